@@ -1,0 +1,1 @@
+"""What the user describes: frozen, validated objects. No mesh and no PETSc."""

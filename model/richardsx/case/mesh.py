@@ -1,0 +1,119 @@
+"""The `[mesh]` table: a grid or a file."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from richardsx.errors import CaseError, suggest
+from richardsx.inputs.table import (
+    LISTED,
+    POSITIVE,
+    Converted,
+    Count,
+    File,
+    Length,
+    Number,
+    Table,
+    Whole,
+    require_rising,
+    within,
+)
+from richardsx.parallel import Floats
+
+
+class Axis(Table):
+    """Equal cells between breaks. In Python, `(start, end, cells)` does for one stretch."""
+
+    positional = ("breaks", "cells")
+    breaks: Annotated[tuple[Length, ...], LISTED]
+    cells: Annotated[tuple[Count, ...], LISTED]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_triple(cls, value: Any) -> Any:
+        if isinstance(value, tuple) and len(value) == 3:
+            return {"breaks": value[:2], "cells": value[2:]}
+        if not isinstance(value, Mapping | Axis):
+            raise CaseError("must be like { breaks = [0, 100], cells = [200] }.")
+        return value
+
+    @model_validator(mode="after")
+    def _cells_between_breaks(self) -> Self:
+        if len(self.breaks) < 2:
+            raise CaseError("needs at least the two ends of the axis.", "breaks")
+        require_rising(self.breaks, "breaks")
+        if len(self.cells) != len(self.breaks) - 1:
+            raise CaseError(
+                f"needs {len(self.breaks) - 1} counts, one between each two breaks.", "cells"
+            )
+        return self
+
+    def nodes(self, refine: int = 0) -> Floats:
+        """The node coordinates, after halving each cell `refine` times."""
+        stretches = zip(self.breaks, self.breaks[1:], self.cells, strict=False)
+        inner = [np.linspace(a, b, n << refine, endpoint=False) for a, b, n in stretches]
+        return np.concatenate([*inner, self.breaks[-1:]])
+
+
+class MeshSource(Table):
+    """Any way to get a mesh."""
+
+    refine: Annotated[Whole, within(0, 10)] = 0
+
+
+class Grid(MeshSource):
+    """A rectangular grid: z alone, x and z, or x, y and z."""
+
+    x: Axis | None = None
+    y: Axis | None = None
+    z: Axis
+
+    @model_validator(mode="after")
+    def _x_before_y(self) -> Self:
+        if self.y and not self.x:
+            raise CaseError("needs x beside it. The axes of a section are x and z.", "y")
+        return self
+
+    @property
+    def axes(self) -> list[Axis]:
+        """The axes that were given, z last."""
+        return [axis for axis in (self.x, self.y, self.z) if axis]
+
+    @property
+    def node_count(self) -> int:
+        """How many nodes it will have."""
+        return math.prod((sum(axis.cells) << self.refine) + 1 for axis in self.axes)
+
+
+class MeshFile(MeshSource):
+    """A mesh file, or a gmsh geometry to be meshed, in the case's unit of length."""
+
+    positional = ("file",)
+    file: File
+    size_factor: Annotated[Number, POSITIVE] = 1.0
+    up: Literal["x", "y", "z"] | None = None
+
+    @model_validator(mode="after")
+    def _only_geometry_is_sized(self) -> Self:
+        if self.size_factor != 1 and self.file.suffix.lower() != ".geo":
+            raise CaseError("applies to a .geo file only. Use refine for a mesh.", "size_factor")
+        return self
+
+
+def _source(value: Any) -> MeshSource:
+    if isinstance(value, MeshSource):
+        return type(value).read(value)
+    if isinstance(value, Mapping):
+        # The kind that knows most of the keys explains the rest best.
+        kinds: tuple[type[MeshSource], ...] = (Grid, MeshFile)
+        known = {key for kind in kinds for key in kind.model_fields}
+        if stray := [key for key in value if key not in known]:
+            raise CaseError(f"unknown key. {suggest(stray[0], sorted(known))}", stray[0])
+        return max(kinds, key=lambda kind: len(kind.model_fields.keys() & value)).read(value)
+    raise CaseError("must be a table with the axes of a grid, or with a file.")
+
+
+AnyMesh = Annotated[MeshSource, Converted(_source)]

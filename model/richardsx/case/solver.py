@@ -1,0 +1,98 @@
+"""The `[solver]` table. Every key is optional: the defaults carry any sound case."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import model_validator
+
+from richardsx.errors import CaseError
+from richardsx.inputs.table import POSITIVE, Count, Duration, Length, Number, Table, within
+
+Interval = Annotated[Duration, POSITIVE]
+
+
+class IterationControl(Table):
+    """Steps sized by the last step's iteration count. The defaults are Islam's."""
+
+    few: Count = 5
+    many: Count = 8
+    growth: Annotated[Number, within(1)] = 1.2
+    cut: Annotated[Number, within(0, 1, strict=True)] = 0.5
+
+    @model_validator(mode="after")
+    def _few_before_many(self) -> Self:
+        if self.few > self.many:
+            raise CaseError(f"must be at most many ({self.many}).", "few")
+        return self
+
+
+class Solver(Table):
+    """Choices of discretisation, iteration and step size."""
+
+    assembler: Literal["edges", "galerkin"] | None = None
+    weighting: Literal["fitted", "upstream", "central"] | None = None
+    element_k_r: Literal["constant", "linear", "integrated"] | None = None
+    form: Literal["mixed", "head"] = "mixed"
+
+    method: Literal["newton", "picard", "hybrid"] = "newton"
+    picard_iterations: Count | None = None
+    update: Literal["blended", "switch", "head"] = "blended"
+    line_search: Literal["none", "bisection"] = "none"
+    head_tolerance: Annotated[Length, POSITIVE] | None = None
+    max_iterations: Count | None = None
+
+    time_scheme: Literal["bdf2", "euler"] | None = None
+    time_weight: Annotated[Number, within(0.5, 1)] = 1.0
+    tolerance: Annotated[Number, within(1e-9, 0.1)] | None = None
+    saturation_change: Annotated[Number, POSITIVE, within(high=1)] | None = None
+    iteration_control: IterationControl | None = None
+    step: Interval | None = None
+    first_step: Interval | None = None
+    max_step: Interval | None = None
+
+    petsc: dict[str, str | int | float | bool] = {}  # noqa: RUF012
+
+    @model_validator(mode="after")
+    def _choices_agree(self) -> Self:
+        controls = ("tolerance", "saturation_change", "iteration_control", "step")
+        chosen = [key for key in controls if getattr(self, key) is not None]
+        if len(chosen) > 1:
+            raise CaseError(f"and {chosen[0]} both size the steps. Keep one.", chosen[1])
+        if self._galerkin_keys and self.assembler == "edges":
+            raise CaseError('needs assembler = "galerkin".', self._galerkin_keys[0])
+        if self.galerkin and self.weighting:
+            raise CaseError(
+                "belongs to the edge assembler, but these settings use Galerkin's. "
+                "Remove it, or choose element_k_r.",
+                "weighting",
+            )
+        if self.picard_iterations and self.method != "hybrid":
+            raise CaseError('needs method = "hybrid".', "picard_iterations")
+        if self.time_scheme == "bdf2" and (self.form == "head" or self.time_weight < 1):
+            raise CaseError('"bdf2" needs the mixed form and no time_weight.', "time_scheme")
+        return self
+
+    @property
+    def _galerkin_keys(self) -> list[str]:
+        asked = {
+            "element_k_r": self.element_k_r is not None,
+            "form": self.form == "head",
+            "time_weight": self.time_weight < 1,
+        }
+        return [key for key, given in asked.items() if given]
+
+    @property
+    def galerkin(self) -> bool:
+        """Whether DOLFINx assembles every iteration."""
+        return self.assembler == "galerkin" or bool(self._galerkin_keys)
+
+    @property
+    def error_controlled(self) -> bool:
+        """Whether steps follow the local error."""
+        return not (self.saturation_change or self.iteration_control or self.step)
+
+    @property
+    def second_order(self) -> bool:
+        """Whether steps use BDF2. The papers' step controls default to their backward Euler."""
+        if self.time_scheme:
+            return self.time_scheme == "bdf2"
+        return self.error_controlled and self.form == "mixed" and self.time_weight == 1

@@ -1,0 +1,52 @@
+"""Compiling C source into a cached library, with the compiler that DOLFINx needs anyway."""
+
+import hashlib
+import os
+import platform
+import shlex
+import subprocess
+import tempfile
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import cffi
+
+from richardsx.errors import RichardsxError
+
+# No -ffast-math, which would break the tests for NaN and the infinite bounds.
+# No -march=native, because a cluster's unlike nodes share one cache.
+FLAGS = ("-O3", "-std=c11", "-fPIC", "-shared", "-fno-math-errno", "-fno-trapping-math")
+
+
+def cache_folder() -> Path:
+    """Where compiled code is kept between runs."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "richardsx"
+
+
+@cache
+def load_library(ffi: cffi.FFI, source: str) -> Any:
+    """Open the library for `source`, compiling it unless the cache has it."""
+    digest = hashlib.sha256(f"{source}{FLAGS}{platform.machine()}".encode()).hexdigest()
+    path = cache_folder() / f"{digest[:24]}.so"
+    if not path.exists():
+        try:
+            _compile(source, path)
+        except (OSError, subprocess.CalledProcessError) as error:
+            raise RichardsxError(
+                f"cannot compile into {path.parent}: {getattr(error, 'stderr', error)}\n"
+                "Install a C compiler or name one with CC, and set XDG_CACHE_HOME to a folder "
+                "that you can write to."
+            ) from None
+    return ffi.dlopen(str(path))
+
+
+def _compile(source: str, path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
+        draft = Path(scratch) / path.name
+        compiler = shlex.split(os.environ.get("CC", "cc"))
+        command = [*compiler, *FLAGS, "-x", "c", "-", "-o", str(draft), "-lm"]
+        subprocess.run(command, input=source, capture_output=True, text=True, check=True)
+        # Atomic, so that another process never opens half a library.
+        draft.replace(path)

@@ -1,0 +1,1 @@
+"""The weak form, its two assemblers, and boundaries as terms."""

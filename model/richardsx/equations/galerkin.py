@@ -1,0 +1,86 @@
+"""The other assembler: DOLFINx assembles the weak form and its derivative at every iteration."""
+
+from typing import Any
+
+import dolfinx
+import numpy as np
+import ufl
+
+from richardsx.case.solver import Solver
+from richardsx.equations import forms
+from richardsx.equations.state import State
+from richardsx.soils.soil import Soil
+
+
+class Galerkin:
+    """Replaces the edge kernel's storage and flow terms with those of the UFL form."""
+
+    def __init__(self, state: State, settings: Solver) -> None:
+        self.state, self.settings = state, settings
+        domain, network = state.domain, state.network
+        self.head, self.old, self.lagged = (dolfinx.fem.Function(domain.space) for _ in range(3))
+        self.rate = dolfinx.fem.Constant(domain.mesh, 0.0)
+        self._compiled: dict[bool, Any] = {}
+        self.residual = dolfinx.fem.form(self._form(self.head))
+        self.vector = dolfinx.la.vector(domain.node_map)
+        self.entries = state.jacobian.entries(network.rows, network.columns)
+
+    def assemble(self) -> None:
+        """Fill the state's residual and Jacobian."""
+        state, owned, matrix = self.state, self.state.owned, self.state.network.stiffness
+        count = len(self.head.x.array)
+        self.head.x.array[:] = self.lagged.x.array[:] = state.head[:count]
+        self.old.x.array[:] = state.old_head[:count]
+        self.rate.value = state.flow.rate
+
+        self.vector.array[:] = 0
+        dolfinx.fem.assemble_vector(self.vector.array, self.residual)
+        self.vector.scatter_reverse(dolfinx.la.InsertMode.add)
+        state.residual[:owned] = self.vector.array[:owned]
+
+        matrix.data[:] = 0
+        dolfinx.fem.assemble_matrix(matrix, self._jacobian(bool(state.flow.picard)))
+        matrix.scatter_reverse()
+        state.jacobian.values[self.entries] = matrix.data[: len(self.entries)]
+        state.diagonal[:owned] = state.jacobian.values[state.jacobian.diagonal_entry]
+
+    def _jacobian(self, picard: bool) -> Any:
+        """Picard's matrix is the derivative with the coefficients' head held fixed."""
+        if picard not in self._compiled:
+            form = self._form(self.lagged if picard else self.head)
+            self._compiled[picard] = dolfinx.fem.form(ufl.derivative(form, self.head))
+        return self._compiled[picard]
+
+    def _form(self, coefficient_head: Any) -> ufl.Form:
+        settings, domain = self.settings, self.state.domain
+        test = ufl.TestFunction(domain.space)
+        weight = dolfinx.fem.Constant(domain.mesh, settings.time_weight)
+        at = weight * coefficient_head + (1 - weight) * self.old
+        elevation = ufl.SpatialCoordinate(domain.mesh)[domain.dimension - 1]
+        total_head = weight * self.head + (1 - weight) * self.old + elevation
+        rule = forms.element_rule(settings.element_k_r or "linear", domain.dimension)
+
+        # One integral serves all soils of one law, so that a new soil needs no compiling.
+        laws = list(dict.fromkeys(type(soil) for soil in self.state.soils))
+        cell_law = np.array([laws.index(type(soil)) for soil in self.state.soils])[domain.cell_soil]
+        cells = [(i, np.flatnonzero(cell_law == i).astype(np.int32)) for i in range(len(laws))]
+        form = 0
+        for index, law in enumerate(laws):
+            soil, dx = self._curves(law), ufl.dx(index, domain=domain.mesh, subdomain_data=cells)
+            gained = forms.water_gained(soil, settings.form, self.head, self.old, at)
+            flow = soil.k_r(at) * forms.conduction(self.state.network.k_sat, total_head, test)
+            form += self.rate * gained * test * forms.lumped(dx) + flow * dx(metadata=rule)
+        return form
+
+    def _curves(self, law: type[Soil]) -> forms.Curves:
+        domain, soils = self.state.domain, self.state.soils
+        space = dolfinx.fem.functionspace(domain.mesh, ("DG", 0))
+
+        def by_cell(key: str) -> Any:
+            values = np.array([getattr(soil, key) if type(soil) is law else 0.0 for soil in soils])
+            function = dolfinx.fem.Function(space)
+            function.x.array[space.dofmap.list[:, 0]] = values[domain.cell_soil]
+            return function
+
+        keys = next(soil for soil in soils if type(soil) is law).parameters()
+        return forms.Curves(law, {key: by_cell(key) for key in keys}, by_cell("entry_head"))

@@ -1,0 +1,40 @@
+"""A PETSc matrix whose values live in an array that the assemblers write into."""
+
+import numpy as np
+from petsc4py import PETSc
+
+from richardsx.equations.network import Network
+from richardsx.parallel import Indices
+
+
+class Jacobian:
+    """`values` holds the block of owned columns, then the halo's, then one entry to discard."""
+
+    def __init__(self, network: Network, rows: Indices, columns: Indices) -> None:
+        owned, halo = network.owned, network.halo
+        self._owned, self._size = owned, int(halo.size_global)
+        self._global = halo.local_to_global(np.arange(network.count, dtype=np.int32))
+        diagonal = np.arange(owned)
+        keys = np.sort(self._keys(np.append(rows, diagonal), np.append(columns, diagonal)))
+        self._sorted = keys = keys[np.diff(keys, prepend=-1) > 0]
+        self._sorted = keys = keys[keys < 2 * owned * self._size]
+        self.values = np.zeros(len(keys) + 1)
+        self.row_start = np.searchsorted(keys, np.arange(2 * owned + 1) * self._size).astype(np.int32)
+        self.diagonal_entry = self.entries(diagonal, diagonal)
+
+        split = self.row_start[owned]
+        starts, found = self.row_start.astype(PETSc.IntType), (keys % self._size).astype(PETSc.IntType)
+        near = starts[: owned + 1], found[:split] - halo.local_range[0], self.values[:split]
+        far = starts[owned:] - split, found[split:], self.values[split:-1]
+        comm = network.domain.comm
+        self.matrix = PETSc.Mat().createAIJWithArrays(
+            ((owned, self._size),) * 2, (near, far) if comm.size > 1 else near, comm=comm
+        )
+
+    def entries(self, rows: Indices, columns: Indices) -> Indices:
+        """Where in `values` these entries are. Another rank's rows map to the discarded one."""
+        return np.searchsorted(self._sorted, self._keys(rows, columns)).astype(np.int32)
+
+    def _keys(self, rows: Indices, columns: Indices) -> Indices:
+        block = np.where(rows < self._owned, columns >= self._owned, 2)
+        return (block * self._owned + rows.astype(np.int64)) * self._size + self._global[columns]

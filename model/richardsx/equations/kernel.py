@@ -1,0 +1,52 @@
+"""The compiled kernels in `kernels/`, and NumPy's view of their structures."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import cffi
+import numpy as np
+
+from richardsx.compiler import load_library
+from richardsx.soils.nodal_code import law_source
+from richardsx.soils.soil import Soil
+
+_FOLDER = Path(__file__).with_name("kernels")
+# One translation unit, in the order in which each file builds on the last.
+_FILES = ("types.h", "soils.c", "weighting.c", "assembly.c", "update.c", "darcy.c")
+_HEADERS = ("float", "math", "stdbool", "stdint", "string")
+
+ffi = cffi.FFI()
+ffi.cdef((_FOLDER / "types.h").read_text("utf-8") + "void law(double, const double *, double *);")
+
+
+def _record(name: str) -> np.dtype:
+    kinds = {"double": np.float64, "int32_t": np.int32}
+    fields = [(key, kinds[field.type.cname]) for key, field in ffi.typeof(name).fields]
+    return np.dtype(fields, align=True)
+
+
+SLOT, WETNESS, EDGE = _record("Slot"), _record("Wetness"), _record("Edge")
+
+
+@cache
+def kernels() -> Any:
+    """The library of kernels."""
+    parts = [f"#include <{header}.h>" for header in _HEADERS]
+    parts += [f'#line 1 "{name}"\n' + (_FOLDER / name).read_text("utf-8") for name in _FILES]
+    return load_library(ffi, "\n".join(parts))
+
+
+def compiled_law(soil: Soil) -> Any:
+    """A pointer to the code of a soil's law."""
+    return load_library(ffi, law_source(type(soil), tuple(soil.parameters()))).law
+
+
+def pointer(array: np.ndarray) -> Any:
+    """A pointer to a contiguous array, which the caller keeps alive."""
+    return ffi.cast("void *", ffi.from_buffer(array))
+
+
+def doubles(array: np.ndarray) -> Any:
+    """A pointer to an array of floats, for one call."""
+    return ffi.from_buffer("double[]", array)

@@ -1,0 +1,122 @@
+/* The residual of each node, storage + outflow - inflow, and its exact Jacobian. */
+
+static void add_edge_flows(Flow *flow) {
+    double *residual = flow->residual, *diagonal = flow->diagonal, *matrix = flow->matrix;
+    for (const Edge *edge = flow->edges; edge < flow->edges + flow->edge_count; edge++) {
+        Wetness *upper = &flow->wetness[edge->upper_slot], *lower = &flow->wetness[edge->lower_slot];
+        double gamma = edge->gamma;
+        Flux f = edge_flux(flow->weighting, upper, lower, edge->drop, gamma);
+        if (flow->picard) f = (Flux){f.q, f.k, f.k, -f.k, 0, 0};
+        double by_upper = gamma * (f.by_upper + f.through_upper * upper->log_slope);
+        double by_lower = gamma * (f.by_lower + f.through_lower * lower->log_slope);
+
+        residual[edge->upper] += gamma * f.q;
+        residual[edge->lower] -= gamma * f.q;
+        diagonal[edge->upper] += by_upper;
+        diagonal[edge->lower] -= by_lower;
+        matrix[edge->upper_entry] += by_lower;
+        matrix[edge->lower_entry] -= by_upper;
+
+        flow->conductance[edge->upper] += fabs(gamma) * f.k;
+        flow->conductance[edge->lower] += fabs(gamma) * f.k;
+        upper->outflow += larger(gamma * f.through_upper, 0);
+        lower->outflow += larger(-gamma * f.through_lower, 0);
+    }
+}
+
+void assemble_soils(Flow *flow) {
+    refresh_soils(flow);
+    start_with_storage(flow);
+    memset(flow->matrix, 0, flow->row_start[2 * flow->owned] * sizeof(double));
+    add_edge_flows(flow);
+}
+
+/* Prescribed inflow, leakage, ponding, free drainage, and the water that earlier steps carry in. */
+void add_boundaries(Flow *flow) {
+    for (int node = 0; node < flow->owned; node++) {
+        double head = flow->head[node], area = flow->pond_area[node];
+        double ponded = area * (larger(head, 0) - larger(flow->old_head[node], 0));
+        double slope = flow->leakance[node] + (head >= 0 ? area * flow->rate : 0);
+        double outflow = flow->leakance[node] * head - flow->inflow[node];
+        flow->conductance[node] += flow->leakance[node];
+        for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++) {
+            double drained = flow->slots[s].drain * flow->wetness[s].k;
+            outflow += drained;
+            if (flow->picard) continue;
+            slope += drained * flow->wetness[s].log_slope;
+            flow->wetness[s].outflow += drained;
+        }
+        flow->gain[node] += ponded;
+        flow->residual[node] += outflow + (ponded - flow->carried[node]) * flow->rate;
+        flow->diagonal[node] += slope;
+        flow->reaction[node] = -outflow;
+    }
+}
+
+/* A node stays at a bound while its residual pushes outward. That residual is the boundary's flow. */
+static Hold hold_for(const Flow *flow, int node) {
+    double head = flow->head[node], residual = flow->residual[node];
+    if (head >= flow->upper[node] && residual <= 0) return AT_UPPER;
+    if (head > flow->lower[node]) return FREE;
+    if (head < flow->lower[node] || residual > flow->relief[node]) return RELIEVED;
+    return residual >= 0 ? AT_LOWER : FREE;
+}
+
+static void clear_row(Flow *flow, int node) {
+    for (int row = node; row < 2 * flow->owned; row += flow->owned)
+        for (int entry = flow->row_start[row]; entry < flow->row_start[row + 1]; entry++)
+            flow->matrix[entry] = 0;
+}
+
+/* A leftover may be this share of a node's water or air, and the next step still makes it good. */
+static const double CARRIED_SHARE = 0.02;
+
+/* Hold nodes at their bounds, finish the Jacobian, and measure what is left of the residual. */
+void apply_bounds(Flow *flow, Misfit *misfit) {
+    Misfit m = {0};
+    for (int node = 0; node < flow->owned; node++) {
+        double room = 0, pores = 0, response = 0;
+        bool saturated = true;
+        for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++) {
+            const Slot *slot = &flow->slots[s];
+            const Wetness *w = &flow->wetness[s];
+            pores += slot->pores;
+            room += slot->pores * smaller(w->saturation, 1 - w->saturation);
+            response += (slot->pores * w->capacity + elastic_storage(slot, w)) * flow->rate
+                        + slot->drain * w->k * w->log_slope;
+            saturated &= is_saturated(w);
+        }
+        double conductance = flow->conductance[node], volume = flow->volume[node];
+        double terms = conductance * (fabs(flow->head[node]) + flow->size);
+
+        Hold hold = flow->hold[node] = hold_for(flow, node);
+        bool held = hold == AT_UPPER || hold == AT_LOWER;
+        double reaction = held ? flow->residual[node] : hold == RELIEVED ? flow->relief[node] : 0;
+        double residual = flow->residual[node] -= reaction;
+        m.gross += fabs(flow->reaction[node] + reaction);
+        flow->reaction[node] = reaction;
+        if (held) {
+            clear_row(flow, node);
+            flow->diagonal[node] = response = conductance;
+            m.noise += DBL_EPSILON * terms;
+        }
+        flow->matrix[flow->diagonal_entry[node]] = flow->diagonal[node];
+
+        double lenience = smaller(flow->lenient * volume, CARRIED_SHARE * room) * flow->rate;
+        flow->leftover[node] = clamp(residual, -lenience, lenience);
+        double allowed = lenience + flow->strict * volume * flow->rate + flow->precision * terms;
+        if (!(fabs(residual) <= m.worst * allowed)) {
+            m.worst = isfinite(residual) ? fabs(residual) / allowed : INFINITY;
+            m.worst_node = node;
+        }
+        m.imbalance += residual;
+        m.dropped += residual - flow->leftover[node];
+        m.noise += DBL_EPSILON * pores * flow->rate;
+        m.anchor += response + flow->leakance[node];
+        m.anchor += flow->head[node] >= 0 ? flow->pond_area[node] * flow->rate : 0;
+        m.conductance += conductance;
+        m.squares += residual * residual;
+        m.saturated += saturated;
+    }
+    *misfit = m;
+}

@@ -1,0 +1,99 @@
+/* What Python and the kernels share. cffi reads this file too, so it holds declarations only. */
+
+/* A soil law generated from UFL. It stores ln S_e, its slope, ln k_r and its slope. */
+typedef void (*Law)(double head, const double *parameters, double *out);
+
+typedef enum { FITTED, UPSTREAM, CENTRAL } Weighting;
+typedef enum { BLENDED, SWITCH, HEAD } Update;
+typedef enum { FREE, AT_UPPER, AT_LOWER, RELIEVED } Hold;
+
+/* One soil's part of one node. */
+typedef struct {
+    double residual_water; /* V θ_r */
+    double pores;          /* V (θ_s - θ_r) */
+    double elasticity;     /* S_s / θ_s */
+    double drain;          /* free drainage when saturated */
+    double old_saturation;
+    double squeezed;       /* water in elastic storage since time 0 */
+    int32_t soil;
+    int32_t parameters;    /* where its parameters start */
+} Slot;
+
+/* A slot's law at its node's head. */
+typedef struct {
+    double excess;     /* head above the entry head: the negative of the suction */
+    double entry_head;
+    double saturation; /* S_e */
+    double capacity;   /* dS_e/dh */
+    double k;          /* k_r */
+    double log_k;
+    double log_slope;  /* d ln k_r / dh */
+    double outflow;    /* d(net outflow) / d ln k_r, where that is positive */
+} Wetness;
+
+/* One soil's link between two nodes. */
+typedef struct {
+    double gamma;
+    double drop;       /* how far the lower node is below the upper one */
+    int32_t upper, lower;
+    int32_t upper_slot, lower_slot;
+    int32_t upper_entry, lower_entry; /* off-diagonal entries in each node's row */
+} Edge;
+
+/* How far an iterate is from balancing, on this rank. All but the first two are sums of rates. */
+typedef struct {
+    double worst;      /* the largest residual over what is allowed; infinite if one is NaN */
+    double worst_node;
+    double imbalance;  /* of all residuals */
+    double dropped;    /* of the part that the next step cannot make good */
+    double gross;      /* flow through boundaries and sinks, whatever its sign */
+    double noise;      /* round-off in the imbalance */
+    double anchor;     /* outflow and storage per unit of a uniform rise in head */
+    double conductance;
+    double squares;    /* of the residuals, squared */
+    double saturated;  /* how many nodes are */
+} Misfit;
+
+typedef struct {
+    int32_t owned, nodes, edge_count;
+    const int32_t *first_slot, *diagonal_entry, *row_start;
+    const Law *laws;
+    const double *parameters, *volume;
+    const Edge *edges;
+    Slot *slots;
+    Wetness *wetness;
+
+    Weighting weighting;
+    Update update;
+    int32_t picard;
+    double rate;           /* 1 / Δt */
+    double saturated_within;
+    double size;           /* of the domain: the scale of a head difference */
+    double driest;         /* no head goes below this */
+    double strict;         /* residual allowed anywhere, as a water content */
+    double lenient;        /* and where the next step can make it good */
+    double precision;      /* residual allowed, as a share of the terms that form it */
+    double damping;        /* storage per unit head added to the Jacobian alone */
+
+    /* By node. Boundaries and sinks prescribe these: */
+    const double *inflow, *lower, *upper, *relief, *pond_area, *leakance;
+    const double *floor, *ceiling; /* kinks at which this update must stop */
+    /* the time scheme these: */
+    const double *old_head, *carried;
+    /* and the kernels fill these. */
+    double *head, *evaluated_head, *gain, *residual, *diagonal, *conductance;
+    double *reaction, *leftover, *proposal, *rounded, *matrix;
+    int32_t *hold, *by_saturation;
+} Flow;
+
+void refresh_soils(Flow *flow);
+void assemble_soils(Flow *flow);
+void add_boundaries(Flow *flow);
+void apply_bounds(Flow *flow, Misfit *misfit);
+void adopt_heads(Flow *flow, const double *iterate);
+void propose_heads(Flow *flow, const double *step);
+void predict_heads(Flow *flow, const double *gain);
+void aim_step(Flow *flow, const double *iterate, double *step);
+void accept_step(Flow *flow);
+void darcy_flux(const Flow *flow, int32_t dimension, int32_t cell_count, const int32_t *cell_nodes,
+                const int32_t *cell_slots, const double *points, const double *k_sat, double *flux);

@@ -1,0 +1,178 @@
+/* From Newton's step in head to new heads.
+ *
+ * The terms of a node's equation that depend on its own head are collected in
+ *
+ *     G(h) = Σ V θ(h) / Δt + Σ w k_r(h) + D h
+ *
+ * and the new head solves G(h_new) = G(h) + G'(h) δh. That is a step in saturation in dry soil,
+ * in k_r near saturation, and in head below the water table.
+ */
+
+static const double MAX_SATURATION_CHANGE = 0.2; /* per iteration */
+static const double MAX_GROWTH = 10;             /* of a suction or a pressure, per iteration */
+static const double LINEAR_WITHIN = 1e-3;        /* a smaller relative step needs no bending */
+static const double CLOSE_ENOUGH = 0.02;         /* of the change in G, before a last correction */
+static const double TO_HEAD = 0.99, TO_SATURATION = 0.89; /* Forsyth's switching points */
+
+/* The weights of G's three parts at one node. Suction is measured from `entry`. */
+typedef struct {
+    const Flow *flow;
+    int first, last;
+    double entry, storage, outflow, conductance;
+} Blend;
+
+/* G without D h, as what is filled and what is empty: each keeps its digits at one end. */
+typedef struct { double filled, empty, slope, water; } Level;
+
+static inline void add_slot(const Blend *g, int s, const Wetness *w, double air, Level *level) {
+    const Wetness *now = &g->flow->wetness[s];
+    double pores = g->flow->slots[s].pores, a = g->storage * pores;
+    double weight = g->outflow * now->outflow / now->k;
+    level->filled += a * w->saturation + weight * w->k;
+    level->empty += a * air + weight * (w->log_k > -1e-8 ? -w->log_k : 1 - w->k);
+    level->slope += a * w->capacity + weight * w->k * w->log_slope;
+    level->water += pores * w->saturation;
+}
+
+static Level present_level(const Blend *g) {
+    Level level = {0};
+    for (int s = g->first; s < g->last; s++)
+        add_slot(g, s, &g->flow->wetness[s], 1 - g->flow->wetness[s].saturation, &level);
+    return level;
+}
+
+static Level level_at(const Blend *g, double suction) {
+    Level level = {0};
+    for (int s = g->first; s < g->last; s++) {
+        Wetness w = {.entry_head = g->flow->wetness[s].entry_head};
+        double log_saturation = evaluate_law(g->flow, &g->flow->slots[s], g->entry - suction, &w);
+        add_slot(g, s, &w, log_saturation > -1e-8 ? -log_saturation : 1 - w.saturation, &level);
+    }
+    return level;
+}
+
+/* The suction at which G has changed by `change`; negative if that is above saturation.
+ * Newton's method on logarithms, in which the laws are nearly straight, within a bracket.
+ * `level` comes in as the present one and leaves as the last one tried. */
+static double invert(const Blend *g, double suction, double change, Level *level) {
+    double d = g->conductance;
+    double empty = level->empty + d * suction - change, filled = level->filled - d * suction + change;
+    if (empty <= 0) {
+        *level = level_at(g, 0);
+        return d > 0 ? empty / d : 0;
+    }
+    bool wet = empty < filled;
+    double most = MAX_GROWTH * larger(suction, 0) + g->flow->size;
+    double low = g->flow->saturated_within + DBL_EPSILON * fabs(g->entry), high = most;
+    if (suction <= low) {
+        suction = clamp(empty / larger(d, DBL_MIN), low, high);
+        *level = level_at(g, suction);
+    }
+    for (int tries = 0; tries < 60; tries++) {
+        double have = wet ? level->empty + d * suction : d * suction + larger(filled, 0);
+        double want = wet ? empty : level->filled + larger(-filled, 0);
+        double slope = suction * (wet ? (level->slope + d) / have : d / have + level->slope / want);
+        if (have > want) high = suction; else low = suction;
+        double next = suction * exp(log(want / have) / slope);
+        bool inside = next >= low && next <= high;
+        if (fabs(have - want) <= CLOSE_ENOUGH * smaller(fabs(change), have)) return inside ? next : suction;
+        if (high <= low * (1 + 1e-9)) break;
+        suction = inside ? next : next > high && high == most ? most : sqrt(low * high);
+        *level = level_at(g, suction);
+    }
+    return suction;
+}
+
+static Blend storage_alone(const Flow *flow, int node) {
+    Blend g = {flow, flow->first_slot[node], flow->first_slot[node + 1], -INFINITY, 1, 0, 0};
+    for (int s = g.first; s < g.last; s++) g.entry = larger(g.entry, flow->wetness[s].entry_head);
+    return g;
+}
+
+/* The head at which the node holds `gain` more water. */
+static double head_after_gain(const Blend *storage, double head, double gain) {
+    Level level = present_level(storage);
+    return storage->entry - invert(storage, storage->entry - head, gain, &level);
+}
+
+static double blended_head(const Flow *flow, int node, double step) {
+    double head = flow->head[node];
+    Blend storage = storage_alone(flow, node), g = storage;
+    double excess = head - g.entry;
+    if (fabs(step) < LINEAR_WITHIN * fabs(excess) || (excess >= 0 && excess + step >= 0)) return head + step;
+
+    g.storage = flow->rate, g.outflow = 1, g.conductance = flow->conductance[node];
+    Level level = present_level(&g);
+    double water = level.water, pores = 0;
+    double suction = invert(&g, -excess, (level.slope + g.conductance) * step, &level);
+    for (int s = g.first; s < g.last; s++) pores += flow->slots[s].pores;
+    double most = MAX_SATURATION_CHANGE * pores, gain = level.water - water;
+    if (fabs(gain) > most) return head_after_gain(&storage, head, copysign(most, gain));
+    return g.entry - suction;
+}
+
+/* Forsyth's variable substitution: saturation is the unknown at dry nodes, and head at wet ones. */
+static double switched_head(const Flow *flow, int node, double step) {
+    Blend storage = storage_alone(flow, node);
+    Level level = present_level(&storage);
+    double bound = 0, pores = level.filled + level.empty;
+    for (int s = storage.first; s < storage.last; s++) bound += flow->slots[s].residual_water;
+    double saturation = (bound + level.water) / (bound + pores);
+    if (saturation >= TO_HEAD) flow->by_saturation[node] = false;
+    if (saturation < TO_SATURATION) flow->by_saturation[node] = true;
+    if (!flow->by_saturation[node]) return flow->head[node] + step;
+    double most = MAX_SATURATION_CHANGE * pores;
+    return head_after_gain(&storage, flow->head[node], clamp(level.slope * step, -most, most));
+}
+
+/* Stop at the node's bounds, at kinks, and short of heads that no soil has. */
+static double within_limits(const Flow *flow, int node, double head) {
+    double now = flow->head[node], lower = flow->lower[node];
+    bool below = flow->hold[node] == RELIEVED;
+    double low = larger(below ? flow->driest : larger(lower, flow->driest), flow->floor[node]);
+    double high = smaller(below ? lower : flow->upper[node], flow->ceiling[node]);
+    if (flow->pond_area[node] > 0 && now < 0) high = smaller(high, 0);
+    return clamp(head, low, smaller(high, MAX_GROWTH * (larger(now, 0) + flow->size)));
+}
+
+/* PETSc's step is the negative of δh. */
+void propose_heads(Flow *flow, const double *step) {
+    for (int node = 0; node < flow->owned; node++) {
+        double head = flow->head[node], change = -step[node];
+        if (flow->hold[node] != AT_UPPER && flow->hold[node] != AT_LOWER && head + change != head) {
+            head = flow->update == BLENDED  ? blended_head(flow, node, change)
+                   : flow->update == SWITCH ? switched_head(flow, node, change)
+                                            : head + change;
+            head = within_limits(flow, node, head);
+        }
+        flow->proposal[node] = head;
+    }
+}
+
+/* A first iterate, in which each unsaturated node has gained what the last steps suggest. */
+void predict_heads(Flow *flow, const double *gain) {
+    for (int node = 0; node < flow->owned; node++) {
+        if (flow->hold[node] != FREE) continue;
+        Blend storage = storage_alone(flow, node);
+        Level level = present_level(&storage);
+        double head = flow->head[node], change = clamp(gain[node], -level.filled / 2, level.empty / 2);
+        if (level.slope <= 0 || fabs(change) < 1e-12 * level.filled) continue;
+        double step = change / level.slope;
+        head = fabs(step) < 0.02 * (storage.entry - head) ? head + step : head_after_gain(&storage, head, change);
+        flow->head[node] = within_limits(flow, node, head);
+    }
+}
+
+/* SNES forms iterate - step, which rounds away a suction as small as clay's near saturation.
+ * So the proposal is kept, and stands in wherever SNES comes back with its rounded value. */
+void aim_step(Flow *flow, const double *iterate, double *step) {
+    for (int node = 0; node < flow->owned; node++) {
+        step[node] = iterate[node] - flow->proposal[node];
+        flow->rounded[node] = iterate[node] - step[node];
+    }
+}
+
+void adopt_heads(Flow *flow, const double *iterate) {
+    for (int node = 0; node < flow->owned; node++)
+        flow->head[node] = iterate[node] == flow->rounded[node] ? flow->proposal[node] : iterate[node];
+}

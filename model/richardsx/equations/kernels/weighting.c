@@ -1,0 +1,122 @@
+/* The flow down an edge per unit of γ, q = k_ij (H_upper - H_lower), for each weighting. */
+
+typedef struct {
+    double q;
+    double k;                          /* k_ij */
+    double by_upper, by_lower;         /* dq/dh at fixed nodal k_r */
+    double through_upper, through_lower; /* dq/d ln k_r */
+} Flux;
+
+static inline Flux upstream(const Wetness *upper, const Wetness *lower, double drop, double gamma) {
+    double fall = upper->excess - lower->excess + (upper->entry_head - lower->entry_head) + drop;
+    /* The sign of γ counts too, which keeps the scheme monotone (Forsyth's equation 15). */
+    bool down = gamma * fall > 0;
+    double k = down ? upper->k : lower->k, q = k * fall;
+    return (Flux){q, k, k, -k, down ? q : 0, down ? 0 : q};
+}
+
+static inline Flux central(const Wetness *upper, const Wetness *lower, double drop) {
+    double fall = upper->excess - lower->excess + (upper->entry_head - lower->entry_head) + drop;
+    double k = (upper->k + lower->k) / 2;
+    return (Flux){k * fall, k, k, -k, upper->k * fall / 2, lower->k * fall / 2};
+}
+
+typedef struct { double value, slope; } Tangent;
+
+/* B(x) = x / (e^x - 1). Its series is exact to round-off below 0.1, and e^x overflows at 710. */
+static inline Tangent bernoulli(double x) {
+    if (fabs(x) < 0.1) {
+        double s = x * x;
+        return (Tangent){
+            1 - x / 2 + s * (1. / 12 - s * (1. / 720 - s * (1. / 30240 - s * (1. / 1209600)))),
+            -0.5 + x * (1. / 6 - s * (1. / 180 - s * (1. / 5040)))};
+    }
+    if (x > 200) return (Tangent){0, 0};
+    double inverse = 1 / (exp(x) - 1), value = x * inverse;
+    return (Tangent){value, inverse * (1 - value - x)};
+}
+
+/* The logarithmic mean of k and other, whose logarithms differ by a, and its slope by ln k. */
+static inline Tangent log_mean(double k, double other, double a) {
+    if (fabs(a) < 0.01) {
+        double s = a * a, mean = (k + other) / 2 * (1 - s * (1. / 12 - s * (1. / 120)));
+        return (Tangent){mean, mean * (0.5 + a * (1. / 12))};
+    }
+    double inverse = 1 / a, mean = (k - other) * inverse;
+    return (Tangent){mean, (k - mean) * inverse};
+}
+
+/* The exact steady flux if ln k_r is linear in h between the nodes (Scharfetter and Gummel):
+ *
+ *     q = L Δh B(b) + k_upper drop,    b = drop Δ(ln k_r) / Δh,    L the logarithmic mean of k_r
+ */
+static inline Flux fitted_unsaturated(const Wetness *upper, const Wetness *lower, double drop) {
+    double a = upper->log_k - lower->log_k, rise = upper->excess - lower->excess;
+    Tangent mean = log_mean(upper->k, lower->k, a);
+    Tangent weight = {1, 0};
+    double b = 0;
+    if (drop > 0) {
+        /* Between equal heads the secant of ln k_r is round-off, and the tangent is exact. */
+        b = drop * (fabs(a) > 1e-8 ? a / rise : (upper->log_slope + lower->log_slope) / 2);
+        weight = bernoulli(b);
+    }
+    double direct = mean.value * (weight.value - b * weight.slope);
+    double tilt = mean.value * weight.slope * drop, spread = rise * weight.value;
+    return (Flux){mean.value * spread + upper->k * drop, direct, direct, -direct,
+                  mean.slope * spread + tilt + upper->k * drop,
+                  (mean.value - mean.slope) * spread - tilt};
+}
+
+/* The flux from a saturated node to an unsaturated one, through a saturated and an unsaturated
+ * stretch in series. One fit across the kink would let the flux grow with the head downstream.
+ *
+ *     wet above:   q = p + A + drop
+ *     wet below:   p / (q + drop) + A / (q + k drop) = 1
+ *
+ * p is the head above entry, and A = L ψ B(b) the capillary pull of the unsaturated stretch.
+ * The result names the wet node "upper".
+ */
+static inline Flux fitted_across(const Wetness *wet, const Wetness *dry, double drop, bool wet_above) {
+    double p = wet->excess, suction = -dry->excess, span = p + suction;
+    Tangent mean = log_mean(dry->k, 1, dry->log_k);
+    double b = -dry->log_k * drop / span;
+    Tangent weight = bernoulli(b);
+    double pull = mean.value * suction * weight.value;
+    double bend = mean.value * weight.slope * (suction / span);
+    double pull_by_wet = -bend * b, pull_by_dry = bend * b - mean.value * weight.value;
+    double pull_through = mean.slope * suction * weight.value - bend * drop;
+    if (wet_above || drop == 0)
+        return (Flux){p + pull + drop, 1, 1 + pull_by_wet, pull_by_dry, 0, pull_through};
+
+    double gap = (1 - dry->k) * drop, c = p + pull - gap;
+    double root = larger(sqrt(c * c + 4 * pull * gap), DBL_MIN);
+    double lift = c >= 0 ? (c + root) / 2 : 2 * pull * gap / (root - c);
+    double by_pull = (lift + gap) / root, gravity = dry->k * drop;
+    return (Flux){lift - gravity, dry->k, lift / root + by_pull * pull_by_wet, by_pull * pull_by_dry,
+                  0, by_pull * pull_through - gravity * (1 + (pull - lift) / root)};
+}
+
+static inline Flux fitted(const Wetness *upper, const Wetness *lower, double drop) {
+    Flux f;
+    if (!is_saturated(upper) && !is_saturated(lower)) {
+        f = fitted_unsaturated(upper, lower, drop);
+        if (drop == 0) return f;
+    } else if (!is_saturated(lower)) {
+        f = fitted_across(upper, lower, drop, true);
+    } else if (!is_saturated(upper)) {
+        Flux up = fitted_across(lower, upper, drop, false);
+        f = (Flux){-up.q, up.k, -up.by_lower, -up.by_upper, -up.through_lower, 0};
+    } else {
+        return central(upper, lower, drop);
+    }
+    double fall = upper->excess - lower->excess + drop;
+    if (fabs(fall) > 1e-6 * drop) f.k = fabs(f.q / fall);
+    return f;
+}
+
+static inline Flux edge_flux(Weighting weighting, const Wetness *upper, const Wetness *lower,
+                             double drop, double gamma) {
+    if (weighting == CENTRAL) return central(upper, lower, drop);
+    if (weighting == UPSTREAM || gamma < 0) return upstream(upper, lower, drop, gamma);
+    return fitted(upper, lower, drop);
+}

@@ -1,0 +1,112 @@
+"""The mesh as a network: volumes at nodes, conductances on edges (Forsyth's form of P1 elements).
+
+DOLFINx assembles two forms once per soil: the lumped volumes V_i, and the saturated stiffness
+matrix, whose off-diagonal entries are -γ_ij. A *slot* is one soil's part of one node.
+"""
+
+from typing import Any
+
+import dolfinx
+import numpy as np
+import ufl
+from dolfinx.la import InsertMode
+
+from richardsx.equations import forms
+from richardsx.equations.kernel import EDGE
+from richardsx.meshing.domain import Domain
+from richardsx.parallel import Floats, Indices
+
+# A conductance below this share of its nodes' total is zero but for round-off.
+ZERO_CONDUCTANCE = 1e-11
+
+
+def over_cells(domain: Domain, cells: Indices) -> ufl.Measure:
+    """Integration over some of this rank's cells."""
+    return ufl.dx(1, domain=domain.mesh, subdomain_data=[(1, cells.astype(np.int32))])
+
+
+class Network:
+    """Slots and edges of every owned node, and the halo of nodes that they reach."""
+
+    def __init__(self, domain: Domain, cell_k_sat: Floats) -> None:
+        self.domain = domain
+        self.owned = domain.owned
+        self.k_sat = dolfinx.fem.Function(
+            dolfinx.fem.functionspace(domain.mesh, ("DG", 0, (domain.dimension,)))
+        )
+        by_cell = self.k_sat.function_space.dofmap.list[:, 0]
+        self.k_sat.x.array.reshape(cell_k_sat.shape)[by_cell] = cell_k_sat
+
+        self.stiffness = dolfinx.fem.create_matrix(self._stiffness_form(np.arange(len(domain.cells))))
+        # Completing the owned rows brings in neighbours that no local cell touches.
+        self.halo = self.stiffness.index_map(1)
+        self.count: int = self.owned + self.halo.num_ghosts
+        self.elevation = self.spread(domain.points[: self.owned, -1])
+        self.rows = np.repeat(np.arange(self.owned), np.diff(self.stiffness.indptr[: self.owned + 1]))
+        self.columns: Indices = self.stiffness.indices[: len(self.rows)]
+
+        present = set().union(*domain.comm.allgather(set(np.unique(domain.cell_soil).tolist())))
+        self.soil_count = max(present) + 1
+        volumes = np.zeros((self.count, self.soil_count))
+        used = np.zeros(volumes.shape, dtype=bool)
+        used[domain.cells, domain.cell_soil[:, None]] = True
+        links = []
+        for soil in sorted(present):
+            volumes[: self.owned, soil], entries, gamma = self._assemble(soil)
+            used[self.rows[entries], soil] = used[self.columns[entries], soil] = True
+            links.append((np.full(len(entries), soil), entries, gamma))
+        used |= volumes > 0
+
+        self.slot_node, self.slot_soil = np.nonzero(used)
+        self.slot_volume: Floats = volumes[used]
+        self.first_slot = np.concatenate([[0], np.cumsum(used.sum(axis=1))]).astype(np.int32)
+        self.volume: Floats = volumes[: self.owned].sum(axis=1)
+        self._slot_at = (np.cumsum(used, dtype=np.int32) - 1).reshape(used.shape)
+        self.edges = self._edges(*map(np.concatenate, zip(*links, strict=True)))
+
+    def slots(self, nodes: Indices, soils: Indices | int) -> Indices:
+        """The slots of these soils at these nodes."""
+        return self._slot_at[nodes, soils]
+
+    def spread(self, owned_values: Floats) -> Floats:
+        """Values at owned nodes, extended to the halo."""
+        vector = dolfinx.la.vector(self.halo)
+        vector.array[: self.owned] = owned_values
+        vector.scatter_forward()
+        return vector.array.copy()
+
+    def _stiffness_form(self, cells: Indices) -> Any:
+        trial, test = ufl.TrialFunction(self.domain.space), ufl.TestFunction(self.domain.space)
+        dx = over_cells(self.domain, cells)
+        return dolfinx.fem.form(forms.conduction(self.k_sat, trial, test) * dx)
+
+    def _assemble(self, soil: int) -> tuple[Floats, Indices, Floats]:
+        """One soil's volumes, and the matrix entries and values of its conductances."""
+        cells = np.flatnonzero(self.domain.cell_soil == soil)
+        test = ufl.TestFunction(self.domain.space)
+        volume_form = test * forms.lumped(over_cells(self.domain, cells))
+        volume = dolfinx.fem.assemble_vector(dolfinx.fem.form(volume_form))
+        volume.scatter_reverse(InsertMode.add)
+
+        self.stiffness.data[:] = 0
+        dolfinx.fem.assemble_matrix(self.stiffness, self._stiffness_form(cells))
+        # A partial γ would make the upstream node depend on the partition.
+        self.stiffness.scatter_reverse()
+        values = self.stiffness.data[: len(self.rows)]
+        diagonal = self.spread(values[self.rows == self.columns])
+        entries = np.flatnonzero((self.columns > self.rows) & (values != 0))
+        scale = np.minimum(diagonal[self.rows[entries]], diagonal[self.columns[entries]])
+        entries = entries[np.abs(values[entries]) > ZERO_CONDUCTANCE * scale]
+        return volume.array[: self.owned], entries, -values[entries]
+
+    def _edges(self, soils: Indices, entries: Indices, gamma: Floats) -> np.ndarray:
+        order = np.argsort(entries, kind="stable")
+        ends = self.rows[entries[order]], self.columns[entries[order]]
+        swap = self.elevation[ends[0]] < self.elevation[ends[1]]
+        edges = np.zeros(len(entries), dtype=EDGE)
+        edges["upper"], edges["lower"] = np.where(swap, ends[::-1], ends)
+        edges["upper_slot"] = self.slots(edges["upper"], soils[order])
+        edges["lower_slot"] = self.slots(edges["lower"], soils[order])
+        edges["gamma"] = gamma[order]
+        edges["drop"] = self.elevation[edges["upper"]] - self.elevation[edges["lower"]]
+        return edges

@@ -1,0 +1,82 @@
+"""The discrete equations of a case: one residual and Jacobian for any heads."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from richardsx.case.case import Case
+from richardsx.equations.forcing import Forcing
+from richardsx.equations.galerkin import Galerkin
+from richardsx.equations.initial import initial_head
+from richardsx.equations.kernel import doubles, ffi, pointer
+from richardsx.equations.state import State
+from richardsx.meshing.domain import Domain
+from richardsx.parallel import Floats, total
+
+
+class Misfit(NamedTuple):
+    """`Misfit` of `kernels/types.h`, over all ranks, with the rank that has the worst node."""
+
+    worst: float
+    worst_node: float
+    imbalance: float
+    dropped: float
+    gross: float
+    noise: float
+    anchor: float
+    conductance: float
+    squares: float
+    saturated: float
+    worst_rank: int = 0
+
+
+class System:
+    """The state, the boundaries and the assembler that the case asks for."""
+
+    def __init__(self, case: Case, domain: Domain) -> None:
+        self.case, self.domain, self.comm = case, domain, domain.comm
+        self.state = state = State(case, domain)
+        self.weighting = "central" if case.solver.galerkin else case.solver.weighting or "fitted"
+        self.use_weighting(self.weighting)
+        state.start_from(initial_head(case, state))
+        self.forcing = Forcing(case, state)
+        self.galerkin = Galerkin(state, case.solver) if case.solver.galerkin else None
+        self.pore_volume = float(total(self.comm, state.slots["pores"].sum()))
+        # Flows below a millionth of what gravity drives through the least permeable soil are none.
+        section = np.prod((domain.high - domain.low)[:-1])
+        self.least_flow = 1e-6 * section * self.comm.allreduce(state.cell_k_sat.min(), op=min)
+        self._misfit = np.zeros(len(Misfit._fields) - 1)
+        self._misfit_pointer = pointer(self._misfit)
+
+    def use_weighting(self, name: str) -> None:
+        """Weight k_r along edges by this scheme from now on."""
+        self.state.flow.weighting = getattr(self.state.kernels, name.upper())
+
+    def evaluate(self) -> Misfit:
+        """Assemble the residual and the Jacobian at the state's heads."""
+        state = self.state
+        state.exchange_heads()
+        state.kernels.assemble_soils(state.flow)
+        if self.galerkin:
+            self.galerkin.assemble()
+        state.kernels.add_boundaries(state.flow)
+        state.kernels.apply_bounds(state.flow, self._misfit_pointer)
+        if self.comm.size == 1:
+            return Misfit(*self._misfit.tolist())
+        by_rank = np.empty((self.comm.size, len(self._misfit)))
+        self.comm.Allgather(self._misfit, by_rank)
+        rank = int(by_rank[:, 0].argmax())
+        return Misfit(*by_rank[rank, :2].tolist(), *by_rank[:, 2:].sum(axis=0).tolist(), rank)
+
+    def place(self, rank: int, node: int) -> Floats:
+        """The coordinates of one rank's node, on every rank."""
+        return self.comm.bcast(self.domain.points[node] if rank == self.comm.rank else None, rank)
+
+    def darcy_flux(self) -> Floats:
+        """The Darcy flux in each of this rank's cells."""
+        state, domain = self.state, self.domain
+        flux = np.zeros((len(domain.cells), domain.dimension))
+        cells = (ffi.from_buffer("int32_t[]", each) for each in (domain.cells, state.cell_slots))
+        geometry = doubles(domain.points), doubles(state.cell_k_sat), doubles(flux)
+        state.kernels.darcy_flux(state.flow, domain.dimension, len(flux), *cells, *geometry)
+        return flux

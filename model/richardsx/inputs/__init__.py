@@ -1,0 +1,1 @@
+"""How the user writes things down: units, formulas, tables of values and validated keys."""

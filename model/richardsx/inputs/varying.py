@@ -1,0 +1,185 @@
+"""Values that vary in space or time: a formula, or a table of times."""
+
+from bisect import bisect_right
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+
+from richardsx.errors import CaseError, suggest
+from richardsx.inputs import formula, units
+from richardsx.inputs.table import Converted, Table, require_rising, to_number
+from richardsx.inputs.units import Dimension
+from richardsx.parallel import Floats
+
+AXES = {1: "z", 2: "xz", 3: "xyz"}
+
+# A switch in a formula is looked for at this many times: hourly switches for thirty years.
+SWITCH_SAMPLES = 1 << 19
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A formula of x, y, z and t, in the case's units."""
+
+    formula: str
+
+    def __post_init__(self) -> None:
+        try:
+            if not isinstance(self.formula, str):
+                raise CaseError('must be text in quotes, like "2 - z".')
+            formula.parse(self.formula)
+        except CaseError as error:
+            raise error.within("formula") from None
+
+    @property
+    def variables(self) -> set[str]:
+        """Which of x, y, z and t it uses."""
+        return formula.variables(formula.parse(self.formula))
+
+    def at(self, points: Floats, time: float) -> Floats:
+        """The value at each point."""
+        axes = AXES[points.shape[1]]
+        if missing := self.variables - {*axes, "t"}:
+            raise CaseError(
+                f"uses {missing.pop()}, but this mesh has only {' and '.join(axes)}.", "formula"
+            )
+        where = dict(zip(axes, points.T, strict=True))
+        found = formula.evaluate(formula.parse(self.formula), {**where, "t": time})
+        values = np.broadcast_to(found, len(points))
+        if not np.isfinite(values).all():
+            place = describe(points[np.argmin(np.isfinite(values))])
+            raise CaseError(
+                f"is not a finite number at {place}, t = {time:g}. "
+                "Guard divisions, logarithms and roots with where() or maximum().",
+                "formula",
+            )
+        return values
+
+    def changes(self, end: float) -> list[float]:
+        """The times before `end` at which a comparison of t flips."""
+        found: list[float] = []
+        for switch in formula.switches(formula.parse(self.formula)):
+            times = np.linspace(0, end, SWITCH_SAMPLES)
+            state = formula.evaluate(switch, {"t": times})
+            flips = np.flatnonzero(np.diff(state))
+            before, after = times[flips], times[flips + 1]
+            for _ in range(np.finfo(float).nmant):
+                middle = (before + after) / 2
+                same = formula.evaluate(switch, {"t": middle}) == state[flips]
+                before, after = np.where(same, middle, before), np.where(same, after, middle)
+            found.extend(after)
+        return found
+
+
+@dataclass(frozen=True)
+class Series:
+    """Values that each hold from their time until the next."""
+
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+
+    def at(self, time: float) -> float:
+        """The value in force at `time`."""
+        return self.values[max(bisect_right(self.times, time) - 1, 0)]
+
+    def changes(self, end: float) -> list[float]:
+        """The times before `end` at which the value really changes."""
+        steps = zip(self.times[1:], self.values, self.values[1:], strict=False)
+        return [time for time, before, after in steps if before != after and time < end]
+
+
+type Value = float | Formula | Series
+
+
+class Forced(Table):
+    """A table whose values may vary."""
+
+    def value(
+        self, key: str, points: Floats, time: float, *, non_negative: bool = False
+    ) -> Floats | float:
+        """The value of `key` at the given points and time."""
+        given = getattr(self, key)
+        if not isinstance(given, Formula):
+            return given.at(time) if isinstance(given, Series) else given
+        try:
+            values = given.at(points, time)
+            if non_negative and (values < 0).any():
+                raise CaseError(
+                    f"is negative at {describe(points[np.argmin(values)])}, t = {time:g}. "
+                    "Wrap it in maximum(0, ...).",
+                    "formula",
+                )
+        except CaseError as error:
+            raise error.within(key) from None
+        return values
+
+    def changes(self, end: float) -> list[float]:
+        """The times before `end` at which one of the values jumps."""
+        varied = (value for _, value in self if isinstance(value, Formula | Series))
+        return [time for value in varied for time in value.changes(end)]
+
+    def formulas_of_time(self) -> list[str]:
+        """The keys that may change at any moment."""
+        return [key for key, value in self if isinstance(value, Formula) and "t" in value.variables]
+
+
+def describe(point: Floats) -> str:
+    """A point in words: "x = 1, z = 2"."""
+    return ", ".join(f"{a} = {v:.6g}" for a, v in zip(AXES[len(point)], point, strict=True))
+
+
+def _series(keys: Mapping[str, Any], dimension: Dimension) -> Series:
+    columns = {}
+    for key, kind in (("times", units.TIME), ("values", dimension)):
+        column = keys.get(key)
+        if not isinstance(column, list | tuple | np.ndarray) or len(column) == 0:
+            raise CaseError("must be a list of at least one number.", key)
+        try:
+            columns[key] = tuple(to_number(entry, kind) for entry in column)
+        except CaseError as error:
+            raise error.within(key) from None
+    times, values = columns.values()
+    if len(times) != len(values):
+        raise CaseError(f"has {len(values)} entries for {len(times)} times. Give one each.", "values")
+    require_rising(times, "times")
+    if times[0] > 0:
+        raise CaseError(f"start at {times[0]:g}. Add the value that holds from time 0.", "times")
+    return Series(times, values)
+
+
+_FORMS = (("formula",), ("times", "values"))
+
+
+def _convert(value: Any, dimension: Dimension) -> Value:
+    if isinstance(value, Formula):
+        return value
+    if isinstance(value, Series):
+        value = vars(value)
+    if not isinstance(value, Mapping):
+        return to_number(value, dimension)
+    form = next((keys for keys in _FORMS if keys[0] in value), sum(_FORMS, ()))
+    for key in value:
+        if key not in form:
+            raise CaseError(f"unknown key. {suggest(key, form)}", key)
+    return Formula(value["formula"]) if "formula" in value else _series(value, dimension)
+
+
+def varying(dimension: Dimension, *, non_negative: bool = False) -> Converted:
+    """The annotation for a number of `dimension` that may vary."""
+
+    def convert(given: Any) -> Value:
+        value = _convert(given, dimension)
+        if non_negative and not isinstance(value, Formula):
+            least = min(value.values) if isinstance(value, Series) else value
+            if least < 0:
+                raise CaseError(f"must not be negative, but has {least:g}. Give its size alone.")
+        return value
+
+    return Converted(convert)
+
+
+VaryingLength = Annotated[Value, varying(units.LENGTH)]
+VaryingVelocity = Annotated[Value, varying(units.VELOCITY)]
+NonNegativeVelocity = Annotated[Value, varying(units.VELOCITY, non_negative=True)]

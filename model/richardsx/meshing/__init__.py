@@ -1,0 +1,1 @@
+"""Grids and mesh files, each into one tagged, distributed DOLFINx mesh."""

@@ -1,0 +1,1 @@
+"""What a run leaves: the budget, probes, fields, the summary and pictures."""

@@ -1,0 +1,1 @@
+"""Retention and conductivity laws, each written once, in UFL."""

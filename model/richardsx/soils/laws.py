@@ -1,0 +1,159 @@
+"""The built-in soil laws. ψ = -h is the suction."""
+
+import math
+from typing import Annotated, Any
+
+import ufl
+from pydantic import Field
+
+from richardsx.inputs.table import POSITIVE, Fraction, Length, Number, PerLength, within
+from richardsx.soils.soil import SERIES_LIMIT, Expression, Soil, expm1, log1p
+
+Alpha = Annotated[PerLength, POSITIVE]
+PoreSizeIndex = Annotated[Number, within(1, strict=True)]
+Suction = Annotated[Length, within(high=0, strict=True)]
+
+# (αψ)^n is kept below e^300, so that it and its square stay finite however steep the soil.
+MAX_EXPONENT = 300.0
+
+
+def _van_genuchten(head: Expression, alpha: Any, n: Any) -> tuple[Expression, Expression]:
+    """ln S_e and Mualem's integral 1 - (1 - S_e^(1/m))^m, without cancellation at either end."""
+    m = 1 - 1 / n
+    exponent = n * ufl.ln(-alpha * head)
+    x = ufl.exp(ufl.min_value(exponent, MAX_EXPONENT))
+    dry = x * SERIES_LIMIT > 1
+    y = 1 / x
+    tail = y * (1 - y * (1 / 2 - y * (1 / 3 - y * (1 / 4 - y * (1 / 5)))))
+    log_sum = ufl.conditional(dry, exponent + tail, log1p(x))
+    log_drained = ufl.conditional(dry, -tail, exponent - log_sum)
+    return -m * log_sum, -expm1(m * log_drained)
+
+
+class VanGenuchten(Soil):
+    """S_e = (1 + (αψ)^n)^-m with m = 1 - 1/n, and Mualem's k_r."""
+
+    alpha: Alpha
+    n: PoreSizeIndex
+    l: Number = 0.5  # noqa: E741
+
+    @staticmethod
+    def log_saturation(head: Expression, p: Any) -> Expression:
+        return _van_genuchten(head, p.alpha, p.n)[0]
+
+    @staticmethod
+    def log_k_r(head: Expression, p: Any) -> Expression:
+        log_saturation, integral = _van_genuchten(head, p.alpha, p.n)
+        return p.l * log_saturation + 2 * ufl.ln(integral)
+
+
+class AirEntryVanGenuchten(VanGenuchten):
+    """Van Genuchten's curves, rescaled to saturate at `air_entry` (Ippisch and others, 2006)."""
+
+    air_entry: Suction
+
+    @property
+    def entry_head(self) -> float:
+        return self.air_entry
+
+    @staticmethod
+    def log_saturation(head: Expression, p: Any) -> Expression:
+        return VanGenuchten.log_saturation(head, p) - VanGenuchten.log_saturation(p.air_entry, p)
+
+    @staticmethod
+    def log_k_r(head: Expression, p: Any) -> Expression:
+        return VanGenuchten.log_k_r(head, p) - VanGenuchten.log_k_r(p.air_entry, p)
+
+
+class Durner(VanGenuchten):
+    """Two van Genuchten pore systems; the second holds the share `weight_2` of the pores."""
+
+    alpha_2: Alpha
+    n_2: PoreSizeIndex
+    weight_2: Fraction
+
+    @staticmethod
+    def log_saturation(head: Expression, p: Any) -> Expression:
+        first = _van_genuchten(head, p.alpha, p.n)[0]
+        second = _van_genuchten(head, p.alpha_2, p.n_2)[0]
+        return ufl.ln((1 - p.weight_2) * ufl.exp(first) + p.weight_2 * ufl.exp(second))
+
+    @staticmethod
+    def log_k_r(head: Expression, p: Any) -> Expression:
+        shares = (1 - p.weight_2) * p.alpha, p.weight_2 * p.alpha_2
+        first = _van_genuchten(head, p.alpha, p.n)[1]
+        second = _van_genuchten(head, p.alpha_2, p.n_2)[1]
+        integral = (shares[0] * first + shares[1] * second) / (shares[0] + shares[1])
+        return p.l * Durner.log_saturation(head, p) + 2 * ufl.ln(integral)
+
+
+class Gardner(Soil):
+    """S_e = k_r = exp(αh)."""
+
+    alpha: Alpha
+
+    @staticmethod
+    def log_saturation(head: Expression, p: Any) -> Expression:
+        return p.alpha * head
+
+    log_k_r = log_saturation
+
+
+class BrooksCorey(Soil):
+    """S_e = (air_entry / h)^λ and k_r = S_e^(2/λ + l + 2)."""
+
+    air_entry: Suction
+    lambda_: Annotated[Number, POSITIVE] = Field(alias="lambda")
+    l: Number = 1.0  # noqa: E741
+
+    @property
+    def entry_head(self) -> float:
+        return self.air_entry
+
+    @staticmethod
+    def log_saturation(head: Expression, p: Any) -> Expression:
+        return -p.lambda_ * ufl.ln(head / p.air_entry)
+
+    @staticmethod
+    def log_k_r(head: Expression, p: Any) -> Expression:
+        return (2 / p.lambda_ + p.l + 2) * BrooksCorey.log_saturation(head, p)
+
+
+# From here on 1 - erf has lost its digits, and 40 terms of the continued fraction have them all.
+_TAIL_START, _TAIL_TERMS = 3.0, 40
+
+
+def _log_normal_tail(x: Expression) -> Expression:
+    """ln Q(x), where Q is the upper tail of the standard normal distribution."""
+    fraction = x
+    for term in range(_TAIL_TERMS, 0, -1):
+        fraction = x + term / fraction
+    far = -x * x / 2 - ufl.ln(math.sqrt(2 * math.pi) * fraction)
+    return ufl.conditional(x > _TAIL_START, far, ufl.ln((1 - ufl.erf(x / math.sqrt(2))) / 2))
+
+
+class Kosugi(Soil):
+    """Lognormal pores: S_e = Q(u) and k_r = S_e^l Q(u + σ)², with u = ln(h / median_head) / σ."""
+
+    median_head: Suction
+    sigma: Annotated[Number, POSITIVE]
+    l: Number = 0.5  # noqa: E741
+
+    @staticmethod
+    def log_saturation(head: Expression, p: Any) -> Expression:
+        return _log_normal_tail(ufl.ln(head / p.median_head) / p.sigma)
+
+    @staticmethod
+    def log_k_r(head: Expression, p: Any) -> Expression:
+        integral = _log_normal_tail(ufl.ln(head / p.median_head) / p.sigma + p.sigma)
+        return p.l * Kosugi.log_saturation(head, p) + 2 * integral
+
+
+MODELS: dict[str, type[Soil]] = {
+    "van_genuchten": VanGenuchten,
+    "van_genuchten_air_entry": AirEntryVanGenuchten,
+    "durner": Durner,
+    "gardner": Gardner,
+    "brooks_corey": BrooksCorey,
+    "kosugi": Kosugi,
+}

@@ -1,0 +1,112 @@
+"""What every soil has, whichever law it follows."""
+
+from abc import abstractmethod
+from types import SimpleNamespace
+from typing import Annotated, Any, Self
+
+import ufl
+from pydantic import model_validator
+
+from richardsx.errors import CaseError
+from richardsx.inputs import units
+from richardsx.inputs.table import Converted, Fraction, PerLength, Table, to_number, within
+
+type Expression = Any
+
+# Below e^-200 a logarithm is bent to level off at e^-400, so that the driest soil keeps a
+# non-zero row in the Jacobian. No measurable water is held or moved there.
+LOG_FLOOR = -200.0
+
+# A smaller suction counts as none. Clay's k_r is still 0.97 at a suction of 1e-18 cm.
+SATURATED_WITHIN = 1e-140
+
+# The series below are exact to round-off up to here, and the plain forms lose 3 digits at most.
+SERIES_LIMIT = 1e-3
+
+
+def log1p(x: Expression) -> Expression:
+    """ln(1 + x), accurate for small x. UFL has none of its own."""
+    series = x * (1 - x * (1 / 2 - x * (1 / 3 - x * (1 / 4 - x * (1 / 5)))))
+    return ufl.conditional(abs(x) < SERIES_LIMIT, series, ufl.ln(1 + x))
+
+
+def expm1(x: Expression) -> Expression:
+    """exp(x) - 1, accurate for small x."""
+    series = x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120)))))
+    return ufl.conditional(abs(x) < SERIES_LIMIT, series, ufl.exp(x) - 1)
+
+
+def _floored(logarithm: Expression) -> Expression:
+    return ufl.conditional(
+        logarithm > LOG_FLOOR, logarithm, LOG_FLOOR * (2 - LOG_FLOOR / logarithm)
+    )
+
+
+def _conductivity(value: Any) -> float | tuple[float, ...]:
+    several = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
+    values = tuple(to_number(each, units.VELOCITY) for each in (value if several else [value]))
+    if not 1 <= len(values) <= 3 or min(values) <= 0:
+        raise CaseError("must be greater than 0: one value, or one for each axis.")
+    return values if several else values[0]
+
+
+class Soil(Table):
+    """A soil law. A subclass adds its parameters as keys and writes the two logarithms in UFL.
+
+    They are given the head, which is below `entry_head`, and `p`, which holds each numeric key
+    as a UFL value. Logarithms keep their digits where dry gravel's k_r would underflow.
+    """
+
+    theta_r: Fraction
+    theta_s: Fraction
+    k_sat: Annotated[float | tuple[float, ...], Converted(_conductivity)]
+    specific_storage: Annotated[PerLength, within(0)] = 0.0
+
+    @model_validator(mode="after")
+    def _holds_water(self) -> Self:
+        if self.theta_r >= self.theta_s:
+            raise CaseError(
+                f"must be less than theta_s ({self.theta_s:g}), not {self.theta_r:g}.", "theta_r"
+            )
+        return self
+
+    @staticmethod
+    @abstractmethod
+    def log_saturation(head: Expression, p: Any) -> Expression:
+        """ln S_e, where S_e = (θ - θ_r) / (θ_s - θ_r)."""
+
+    @staticmethod
+    @abstractmethod
+    def log_k_r(head: Expression, p: Any) -> Expression:
+        """ln k_r, where k_r = K / K_sat."""
+
+    @property
+    def entry_head(self) -> float:
+        """The head at and above which the soil is saturated."""
+        return 0.0
+
+    def parameters(self) -> dict[str, float]:
+        """The numeric keys that the law may read."""
+        return {
+            name: float(value)
+            for name, value in self
+            if name != "k_sat" and isinstance(value, int | float)
+        }
+
+    @classmethod
+    def logarithms(cls, head: Expression, p: dict[str, Any]) -> tuple[Expression, Expression]:
+        """ln S_e and ln k_r of unsaturated soil, as both assemblers use them."""
+        named = SimpleNamespace(**p)
+        return _floored(cls.log_saturation(head, named)), _floored(cls.log_k_r(head, named))
+
+    def k_sat_by_axis(self, dimension: int) -> tuple[float, ...]:
+        """Saturated conductivity along each axis of a mesh."""
+        if not isinstance(self.k_sat, tuple):
+            return (self.k_sat,) * dimension
+        if len(self.k_sat) != dimension:
+            raise CaseError(
+                f"has {len(self.k_sat)} values for a mesh in {dimension}D. "
+                "Give one value, or one for each axis.",
+                "k_sat",
+            )
+        return self.k_sat

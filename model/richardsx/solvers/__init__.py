@@ -1,0 +1,1 @@
+"""SNES, its linear solvers, and the control of steps."""

@@ -1,0 +1,119 @@
+"""The time scheme: backward Euler or BDF2 on the water that each node gains, and its error.
+
+With ω the ratio of this step to the last, BDF2 reads
+
+    gain = (1 + ω) / (1 + 2ω) · Δt · net inflow  +  ω² / (1 + 2ω) · last gain
+
+Boundary flows are summed by the same rule, so that water is conserved exactly.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from richardsx.equations.forcing import Step
+from richardsx.equations.state import State
+from richardsx.parallel import Floats, total
+
+# After a much shorter step, BDF2 would magnify that step's round-off and leftovers.
+MAX_RATIO = 4.0
+
+
+class Estimate(NamedTuple):
+    """A step's local error, the order of that estimate, and the size of all change so far.
+
+    Both are water contents, averaged over the soil in which water moves.
+    """
+
+    error: float
+    order: int
+    amplitude: float
+
+
+class History:
+    """What the last two steps gained, node by node."""
+
+    def __init__(self, state: State, second_order: bool) -> None:
+        self.state, self.second_order = state, second_order
+        self.lengths: list[float] = []
+        self.rates: list[Floats] = []
+        # How many of the last steps came after the last jump in the forcing.
+        self.smooth = 0
+        # Water that the last iterate holds beyond what flowed in; the next step takes it back.
+        self.excess = np.zeros(state.owned)
+        self.gained = np.zeros(state.owned)
+        self._per_volume = 1 / state.network.volume
+        self._amplitude = 0.0
+
+    def plan(self, start: float, length: float, cautious: bool = False) -> Step:
+        """Choose the scheme for a step, and set the state's time terms for it."""
+        step = Step(start, length)
+        if self.second_order and self.smooth and not cautious:
+            ratio = length / self.lengths[0]
+            memory = ratio**2 / (1 + 2 * ratio)
+            if ratio <= MAX_RATIO and self._within_bounds(memory * self.lengths[0]):
+                step = Step(start, length, 1 - memory / ratio, memory)
+        state = self.state
+        np.negative(self.excess, out=state.carried)
+        if step.memory:
+            state.carried += step.memory * self.lengths[0] * self.rates[0]
+        state.flow.rate = 1 / step.span
+        return step
+
+    def _within_bounds(self, span: float) -> bool:
+        """Whether carrying the last rate on for `span` leaves every node some water."""
+        state = self.state
+        water = state.by_node(state.slots["pores"] * state.slots["old_saturation"])
+        water += state.pond_area * np.maximum(state.old_head[: state.owned], 0)
+        short = (water + span * self.rates[0]) * self._per_volume < -1e-9
+        return not total(state.comm, (short & (state.hold == 0)).any())
+
+    def predicted_gain(self, length: float) -> Floats | None:
+        """What each node would gain at its last rate."""
+        return self.rates[0] * length if self.smooth else None
+
+    def rate(self, step: Step) -> Floats:
+        """The water that flowed into each node in the step just solved, per unit time."""
+        state = self.state
+        return (state.gain - step.span * state.residual[: state.owned] + self.excess) / step.length
+
+    def estimate(self, step: Step, rate: Floats) -> Estimate:
+        """The local error of the step just solved, from divided differences of the gains."""
+        lengths, order = [step.length, *self.lengths], 1
+        if not self.rates:
+            error = rate * (step.length / 2)
+        else:
+            curvature = (rate - self.rates[0]) / (lengths[0] + lengths[1])
+            error = curvature * step.length**2
+            if step.memory and self.smooth > 1:
+                before = (self.rates[0] - self.rates[1]) / (lengths[1] + lengths[2])
+                factor = step.span * step.length * (lengths[0] + lengths[1]) / sum(lengths)
+                error, order = (curvature - before) * factor, 2
+        state = self.state
+        free = state.lower != state.upper
+        weight = self._per_volume * free
+        moved = np.abs(rate) * step.length + np.abs(error)
+        gained = np.abs(self.gained + rate * step.length)
+        sums = total(
+            state.comm,
+            [error**2 @ weight, moved @ free, moved**2 @ weight, gained @ free, gained**2 @ weight],
+        )
+        if not (sums[2] and sums[4]):
+            return Estimate(0.0, order, self._amplitude)
+        moving, reached = sums[1] ** 2 / sums[2], sums[3] ** 2 / sums[4]
+        volume = max(moving, REACH * reached)
+        return Estimate((sums[0] / volume) ** 0.5, order, max(self._amplitude, sums[4] / sums[3]))
+
+    def accept(self, step: Step, rate: Floats, estimate: Estimate | None) -> None:
+        """Take the step just solved into the history."""
+        self.lengths = [step.length, *self.lengths[:1]]
+        self.rates = [rate, *self.rates[:1]]
+        self.smooth += 1
+        self.excess = self.state.leftover * step.span
+        self.gained += rate * step.length
+        if estimate:
+            self._amplitude = estimate.amplitude
+
+
+import os
+REACH = float(os.environ.get("REACH", 0.0))

@@ -1,0 +1,84 @@
+"""Linear solver presets, cheapest first, and the choice among them."""
+
+from collections.abc import Mapping
+from itertools import count
+from typing import Any
+
+from petsc4py import PETSc
+
+type Options = Mapping[str, Any]
+
+# Rows of dry soil are tiny but sound, so no pivot may be taken for zero.
+_PIVOTS = {"pc_factor_zeropivot": 1e-300, "pc_factor_shift_type": "none"}
+# On the right, the preconditioner leaves the residual in units of flow.
+_BICGSTAB = {"ksp_type": "bcgs", "ksp_pc_side": "right", "ksp_atol": 1e-300, "ksp_max_it": 400}
+
+_PREFIX, _prefixes = "richardsx", count()
+
+
+def _nested(prefix: str, options: Options) -> dict[str, Any]:
+    return {prefix + key: value for key, value in options.items()}
+
+
+def _ilu(ranks: int, levels: int, tolerance: float) -> Options:
+    ilu = {"pc_type": "ilu", "pc_factor_levels": levels, **_PIVOTS}
+    if ranks > 1:
+        ilu = {"pc_type": "asm" if levels else "bjacobi", **_nested("sub_", ilu)}
+    return {**_BICGSTAB, "ksp_rtol": tolerance, **ilu}
+
+
+def _direct(ranks: int, dimension: int) -> Options:
+    lu = {"pc_type": "lu", **_PIVOTS}
+    if dimension == 1 and ranks == 1:
+        lu["pc_factor_mat_ordering_type"] = "natural"
+    if ranks > 1:
+        lu = {"pc_type": "redundant", **_nested("redundant_", lu)}
+    return {"ksp_type": "preonly", **lu}
+
+
+def presets(dimension: int, nodes: int, ranks: int) -> list[Options]:
+    """What to try for a mesh, in order."""
+    if dimension == 1:
+        return [_direct(ranks, dimension)]
+    ladder = [_ilu(ranks, 0, 1e-4), _ilu(ranks, 1, 1e-6), _ilu(ranks, 3, 1e-8)]
+    if nodes <= (1_000_000 if dimension == 2 else 60_000):
+        ladder.append(_direct(ranks, dimension))
+    return ladder
+
+
+class Ladder:
+    """Climbs to a stronger preset when a linear solve fails. The user's options override all."""
+
+    def __init__(self, snes: PETSc.SNES, rungs: list[Options], chosen: Options) -> None:
+        self.snes, self.rungs, self.rung = snes, rungs, 0
+        self._installed: Options = {}
+        everyones = {k: v for k, v in PETSc.Options().getAll().items() if not k.startswith(_PREFIX)}
+        self.chosen = {**everyones, **{key.lstrip("-"): value for key, value in chosen.items()}}
+
+    def climb(self) -> bool:
+        """Move up one preset, if there is one."""
+        if self.rung + 1 == len(self.rungs):
+            return False
+        self.rung += 1
+        self.install()
+        return True
+
+    def install(self) -> None:
+        """Give SNES a new KSP with the present preset."""
+        self.close()
+        prefix = f"{_PREFIX}{next(_prefixes)}_"
+        ksp = PETSc.KSP().create(self.snes.comm)
+        ksp.setOperators(self.snes.getJacobian()[0])
+        self.snes.setKSP(ksp)
+        self.snes.setOptionsPrefix(prefix)
+        ksp.destroy()
+        # They stay in the database, because PETSc reads a block's options at the first solve.
+        self._installed = _nested(prefix, {**self.rungs[self.rung], **self.chosen})
+        for key, value in self._installed.items():
+            PETSc.Options().setValue(key, value)
+        self.snes.setFromOptions()
+
+    def close(self) -> None:
+        """Take this solver's options out of PETSc's database."""
+        for key in self._installed:
+            PETSc.Options().delValue(key)

@@ -1,0 +1,146 @@
+"""One step's nonlinear equations, solved by PETSc SNES with Newton's or Picard's matrix."""
+
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from richardsx.case.solver import Solver
+from richardsx.equations.kernel import doubles
+from richardsx.equations.system import Misfit, System
+from richardsx.errors import CaseError
+from richardsx.parallel import largest
+from richardsx.solvers.linear import Ladder, presets
+
+Reason = PETSc.SNES.ConvergedReason
+
+# A node's residual, as a water content, that never matters.
+STRICT = 1e-7
+# The imbalance allowed, as a share of the gross flow: a fifth of the promised 1e-6.
+BALANCE = 2e-7
+# A residual this small beside the terms that form it is round-off.
+ROUND_OFF = 1e-14
+# Below this share of the conductance, nothing fixes the level of the heads.
+SINGULAR = 1e-11
+# Tracy's hybrid starts with ten Picard iterations.
+PICARD_ITERATIONS = 10
+# A line search that has halved the step this often takes it as it is.
+BISECTIONS = 10
+
+
+class Newton:
+    """Drives SNES. The state's heads are the first iterate, and then the answer."""
+
+    def __init__(self, system: System, settings: Solver) -> None:
+        self.system, self.state, self.settings = system, system.state, settings
+        self.iterations = self.linear_iterations = 0
+        # The gross flow so far, and its floor for the step, each as a rate over this step.
+        self.gross_so_far = self.least_gross = 0.0
+        self._picard = {"newton": 0, "picard": np.inf}.get(
+            settings.method, settings.picard_iterations or PICARD_ITERATIONS
+        )
+        self._head_change = np.inf
+        self._saturated = 0.0
+        flow, matrix = self.state.flow, self.state.jacobian.matrix
+        flow.update = getattr(self.state.kernels, settings.update.upper())
+        flow.strict, flow.precision = STRICT, ROUND_OFF
+
+        self._iterate, self._residual = matrix.createVecs()
+        self.snes = snes = PETSc.SNES().create(system.comm)
+        snes.setType("newtonls")
+        snes.getLineSearch().setType("basic")
+        snes.setFunction(self._function, self._residual)
+        snes.setJacobian(self._jacobian, matrix)
+        snes.setLineSearchPreCheck(self._bend_step)
+        snes.setConvergenceTest(self._test)
+        snes.setTolerances(max_it=1 << 30)
+        snes.setMaxFunctionEvaluations(1 << 30)
+        nodes = system.domain.node_map.size_global
+        rungs = presets(system.domain.dimension, nodes, system.comm.size)
+        self.ladder = Ladder(snes, rungs, settings.petsc)
+        try:
+            self.ladder.install()
+        except PETSc.Error as error:
+            said = str(error).strip().splitlines()[-1].split("] ", 1)[-1]
+            raise CaseError(f"PETSc refuses these options: {said}", "solver.petsc") from None
+
+    def solve(self, patience: int) -> bool:
+        """Iterate at most `patience` times, and say whether the equations then balance."""
+        state, owned = self.state, self.state.owned
+        self._patience = self.settings.max_iterations or patience
+        self._head_change = np.inf
+        state.flow.picard = self._picard > 0
+        self._iterate.array[:] = state.proposal[:] = state.rounded[:] = state.head[:owned]
+        self.snes.solve(None, self._iterate)
+        self.taken: int = self.snes.getIterationNumber()
+        self.linear_failure = self.snes.getConvergedReason() == Reason.DIVERGED_LINEAR_SOLVE
+        self.iterations += self.taken + self.linear_failure
+        self.linear_iterations += self.snes.getLinearSolveIterations()
+        return self.snes.getConvergedReason() > 0
+
+    def close(self) -> None:
+        """Free PETSc's objects."""
+        self.ladder.close()
+        for thing in (self.snes, self._iterate, self._residual):
+            thing.destroy()
+
+    def _function(self, _snes: Any, iterate: PETSc.Vec, residual: PETSc.Vec) -> None:
+        state = self.state
+        state.kernels.adopt_heads(state.flow, doubles(iterate.array_r))
+        self.misfit: Misfit = self.system.evaluate()
+        residual.array_w[:] = state.residual[: state.owned]
+
+    def _jacobian(self, _snes: Any, _iterate: PETSc.Vec, matrix: PETSc.Mat, _same: Any) -> None:
+        """The pass that formed the residual has filled the values already."""
+        misfit, state = self.misfit, self.state
+        if misfit.anchor < SINGULAR * misfit.conductance:
+            self._anchor()
+        state.jacobian.matrix.stateIncrease()
+        if matrix != state.jacobian.matrix:
+            matrix.assemble()
+
+    def _anchor(self) -> None:
+        """Give a closed, saturated domain the storage that lets its heads find their level."""
+        state, misfit = self.state, self.misfit
+        share = max(abs(misfit.imbalance) / (state.flow.size * misfit.conductance), SINGULAR)
+        state.jacobian.values[state.jacobian.diagonal_entry] += share * state.conductance[: state.owned]
+
+    def _bend_step(self, iterate: PETSc.Vec, step: PETSc.Vec) -> bool:
+        state = self.state
+        state.kernels.propose_heads(state.flow, doubles(step.array_r))
+        state.flow.picard = self.snes.getIterationNumber() + 1 < self._picard
+        if self.settings.head_tolerance:
+            change = np.abs(state.proposal - state.head[: state.owned]).max(initial=0)
+            self._head_change = float(largest(state.comm, change))
+        if self.settings.line_search == "bisection":
+            self._bisect()
+        state.kernels.aim_step(state.flow, doubles(iterate.array_r), doubles(step.array))
+        return True
+
+    def _bisect(self) -> None:
+        """Tracy's line search: halve the step until the residual falls."""
+        state = self.state
+        start = state.head[: state.owned].copy()
+        for _ in range(BISECTIONS):
+            state.head[: state.owned] = state.proposal
+            if self.system.evaluate().squares <= self.misfit.squares:
+                return
+            state.proposal[:] = (start + state.proposal) / 2
+
+    def _test(self, _snes: Any, iteration: int, _norms: Any) -> int:
+        misfit = self.misfit
+        if not np.isfinite(misfit.worst):
+            return Reason.DIVERGED_LOCAL_MIN
+        if self.settings.head_tolerance:
+            balanced = self._head_change <= self.settings.head_tolerance or misfit.squares == 0
+        else:
+            gross = max(misfit.gross, self.least_gross)
+            balanced = (
+                misfit.worst <= 1
+                and abs(misfit.dropped) <= BALANCE / 2 * gross + misfit.noise
+                and abs(misfit.imbalance) <= BALANCE * (gross + self.gross_so_far) + misfit.noise
+                and (iteration > 0 or misfit.worst < 1e-6)
+            )
+        if balanced:
+            return Reason.CONVERGED_FNORM_ABS
+        return Reason.DIVERGED_MAX_IT if iteration >= self._patience else Reason.ITERATING

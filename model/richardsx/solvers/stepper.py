@@ -1,0 +1,161 @@
+"""Taking one step, with whatever retries it needs."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from richardsx.equations.forcing import FORMULA_SAMPLES, Step
+from richardsx.equations.kernel import doubles
+from richardsx.equations.system import System
+from richardsx.parallel import Floats, largest, total
+from richardsx.solvers.history import History
+from richardsx.solvers.newton import Newton
+from richardsx.solvers.steps import Solved, control_for
+from richardsx.solvers.watchdog import Watchdog
+
+# Iterations that a step gets at first. Each failure in a row doubles them, up to the second.
+PATIENCE, MOST_PATIENCE = 20, 400
+# A step that fails is cut to this share.
+CUT = 0.25
+# The balance is judged against at least this share of the pore volume, as in a closed domain.
+LEAST_GROSS = 1e-6
+# How far a formula of time may stray from a straight line in a step, as a share of its range.
+MAX_BEND = 0.01
+
+
+@dataclass(frozen=True)
+class Taken:
+    """A step that was kept, with the flow rates of `Forcing.flows` summed over the ranks."""
+
+    step: Step
+    flows: Floats
+    gross: float
+    gross_so_far: float
+
+
+class Stepper:
+    """Advances the system in time."""
+
+    def __init__(self, system: System, steady: bool = False) -> None:
+        self.system, self.state, self.forcing = system, system.state, system.forcing
+        self.settings = settings = system.case.solver
+        self.steady = steady
+        self.newton = Newton(system, settings)
+        self.control = control_for(settings, self.state, steady)
+        self.history = History(self.state, settings.second_order and not steady)
+        self.watchdog = Watchdog(system, self.newton, steady)
+        self.time = self.gross = 0.0
+        self.steps = self.failed_steps = self.rejected_steps = 0
+        self.duration = math.inf if steady else self.forcing.end
+        self._longest = math.inf if steady else settings.step or settings.max_step or math.inf
+        if self.forcing.continuous and not steady:
+            self._longest = min(self._longest, self.duration / FORMULA_SAMPLES)
+        self._changes = set(self.forcing.changes)
+        self._spell_start = 0.0
+        self._last_gross = 0.0
+        self.state.flow.lenient = self.control.lenience
+        self.length = (not steady and (settings.first_step or settings.step)) or self._first_length()
+
+    def advance(self, stop: float) -> Taken:
+        """Take one step, which ends at `stop` at the latest."""
+        jumped = self.time in self._changes
+        if jumped:
+            self.history.smooth, self._spell_start = 0, self.time
+        failures = 0
+        while True:
+            length = self._fit(stop)
+            step = self.history.plan(self.time, length, cautious=failures > 0)
+            self.forcing.prescribe(step, jumped)
+            if (room := self.watchdog.room(step)) < length:
+                self.length = room
+                continue
+            if not self._solve(step, failures):
+                failures += 1
+                self.failed_steps += 1
+                self.state.revert()
+                self.watchdog.note_failure(step, failures)
+                self.length = CUT * length
+                continue
+            rate = self.history.rate(step)
+            judged = self.settings.error_controlled and not self.steady
+            estimate = self.history.estimate(step, rate) if judged else None
+            horizon = stop - self._spell_start
+            verdict = self.control.judge(
+                Solved(length, self.newton.taken, self.state.gain, estimate, horizon)
+            )
+            if verdict.keep or self.watchdog.is_vanishing(step):
+                break
+            self.rejected_steps += 1
+            self.state.revert()
+            self.length = verdict.ratio * length
+
+        proposed = length * (min(verdict.ratio, 1.0) if failures else verdict.ratio)
+        # A step that was shortened only to land on a stop does not hold the next one back.
+        self.length = max(proposed, self.length) if verdict.ratio >= 1 else proposed
+        self.watchdog.require_supply(step)
+        flows, gross = total(self.state.comm, self.forcing.flows()), self.newton.misfit.gross
+        self.history.accept(step, rate, estimate)
+        self.state.accept()
+        self.forcing.accept()
+        self.time = stop if length == stop - self.time else self.time + length
+        self._last_gross = step.span * gross + step.memory * self._last_gross
+        self.gross += self._last_gross
+        self.steps += 1
+        return Taken(step, flows, gross, self.gross)
+
+    def _first_length(self) -> float:
+        """The time in which the fastest node would change by what the control aims at."""
+        state = self.state
+        state.flow.rate = 0.0
+        self._hold_to_bounds()
+        self.system.evaluate()
+        speed = np.abs(state.residual[: state.owned]) / state.network.volume
+        state.revert()
+        fastest = float(largest(state.comm, speed.max(initial=0)))
+        crossing = state.flow.size / float(largest(state.comm, state.cell_k_sat.max()))
+        longest = crossing if self.steady else self.duration / 100
+        return min(self.control.first_change / fastest, longest) if fastest else longest
+
+    def _fit(self, stop: float) -> float:
+        """The next length: even steps up to the stop, and short enough to follow the formulas."""
+        self.length = length = min(self.length, self._longest)
+        remaining = stop - self.time
+        if remaining <= length * (1 + 1e-6):
+            length = remaining
+        elif remaining < 2 * length and not self.settings.step:
+            length = remaining / 2
+        if self.forcing.continuous and not (self.settings.step or self.steady):
+            while length > 1e-6 * self.duration and self.forcing.bend(self.time, length) > MAX_BEND:
+                length /= 2
+        return length
+
+    def _hold_to_bounds(self) -> None:
+        state = self.state
+        head = state.head[: state.owned]
+        np.minimum(head, state.upper, out=head)
+        np.maximum(head, state.lower, out=head, where=state.relief == np.inf)
+
+    def _solve(self, step: Step, failures: int) -> bool:
+        state, newton = self.state, self.newton
+        newton.gross_so_far = 0.0 if self.steady else self.gross / step.span
+        newton.least_gross = LEAST_GROSS * self.system.pore_volume / (step.span if self.steady else self.duration)
+        patience = min(PATIENCE << failures, MOST_PATIENCE)
+        gain = None if failures or self.steady else self.history.predicted_gain(step.length)
+        if gain is not None and self.settings.update == "blended":
+            state.kernels.predict_heads(state.flow, doubles(gain))
+        self._hold_to_bounds()
+        solved = newton.solve(patience)
+        while not solved and newton.linear_failure and newton.ladder.climb():
+            state.revert()
+            self._hold_to_bounds()
+            solved = newton.solve(patience)
+        if solved or self.system.weighting != "fitted":
+            return solved
+        # Upstream weighting is easier to solve, and its answer is a good start for the fitted one.
+        state.revert()
+        self._hold_to_bounds()
+        self.system.use_weighting("upstream")
+        solved = newton.solve(patience)
+        self.system.use_weighting("fitted")
+        return solved and newton.solve(patience)
