@@ -30,6 +30,17 @@ class Jacobian:
         self.matrix = PETSc.Mat().createAIJWithArrays(
             ((owned, self._size),) * 2, (near, far) if comm.size > 1 else near, comm=comm
         )
+        self._block = self.matrix.getDiagonalBlock()
+
+    def mark_changed(self) -> None:
+        """Tell PETSc that the values are new, or it would keep the old preconditioner."""
+        self.matrix.stateIncrease()
+        self._block.stateIncrease()
+
+    def close(self) -> None:
+        """Free PETSc's objects."""
+        self._block.destroy()
+        self.matrix.destroy()
 
     def entries(self, rows: Indices, columns: Indices) -> Indices:
         """Where in `values` these entries are. Another rank's rows map to the discarded one."""

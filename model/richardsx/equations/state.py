@@ -108,7 +108,7 @@ class State:
     def close(self) -> None:
         """Free PETSc's objects, which every rank must do at the same point."""
         self._ghosted.destroy()
-        self.jacobian.matrix.destroy()
+        self.jacobian.close()
 
     def _compile(self) -> tuple[Any, Any]:
         return kernels(), ffi.new("Law[]", [compiled_law(soil) for soil in self.soils])

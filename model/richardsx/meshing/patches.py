@@ -55,6 +55,10 @@ class FaceFinder:
         to_cells = topology.connectivity(top - 1, top)
         self._cells = to_cells.array[to_cells.offsets[:owned]]
         self._outer = dolfinx.mesh.exterior_facet_indices(topology)
+        if top == 1:
+            # DOLFINx takes the node between two ranks' parts of a column for an end of it.
+            touching = domain.sum_over_ranks(domain.cells, np.ones(domain.cells.shape))
+            self._outer = np.flatnonzero(touching[self._nodes[:, 0]] == 1)
 
     def faces(self, boundary: Boundary) -> Faces:
         """The faces of a boundary's side, group and line, before ranges narrow them."""

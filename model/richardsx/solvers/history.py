@@ -97,7 +97,7 @@ class History:
         sums = total(
             state.comm,
             [error**2 @ weight, moved @ free, moved**2 @ weight, gained @ free, gained**2 @ weight],
-        )
+        ).tolist()
         if not (sums[2] and sums[4]):
             return Estimate(0.0, order, self._amplitude)
         moving, reached = sums[1] ** 2 / sums[2], sums[3] ** 2 / sums[4]

@@ -22,6 +22,8 @@ BALANCE = 2e-7
 ROUND_OFF = 1e-14
 # Below this share of the conductance, nothing fixes the level of the heads.
 SINGULAR = 1e-11
+# While the saturated zone keeps changing, a solve may take this many times its iterations.
+MOST_EXTENSION = 10
 # Tracy's hybrid starts with ten Picard iterations.
 PICARD_ITERATIONS = 10
 # A line search that has halved the step this often takes it as it is.
@@ -40,7 +42,6 @@ class Newton:
             settings.method, settings.picard_iterations or PICARD_ITERATIONS
         )
         self._head_change = np.inf
-        self._saturated = 0.0
         flow, matrix = self.state.flow, self.state.jacobian.matrix
         flow.update = getattr(self.state.kernels, settings.update.upper())
         flow.strict, flow.precision = STRICT, ROUND_OFF
@@ -67,7 +68,8 @@ class Newton:
     def solve(self, patience: int) -> bool:
         """Iterate at most `patience` times, and say whether the equations then balance."""
         state, owned = self.state, self.state.owned
-        self._patience = self.settings.max_iterations or patience
+        self._patience = self._last = self.settings.max_iterations or patience
+        self._saturated: set[float] = set()
         self._head_change = np.inf
         state.flow.picard = self._picard > 0
         self._iterate.array[:] = state.proposal[:] = state.rounded[:] = state.head[:owned]
@@ -95,7 +97,7 @@ class Newton:
         misfit, state = self.misfit, self.state
         if misfit.anchor < SINGULAR * misfit.conductance:
             self._anchor()
-        state.jacobian.matrix.stateIncrease()
+        state.jacobian.mark_changed()
         if matrix != state.jacobian.matrix:
             matrix.assemble()
 
@@ -143,4 +145,8 @@ class Newton:
             )
         if balanced:
             return Reason.CONVERGED_FNORM_ABS
-        return Reason.DIVERGED_MAX_IT if iteration >= self._patience else Reason.ITERATING
+        if misfit.saturated not in self._saturated and not self.settings.max_iterations:
+            # Pressure crosses soil that is all but saturated at one node an iteration.
+            self._saturated.add(misfit.saturated)
+            self._last = min(max(self._last, iteration + self._patience // 2), MOST_EXTENSION * self._patience)
+        return Reason.DIVERGED_MAX_IT if iteration >= self._last else Reason.ITERATING

@@ -12,6 +12,9 @@ static const double MAX_SATURATION_CHANGE = 0.2; /* per iteration */
 static const double MAX_GROWTH = 10;             /* of a suction or a pressure, per iteration */
 static const double LINEAR_WITHIN = 1e-3;        /* a smaller relative step needs no bending */
 static const double CLOSE_ENOUGH = 0.02;         /* of the change in G, before a last correction */
+/* A k_r this close to 1 is rounded up. Left a hair short, a node would block the pressure that
+ * has to pass through it, and a column of such nodes would cost an iteration each. */
+static const double BRIMMING = 1e-10;
 static const double TO_HEAD = 0.99, TO_SATURATION = 0.89; /* Forsyth's switching points */
 
 /* The weights of G's three parts at one node. Suction is measured from `entry`. */
@@ -19,6 +22,7 @@ typedef struct {
     const Flow *flow;
     int first, last;
     double entry, storage, outflow, conductance;
+    double flows; /* Σ w k_r */
 } Blend;
 
 /* G without D h, as what is filled and what is empty: each keeps its digits at one end. */
@@ -57,14 +61,15 @@ static Level level_at(const Blend *g, double suction) {
 static double invert(const Blend *g, double suction, double change, Level *level) {
     double d = g->conductance;
     double empty = level->empty + d * suction - change, filled = level->filled - d * suction + change;
-    if (empty <= 0) {
+    double brim = BRIMMING * g->flows + 8 * DBL_EPSILON * level->filled;
+    if (empty <= brim) {
         *level = level_at(g, 0);
-        return d > 0 ? empty / d : 0;
+        return d > 0 ? smaller(empty, 0) / d : 0;
     }
     bool wet = empty < filled;
     double most = MAX_GROWTH * larger(suction, 0) + g->flow->size;
     double low = g->flow->saturated_within + DBL_EPSILON * fabs(g->entry), high = most;
-    if (suction <= low) {
+    if (suction <= low || level->empty <= brim / 2) {
         suction = clamp(empty / larger(d, DBL_MIN), low, high);
         *level = level_at(g, suction);
     }
@@ -84,7 +89,7 @@ static double invert(const Blend *g, double suction, double change, Level *level
 }
 
 static Blend storage_alone(const Flow *flow, int node) {
-    Blend g = {flow, flow->first_slot[node], flow->first_slot[node + 1], -INFINITY, 1, 0, 0};
+    Blend g = {flow, flow->first_slot[node], flow->first_slot[node + 1], -INFINITY, 1, 0, 0, 0};
     for (int s = g.first; s < g.last; s++) g.entry = larger(g.entry, flow->wetness[s].entry_head);
     return g;
 }
@@ -102,10 +107,11 @@ static double blended_head(const Flow *flow, int node, double step) {
     if (fabs(step) < LINEAR_WITHIN * fabs(excess) || (excess >= 0 && excess + step >= 0)) return head + step;
 
     g.storage = flow->rate, g.outflow = 1, g.conductance = flow->conductance[node];
+    double pores = 0;
+    for (int s = g.first; s < g.last; s++) pores += flow->slots[s].pores, g.flows += flow->wetness[s].outflow;
     Level level = present_level(&g);
-    double water = level.water, pores = 0;
+    double water = level.water;
     double suction = invert(&g, -excess, (level.slope + g.conductance) * step, &level);
-    for (int s = g.first; s < g.last; s++) pores += flow->slots[s].pores;
     double most = MAX_SATURATION_CHANGE * pores, gain = level.water - water;
     if (fabs(gain) > most) return head_after_gain(&storage, head, copysign(most, gain));
     return g.entry - suction;

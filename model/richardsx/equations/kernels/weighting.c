@@ -74,7 +74,8 @@ static inline Flux fitted_unsaturated(const Wetness *upper, const Wetness *lower
  *     wet below:   p / (q + drop) + A / (q + k drop) = 1
  *
  * p is the head above entry, and A = L ψ B(b) the capillary pull of the unsaturated stretch.
- * The result names the wet node "upper".
+ * The result names the wet node "upper". Its k_r has no slope, so `through_upper` only tells the
+ * update which outflow would fall with k_r if the node desaturated.
  */
 static inline Flux fitted_across(const Wetness *wet, const Wetness *dry, double drop, bool wet_above) {
     double p = wet->excess, suction = -dry->excess, span = p + suction;
@@ -86,14 +87,14 @@ static inline Flux fitted_across(const Wetness *wet, const Wetness *dry, double 
     double pull_by_wet = -bend * b, pull_by_dry = bend * b - mean.value * weight.value;
     double pull_through = mean.slope * suction * weight.value - bend * drop;
     if (wet_above || drop == 0)
-        return (Flux){p + pull + drop, 1, 1 + pull_by_wet, pull_by_dry, 0, pull_through};
+        return (Flux){p + pull + drop, 1, 1 + pull_by_wet, pull_by_dry, pull + drop, pull_through};
 
     double gap = (1 - dry->k) * drop, c = p + pull - gap;
     double root = larger(sqrt(c * c + 4 * pull * gap), DBL_MIN);
     double lift = c >= 0 ? (c + root) / 2 : 2 * pull * gap / (root - c);
     double by_pull = (lift + gap) / root, gravity = dry->k * drop;
     return (Flux){lift - gravity, dry->k, lift / root + by_pull * pull_by_wet, by_pull * pull_by_dry,
-                  0, by_pull * pull_through - gravity * (1 + (pull - lift) / root)};
+                  larger(lift - gravity, 0), by_pull * pull_through - gravity * (1 + (pull - lift) / root)};
 }
 
 static inline Flux fitted(const Wetness *upper, const Wetness *lower, double drop) {
@@ -105,9 +106,9 @@ static inline Flux fitted(const Wetness *upper, const Wetness *lower, double dro
         f = fitted_across(upper, lower, drop, true);
     } else if (!is_saturated(upper)) {
         Flux up = fitted_across(lower, upper, drop, false);
-        f = (Flux){-up.q, up.k, -up.by_lower, -up.by_upper, -up.through_lower, 0};
+        f = (Flux){-up.q, up.k, -up.by_lower, -up.by_upper, -up.through_lower, -up.through_upper};
     } else {
-        return central(upper, lower, drop);
+        return upstream(upper, lower, drop, 1);
     }
     double fall = upper->excess - lower->excess + drop;
     if (fabs(fall) > 1e-6 * drop) f.k = fabs(f.q / fall);

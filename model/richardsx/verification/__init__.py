@@ -1,0 +1,1 @@
+"""Benchmarks with known answers, and harsh cases that must finish."""
