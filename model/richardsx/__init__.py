@@ -25,6 +25,8 @@ from richardsx.soils.laws import (
 )
 from richardsx.soils.soil import Soil
 from richardsx.soils.textures import texture
+from richardsx.studies.convergence import converge
+from richardsx.verification.catalogue import example
 
 __all__ = [
     "AirEntryVanGenuchten",
@@ -59,7 +61,9 @@ __all__ = [
     "Time",
     "Units",
     "VanGenuchten",
+    "converge",
     "echo",
+    "example",
     "load",
     "simulate",
     "texture",

@@ -17,7 +17,11 @@ from richardsx.solvers.stepper import Stepper
 
 
 def simulate(
-    case: Case, out: str | Path | None = None, *, progress: bool = False, comm: Comm = MPI.COMM_WORLD
+    case: Case,
+    out: str | Path | None = None,
+    *,
+    progress: bool = False,
+    comm: Comm = MPI.COMM_WORLD,
 ) -> Result:
     """Run a case on all ranks of `comm`, writing its results into the folder `out` if given.
 

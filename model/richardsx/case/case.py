@@ -145,7 +145,9 @@ class Case(Table):
             names = [part.name for part in getattr(self, table)]
             for number, name in enumerate(names, 1):
                 if names.index(name) + 1 < number:
-                    raise CaseError(f'"{name}" is used twice. Rename one.', f"{table}[{number}].name")
+                    raise CaseError(
+                        f'"{name}" is used twice. Rename one.', f"{table}[{number}].name"
+                    )
         if self.time.steady:
             self._require_constant_forcing()
         return self

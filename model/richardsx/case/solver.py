@@ -47,6 +47,7 @@ class Solver(Table):
     iteration_control: IterationControl | None = None
     step: Interval | None = None
     first_step: Interval | None = None
+    min_step: Interval | None = None
     max_step: Interval | None = None
 
     petsc: dict[str, str | int | float | bool] = {}  # noqa: RUF012

@@ -139,7 +139,9 @@ class Forcing:
             for share in np.arange(1, FORMULA_SAMPLES) * (5**0.5 - 1) / 2 % 1:
                 rows = term.sample(share * self.end)
                 low, high = np.minimum(low, rows), np.maximum(high, rows)
-            return np.max(high - low + 1e-9 * np.abs(high), axis=1, initial=np.finfo(float).tiny ** 0.5)
+            return np.max(
+                high - low + 1e-9 * np.abs(high), axis=1, initial=np.finfo(float).tiny ** 0.5
+            )
 
         return largest(self.state.comm, together(self.state.comm, spread))
 

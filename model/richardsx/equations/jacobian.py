@@ -19,11 +19,16 @@ class Jacobian:
         self._sorted = keys = keys[np.diff(keys, prepend=-1) > 0]
         self._sorted = keys = keys[keys < 2 * owned * self._size]
         self.values = np.zeros(len(keys) + 1)
-        self.row_start = np.searchsorted(keys, np.arange(2 * owned + 1) * self._size).astype(np.int32)
+        self.row_start = np.searchsorted(keys, np.arange(2 * owned + 1) * self._size).astype(
+            np.int32
+        )
         self.diagonal_entry = self.entries(diagonal, diagonal)
 
         split = self.row_start[owned]
-        starts, found = self.row_start.astype(PETSc.IntType), (keys % self._size).astype(PETSc.IntType)
+        starts, found = (
+            self.row_start.astype(PETSc.IntType),
+            (keys % self._size).astype(PETSc.IntType),
+        )
         near = starts[: owned + 1], found[:split] - halo.local_range[0], self.values[:split]
         far = starts[owned:] - split, found[split:], self.values[split:-1]
         comm = network.domain.comm

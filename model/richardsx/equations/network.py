@@ -37,12 +37,16 @@ class Network:
         by_cell = self.k_sat.function_space.dofmap.list[:, 0]
         self.k_sat.x.array.reshape(cell_k_sat.shape)[by_cell] = cell_k_sat
 
-        self.stiffness = dolfinx.fem.create_matrix(self._stiffness_form(np.arange(len(domain.cells))))
+        self.stiffness = dolfinx.fem.create_matrix(
+            self._stiffness_form(np.arange(len(domain.cells)))
+        )
         # Completing the owned rows brings in neighbours that no local cell touches.
         self.halo = self.stiffness.index_map(1)
         self.count: int = self.owned + self.halo.num_ghosts
         self.elevation = self.spread(domain.points[: self.owned, -1])
-        self.rows = np.repeat(np.arange(self.owned), np.diff(self.stiffness.indptr[: self.owned + 1]))
+        self.rows = np.repeat(
+            np.arange(self.owned), np.diff(self.stiffness.indptr[: self.owned + 1])
+        )
         self.columns: Indices = self.stiffness.indices[: len(self.rows)]
 
         present = set().union(*domain.comm.allgather(set(np.unique(domain.cell_soil).tolist())))

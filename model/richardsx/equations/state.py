@@ -95,7 +95,11 @@ class State:
     def slot_water(self) -> Floats:
         """The volume of water in each slot. The halo's slots have no volume here."""
         slots = self.slots
-        return slots["residual_water"] + slots["pores"] * self.wetness["saturation"] + slots["squeezed"]
+        return (
+            slots["residual_water"]
+            + slots["pores"] * self.wetness["saturation"]
+            + slots["squeezed"]
+        )
 
     def ponded(self) -> float:
         """The water standing on this rank's part of the surface."""
@@ -150,7 +154,9 @@ class State:
         if every_neighbour:
             self.jacobian = jacobian = Jacobian(network, network.rows, network.columns)
         else:
-            self.jacobian = jacobian = Jacobian(network, np.append(upper, lower), np.append(lower, upper))
+            self.jacobian = jacobian = Jacobian(
+                network, np.append(upper, lower), np.append(lower, upper)
+            )
         edges["upper_entry"] = jacobian.entries(upper, lower)
         edges["lower_entry"] = jacobian.entries(lower, upper)
         self._bind("edges", edges)

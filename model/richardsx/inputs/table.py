@@ -205,7 +205,9 @@ class Table(BaseModel, metaclass=_TableType):
         return type(self)(**(self.given() | changes))
 
 
-def one_of[T: Table](base: type[T], key: str, kinds: Mapping[str, type[T]], default: str = "") -> Any:
+def one_of[T: Table](
+    base: type[T], key: str, kinds: Mapping[str, type[T]], default: str = ""
+) -> Any:
     """The annotation for a table whose `key` says which subclass of `base` it is."""
 
     def convert(value: Any) -> T:

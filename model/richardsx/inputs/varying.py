@@ -142,7 +142,9 @@ def _series(keys: Mapping[str, Any], dimension: Dimension) -> Series:
             raise error.within(key) from None
     times, values = columns.values()
     if len(times) != len(values):
-        raise CaseError(f"has {len(values)} entries for {len(times)} times. Give one each.", "values")
+        raise CaseError(
+            f"has {len(values)} entries for {len(times)} times. Give one each.", "values"
+        )
     require_rising(times, "times")
     if times[0] > 0:
         raise CaseError(f"start at {times[0]:g}. Add the value that holds from time 0.", "times")

@@ -58,7 +58,9 @@ class Domain:
     def centres(self) -> Floats:
         """Cell centres. On a grid, all simplices of a box share the box's centre."""
         corners = [self.points[corner] for corner in self.cells.T]
-        return (np.min(corners, 0) + np.max(corners, 0)) / 2 if self.is_grid else np.mean(corners, 0)
+        return (
+            (np.min(corners, 0) + np.max(corners, 0)) / 2 if self.is_grid else np.mean(corners, 0)
+        )
 
     def extent(self) -> str:
         """The mesh's bounds in words, for messages."""

@@ -17,7 +17,7 @@ def read(path: str, size_factor: float) -> dict[str, Any]:
     gmsh.initialize(readConfigFiles=False)
     gmsh.option.setNumber("General.Terminal", 0)
     gmsh.merge(path)
-    if path.lower().endswith(".geo") and not gmsh.model.mesh.getElementTypes():
+    if path.lower().endswith(".geo") and not len(gmsh.model.mesh.getElementTypes()):
         factor = gmsh.option.getNumber("Mesh.MeshSizeFactor")
         gmsh.option.setNumber("Mesh.MeshSizeFactor", factor * size_factor)
         gmsh.model.mesh.generate(max(gmsh.model.getDimension(), 1))

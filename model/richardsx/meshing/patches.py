@@ -51,7 +51,9 @@ class FaceFinder:
         node_of_vertex = np.empty(len(domain.points), dtype=np.int32)
         node_of_vertex[topology.connectivity(top, 0).array] = domain.cells.ravel()
         owned = topology.index_map(top - 1).size_local
-        self._nodes = node_of_vertex[topology.connectivity(top - 1, 0).array.reshape(-1, top)[:owned]]
+        self._nodes = node_of_vertex[
+            topology.connectivity(top - 1, 0).array.reshape(-1, top)[:owned]
+        ]
         to_cells = topology.connectivity(top - 1, top)
         self._cells = to_cells.array[to_cells.offsets[:owned]]
         self._outer = dolfinx.mesh.exterior_facet_indices(topology)
@@ -104,7 +106,9 @@ class FaceFinder:
             raise CaseError(
                 f'"{boundary.name}" selects nothing. Check where it lies. {domain.extent()}', key
             )
-        surface = Surface(domain.points[nodes], area[nodes], nodal(abs(faces.normals[:, -1]))[nodes])
+        surface = Surface(
+            domain.points[nodes], area[nodes], nodal(abs(faces.normals[:, -1]))[nodes]
+        )
         base_area = {}
         if boundary.drains:
             down, soils = np.maximum(-faces.normals[:, -1], 0), domain.cell_soil[faces.cells]

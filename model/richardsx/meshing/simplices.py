@@ -146,7 +146,9 @@ def _split(cells: Indices, dimension: int, points: Floats) -> Indices:
             # In a section either diagonal conforms, and a dart needs the inner one.
             dart = np.prod([signed_sizes(points, half) for half in halves], axis=0) <= 0
             halves = _halves(cells, shift=dart.astype(int))
-            _require_one_way_round(points, np.concatenate(halves), np.tile(np.arange(len(cells)), 2))
+            _require_one_way_round(
+                points, np.concatenate(halves), np.tile(np.arange(len(cells)), 2)
+            )
         return np.concatenate(halves)
     apex = cells.min(axis=1)
     cones, parents = [], []
@@ -182,7 +184,9 @@ def _require_sound(points: Floats, cells: Indices) -> None:
     """Refuse flat cells, and cells that lie on the same side of a face that they share."""
     dimension = points.shape[1]
     sizes = signed_sizes(points, cells)
-    _refuse(points, cells[abs(sizes) <= FLAT * longest_edges(points, cells) ** dimension], "a flat cell")
+    _refuse(
+        points, cells[abs(sizes) <= FLAT * longest_edges(points, cells) ** dimension], "a flat cell"
+    )
     faces = np.concatenate([np.delete(cells, corner, axis=1) for corner in range(dimension + 1)])
     sides = np.concatenate([np.sign(sizes) * (-1) ** corner for corner in range(dimension + 1)])
     distinct, where = unique_rows(faces)

@@ -137,7 +137,9 @@ class FieldWriter:
             kind, size = ("Scalar", f"{nodes}") if centre == "Node" else ("Vector", f"{cells} 3")
             field = Xml.SubElement(grid, "Attribute", Name=name, AttributeType=kind, Center=centre)
             data(field, f"outputs/{len(self.times) - 1}/{name}", size)
-        field = Xml.SubElement(grid, "Attribute", Name="region", AttributeType="Scalar", Center="Cell")
+        field = Xml.SubElement(
+            grid, "Attribute", Name="region", AttributeType="Scalar", Center="Cell"
+        )
         data(field, "mesh/region", f"{cells}", "Int")
         Xml.indent(grid)
         self._grids.append(Xml.tostring(grid, encoding="unicode"))

@@ -24,7 +24,9 @@ def locate(domain: Domain, points: Floats) -> tuple[Indices, Floats]:
     if len(points):
         top = domain.dimension
         tree = dolfinx.geometry.bb_tree(domain.mesh, top, padding=100 * domain.slack)
-        near = dolfinx.geometry.compute_collisions_points(tree, np.pad(points, ((0, 0), (0, 3 - top))))
+        near = dolfinx.geometry.compute_collisions_points(
+            tree, np.pad(points, ((0, 0), (0, 3 - top)))
+        )
         which = np.repeat(np.arange(len(points)), np.diff(near.offsets))
         corners = domain.points[domain.cells[near.array]]
         sides = np.swapaxes(corners[:, 1:] - corners[:, :1], 1, 2)
@@ -36,7 +38,9 @@ def locate(domain: Domain, points: Floats) -> tuple[Indices, Floats]:
         cells[which[inside]] = near.array[inside]
         weights[which[inside]] = np.where(shares[inside] < OUTSIDE, 0, shares[inside])
         weights[cells >= 0] /= weights[cells >= 0].sum(axis=1, keepdims=True)
-        priority[cells >= 0] = domain.cell_region[cells[cells >= 0]] * domain.comm.size + domain.comm.rank
+        priority[cells >= 0] = (
+            domain.cell_region[cells[cells >= 0]] * domain.comm.size + domain.comm.rank
+        )
     return np.where(priority == largest(domain.comm, priority), cells, -1), weights
 
 
@@ -60,7 +64,8 @@ class Probes:
             raise CaseError(
                 f'"{self.names[index]}" at {describe(points[index])} is outside the mesh. '
                 f"Move it. {domain.extent()}",
-                f"probes[{index + 1}]" + (f".{domain.axes[beyond.argmax()]}" if beyond.any() else ""),
+                f"probes[{index + 1}]"
+                + (f".{domain.axes[beyond.argmax()]}" if beyond.any() else ""),
             )
         self.weights = weights[self.mine]
         self.nodes, self.slots = domain.cells[cells[self.mine]], state.cell_slots[cells[self.mine]]

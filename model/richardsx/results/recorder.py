@@ -109,7 +109,9 @@ class Recorder:
 
     def _open_tables(self) -> tuple[CsvTable, CsvTable]:
         def table(name: str, header: list[str]) -> CsvTable:
-            return CsvTable(header, self.folder / name if self.folder and not self.comm.rank else None)
+            return CsvTable(
+                header, self.folder / name if self.folder and not self.comm.rank else None
+            )
 
         flows = [f"{name}: {item}" if item else name for name, item in self.ledger.columns]
         own = ["time", "storage", "ponded", "balance_error"]
@@ -138,7 +140,10 @@ class Recorder:
 
     def _summary(self, status: str) -> dict[str, Any]:
         case, stepper, budget = self.system.case, self.stepper, self.ledger.budget()
-        setup, solve = self._solve_started - self._started, time.perf_counter() - self._solve_started
+        setup, solve = (
+            self._solve_started - self._started,
+            time.perf_counter() - self._solve_started,
+        )
         return {
             "format_version": FORMAT_VERSION,
             "richardsx": version("richardsx"),

@@ -101,7 +101,10 @@ class Result:
         return values[:, COLUMNS[self.points.shape[1]]] if values.ndim == 2 else values
 
     def plot(
-        self, path: str | Path | None = None, field: str = "water_content", time: float | None = None
+        self,
+        path: str | Path | None = None,
+        field: str = "water_content",
+        time: float | None = None,
     ) -> "Figure | None":
         """Draw profiles in 1D, contours in 2D or slices in 3D, into `path` or on the screen."""
         if not self.is_root:

@@ -35,5 +35,6 @@ class CsvTable:
         if self.path:
             with self.path.open(mode, newline="", encoding="utf-8") as file:
                 csv.writer(file, lineterminator="\n").writerows(
-                    [as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
+                    [as_text(cell) if isinstance(cell, str) else cell for cell in row]
+                    for row in rows
                 )

@@ -116,4 +116,5 @@ class History:
 
 
 import os
+
 REACH = float(os.environ.get("REACH", 0.0))

@@ -105,7 +105,9 @@ class Newton:
         """Give a closed, saturated domain the storage that lets its heads find their level."""
         state, misfit = self.state, self.misfit
         share = max(abs(misfit.imbalance) / (state.flow.size * misfit.conductance), SINGULAR)
-        state.jacobian.values[state.jacobian.diagonal_entry] += share * state.conductance[: state.owned]
+        state.jacobian.values[state.jacobian.diagonal_entry] += (
+            share * state.conductance[: state.owned]
+        )
 
     def _bend_step(self, iterate: PETSc.Vec, step: PETSc.Vec) -> bool:
         state = self.state
@@ -148,5 +150,7 @@ class Newton:
         if misfit.saturated not in self._saturated and not self.settings.max_iterations:
             # Pressure crosses soil that is all but saturated at one node an iteration.
             self._saturated.add(misfit.saturated)
-            self._last = min(max(self._last, iteration + self._patience // 2), MOST_EXTENSION * self._patience)
+            self._last = min(
+                max(self._last, iteration + self._patience // 2), MOST_EXTENSION * self._patience
+            )
         return Reason.DIVERGED_MAX_IT if iteration >= self._last else Reason.ITERATING

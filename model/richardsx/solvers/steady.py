@@ -24,7 +24,9 @@ def settle(stepper: Stepper) -> Iterator[Taken]:
         taken = stepper.advance(math.inf)
         yield taken
         storing = np.abs(state.gain) / taken.step.length
-        terms = state.conductance[: state.owned] * (np.abs(state.head[: state.owned]) + state.flow.size)
+        terms = state.conductance[: state.owned] * (
+            np.abs(state.head[: state.owned]) + state.flow.size
+        )
         # Without this a dry node could look converged as a water content, with its head far off.
         allowed = STEADY * terms
         restless = (storing > allowed) | (np.abs(state.residual[: state.owned]) > allowed)

@@ -55,7 +55,9 @@ class Stepper:
         self._spell_start = 0.0
         self._last_gross = 0.0
         self.state.flow.lenient = self.control.lenience
-        self.length = (not steady and (settings.first_step or settings.step)) or self._first_length()
+        self.length = (
+            not steady and (settings.first_step or settings.step)
+        ) or self._first_length()
 
     def advance(self, stop: float) -> Taken:
         """Take one step, which ends at `stop` at the latest."""
@@ -68,14 +70,17 @@ class Stepper:
             step = self.history.plan(self.time, length, cautious=failures > 0)
             self.forcing.prescribe(step, jumped)
             if (room := self.watchdog.room(step)) < length:
-                self.length = room
-                continue
+                length = self.length = room
+                step = self.history.plan(self.time, length, cautious=True)
+                self.forcing.prescribe(step, jumped)
             if not self._solve(step, failures):
                 failures += 1
                 self.failed_steps += 1
                 self.state.revert()
                 self.watchdog.note_failure(step, failures)
-                self.length = CUT * length
+                self.length = length * (
+                    rules.cut if (rules := self.settings.iteration_control) else CUT
+                )
                 continue
             rate = self.history.rate(step)
             judged = self.settings.error_controlled and not self.steady
@@ -119,7 +124,7 @@ class Stepper:
 
     def _fit(self, stop: float) -> float:
         """The next length: even steps up to the stop, and short enough to follow the formulas."""
-        self.length = length = min(self.length, self._longest)
+        self.length = length = max(min(self.length, self._longest), self.settings.min_step or 0)
         remaining = stop - self.time
         if remaining <= length * (1 + 1e-6):
             length = remaining
@@ -139,7 +144,9 @@ class Stepper:
     def _solve(self, step: Step, failures: int) -> bool:
         state, newton = self.state, self.newton
         newton.gross_so_far = 0.0 if self.steady else self.gross / step.span
-        newton.least_gross = LEAST_GROSS * self.system.pore_volume / (step.span if self.steady else self.duration)
+        newton.least_gross = (
+            LEAST_GROSS * self.system.pore_volume / (step.span if self.steady else self.duration)
+        )
         patience = min(PATIENCE << failures, MOST_PATIENCE)
         gain = None if failures or self.steady else self.history.predicted_gain(step.length)
         if gain is not None and self.settings.update == "blended":

@@ -114,7 +114,9 @@ class TowardsSteady:
     first_change, lenience = 1.0, 0.0
 
     def judge(self, solved: Solved) -> Verdict:
-        return Verdict(True, 100.0 if solved.iterations < 4 else 10.0 if solved.iterations < 9 else 2.0)
+        return Verdict(
+            True, 100.0 if solved.iterations < 4 else 10.0 if solved.iterations < 9 else 2.0
+        )
 
 
 def control_for(settings: Solver, state: State, steady: bool) -> Control:

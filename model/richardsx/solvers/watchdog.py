@@ -39,7 +39,9 @@ class Watchdog:
             return np.inf
         state = self.state
         air = state.slots["pores"] @ (1 - state.slots["old_saturation"])
-        air, inflow, gross = total(state.comm, [air, state.inflow.sum(), np.abs(state.inflow).sum()])
+        air, inflow, gross = total(
+            state.comm, [air, state.inflow.sum(), np.abs(state.inflow).sum()]
+        )
         surplus = inflow - self._drainage
         if surplus <= 1e-12 * gross:
             return np.inf
@@ -55,8 +57,10 @@ class Watchdog:
         )
 
     def is_vanishing(self, step: Step) -> bool:
-        """Whether a shorter step would be lost in the clock's round-off."""
-        return step.length < 100 * VANISHING * step.start
+        """Whether a shorter step is not allowed, or would be lost in the clock's round-off."""
+        return step.length <= max(
+            100 * VANISHING * step.start, self.system.case.solver.min_step or 0
+        )
 
     def require_supply(self, step: Step) -> None:
         """Stop if a forced outflow has dried its soil beyond oven-dry."""
@@ -78,7 +82,8 @@ class Watchdog:
         times.append(step.start)
         ahead = step.start if self.steady else self.system.forcing.end - step.start
         crawling = len(times) == times.maxlen and times[-1] - times[0] < CRAWL_PROGRESS * ahead
-        if in_a_row < MAX_FAILURES and step.length > VANISHING * step.start and not crawling:
+        shortest = max(VANISHING * step.start, self.system.case.solver.min_step or 0)
+        if in_a_row < MAX_FAILURES and step.length > shortest and not crawling:
             return
         misfit = self.newton.misfit
         settings = self.system.case.solver.given()
@@ -99,5 +104,9 @@ class Watchdog:
 
     def _stop(self, step: Step, place: Floats, reason: str) -> NoReturn:
         units = self.system.case.units
-        when = "found no steady state" if self.steady else f"stopped at t = {step.start:.6g} {units.time}"
+        when = (
+            "found no steady state"
+            if self.steady
+            else f"stopped at t = {step.start:.6g} {units.time}"
+        )
         raise SimulationError(f"{when}, at {describe(place)} {units.length}: {reason}")

@@ -10,6 +10,7 @@ import numpy as np
 
 from richardsx.case.case import Case
 from richardsx.soils.textures import TEXTURES, texture_keys
+from richardsx.verification.geometry import write_box
 
 SOILS = {name: texture_keys(name) for name in TEXTURES} | {
     "gravel": {"theta_r": 0.014, "theta_s": 0.42, "alpha": 3.5, "n": 2.661, "k_sat": 1.6e5},
@@ -32,7 +33,8 @@ def harsh_case(seed: int, dimension: int, folder: Path) -> Case:
     axes = ("z", "xz", "xyz")[dimension - 1]
     mesh: Keys = {axis: (0, end, n) for axis, end, n in zip(axes, size, cells, strict=True)}
     if dimension > 1 and seed % 2:
-        mesh = {"file": _geometry(folder / f"harsh_{dimension}d_{seed}.geo", size, cells)}
+        spacing = np.prod(np.divide(size, cells)) ** (1 / dimension)
+        mesh = {"file": write_box(folder / f"harsh_{dimension}d_{seed}.geo", size, spacing)}
     names = [str(name) for name in rng.choice(list(SOILS), rng.integers(1, 5), replace=False)]
     end = float(10 ** rng.uniform(-0.5, 2))
     surface, base = str(rng.choice(SURFACES)), str(rng.choice(BASES))
@@ -56,16 +58,6 @@ def harsh_case(seed: int, dimension: int, folder: Path) -> Case:
             "time": {"end": end},
         }
     )
-
-
-def _geometry(path: Path, size: list[float], cells: list[int]) -> Path:
-    shape = "Rectangle" if len(size) == 2 else "Box"
-    spacing = np.prod(np.divide(size, cells)) ** (1 / len(size))
-    path.write_text(
-        f'SetFactory("OpenCASCADE");\n{shape}(1) = {{0, 0, 0, {", ".join(map(str, size))}}};\n'
-        f"Mesh.MeshSizeMax = {spacing};\n"
-    )
-    return path
 
 
 def _regions(rng: np.random.Generator, names: list[str], size: dict[str, float]) -> list[Keys]:
@@ -106,7 +98,11 @@ def _surface(rng: np.random.Generator, kind: str, end: float) -> Keys:
 
 
 def _base(rng: np.random.Generator, kind: str, depth: float) -> Keys:
-    heads = {"water table": 0, "suction": -(10 ** rng.uniform(1, 4)), "artesian": depth * rng.uniform(0.2, 1.2)}
+    heads = {
+        "water table": 0,
+        "suction": -(10 ** rng.uniform(1, 4)),
+        "artesian": depth * rng.uniform(0.2, 1.2),
+    }
     if kind in heads:
         return {"type": "head", "head": heads[kind]}
     return {"type": kind.replace(" ", "_")}

@@ -1,0 +1,44 @@
+"""The full set of harsh cases on default settings. Under mpirun, each rank takes a share."""
+
+import argparse
+import sys
+import tempfile
+from pathlib import Path
+
+import richardsx as rx
+from richardsx.parallel import MPI
+from richardsx.verification.harsh import harsh_case
+
+COUNTS = {1: 1000, 2: 200, 3: 30}
+BALANCE_LIMIT = 1e-5
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("dimensions", nargs="*", type=int, default=list(COUNTS))
+parser.add_argument("--first-seed", type=int, default=0)
+flags = parser.parse_args()
+world, all_good = MPI.COMM_WORLD, True
+
+for dimension in flags.dimensions:
+    runs = []
+    for seed in range(flags.first_seed, flags.first_seed + COUNTS[dimension])[
+        world.rank :: world.size
+    ]:
+        with tempfile.TemporaryDirectory() as folder:
+            case = harsh_case(seed, dimension, Path(folder))
+            try:
+                runs.append(rx.simulate(case, comm=MPI.COMM_SELF).summary)
+            except rx.SimulationError as error:
+                print(f"{dimension}D, seed {seed}: {case.title}: {error}", flush=True)
+                runs.append(error.result.summary)
+    runs = world.allreduce(runs)
+    finished = sum(run["status"] == "finished" for run in runs)
+    balance = max(run["balance_error"] for run in runs)
+    steps, failed = (sum(run[key] for run in runs) for key in ("steps", "failed_steps"))
+    seconds = sorted(run["seconds"]["solve"] for run in runs)
+    rx.echo(
+        f"{dimension}D: {finished} of {len(runs)} finished, worst balance {balance:.1e}, "
+        f"{failed / steps:.2%} of steps failed, median {seconds[len(runs) // 2]:.2f} s, "
+        f"longest {seconds[-1]:.1f} s"
+    )
+    all_good &= finished == len(runs) and balance < BALANCE_LIMIT
+sys.exit(not all_good)

@@ -1,0 +1,85 @@
+"""The `richardsx` command."""
+
+import argparse
+import contextlib
+import io
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from richardsx.errors import RichardsxError
+from richardsx.loading import load
+from richardsx.parallel import MPI, echo
+from richardsx.simulation import simulate
+from richardsx.studies.convergence import converge
+from richardsx.verification.report import verify
+
+INTERRUPTED = 130
+
+
+def _run(flags: argparse.Namespace) -> int:
+    case = load(flags.case)
+    out = flags.out or Path("output") / flags.case.resolve().stem
+    result = simulate(case, out, progress=not flags.quiet)
+    if not flags.quiet:
+        echo(f"{result}\nResults are in {out}")
+    return 0
+
+
+def _converge(flags: argparse.Namespace) -> int:
+    echo(converge(load(flags.case), flags.out, levels=flags.levels, progress=not flags.quiet))
+    return 0
+
+
+def _verify(flags: argparse.Namespace) -> int:
+    return 0 if verify(flags.names, echo) else 1
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="richardsx",
+        description="Water flow in variably saturated soil.",
+        epilog="Exit status: 0 finished, 2 bad input, 3 could not go on (results so far are kept).",
+    )
+    parser.add_argument("--version", action="version", version=version("richardsx"))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    run = commands.add_parser("run", help="solve a case")
+    run.add_argument("case", type=Path, help="a TOML case file")
+    run.add_argument("--out", type=Path, help="the folder for the results (output/CASE)")
+    run.add_argument("--quiet", action="store_true", help="print nothing but errors")
+    run.set_defaults(command=_run)
+
+    study = commands.add_parser("converge", help="estimate a case's errors from finer runs")
+    study.add_argument("case", type=Path, help="a TOML case file")
+    study.add_argument("--levels", type=int, default=3, help="how many meshes (3)")
+    study.add_argument("--out", type=Path, help="a folder for each run and convergence.json")
+    study.add_argument("--quiet", action="store_true", help="show no progress")
+    study.set_defaults(command=_converge)
+
+    checks = commands.add_parser("verify", help="run the published benchmarks")
+    checks.add_argument("names", nargs="*", help="only those whose names start like these")
+    checks.set_defaults(command=_verify)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command on every rank, and speak from the first."""
+    first = MPI.COMM_WORLD.rank == 0
+    with contextlib.ExitStack() as muted:
+        if not first:
+            muted.enter_context(contextlib.redirect_stdout(io.StringIO()))
+            muted.enter_context(contextlib.redirect_stderr(io.StringIO()))
+        flags = _parser().parse_args(arguments)
+    try:
+        return flags.command(flags)
+    except RichardsxError as error:
+        if first:
+            print(f"richardsx: {error}", file=sys.stderr, flush=True)
+        return error.exit_status
+    except KeyboardInterrupt:
+        print("richardsx: interrupted; the results so far are kept.", file=sys.stderr, flush=True)
+        if MPI.COMM_WORLD.size > 1:
+            MPI.COMM_WORLD.Abort(INTERRUPTED)
+        return INTERRUPTED

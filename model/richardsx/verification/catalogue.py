@@ -1,0 +1,65 @@
+"""The benchmark cases that come with the package, and the values expected of them."""
+
+import csv
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from richardsx.case.case import Case
+from richardsx.errors import CaseError, suggest
+from richardsx.loading import load
+from richardsx.results.result import Result
+
+CASES = Path(__file__).with_name("cases")
+
+
+@dataclass(frozen=True)
+class Expected:
+    """One row of `expected.csv`."""
+
+    case: str
+    quantity: str
+    name: str
+    time: float | None
+    value: float
+    tolerance: float
+    source: str
+
+    def found_in(self, result: Result) -> float:
+        """The same quantity from a run."""
+        if self.quantity == "inflow":
+            return result.budget.boundaries[self.name]
+        head, water_content = result.probes[self.name].at(self.time or 0.0)
+        return head if self.quantity == "head" else water_content
+
+
+def names() -> list[str]:
+    """The cases' names, such as "forsyth_5" and "columns/loam"."""
+    return sorted(
+        path.relative_to(CASES).with_suffix("").as_posix() for path in CASES.rglob("*.toml")
+    )
+
+
+def example(name: str) -> Case:
+    """A benchmark case by its name, such as "forsyth_5" or "columns/loam"."""
+    if name not in names():
+        raise CaseError(f'there is no example "{name}". {suggest(name, names())}')
+    return load(CASES / f"{name}.toml")
+
+
+@cache
+def expected() -> tuple[Expected, ...]:
+    """Every expected value."""
+    with CASES.with_name("expected.csv").open(newline="", encoding="utf-8") as file:
+        return tuple(
+            Expected(
+                row["case"],
+                row["quantity"],
+                row["name"],
+                float(row["time"]) if row["time"] else None,
+                float(row["value"]),
+                float(row["tolerance"]),
+                row["source"],
+            )
+            for row in csv.DictReader(file)
+        )
