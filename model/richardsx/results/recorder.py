@@ -157,6 +157,7 @@ class Recorder:
             "steps": stepper.steps,
             "failed_steps": stepper.failed_steps,
             "rejected_steps": stepper.rejected_steps,
+            "safeguarded_steps": stepper.safeguard.steps,
             "nonlinear_iterations": stepper.newton.iterations,
             "linear_iterations": stepper.newton.linear_iterations,
             "seconds": self.comm.bcast({"setup": setup, "solve": solve}),

@@ -24,6 +24,8 @@ ROUND_OFF = 1e-14
 SINGULAR = 1e-11
 # While the saturated zone keeps changing, a solve may take this many times its iterations.
 MOST_EXTENSION = 10
+# Two iterations that leave this share of the squared residual have got nowhere.
+STALLED = 0.7
 # Tracy's hybrid starts with ten Picard iterations.
 PICARD_ITERATIONS = 10
 # A line search that has halved the step this often takes it as it is.
@@ -70,6 +72,8 @@ class Newton:
         state, owned = self.state, self.state.owned
         self._patience = self._last = self.settings.max_iterations or patience
         self._saturated: set[float] = set()
+        self._norms: list[float] = []
+        self._cycling, self._stalls = False, 0
         self._head_change = np.inf
         state.flow.picard = self._picard > 0
         self._iterate.array[:] = state.proposal[:] = state.rounded[:] = state.head[:owned]
@@ -111,6 +115,8 @@ class Newton:
 
     def _bend_step(self, iterate: PETSc.Vec, step: PETSc.Vec) -> bool:
         state = self.state
+        if self._cycling:
+            step.scale(0.5)
         state.kernels.propose_heads(state.flow, doubles(step.array_r))
         state.flow.picard = self.snes.getIterationNumber() + 1 < self._picard
         if self.settings.head_tolerance:
@@ -147,10 +153,16 @@ class Newton:
             )
         if balanced:
             return Reason.CONVERGED_FNORM_ABS
-        if misfit.saturated not in self._saturated and not self.settings.max_iterations:
+        exploring = misfit.saturated not in self._saturated
+        if exploring and not self.settings.max_iterations:
             # Pressure crosses soil that is all but saturated at one node an iteration.
-            self._saturated.add(misfit.saturated)
-            self._last = min(
-                max(self._last, iteration + self._patience // 2), MOST_EXTENSION * self._patience
-            )
-        return Reason.DIVERGED_MAX_IT if iteration >= self._last else Reason.ITERATING
+            most = MOST_EXTENSION * self._patience
+            self._last = min(max(self._last, iteration + self._patience // 2), most)
+        self._saturated.add(misfit.saturated)
+        # Newton's method can hop to and fro over a kink for ever. A shorter step lands between.
+        self._norms.append(misfit.squares)
+        cycling = iteration > 2 and misfit.squares > STALLED * self._norms[-3] and not exploring
+        self._cycling = cycling and self.settings.update == "blended"
+        self._stalls += self._cycling and not self.settings.max_iterations
+        spent = iteration >= self._last or self._stalls > self._patience / 4
+        return Reason.DIVERGED_MAX_IT if spent else Reason.ITERATING

@@ -11,11 +11,14 @@ from richardsx.equations.system import System
 from richardsx.parallel import Floats, largest, total
 from richardsx.solvers.history import History
 from richardsx.solvers.newton import Newton
+from richardsx.solvers.safeguard import Safeguard
 from richardsx.solvers.steps import Solved, control_for
 from richardsx.solvers.watchdog import Watchdog
 
 # Iterations that a step gets at first. Each failure in a row doubles them, up to the second.
 PATIENCE, MOST_PATIENCE = 20, 400
+# Times that the safeguard may widen before a step fails, and failures before it covers all.
+SAFEGUARD_TRIES, LAST_RESORT = 3, 4
 # A step that fails is cut to this share.
 CUT = 0.25
 # The balance is judged against at least this share of the pore volume, as in a closed domain.
@@ -44,6 +47,7 @@ class Stepper:
         self.newton = Newton(system, settings)
         self.control = control_for(settings, self.state, steady)
         self.history = History(self.state, settings.second_order and not steady)
+        self.safeguard = Safeguard(self.state)
         self.watchdog = Watchdog(system, self.newton, steady)
         self.time = self.gross = 0.0
         self.steps = self.failed_steps = self.rejected_steps = 0
@@ -103,6 +107,7 @@ class Stepper:
         self.history.accept(step, rate, estimate)
         self.state.accept()
         self.forcing.accept()
+        self.safeguard.note_step()
         self.time = stop if length == stop - self.time else self.time + length
         self._last_gross = step.span * gross + step.memory * self._last_gross
         self.gross += self._last_gross
@@ -154,15 +159,23 @@ class Stepper:
         self._hold_to_bounds()
         solved = newton.solve(patience)
         while not solved and newton.linear_failure and newton.ladder.climb():
-            state.revert()
-            self._hold_to_bounds()
+            self._start_over()
+            solved = newton.solve(patience)
+        for _ in range(SAFEGUARD_TRIES):
+            if solved or not self.safeguard.close_edges(failures >= LAST_RESORT):
+                break
+            if not math.isfinite(newton.misfit.worst):
+                self._start_over()
             solved = newton.solve(patience)
         if solved or self.system.weighting != "fitted":
             return solved
         # Upstream weighting is easier to solve, and its answer is a good start for the fitted one.
-        state.revert()
-        self._hold_to_bounds()
-        self.system.use_weighting("upstream")
+        self._start_over()
+        self.system.use_weighting("rough")
         solved = newton.solve(patience)
         self.system.use_weighting("fitted")
         return solved and newton.solve(patience)
+
+    def _start_over(self) -> None:
+        self.state.revert()
+        self._hold_to_bounds()

@@ -3,7 +3,8 @@
 /* A soil law generated from UFL. It stores ln S_e, its slope, ln k_r and its slope. */
 typedef void (*Law)(double head, const double *parameters, double *out);
 
-typedef enum { FITTED, UPSTREAM, CENTRAL } Weighting;
+/* ROUGH is upstream where γ is positive and as FITTED elsewhere: a first guess for FITTED. */
+typedef enum { FITTED, UPSTREAM, CENTRAL, ROUGH } Weighting;
 typedef enum { BLENDED, SWITCH, HEAD } Update;
 typedef enum { FREE, AT_UPPER, AT_LOWER, RELIEVED } Hold;
 

@@ -115,9 +115,18 @@ static inline Flux fitted(const Wetness *upper, const Wetness *lower, double dro
     return f;
 }
 
+/* For an edge of negative γ, which carries water from low head to high. The harmonic mean never
+ * lets it outdo the drier node's other edges, and unlike the upstream value it is smooth and
+ * agrees with the fitted mean to second order. */
+static inline Flux harmonic(const Wetness *upper, const Wetness *lower, double drop) {
+    double inverse = 1 / (upper->k + lower->k), share = lower->k * inverse;
+    double k = 2 * upper->k * share, q = k * (upper->excess - lower->excess + drop);
+    return (Flux){q, k, k, -k, q * share, q * (upper->k * inverse)};
+}
+
 static inline Flux edge_flux(Weighting weighting, const Wetness *upper, const Wetness *lower,
                              double drop, double gamma) {
     if (weighting == CENTRAL) return central(upper, lower, drop);
-    if (weighting == UPSTREAM || gamma < 0) return upstream(upper, lower, drop, gamma);
-    return fitted(upper, lower, drop);
+    if (weighting == UPSTREAM || (weighting == ROUGH && gamma > 0)) return upstream(upper, lower, drop, gamma);
+    return gamma > 0 ? fitted(upper, lower, drop) : harmonic(upper, lower, drop);
 }
