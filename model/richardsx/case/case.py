@@ -161,6 +161,14 @@ class Case(Table):
                     f"boundaries[{number}].{varied[0]}",
                 )
 
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some tables changed."""
+        if "units" in changes:
+            raise CaseError(
+                "cannot be replaced, as every number is in them. Build a new case.", "units"
+            )
+        return super().replace(**changes)
+
     @property
     def zones(self) -> tuple[Region, ...]:
         """The regions, or the one that a case with a single soil implies."""

@@ -72,4 +72,6 @@ def element_rule(model: str, dimension: int) -> dict[str, Any]:
     pull = {"constant": 0.0, "linear": 1.0, "integrated": (dimension + 2) ** -0.5}[model]
     points = pull * np.eye(count)[:, 1:] + (1 - pull) / count
     weights = np.full(count, 1 / (1, 2, 6)[dimension - 1] / count)
+    if not pull:
+        points, weights = points[:1], weights[:1] * count
     return {"quadrature_rule": "custom", "quadrature_points": points, "quadrature_weights": weights}

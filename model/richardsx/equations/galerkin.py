@@ -21,7 +21,7 @@ class Galerkin:
         self.head, self.old, self.lagged = (dolfinx.fem.Function(domain.space) for _ in range(3))
         self.rate = dolfinx.fem.Constant(domain.mesh, 0.0)
         self._compiled: dict[bool, Any] = {}
-        self.residual = dolfinx.fem.form(self._form(self.head))
+        self.residual = dolfinx.fem.form(self._forms(self.head))
         self.vector = dolfinx.la.vector(domain.node_map)
         self.entries = state.jacobian.entries(network.rows, network.columns)
 
@@ -34,12 +34,14 @@ class Galerkin:
         self.rate.value = state.flow.rate
 
         self.vector.array[:] = 0
-        dolfinx.fem.assemble_vector(self.vector.array, self.residual)
+        for form in self.residual:
+            dolfinx.fem.assemble_vector(self.vector.array, form)
         self.vector.scatter_reverse(dolfinx.la.InsertMode.add)
         state.residual[:owned] = self.vector.array[:owned]
 
         matrix.data[:] = 0
-        dolfinx.fem.assemble_matrix(matrix, self._jacobian(bool(state.flow.picard)))
+        for form in self._jacobian(bool(state.flow.picard)):
+            dolfinx.fem.assemble_matrix(matrix, form)
         matrix.scatter_reverse()
         state.jacobian.values[self.entries] = matrix.data[: len(self.entries)]
         state.diagonal[:owned] = state.jacobian.values[state.jacobian.diagonal_entry]
@@ -47,11 +49,12 @@ class Galerkin:
     def _jacobian(self, picard: bool) -> Any:
         """Picard's matrix is the derivative with the coefficients' head held fixed."""
         if picard not in self._compiled:
-            form = self._form(self.lagged if picard else self.head)
-            self._compiled[picard] = dolfinx.fem.form(ufl.derivative(form, self.head))
+            parts = self._forms(self.lagged if picard else self.head)
+            self._compiled[picard] = dolfinx.fem.form([ufl.derivative(f, self.head) for f in parts])
         return self._compiled[picard]
 
-    def _form(self, coefficient_head: Any) -> ufl.Form:
+    def _forms(self, coefficient_head: Any) -> list[ufl.Form]:
+        """Storage and flow. In one form, FFCx would mix up values of a one-point rule and another."""
         settings, domain = self.settings, self.state.domain
         test = ufl.TestFunction(domain.space)
         weight = dolfinx.fem.Constant(domain.mesh, settings.time_weight)
@@ -64,13 +67,14 @@ class Galerkin:
         laws = list(dict.fromkeys(type(soil) for soil in self.state.soils))
         cell_law = np.array([laws.index(type(soil)) for soil in self.state.soils])[domain.cell_soil]
         cells = [(i, np.flatnonzero(cell_law == i).astype(np.int32)) for i in range(len(laws))]
-        form = 0
+        storage = flow = 0
         for index, law in enumerate(laws):
             soil, dx = self._curves(law), ufl.dx(index, domain=domain.mesh, subdomain_data=cells)
             gained = forms.water_gained(soil, settings.form, self.head, self.old, at)
-            flow = soil.k_r(at) * forms.conduction(self.state.network.k_sat, total_head, test)
-            form += self.rate * gained * test * forms.lumped(dx) + flow * dx(metadata=rule)
-        return form
+            conduction = forms.conduction(self.state.network.k_sat, total_head, test)
+            storage += self.rate * gained * test * forms.lumped(dx)
+            flow += soil.k_r(at) * conduction * dx(metadata=rule)
+        return [storage, flow]
 
     def _curves(self, law: type[Soil]) -> forms.Curves:
         domain, soils = self.state.domain, self.state.soils

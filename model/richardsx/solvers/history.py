@@ -17,6 +17,9 @@ from richardsx.parallel import Floats, total
 
 # After a much shorter step, BDF2 would magnify that step's round-off and leftovers.
 MAX_RATIO = 4.0
+# The error is averaged over at least this share of the soil that has changed since the start.
+# Over the moving front alone, steps would have to follow it cell by cell.
+REACH = 0.3
 
 
 class Estimate(NamedTuple):
@@ -68,9 +71,11 @@ class History:
         short = (water + span * self.rates[0]) * self._per_volume < -1e-9
         return not total(state.comm, (short & (state.hold == 0)).any())
 
-    def predicted_gain(self, length: float) -> Floats | None:
-        """What each node would gain at its last rate."""
-        return self.rates[0] * length if self.smooth else None
+    def predicted_gain(self, length: float, resolved: bool) -> Floats | None:
+        """What each node would gain at its last rate. Coarse steps only repeat the last gain."""
+        if not self.smooth:
+            return None
+        return self.rates[0] * (length if resolved else min(length, self.lengths[0]))
 
     def rate(self, step: Step) -> Floats:
         """The water that flowed into each node in the step just solved, per unit time."""
@@ -113,8 +118,3 @@ class History:
         self.gained += rate * step.length
         if estimate:
             self._amplitude = estimate.amplitude
-
-
-import os
-
-REACH = float(os.environ.get("REACH", 0.0))

@@ -75,7 +75,7 @@ class Ladder:
         # They stay in the database, because PETSc reads a block's options at the first solve.
         self._installed = _nested(prefix, {**self.rungs[self.rung], **self.chosen})
         for key, value in self._installed.items():
-            PETSc.Options().setValue(key, value)
+            PETSc.Options().setValue(key, None if value is True else value)
         self.snes.setFromOptions()
 
     def close(self) -> None:

@@ -28,8 +28,8 @@ MOST_EXTENSION = 10
 STALLED = 0.7
 # Tracy's hybrid starts with ten Picard iterations.
 PICARD_ITERATIONS = 10
-# A line search that has halved the step this often takes it as it is.
-BISECTIONS = 10
+# A line search that has halved the step this often is in a local minimum, and takes it whole.
+BISECTIONS = 4
 
 
 class Newton:
@@ -70,6 +70,8 @@ class Newton:
     def solve(self, patience: int) -> bool:
         """Iterate at most `patience` times, and say whether the equations then balance."""
         state, owned = self.state, self.state.owned
+        # Picard's method gains digits at a steady rate, where Newton's doubles them.
+        patience += int(min(self._picard, 4 * patience))
         self._patience = self._last = self.settings.max_iterations or patience
         self._saturated: set[float] = set()
         self._norms: list[float] = []
@@ -130,12 +132,13 @@ class Newton:
     def _bisect(self) -> None:
         """Tracy's line search: halve the step until the residual falls."""
         state = self.state
-        start = state.head[: state.owned].copy()
+        start, whole = state.head[: state.owned].copy(), state.proposal.copy()
         for _ in range(BISECTIONS):
             state.head[: state.owned] = state.proposal
             if self.system.evaluate().squares <= self.misfit.squares:
                 return
             state.proposal[:] = (start + state.proposal) / 2
+        state.proposal[:] = whole
 
     def _test(self, _snes: Any, iteration: int, _norms: Any) -> int:
         misfit = self.misfit

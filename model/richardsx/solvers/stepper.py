@@ -124,7 +124,7 @@ class Stepper:
         state.revert()
         fastest = float(largest(state.comm, speed.max(initial=0)))
         crossing = state.flow.size / float(largest(state.comm, state.cell_k_sat.max()))
-        longest = crossing if self.steady else self.duration / 100
+        longest = crossing if self.steady else self.duration / 30
         return min(self.control.first_change / fastest, longest) if fastest else longest
 
     def _fit(self, stop: float) -> float:
@@ -153,8 +153,8 @@ class Stepper:
             LEAST_GROSS * self.system.pore_volume / (step.span if self.steady else self.duration)
         )
         patience = min(PATIENCE << failures, MOST_PATIENCE)
-        gain = None if failures or self.steady else self.history.predicted_gain(step.length)
-        if gain is not None and self.settings.update == "blended":
+        gain = self.history.predicted_gain(step.length, self.settings.error_controlled)
+        if gain is not None and not (failures or self.steady) and self.settings.update == "blended":
             state.kernels.predict_heads(state.flow, doubles(gain))
         self._hold_to_bounds()
         solved = newton.solve(patience)

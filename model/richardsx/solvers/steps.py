@@ -77,7 +77,7 @@ class BySaturation:
     def __init__(self, target: float, state: State) -> None:
         self.target, self.state = target, state
         self.pore_space = state.by_node(state.network.slot_volume * state.theta_s)
-        self.first_change = target / 3
+        self.first_change = target
 
     def judge(self, solved: Solved) -> Verdict:
         change = np.abs(solved.gain / self.pore_space) * (self.state.lower != self.state.upper)

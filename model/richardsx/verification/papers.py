@@ -68,7 +68,7 @@ def tracy_first_step(picard_iterations: float, element_k_r: str, step: float) ->
     )
 
 
-TRACY_STEADY_SCHEME = Solver(element_k_r="linear", method="hybrid", picard_iterations=10)
+TRACY_STEADY_SCHEME = Solver(element_k_r="linear")
 # Tracy (2010), Table 1, by Picard iterations before Newton's, step and α: the first step's
 # iterations with constant, linear and integrated k_r.
 TRACY_ITERATIONS = {

@@ -75,13 +75,13 @@ static const double CARRIED_SHARE = 0.02;
 void apply_bounds(Flow *flow, Misfit *misfit) {
     Misfit m = {0};
     for (int node = 0; node < flow->owned; node++) {
-        double room = 0, pores = 0, response = 0;
+        double water = 0, pores = 0, response = 0;
         bool saturated = true;
         for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++) {
             const Slot *slot = &flow->slots[s];
             const Wetness *w = &flow->wetness[s];
             pores += slot->pores;
-            room += slot->pores * smaller(w->saturation, 1 - w->saturation);
+            water += slot->pores * w->saturation;
             response += (slot->pores * w->capacity + elastic_storage(slot, w)) * flow->rate
                         + slot->drain * w->k * w->log_slope;
             saturated &= is_saturated(w);
@@ -102,6 +102,8 @@ void apply_bounds(Flow *flow, Misfit *misfit) {
         }
         flow->matrix[flow->diagonal_entry[node]] = flow->diagonal[node];
 
+        /* Water still to be added needs air to fill; water to be taken back must be there too. */
+        double room = residual < 0 ? pores - water : smaller(water, pores - water);
         double lenience = smaller(flow->lenient * volume, CARRIED_SHARE * room) * flow->rate;
         flow->leftover[node] = clamp(residual, -lenience, lenience);
         double allowed = lenience + flow->strict * volume * flow->rate + flow->precision * terms;

@@ -1,0 +1,117 @@
+"""Small cases and ways to run them, shared by the tests."""
+
+import csv
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import richardsx as rx
+from richardsx.equations.system import System
+from richardsx.meshing.domain import Domain
+from richardsx.parallel import MPI
+
+ROOT = Path(__file__).parents[1]
+FIELD = ROOT.parent / "shared" / "field"
+needs_field_files = pytest.mark.skipif(not FIELD.is_dir(), reason="users' files are not here")
+
+COLUMN = """
+[units]
+length = "cm"
+time = "day"
+
+[mesh]
+z = { breaks = [0, 100], cells = [50] }
+
+[soils.loam]
+theta_r = 0.078
+theta_s = 0.43
+alpha = 0.036
+n = 1.56
+k_sat = "24.96 cm/day"
+
+[initial]
+head = -100
+
+[[boundaries]]
+name = "surface"
+side = "top"
+type = "flux"
+flux = 10
+
+[time]
+end = 1
+
+[[probes]]
+name = "shallow"
+z = 90
+"""
+
+
+def grid(dimension, cells=20, across=3, depth=100, width=60):
+    level = {axis: (0, width, across) for axis in "xy"[: dimension - 1]}
+    return rx.Grid(z=(0, depth, cells), **level)
+
+
+def probe(name, dimension, z, across=25):
+    return rx.Probe(name, z=z, **dict.fromkeys("xy"[: dimension - 1], across))
+
+
+def column(dimension=1, **changes):
+    """Loam at -100 cm, 100 cm deep and 60 cm wide, closed, for a day."""
+    keys = {
+        "units": rx.Units("cm", "day"),
+        "mesh": grid(dimension),
+        "soils": {"loam": rx.texture("loam")},
+        "initial": rx.Initial(head=-100),
+        "time": rx.Time(end=1),
+    }
+    return rx.Case(**(keys | changes))
+
+
+def system_of(case):
+    return System(case, Domain(case, MPI.COMM_WORLD))
+
+
+def profile(result, field="head", time=None):
+    """Elevations and values, from the bottom up."""
+    order = np.argsort(result.points[:, -1])
+    return result.points[order, -1], result.field(field, time)[order]
+
+
+def launch(*command, ranks=1, cwd=None, **environment):
+    prefix = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
+    return subprocess.run(
+        [*prefix, *map(str, command)],
+        capture_output=True,
+        text=True,
+        timeout=300,
+        cwd=cwd,
+        stdin=subprocess.DEVNULL,
+        env=os.environ | environment,
+    )
+
+
+def run_file(folder, text, ranks=1, *flags):
+    """`richardsx run` on a case file with this text. Results go to `folder / "out"`."""
+    folder.mkdir(exist_ok=True)
+    (folder / "case.toml").write_text(text, encoding="utf-8")
+    command = ("richardsx", "run", folder / "case.toml", "--out", folder / "out", *flags)
+    return launch(*command, ranks=ranks)
+
+
+def load_text(folder, text):
+    (folder / "case.toml").write_text(text, encoding="utf-8")
+    return rx.load(folder / "case.toml")
+
+
+def summary_in(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def rows_in(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))

@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+from builders import column, grid, probe, profile
+
+import richardsx as rx
+from richardsx.verification.harsh import harsh_case
+
+# The first seeds, and later ones that found a kind of failure.
+SAMPLE = {1: [*range(40), 47, 99, 176, 374], 2: [*range(10), 78, 165], 3: [*range(4), 21, 29, 35]}
+
+
+@pytest.mark.parametrize(("dimension", "seed"), [(d, seed) for d in SAMPLE for seed in SAMPLE[d]])
+def test_harsh_cases_finish_on_defaults_within_bounds(tmp_path, dimension, seed):
+    result = rx.simulate(harsh_case(seed, dimension, tmp_path))
+    assert result.budget.balance_error < 1e-6
+    assert 0 < result.field("saturation").min() <= result.field("saturation").max() <= 1 + 1e-12
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_a_full_domain_stops_promptly_and_says_why(dimension):
+    case = column(dimension, boundaries=[rx.Flux("in", side="top", flux=10)], time=rx.Time(end=5))
+    with pytest.raises(
+        rx.SimulationError, match=r"t = 1\.87.*z = 100.*full and has no outlet"
+    ) as stop:
+        rx.simulate(case)
+    summary = stop.value.result.summary
+    assert summary["status"] == "failed"
+    assert summary["time"] == pytest.approx(1.879, abs=1e-3)
+    assert summary["nonlinear_iterations"] < 1000
+    assert summary["balance_error"] < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("changes", "reason"),
+    [
+        ({"flux": 50, "base": True}, "full and drains at most 24.96"),
+        ({"flux": -5}, "dried out"),
+        ({"flux": 10, "time": rx.Time(steady=True)}, "no steady state.*full"),
+        ({"flux": -1, "time": rx.Time(steady=True)}, "no steady state"),
+        ({"flux": 10, "initial": rx.Initial(head=0)}, "t = 0 .*full"),
+        (
+            {"flux": 10, "solver": rx.Solver(max_iterations=1, update="head", min_step=0.1)},
+            "does not converge",
+        ),
+    ],
+)
+def test_an_impossible_run_stops_with_its_reason(changes, reason):
+    changes = {"time": rx.Time(end=50)} | changes
+    boundaries = [rx.Flux("top", side="top", flux=changes.pop("flux"))]
+    boundaries += [rx.FreeDrainage("base", side="bottom")] * changes.pop("base", 0)
+    with pytest.raises(rx.SimulationError, match=reason) as stop:
+        rx.simulate(column(boundaries=boundaries, **changes))
+    assert stop.value.result.summary["nonlinear_iterations"] < 5000
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+@pytest.mark.parametrize("soil", ["sand", "loam", "clay"])
+@pytest.mark.parametrize("start", [{"head": 0}, {"water_table": 250}], ids=str)
+def test_a_closed_saturated_column_rests_and_then_evaporates(dimension, soil, start):
+    sky = rx.Flux("sky", side="top", flux={"times": [0, 0.5], "values": [0, -0.2]})
+    result = rx.simulate(
+        column(dimension, soils={soil: rx.texture(soil)}, initial=start, boundaries=[sky])
+    )
+    assert result.budget.stored == pytest.approx(-0.1 * 60 ** (dimension - 1), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "top", [rx.Flux("top", side="top", flux=10), rx.Head("top", side="top", head=0)]
+)
+def test_a_run_of_a_microsecond_finishes(top):
+    result = rx.simulate(column(boundaries=[top], time=rx.Time(end="1e-6 s")))
+    assert result.times[-1] == pytest.approx(1e-6 / 86400, rel=1e-12, abs=0)
+    assert result.budget.boundaries["top"] > 0
+    assert result.budget.balance_error < 1e-6
+
+
+def test_a_closed_column_settles_to_hydrostatic_with_its_own_water():
+    result = rx.simulate(column(time=rx.Time(steady=True)))
+    assert np.ptp(np.add(*profile(result))) < 1e-6
+    assert result.budget.stored == pytest.approx(0, abs=1e-6)
+
+
+def storm(units=("cm", "day"), outputs=(), rain="40 cm/day", dimension=1):
+    case = column(
+        units=rx.Units(*units),
+        mesh=grid(dimension, cells=100, depth="1 m", width="60 cm"),
+        initial=rx.Initial(head="-3 m"),
+        boundaries=[
+            rx.Atmosphere("sky", side="top", rain=rain),
+            rx.FreeDrainage("base", side="bottom"),
+        ],
+        time=rx.Time(end="12 h", outputs=outputs),
+        probes=[probe(str(z), dimension, f"{z} cm", "20 cm") for z in range(30, 100, 5)],
+    )
+    return np.array([record.water_content[-1] for record in rx.simulate(case).probes.values()])
+
+
+@pytest.mark.parametrize("dimension", [1, 2])
+def test_the_answer_does_not_depend_on_the_units(dimension):
+    assert storm(("m", "s"), dimension=dimension) == pytest.approx(
+        storm(dimension=dimension), abs=1e-5
+    )
+
+
+def test_a_table_of_a_constant_is_that_constant():
+    table = {"times": np.linspace(0, 0.5, 30), "values": [40] * 30}
+    assert storm(rain=table) == pytest.approx(storm(), abs=1e-12)
+
+
+def test_outputs_do_not_change_the_answer():
+    assert storm(outputs=np.linspace(0, 0.5, 200)) == pytest.approx(storm(), abs=1e-3)

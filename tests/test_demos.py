@@ -1,0 +1,62 @@
+import re
+
+import pytest
+from builders import ROOT, launch, summary_in
+
+
+def demo(name, *flags, cwd, ranks=1):
+    done = launch("python", ROOT / "demos" / f"{name}.py", *flags, ranks=ranks, cwd=cwd)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_problem_5_on_tetrahedra_stores_its_recharge_where_the_grid_does(tmp_path):
+    printed = demo("forsyth_5", cwd=tmp_path, ranks=2)
+    volume, *centre = map(
+        float, re.search(r"holds (\S+) m³, centred at \((.+), (.+), (.+)\)", printed).groups()
+    )
+    assert volume == 3.0375
+    assert sum((a - b) ** 2 for a, b in zip(centre, (1.44, 1.44, 4.92), strict=True)) < 0.1**2
+    assert printed.count("The paper: 58") == 1
+    assert {"fields.xdmf", "water_content.png"} <= {
+        f.name for f in (tmp_path / "output/forsyth_5").iterdir()
+    }
+
+
+def test_problem_1_matches_the_measured_drainage(tmp_path):
+    assert float(re.search(r"RMS (\S+)", demo("forsyth_1", cwd=tmp_path))[1]) < 0.01
+    assert (tmp_path / "output/forsyth_1/drainage.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("problem", "flags", "inflow"),
+    [
+        (2, [], 1.35),
+        (3, ["--grid", "--paper", "--update", "switch"], 1.35),
+        (4, [], 1.5),
+        (6, ["--grid", "--paper"], 3.0375),
+    ],
+)
+def test_the_other_problems_take_their_inflow(tmp_path, problem, flags, inflow):
+    demo(f"forsyth_{problem}", *flags, "--out", tmp_path, cwd=tmp_path)
+    summary = summary_in(tmp_path)
+    assert next(iter(summary["boundaries"].values())) == pytest.approx(inflow)
+    assert summary["balance_error"] < 1e-6
+
+
+def test_twelve_soils_prints_each_method_beside_the_paper(tmp_path):
+    lines = demo("twelve_soils", "silt", cwd=tmp_path).splitlines()
+    assert [line[17:34].strip() for line in lines[2:]] == [
+        "defaults",
+        "paper, newton",
+        "paper, picard",
+    ]
+    assert " 1168 " in lines[3]
+    assert "diverges" not in "".join(lines)
+
+
+def test_tracy_prints_both_tables_and_draws_the_maps(tmp_path):
+    printed = demo("tracy", "--cells", "20", cwd=tmp_path)
+    assert len(re.findall(r"\((?:\d+|>100|blew up)\)", printed)) == 33
+    assert "-4.8240 at (24.50,  0.25)" in printed
+    assert (tmp_path / "output/tracy/errors.png").exists()
