@@ -3,14 +3,21 @@
 from richardsx import parallel as _parallel  # MPI must start before PETSc.
 
 # isort: split
-from richardsx.case.boundaries import Atmosphere, Flux, FreeDrainage, Head, Seepage
-from richardsx.case.case import Case, Initial, Time, Units
-from richardsx.case.mesh import Axis, Grid, MeshFile
-from richardsx.case.places import Probe, Region
+from richardsx.case.boundaries import Atmosphere, Flux, FreeDrainage, Head, Leaky, Seepage
+from richardsx.case.case import Case, Units
+from richardsx.case.initial import Initial
+from richardsx.case.mesh import Axis, Grid, MeshFile, Polygons
+from richardsx.case.places import Probe, Region, Section
+from richardsx.case.sinks import Drain, Roots, Source, Well
 from richardsx.case.solver import IterationControl, Solver
+from richardsx.case.stress import Feddes, SShaped
+from richardsx.case.timing import Time
 from richardsx.errors import CaseError, SimulationError, spare_scripts_the_traceback
+from richardsx.inputs.column import Column
+from richardsx.inputs.spatial import PerCell, Profile
 from richardsx.inputs.table import Length, Number, PerLength
 from richardsx.inputs.varying import Formula, Series
+from richardsx.inspection import check
 from richardsx.loading import load
 from richardsx.results.budget import Budget
 from richardsx.results.result import Result
@@ -36,7 +43,10 @@ __all__ = [
     "Budget",
     "Case",
     "CaseError",
+    "Column",
+    "Drain",
     "Durner",
+    "Feddes",
     "Flux",
     "Formula",
     "FreeDrainage",
@@ -46,21 +56,31 @@ __all__ = [
     "Initial",
     "IterationControl",
     "Kosugi",
+    "Leaky",
     "Length",
     "MeshFile",
     "Number",
+    "PerCell",
     "PerLength",
+    "Polygons",
     "Probe",
+    "Profile",
     "Region",
     "Result",
+    "Roots",
+    "SShaped",
+    "Section",
     "Seepage",
     "Series",
     "SimulationError",
     "Soil",
     "Solver",
+    "Source",
     "Time",
     "Units",
     "VanGenuchten",
+    "Well",
+    "check",
     "converge",
     "echo",
     "example",

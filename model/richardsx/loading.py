@@ -4,12 +4,12 @@ from pathlib import Path
 
 from richardsx.case.case import Case
 from richardsx.case.case_file import read_case_file
-from richardsx.errors import CaseError
+from richardsx.importers.hydrus import read_project
 
 
 def load(path: str | Path) -> Case:
-    """Read a TOML case file."""
+    """Read a TOML case file, or a HYDRUS-1D project folder."""
     path = Path(path)
     if path.is_dir():
-        raise CaseError("is a folder. Name a case file.", file=path)
+        return read_project(path)
     return read_case_file(path)

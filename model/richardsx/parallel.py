@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from typing import TextIO
 
 # Ranks are the parallelism: threads on top of them only fight for the cores.
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -20,10 +21,10 @@ type Floats = NDArray[np.float64]
 type Indices = NDArray[np.integer]
 
 
-def echo(*values: object) -> None:
+def echo(*values: object, file: TextIO | None = None) -> None:
     """Print once, however many ranks run the script."""
     if MPI.COMM_WORLD.rank == 0:
-        print(*values, flush=True)
+        print(*values, file=file, flush=True)
 
 
 def together[T](comm: Comm, work: Callable[[], T]) -> T:

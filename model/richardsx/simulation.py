@@ -14,6 +14,7 @@ from richardsx.results.recorder import Recorder
 from richardsx.results.result import Result
 from richardsx.solvers.steady import settle
 from richardsx.solvers.stepper import Stepper
+from richardsx.starts import starting_head
 
 
 def simulate(
@@ -31,7 +32,8 @@ def simulate(
     started = time.perf_counter()
     bar = ProgressBar(case.time.end, case.units.time, progress and comm.rank == 0)
     try:
-        system = System(case, Domain(case, comm))
+        domain = Domain(case, comm)
+        system = System(case, domain, starting_head(case, domain))
         stepper = Stepper(system, case.time.steady)
         with closing(system.state), closing(stepper.newton), closing(bar):
             recorder = Recorder(stepper, None if out is None else Path(out).absolute(), started)
@@ -54,7 +56,7 @@ def _run(case: Case, stepper: Stepper, recorder: Recorder, bar: ProgressBar) -> 
     outputs = {min(output, case.time.end) for output in case.time.outputs} | {case.time.end}
     for stop in sorted(outputs.union(stepper.forcing.changes)):
         while stepper.time < stop:
-            taken = stepper.advance(stop)
+            taken = stepper.advance(stop, reported=stop in outputs)
             recorder.record(taken, at_stop=stepper.time == stop)
             bar.update(stepper.time, stepper.steps, stepper.newton.iterations)
         if stop in outputs:

@@ -32,7 +32,7 @@ import richardsx as rx
         ('"flux"\nflux = 10', '"free_drainage"', "no face that looks down"),
         ('"flux"\nflux = 10', '"atmosphere"\nrain = -1', "rain: must not be negative"),
         ("flux = 10", "flux = { times = [1], values = [1] }", "flux.times: start at 1"),
-        ("flux = 10", "flux = { times = [0, 1], values = [1] }", "flux.values: has 1 entries"),
+        ("flux = 10", "flux = { times = [0, 1], values = [1] }", "flux.values: has 1 entries, but"),
         ("flux = 10", "flux = { formula = 'log(0.5 - t)' }", "flux.formula: is not a finite"),
         ("end = 1", "end = 1\noutputs = ['25 h']", "time.outputs: 1.04167 is after the end"),
         ("end = 1", "end = 1\nsteady = true", "time.steady"),

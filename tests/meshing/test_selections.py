@@ -52,7 +52,7 @@ def test_each_geometry_has_the_regions_and_boundaries_of_its_case(problem):
     def measures(case):
         system = system_of(case)
         network = system.state.network
-        areas = [term.patch.surface.area.sum() for term in system.forcing.terms]
+        areas = [term.patch.site.size.sum() for term in system.forcing.terms]
         return [*np.bincount(network.slot_soil, network.slot_volume), *areas]
 
     assert measures(on_mesh) == pytest.approx(measures(on_grid), rel=1e-9)

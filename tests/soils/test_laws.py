@@ -9,17 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import richardsx as rx
-from richardsx.equations.kernel import compiled_law, doubles
+from richardsx.soils.curves import logarithms_at as nodal
 from richardsx.soils.textures import TEXTURES
 
 WATER = {"theta_r": 0.05, "theta_s": 0.4, "k_sat": 10}
-
-
-def nodal(soil, head):
-    """ln S_e, its slope, ln k_r and its slope, from the generated code."""
-    out = np.empty(4)
-    compiled_law(soil)(head, doubles(np.array(list(soil.parameters().values()))), doubles(out))
-    return out
 
 
 def mualem(head, alpha, n):

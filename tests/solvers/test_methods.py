@@ -48,7 +48,7 @@ def test_forsyths_switch_beats_head_alone_in_dry_soil_and_the_blend_beats_it_in_
 
 
 def test_bisection_rescues_a_step_that_plain_newton_loses():
-    scheme = papers.tracy_first_step(0, "integrated", 0.1)
+    scheme = papers.tracy_first_step(0, "linear", 0.1)
     box = TracyBox(size=5)
     searched = rx.simulate(box.case(20, 0.1, solver=scheme)).summary["nonlinear_iterations"]
     try:

@@ -6,7 +6,7 @@ from richardsx.verification import report
 from richardsx.verification.catalogue import expected
 from richardsx.verification.tracy import TracyBox
 
-CASES = sorted({row.case for row in expected()} - {"polyres_cover"})
+CASES = sorted({row.case for row in expected()})
 
 
 def missed(checks):

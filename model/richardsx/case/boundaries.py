@@ -1,78 +1,40 @@
-"""Boundary types. Each says what it asks of its nodes, in the one vocabulary of `Condition`."""
+"""Boundary types. Each says what it asks of its nodes as a `Condition`."""
 
-from abc import abstractmethod
-from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from richardsx.case.places import Point, Selection
+from richardsx.case.conditions import Condition, Exchange, Site
+from richardsx.case.places import Line, Selection
 from richardsx.errors import CaseError
-from richardsx.inputs.table import LISTED, Length, within
+from richardsx.inputs import units
+from richardsx.inputs.table import Length, one_of, within
 from richardsx.inputs.varying import (
-    Forced,
     NonNegativeVelocity,
+    Value,
     VaryingLength,
     VaryingVelocity,
+    varying,
 )
-from richardsx.parallel import Floats
-
-type Nodal = Floats | float
 
 
-@dataclass(frozen=True)
-class Surface:
-    """A boundary's nodes on this rank, each with its share of the area and of the level area."""
-
-    points: Floats
-    area: Floats
-    level_area: Floats
-
-
-@dataclass(frozen=True)
-class Condition:
-    """A prescribed inflow and bounds on the head, node by node.
-
-    A node is held at `upper` while water has to leave to keep it there, and at `lower` while
-    water has to enter, though no more than `relief`. Above zero head, water stands on `pond_area`.
-    """
-
-    inflow: Nodal = 0.0
-    lower: Nodal = -np.inf
-    upper: Nodal = np.inf
-    relief: Nodal = np.inf
-    pond_area: Nodal = 0.0
-
-
-class Boundary(Selection, Forced):
+class Boundary(Exchange, Selection):
     """Faces of the mesh, chosen by `side`, `group` or `line`, and narrowed by ranges."""
 
     side: Literal["top", "bottom", "left", "right", "front", "back"] | None = None
-    line: Annotated[tuple[Point, ...], LISTED] | None = None
+    line: Line | None = None
 
     # Whether a face that a range cuts counts in part, as a flux needs, or by its nodes.
     spreads: ClassVar[bool] = True
     # Whether water leaves by gravity alone, at the soil's conductivity.
     drains: ClassVar[bool] = False
-    # The names of the rates that `itemise` returns.
-    items: ClassVar[tuple[str, ...]] = ()
 
     @model_validator(mode="after")
     def _is_somewhere(self) -> Self:
         if self.side is None and self.group is None and self.line is None:
             raise CaseError("is missing. Say where with side, group or line.", "side")
-        if self.line is not None and len(self.line) < 2:
-            raise CaseError("needs at least two [x, z] points.", "line")
         return self
-
-    @abstractmethod
-    def condition(self, surface: Surface, time: float) -> Condition:
-        """What the boundary asks of its nodes at `time`."""
-
-    def itemise(self, condition: Condition, shed: float, spared: float) -> tuple[float, ...]:
-        """The parts of the flow, from what the upper bound `shed` and the lower one `spared`."""
-        return ()
 
 
 class Head(Boundary):
@@ -81,8 +43,8 @@ class Head(Boundary):
     head: VaryingLength
     spreads = False
 
-    def condition(self, surface: Surface, time: float) -> Condition:
-        head = self.value("head", surface.points, time)
+    def condition(self, site: Site, time: float) -> Condition:
+        head = self.value("head", site.points, time)
         return Condition(lower=head, upper=head)
 
 
@@ -91,8 +53,8 @@ class Flux(Boundary):
 
     flux: VaryingVelocity
 
-    def condition(self, surface: Surface, time: float) -> Condition:
-        return Condition(inflow=self.value("flux", surface.points, time) * surface.area)
+    def condition(self, site: Site, time: float) -> Condition:
+        return Condition(inflow=self.value("flux", site.points, time) * site.size)
 
 
 class FreeDrainage(Boundary):
@@ -100,25 +62,29 @@ class FreeDrainage(Boundary):
 
     drains = True
 
-    def condition(self, surface: Surface, time: float) -> Condition:
+    def condition(self, site: Site, time: float) -> Condition:
         return Condition()
 
 
 class Seepage(Boundary):
-    """Hydrostatic below `water_level`. Above it, water leaves at zero head and never enters."""
+    """Hydrostatic below `water_level`. Above it, water leaves at zero head and never enters.
+
+    `exit_head` moves that threshold, as a lysimeter's suction plate does.
+    """
 
     water_level: VaryingLength | None = None
+    exit_head: Length = 0.0
     spreads = False
 
-    def condition(self, surface: Surface, time: float) -> Condition:
+    def condition(self, site: Site, time: float) -> Condition:
         if self.water_level is None:
-            return Condition(upper=0.0)
-        level = self.value("water_level", surface.points, time)
-        elevation = surface.points[:, -1]
+            return Condition(upper=self.exit_head)
+        level = self.value("water_level", site.points, time)
+        elevation = site.points[:, -1]
         depth = level - elevation
         # A node at the water line is under water, whichever way its elevation was rounded.
         under = depth >= -1e-12 * np.abs(elevation)
-        head = np.maximum(depth, 0.0)
+        head = np.where(under, np.maximum(depth, 0.0), self.exit_head)
         return Condition(lower=np.where(under, head, -np.inf), upper=head)
 
 
@@ -131,26 +97,54 @@ class Atmosphere(Boundary):
 
     rain: NonNegativeVelocity = 0.0
     evaporation: NonNegativeVelocity = 0.0
-    min_head: Annotated[Length, within(high=0, strict=True)] = "-1000 m"  # type: ignore[assignment]
+    min_head: VaryingLength = "-1000 m"  # type: ignore[assignment]
     max_ponding: Annotated[Length, within(0)] = 0.0
     items = ("rain", "runoff", "potential_evaporation", "evaporation")
 
-    def condition(self, surface: Surface, time: float) -> Condition:
+    def condition(self, site: Site, time: float) -> Condition:
         rain, demand = (
-            self.value(key, surface.points, time, non_negative=True) * surface.level_area
+            self.value(key, site.points, time, non_negative=True) * site.level_area
             for key in ("rain", "evaporation")
         )
+        least = self.value("min_head", site.points, time)
+        if np.any(least >= 0):
+            raise CaseError("must be negative, as it is the head of air-dry soil.", "min_head")
         return Condition(
             inflow=rain - demand,
-            lower=self.min_head,
+            lower=least,
             upper=self.max_ponding,
             relief=demand,
-            pond_area=surface.level_area if self.max_ponding else 0.0,
+            pond_area=site.level_area if self.max_ponding else 0.0,
         )
 
     def itemise(self, condition: Condition, shed: float, spared: float) -> tuple[float, ...]:
         demand = float(np.sum(condition.relief))
         return float(np.sum(condition.inflow)) + demand, shed, demand, demand - spared
+
+
+class Leaky(Boundary):
+    """An inflow of conductance · (outer head - head), as through a river bed or an aquitard.
+
+    The outer pressure head is `head`, or hydrostatic about `water_level`.
+    """
+
+    conductance: Annotated[Value, varying(units.PER_TIME, non_negative=True)]
+    head: VaryingLength | None = None
+    water_level: VaryingLength | None = None
+
+    @model_validator(mode="after")
+    def _one_outer_head(self) -> Self:
+        if (self.head is None) == (self.water_level is None):
+            raise CaseError("needs exactly one of: head, water_level.")
+        return self
+
+    def condition(self, site: Site, time: float) -> Condition:
+        leakance = self.value("conductance", site.points, time, non_negative=True) * site.size
+        if self.head is not None:
+            outer = self.value("head", site.points, time)
+        else:
+            outer = self.value("water_level", site.points, time) - site.points[:, -1]
+        return Condition(inflow=leakance * outer, leakance=leakance)
 
 
 BOUNDARY_TYPES: dict[str, type[Boundary]] = {
@@ -159,4 +153,6 @@ BOUNDARY_TYPES: dict[str, type[Boundary]] = {
     "free_drainage": FreeDrainage,
     "seepage": Seepage,
     "atmosphere": Atmosphere,
+    "leaky": Leaky,
 }
+AnyBoundary = Annotated[Boundary, one_of(Boundary, "type", BOUNDARY_TYPES)]

@@ -1,31 +1,31 @@
 """The whole description of a run."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidatorFunctionWrapHandler, model_validator
 
-from richardsx.case.boundaries import BOUNDARY_TYPES, Boundary
+from richardsx.case.boundaries import AnyBoundary
+from richardsx.case.initial import Initial
 from richardsx.case.mesh import AnyMesh
-from richardsx.case.places import Probe, Region
+from richardsx.case.places import Probe, Region, Section
+from richardsx.case.sinks import SINK_TYPES, Sink
 from richardsx.case.solver import Solver
+from richardsx.case.timing import Time
 from richardsx.errors import CaseError, suggest
 from richardsx.inputs.table import (
-    LISTED,
-    POSITIVE,
     Converted,
     Count,
-    Duration,
     Frame,
     Name,
     Table,
     framed,
     one_of,
-    within,
 )
-from richardsx.inputs.units import Quantity
-from richardsx.inputs.varying import Forced, Series, VaryingLength
+from richardsx.inputs.varying import Series
 from richardsx.soils.laws import MODELS
 from richardsx.soils.soil import Soil
 from richardsx.soils.textures import texture_keys
@@ -39,42 +39,6 @@ class Units(Table):
     positional = ("length", "time")
     length: Literal["m", "cm", "mm", "ft"]
     time: Literal["s", "min", "h", "day", "year"]
-
-
-class Initial(Forced):
-    """The state at time 0: a head, or the elevation of a hydrostatic water table."""
-
-    head: VaryingLength | None = None
-    water_table: VaryingLength | None = None
-
-    @model_validator(mode="after")
-    def _one_state(self) -> Self:
-        given = [key for key, value in self if value is not None]
-        if len(given) != 1:
-            raise CaseError(f"needs exactly one of: {', '.join(type(self).model_fields)}.")
-        if isinstance(getattr(self, given[0]), Series):
-            raise CaseError("cannot be a table of times. Give a number or a formula.", given[0])
-        return self
-
-
-class Time(Table):
-    """How long to run and when to write fields, or else `steady`."""
-
-    end: Annotated[Duration, POSITIVE] | None = None
-    outputs: Annotated[tuple[Annotated[Duration, within(0)], ...], LISTED] = ()
-    steady: Annotated[bool, Field(strict=True)] = False
-
-    @model_validator(mode="after")
-    def _ends_once(self) -> Self:
-        if self.steady and (self.end is not None or self.outputs):
-            raise CaseError("leaves no room for end or outputs. Remove one or the other.", "steady")
-        if not self.steady and self.end is None:
-            raise CaseError("is missing. Give an end time, or steady = true.", "end")
-        for output in self.outputs:
-            comparable = isinstance(output, Quantity) == isinstance(self.end, Quantity)
-            if comparable and self.end and output > self.end * (1 + 1e-12):
-                raise CaseError(f"{output:g} is after the end, {self.end:g}. Remove it.", "outputs")
-        return self
 
 
 _by_model = one_of(Soil, "model", MODELS, default="van_genuchten")
@@ -100,11 +64,15 @@ class Case(Table):
     mesh: AnyMesh
     soils: dict[Name, Annotated[Soil, Converted(_soil)]]
     regions: tuple[Region, ...] = ()
-    initial: Initial
-    boundaries: tuple[Annotated[Boundary, one_of(Boundary, "type", BOUNDARY_TYPES)], ...] = ()
     time: Time
+    initial: Initial
+    boundaries: tuple[AnyBoundary, ...] = ()
+    sinks: tuple[Annotated[Sink, one_of(Sink, "type", SINK_TYPES)], ...] = ()
     solver: Solver = Solver()
     probes: tuple[Probe, ...] = ()
+    sections: tuple[Section, ...] = ()
+    # Remarks that are shown before the run and kept in its summary.
+    notes: tuple[str, ...] = ()
     # The file that the case came from: messages name it, and its folder anchors relative paths.
     source: Path | None = Field(default=None, repr=False)
 
@@ -126,7 +94,12 @@ class Case(Table):
         except CaseError as error:
             raise error.within("units") from None
         folder = Path(given["source"]).parent if given.get("source") else Path()
-        with framed(Frame(units.length, units.time, folder)):
+        frame = Frame(units.length, units.time, folder)
+        # A fault in the time table is reported in its turn, with the others.
+        with framed(frame), suppress(CaseError):
+            time = Time.read(given.get("time"))
+            frame = replace(frame, start=time.start, end=time.end or 0.0)
+        with framed(frame):
             return validate(keys)
 
     @model_validator(mode="after")
@@ -141,25 +114,35 @@ class Case(Table):
                     f'there is no soil "{region.soil}". {suggest(region.soil, self.soils)}',
                     f"regions[{number}].soil",
                 )
-        for table in ("regions", "boundaries", "probes"):
-            names = [part.name for part in getattr(self, table)]
-            for number, name in enumerate(names, 1):
-                if names.index(name) + 1 < number:
-                    raise CaseError(
-                        f'"{name}" is used twice. Rename one.', f"{table}[{number}].name"
-                    )
+        for tables in (["regions"], ["boundaries", "sinks"], ["probes"], ["sections"]):
+            seen: set[str] = set()
+            for key, part in self.parts(*tables):
+                if part.name in seen:
+                    raise CaseError(f'"{part.name}" is used twice. Rename one.', f"{key}.name")
+                seen.add(part.name)
         if self.time.steady:
             self._require_constant_forcing()
         return self
 
     def _require_constant_forcing(self) -> None:
-        for number, boundary in enumerate(self.boundaries, 1):
-            tables = [k for k, v in boundary if isinstance(v, Series) and len(set(v.values)) > 1]
-            if varied := tables + boundary.formulas_of_time():
+        for key, part in self.parts("boundaries", "sinks"):
+            tables = [
+                k for k, v in part if isinstance(v, Series) and (v.source or len({*v.values}) > 1)
+            ]
+            if varied := tables + part.formulas_of_time():
                 raise CaseError(
                     "changes with time, but the run is steady. Give a constant, or an end time.",
-                    f"boundaries[{number}].{varied[0]}",
+                    f"{key}.{varied[0]}",
                 )
+
+    def parts(self, *tables: str) -> list[tuple[str, Any]]:
+        """The entries of these lists, each with the key by which messages name it."""
+        return [(f"{t}[{n}]", part) for t in tables for n, part in enumerate(getattr(self, t), 1)]
+
+    @property
+    def frame(self) -> Frame:
+        """The units and dates of the run."""
+        return Frame(self.units.length, self.units.time, start=self.time.start)
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some tables changed."""
@@ -172,4 +155,4 @@ class Case(Table):
     @property
     def zones(self) -> tuple[Region, ...]:
         """The regions, or the one that a case with a single soil implies."""
-        return self.regions or tuple(Region(name, soil=name) for name in self.soils)
+        return self.regions or tuple(Region(name=name, soil=name) for name in self.soils)

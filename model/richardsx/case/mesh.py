@@ -1,11 +1,11 @@
-"""The `[mesh]` table: a grid or a file."""
+"""The `[mesh]` table: a grid, a file or polygons."""
 
 import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from richardsx.errors import CaseError, suggest
 from richardsx.inputs.table import (
@@ -19,8 +19,10 @@ from richardsx.inputs.table import (
     Table,
     Whole,
     require_rising,
+    to_number,
     within,
 )
+from richardsx.inputs.units import LENGTH
 from richardsx.parallel import Floats
 
 
@@ -58,10 +60,22 @@ class Axis(Table):
         return np.concatenate([*inner, self.breaks[-1:]])
 
 
+def _extrusion(value: Any) -> float | Axis:
+    if isinstance(value, Mapping | Axis | tuple):
+        return Axis.read(value)
+    if (length := to_number(value, LENGTH)) <= 0:
+        raise CaseError(f"must be greater than 0, not {length:g}.")
+    return length
+
+
+Extrusion = Annotated[float | Axis, Converted(_extrusion)]
+
+
 class MeshSource(Table):
     """Any way to get a mesh."""
 
     refine: Annotated[Whole, within(0, 10)] = 0
+    axisymmetric: Annotated[bool, Field(strict=True)] = False
 
 
 class Grid(MeshSource):
@@ -95,12 +109,28 @@ class MeshFile(MeshSource):
     file: File
     size_factor: Annotated[Number, POSITIVE] = 1.0
     up: Literal["x", "y", "z"] | None = None
+    format: Literal["polyres"] | None = None
+    # For a PolyRES file: cells of this size in place of its grid's, or that very grid.
+    size: Annotated[Length, POSITIVE] | None = None
+    on_grid: Annotated[bool, Field(strict=True)] = False
+    extrude: Extrusion | None = None
 
     @model_validator(mode="after")
     def _only_geometry_is_sized(self) -> Self:
         if self.size_factor != 1 and self.file.suffix.lower() != ".geo":
             raise CaseError("applies to a .geo file only. Use refine for a mesh.", "size_factor")
+        for key in ("size", "on_grid"):
+            if getattr(self, key) and not self.format:
+                raise CaseError('applies to a file with format = "polyres" only.', key)
         return self
+
+
+class Polygons(MeshSource):
+    """The regions' polygons, meshed by gmsh. `extrude` draws the section out along y."""
+
+    positional = ("size",)
+    size: Annotated[Length, POSITIVE]
+    extrude: Extrusion | None = None
 
 
 def _source(value: Any) -> MeshSource:
@@ -108,12 +138,12 @@ def _source(value: Any) -> MeshSource:
         return type(value).read(value)
     if isinstance(value, Mapping):
         # The kind that knows most of the keys explains the rest best.
-        kinds: tuple[type[MeshSource], ...] = (Grid, MeshFile)
+        kinds: tuple[type[MeshSource], ...] = (Grid, Polygons, MeshFile)
         known = {key for kind in kinds for key in kind.model_fields}
         if stray := [key for key in value if key not in known]:
             raise CaseError(f"unknown key. {suggest(stray[0], sorted(known))}", stray[0])
         return max(kinds, key=lambda kind: len(kind.model_fields.keys() & value)).read(value)
-    raise CaseError("must be a table with the axes of a grid, or with a file.")
+    raise CaseError("must be a table with the axes of a grid, a file or a size.")
 
 
 AnyMesh = Annotated[MeshSource, Converted(_source)]

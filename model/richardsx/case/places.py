@@ -3,11 +3,21 @@
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import AfterValidator, model_validator
 
 from richardsx.errors import CaseError
 from richardsx.inputs import units
-from richardsx.inputs.table import Converted, Length, Name, Table, require_rising, to_number
+from richardsx.inputs.table import (
+    LISTED,
+    POSITIVE,
+    Converted,
+    Length,
+    Name,
+    Number,
+    Table,
+    require_rising,
+    to_number,
+)
 
 
 def _pair(value: Any, example: str) -> tuple[float, float]:
@@ -29,8 +39,25 @@ def _group(value: Any) -> str | int:
 
 
 Range = Annotated[tuple[float, float], Converted(_range)]
+Coordinate = Annotated[
+    float | tuple[float, float],
+    Converted(lambda v: _range(v) if isinstance(v, list | tuple) else to_number(v, units.LENGTH)),
+]
 Point = Annotated[tuple[float, float], Converted(lambda value: _pair(value, "[x, z]"))]
 Group = Annotated[str | int, Converted(_group)]
+
+
+def _at_least(count: int) -> Any:
+    def check(points: tuple[Point, ...]) -> tuple[Point, ...]:
+        if len(set(points)) < count:
+            raise CaseError(f"needs at least {count} different [x, z] points.")
+        return points
+
+    return AfterValidator(check)
+
+
+Line = Annotated[tuple[Point, ...], LISTED, _at_least(2)]
+Polygon = Annotated[tuple[Point, ...], LISTED, _at_least(3)]
 
 
 class Named(Table):
@@ -58,6 +85,38 @@ class Region(Selection):
     """Cells of one soil. A later region overrides an earlier one."""
 
     soil: Name
+    polygon: Polygon | None = None
+    size: Annotated[Length, POSITIVE] | None = None
+
+
+class Section(Named):
+    """A line or plane through which the flow is summed.
+
+    One coordinate given as a number makes a plane, with flow counted along that axis. A `line`
+    counts flow from its right to its left: upward, if it is drawn from left to right. A `point`
+    and a `normal` make any plane. Ranges on the other axes bound any of them.
+    """
+
+    x: Coordinate | None = None
+    y: Coordinate | None = None
+    z: Coordinate | None = None
+    line: Line | None = None
+    point: Annotated[tuple[Length, ...], LISTED] | None = None
+    normal: Annotated[tuple[Number, ...], LISTED] | None = None
+
+    @model_validator(mode="after")
+    def _is_one_surface(self) -> Self:
+        ways = [isinstance(getattr(self, axis), float) for axis in "xyz"]
+        if sum([*ways, self.line is not None, self.point is not None]) != 1:
+            raise CaseError("needs exactly one of: a number for x, y or z; a line; a point.")
+        if (self.point is None) != (self.normal is None) or not any(self.normal or [1]):
+            raise CaseError("must come with point, and not be zero.", "normal")
+        return self
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The ranges that were given, by axis."""
+        return {axis: ends for axis in "xyz" if isinstance(ends := getattr(self, axis), tuple)}
 
 
 class Probe(Named):

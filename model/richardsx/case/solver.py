@@ -33,7 +33,7 @@ class Solver(Table):
     element_k_r: Literal["constant", "linear", "integrated"] | None = None
     form: Literal["mixed", "head"] = "mixed"
 
-    method: Literal["newton", "picard", "hybrid"] = "newton"
+    method: Literal["newton", "picard", "hybrid", "flux_updating"] = "newton"
     picard_iterations: Count | None = None
     update: Literal["blended", "switch", "head"] = "blended"
     line_search: Literal["none", "bisection"] = "none"
@@ -50,7 +50,7 @@ class Solver(Table):
     min_step: Interval | None = None
     max_step: Interval | None = None
 
-    petsc: dict[str, str | int | float | bool] = {}  # noqa: RUF012
+    petsc: dict[str, str | int | float | bool] = {}
 
     @model_validator(mode="after")
     def _choices_agree(self) -> Self:
@@ -65,6 +65,13 @@ class Solver(Table):
                 "belongs to the edge assembler, but these settings use Galerkin's. "
                 "Remove it, or choose element_k_r.",
                 "weighting",
+            )
+        if self.method == "flux_updating" and (
+            self.galerkin or self.time_scheme == "bdf2" or self.iteration_control
+        ):
+            raise CaseError(
+                '"flux_updating" takes one Euler step on the edges, without iterating. Remove the keys that ask otherwise.',
+                "method",
             )
         if self.picard_iterations and self.method != "hybrid":
             raise CaseError('needs method = "hybrid".', "picard_iterations")
@@ -96,4 +103,5 @@ class Solver(Table):
         """Whether steps use BDF2. The papers' step controls default to their backward Euler."""
         if self.time_scheme:
             return self.time_scheme == "bdf2"
-        return self.error_controlled and self.form == "mixed" and self.time_weight == 1
+        plain = self.form == "mixed" and self.time_weight == 1 and self.method != "flux_updating"
+        return self.error_controlled and plain

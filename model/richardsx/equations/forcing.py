@@ -1,15 +1,17 @@
-"""Boundaries as terms: what they prescribe in a step, and what flowed through each."""
+"""Boundaries and sinks together: what they prescribe in a step."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from richardsx.case.boundaries import Boundary, Condition
+from richardsx.case.boundaries import Boundary
 from richardsx.case.case import Case
+from richardsx.case.conditions import Condition
 from richardsx.equations.state import State
-from richardsx.errors import CaseError
-from richardsx.meshing.patches import FaceFinder, Patch
-from richardsx.parallel import Floats, Indices, largest, together
+from richardsx.equations.terms import Term, build_term
+from richardsx.meshing.patches import FaceFinder
+from richardsx.meshing.polyres_types import require_matching_types
+from richardsx.parallel import Floats, largest, together
 
 # Three-point Gauss rule on a step, for the water that a formula of time lets in.
 _GAUSS = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))
@@ -32,50 +34,24 @@ class Step:
         return self.weight * self.length
 
 
-@dataclass
-class Term:
-    """One boundary on this rank."""
-
-    key: str
-    boundary: Boundary
-    patch: Patch
-    drain_slots: Indices
-    drain: Floats
-    continuous: bool
-    condition: Condition = field(default_factory=Condition)
-    # Its share of the flow that holds each node at the lower and at the upper bound.
-    shares: tuple[Floats | float, Floats | float] = (1.0, 1.0)
-    # Inflow and relief, integrated over the step being tried and over the last one.
-    volumes: Floats | float = 0.0
-    last_volumes: Floats | float = 0.0
-
-    def at(self, time: float) -> Condition:
-        try:
-            return self.boundary.condition(self.patch.surface, time)
-        except CaseError as error:
-            raise error.within(self.key) from None
-
-    def sample(self, time: float) -> Floats:
-        """Inflow, relief and the bounds as rows; what is infinite does not vary."""
-        condition = self.at(time)
-        parts = condition.inflow, condition.relief, condition.lower, condition.upper
-        rows = np.array([np.broadcast_to(part, self.patch.nodes.shape) for part in parts])
-        return np.where(np.isfinite(rows), rows, 0.0)
-
-
 class Forcing:
-    """All boundaries of a case."""
+    """All boundaries and sinks of a case. `frozen` keeps them as they are at time 0."""
 
-    def __init__(self, case: Case, state: State) -> None:
+    def __init__(self, case: Case, state: State, frozen: bool = False) -> None:
         self.state = state
-        self.end = case.time.end or 0.0
+        self.end = 0.0 if frozen else case.time.end or 0.0
         finder = FaceFinder(state.domain)
-        self.terms = [self._term(n, each, finder) for n, each in enumerate(case.boundaries, 1)]
-        found = {time for boundary in case.boundaries for time in boundary.changes(self.end)}
+        self.terms = [
+            build_term(*part, state, finder) for part in case.parts("boundaries", "sinks")
+        ]
+        placed = [
+            (t.key, t.exchange, t.patch) for t in self.terms if isinstance(t.exchange, Boundary)
+        ]
+        require_matching_types(finder, placed)
+        found = {time for term in self.terms for time in term.exchange.changes(self.end)}
         self.changes = sorted(time for time in found if 0 < time < self.end)
-        self.continuous = [term for term in self.terms if term.continuous]
+        self.continuous = [term for term in self.terms if term.continuous and self.end]
         self._ranges = [self._range(term) for term in self.continuous]
-        self._shared = self._any_shared()
         self.prescribe(Step(0.0, 0.0), jumped=True)
 
     def prescribe(self, step: Step, jumped: bool) -> None:
@@ -88,19 +64,20 @@ class Forcing:
         for term in self.continuous:
             term.last_volumes = term.volumes
 
-    def flows(self) -> list[float]:
-        """On this rank: each boundary's inflow rate, followed by those of its items."""
-        state, rates = self.state, []
+    def take_up(self) -> None:
+        """Add the terms that depend on the head in their own way."""
         for term in self.terms:
-            nodes, condition = term.patch.nodes, term.condition
-            reaction = state.reaction[nodes]
-            spared = float((np.maximum(reaction, 0) * term.shares[0]).sum())
-            shed = -float((np.minimum(reaction, 0) * term.shares[1]).sum())
-            inflow = float(np.sum(condition.inflow)) + spared - shed
-            if len(term.drain):
-                inflow -= term.drain @ state.wetness["k"][term.drain_slots]
-            rates += [inflow, *term.boundary.itemise(condition, shed, spared)]
-        return rates
+            if term.condition.uptake:
+                term.take_up(self.state)
+
+    def uptake_when_full(self) -> float:
+        """The inflow that those terms would give saturated soil on this rank."""
+        conditions = [term.condition for term in self.terms]
+        return sum(
+            float(np.sum(c.inflow * c.uptake.response(np.ones(np.shape(c.inflow)))[0]))
+            for c in conditions
+            if c.uptake
+        )
 
     def bend(self, start: float, length: float) -> float:
         """How far formulas of time stray from a straight line in a step, as a share of their range."""
@@ -115,20 +92,6 @@ class Forcing:
             return worst
 
         return float(largest(self.state.comm, together(self.state.comm, stray)))
-
-    def _term(self, number: int, boundary: Boundary, finder: FaceFinder) -> Term:
-        key = f"boundaries[{number}]"
-        try:
-            patch = finder.patch(boundary)
-        except CaseError as error:
-            raise error.within(key) from None
-        slots, drain = np.empty(0, dtype=int), np.empty(0)
-        for soil, area in patch.base_area.items():
-            slots = np.append(slots, self.state.network.slots(patch.nodes[area > 0], soil))
-            k_sat = self.state.soils[soil].k_sat_by_axis(self.state.domain.dimension)[-1]
-            drain = np.append(drain, k_sat * area[area > 0])
-        self.state.slots["drain"][slots] += drain
-        return Term(key, boundary, patch, slots, drain, bool(boundary.formulas_of_time()))
 
     def _range(self, term: Term) -> Floats:
         """Sampling the whole run also finds a formula's faults before any result is touched."""
@@ -145,61 +108,63 @@ class Forcing:
 
         return largest(self.state.comm, together(self.state.comm, spread))
 
-    def _any_shared(self) -> bool:
-        nodes = np.concatenate([[], *(term.patch.nodes for term in self.terms)])
-        return len(np.unique(nodes)) < len(nodes)
-
     def _prescribe(self, step: Step) -> None:
-        state = self.state
+        state, bounded = self.state, []
+        state.inflow[:] = state.leakance[:] = state.pond_area[:] = state.relief[:] = 0
+        state.lower[:], state.upper[:] = -np.inf, np.inf
         for term in self.terms:
             nodes = term.patch.nodes
-            state.inflow[nodes] = state.pond_area[nodes] = state.relief[nodes] = 0
-            state.lower[nodes], state.upper[nodes] = -np.inf, np.inf
-            term.condition = self._condition(term, step)
-        for term in self.terms:
-            nodes, condition = term.patch.nodes, term.condition
-            state.inflow[nodes] += condition.inflow
-            state.pond_area[nodes] += condition.pond_area
-            state.lower[nodes] = np.maximum(state.lower[nodes], condition.lower)
-            state.upper[nodes] = np.minimum(state.upper[nodes], condition.upper)
-            state.relief[nodes] += np.where(condition.lower > -np.inf, condition.relief, 0)
-        if self._shared:
-            self._share_nodes()
+            term.condition = condition = self._condition(term, step)
+            term.shares = 0.0, 0.0
+            if not condition.uptake:
+                state.inflow[nodes] += condition.inflow
+            state.leakance[nodes] += condition.leakance
+            if condition.upper is not Condition.upper:
+                bounded.append(term)
+                term.shares = 1.0, 1.0
+                state.pond_area[nodes] += condition.pond_area
+                state.lower[nodes] = np.maximum(state.lower[nodes], condition.lower)
+                state.upper[nodes] = np.minimum(state.upper[nodes], condition.upper)
+                state.relief[nodes] += np.where(condition.lower > -np.inf, condition.relief, 0)
+        if np.count_nonzero(state.upper < np.inf) < sum(len(term.patch.nodes) for term in bounded):
+            self._share_nodes(bounded)
 
     def _condition(self, term: Term, step: Step) -> Condition:
-        condition = term.at(_end(step.start, step.length))
-        if not (term.continuous and step.length):
+        condition = term.at(_end(step.start, step.length) if self.end else 0.0)
+        if not (term.continuous and self.end and step.length):
             return condition
-        samples = (weight * term.sample(step.start + at * step.length)[:2] for at, weight in _GAUSS)
+        samples = (weight * term.sample(step.start + at * step.length)[:3] for at, weight in _GAUSS)
         term.volumes = step.length * sum(samples)
         # The rates that make the time scheme let in exactly these volumes.
-        inflow, relief = np.asarray(term.volumes - step.memory * term.last_volumes) / step.span
+        inflow, relief, leakance = (
+            np.asarray(term.volumes - step.memory * term.last_volumes) / step.span
+        )
         relief = np.where(np.isfinite(condition.relief), np.maximum(relief, 0), np.inf)
-        return replace(condition, inflow=inflow, relief=relief)
+        return replace(condition, inflow=inflow, relief=relief, leakance=leakance)
 
-    def _share_nodes(self) -> None:
+    def _share_nodes(self, terms: list[Term]) -> None:
         """Where boundaries meet, a prescribed head wins, and the later of two such.
 
         The flow that holds a node goes to the boundaries whose bound it is, by their areas.
         """
         state = self.state
         fixed = np.zeros(state.owned, dtype=bool)
-        for term in self.terms:
+        for term in terms:
             head = np.broadcast_to(term.condition.lower, term.patch.nodes.shape)
             fixes = head == term.condition.upper
             nodes = term.patch.nodes[fixes]
             state.lower[nodes] = state.upper[nodes] = head[fixes]
             fixed[nodes] = True
         claims, claimed = [], np.zeros((2, state.owned))
-        for term in self.terms:
-            nodes, condition, area = term.patch.nodes, term.condition, term.patch.surface.area
+        for term in terms:
+            nodes, condition, area = term.patch.nodes, term.condition, term.patch.site.size
             counts = ~fixed[nodes] | (condition.lower == condition.upper)
             limited = np.where(condition.lower > -np.inf, condition.relief, 0)
             lower = np.where(fixed[nodes], area * (condition.lower == state.lower[nodes]), limited)
             upper = area * (condition.upper == state.upper[nodes])
             claims.append(counts * np.array([lower, upper]))
             claimed[:, nodes] += claims[-1]
-        for term, claim in zip(self.terms, claims, strict=True):
+        for term, claim in zip(terms, claims, strict=True):
             lower, upper = claim / np.maximum(claimed[:, term.patch.nodes], np.finfo(float).tiny)
             term.shares = lower, upper
 

@@ -62,6 +62,14 @@ def lumped(dx: ufl.Measure) -> ufl.Measure:
     return dx(metadata=element_rule("linear", dx.ufl_domain().topological_dimension))
 
 
+def lumped_girth(mesh: Any, cell_mean: Any) -> Expression:
+    """The 2πr of an axisymmetric section, as vertex quadrature needs it.
+
+    With r itself a node on the axis would have no volume. This gives each node ∫ v 2πr dx exactly.
+    """
+    return (2 * np.pi * ufl.SpatialCoordinate(mesh)[0] + 3 * cell_mean) / 4
+
+
 def element_rule(model: str, dimension: int) -> dict[str, Any]:
     """Tracy's models of k_r in an element. ∇H is constant there, so each is a quadrature rule.
 

@@ -9,6 +9,7 @@ import ufl
 from richardsx.case.solver import Solver
 from richardsx.equations import forms
 from richardsx.equations.state import State
+from richardsx.errors import CaseError
 from richardsx.soils.soil import Soil
 
 
@@ -18,6 +19,12 @@ class Galerkin:
     def __init__(self, state: State, settings: Solver) -> None:
         self.state, self.settings = state, settings
         domain, network = state.domain, state.network
+        for material in state.materials.list:
+            for key in material.varied:
+                raise CaseError(
+                    f"Galerkin's assembler takes no {key} that varies smoothly. Use the edge assembler.",
+                    "solver",
+                )
         self.head, self.old, self.lagged = (dolfinx.fem.Function(domain.space) for _ in range(3))
         self.rate = dolfinx.fem.Constant(domain.mesh, 0.0)
         self._compiled: dict[bool, Any] = {}
@@ -65,14 +72,16 @@ class Galerkin:
 
         # One integral serves all soils of one law, so that a new soil needs no compiling.
         laws = list(dict.fromkeys(type(soil) for soil in self.state.soils))
-        cell_law = np.array([laws.index(type(soil)) for soil in self.state.soils])[domain.cell_soil]
+        cell_law = np.array([laws.index(type(soil)) for soil in self.state.soils])[
+            self.state.materials.of_cell
+        ]
         cells = [(i, np.flatnonzero(cell_law == i).astype(np.int32)) for i in range(len(laws))]
         storage = flow = 0
         for index, law in enumerate(laws):
             soil, dx = self._curves(law), ufl.dx(index, domain=domain.mesh, subdomain_data=cells)
             gained = forms.water_gained(soil, settings.form, self.head, self.old, at)
             conduction = forms.conduction(self.state.network.k_sat, total_head, test)
-            storage += self.rate * gained * test * forms.lumped(dx)
+            storage += self.rate * gained * self.state.network.girth * test * forms.lumped(dx)
             flow += soil.k_r(at) * conduction * dx(metadata=rule)
         return [storage, flow]
 
@@ -83,7 +92,7 @@ class Galerkin:
         def by_cell(key: str) -> Any:
             values = np.array([getattr(soil, key) if type(soil) is law else 0.0 for soil in soils])
             function = dolfinx.fem.Function(space)
-            function.x.array[space.dofmap.list[:, 0]] = values[domain.cell_soil]
+            function.x.array[space.dofmap.list[:, 0]] = values[self.state.materials.of_cell]
             return function
 
         keys = next(soil for soil in soils if type(soil) is law).parameters()

@@ -5,19 +5,57 @@ import numpy as np
 from richardsx.case.case import Case
 from richardsx.equations.state import State
 from richardsx.errors import CaseError
+from richardsx.inputs.varying import describe
 from richardsx.parallel import Floats, together
+from richardsx.soils.curves import suction_holding
 
 
 def initial_head(case: Case, state: State) -> Floats:
     """The head at each owned node."""
     points = state.domain.points[: state.owned]
+    initial = case.initial
 
-    def head() -> Floats:
-        if case.initial.water_table is not None:
-            return case.initial.value("water_table", points, 0.0) - points[:, -1]
-        return np.broadcast_to(case.initial.value("head", points, 0.0), len(points))
+    def given(key: str) -> Floats:
+        return together(
+            state.comm, lambda: np.broadcast_to(initial.value(key, points, 0.0), len(points))
+        )
 
     try:
-        return together(state.comm, head)
+        if initial.water_content is not None:
+            return _head_holding(given("water_content"), state)
+        if initial.head is not None:
+            return given("head")
+        level = state.domain.low[-1] if initial.water_table is None else given("water_table")
+        return level - points[:, -1]
     except CaseError as error:
         raise error.within("initial") from None
+
+
+def _head_holding(water_content: Floats, state: State) -> Floats:
+    """On an interface, the last of the soils that can hold this water content decides."""
+    slots = np.arange(state.network.first_slot[state.owned])
+    nodes = state.network.slot_node[slots]
+    wanted = (water_content[nodes] - state.theta_r[slots]) / (state.theta_s - state.theta_r)[slots]
+    possible = slots[(wanted > 0) & (wanted <= 1 + 1e-9)]
+    deciding = np.full(state.owned, -1)
+    deciding[nodes[possible]] = possible
+
+    def require_possible() -> None:
+        for node in np.flatnonzero(deciding < 0):
+            slot = state.network.first_slot[node]
+            raise CaseError(
+                f"is {water_content[node]:g} at {describe(state.domain.points[node])}. It must be above "
+                f"theta_r ({state.theta_r[slot]:g}) and at most theta_s ({state.theta_s[slot]:g}).",
+                "water_content",
+            )
+
+    together(state.comm, require_possible)
+    entry = state.wetness["entry_head"][deciding]
+
+    def saturation(suction: Floats) -> Floats:
+        state.head[: state.owned] = entry - suction
+        state.refresh()
+        return state.wetness["saturation"][deciding]
+
+    suction = suction_holding(saturation, wanted[deciding])
+    return np.where(wanted[deciding] >= 1, 0.0, entry - suction)

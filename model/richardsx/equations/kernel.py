@@ -8,8 +8,6 @@ import cffi
 import numpy as np
 
 from richardsx.compiler import load_library
-from richardsx.soils.nodal_code import law_source
-from richardsx.soils.soil import Soil
 
 _FOLDER = Path(__file__).with_name("kernels")
 # One translation unit, in the order in which each file builds on the last.
@@ -17,7 +15,7 @@ _FILES = ("types.h", "soils.c", "weighting.c", "assembly.c", "update.c", "darcy.
 _HEADERS = ("float", "math", "stdbool", "stdint", "string")
 
 ffi = cffi.FFI()
-ffi.cdef((_FOLDER / "types.h").read_text("utf-8") + "void law(double, const double *, double *);")
+ffi.cdef((_FOLDER / "types.h").read_text("utf-8"))
 
 
 def _record(name: str) -> np.dtype:
@@ -35,11 +33,6 @@ def kernels() -> Any:
     parts = [f"#include <{header}.h>" for header in _HEADERS]
     parts += [f'#line 1 "{name}"\n' + (_FOLDER / name).read_text("utf-8") for name in _FILES]
     return load_library(ffi, "\n".join(parts))
-
-
-def compiled_law(soil: Soil) -> Any:
-    """A pointer to the code of a soil's law."""
-    return load_library(ffi, law_source(type(soil), tuple(soil.parameters()))).law
 
 
 def pointer(array: np.ndarray) -> Any:

@@ -28,14 +28,20 @@ def over_cells(domain: Domain, cells: Indices) -> ufl.Measure:
 class Network:
     """Slots and edges of every owned node, and the halo of nodes that they reach."""
 
-    def __init__(self, domain: Domain, cell_k_sat: Floats) -> None:
+    def __init__(self, domain: Domain, cell_soil: Indices, cell_k_sat: Floats) -> None:
         self.domain = domain
         self.owned = domain.owned
         self.k_sat = dolfinx.fem.Function(
             dolfinx.fem.functionspace(domain.mesh, ("DG", 0, (domain.dimension,)))
         )
+        girth = domain.girth[domain.cells].mean(axis=1)
         by_cell = self.k_sat.function_space.dofmap.list[:, 0]
-        self.k_sat.x.array.reshape(cell_k_sat.shape)[by_cell] = cell_k_sat
+        self.k_sat.x.array.reshape(cell_k_sat.shape)[by_cell] = cell_k_sat * girth[:, None]
+        self.girth = 1.0
+        if domain.axisymmetric:
+            mean = dolfinx.fem.Function(dolfinx.fem.functionspace(domain.mesh, ("DG", 0)))
+            mean.x.array[mean.function_space.dofmap.list[:, 0]] = girth
+            self.girth = forms.lumped_girth(domain.mesh, mean)
 
         self.stiffness = dolfinx.fem.create_matrix(
             self._stiffness_form(np.arange(len(domain.cells)))
@@ -49,19 +55,22 @@ class Network:
         )
         self.columns: Indices = self.stiffness.indices[: len(self.rows)]
 
-        present = set().union(*domain.comm.allgather(set(np.unique(domain.cell_soil).tolist())))
+        present = domain.everywhere(cell_soil)
         self.soil_count = max(present) + 1
         volumes = np.zeros((self.count, self.soil_count))
         used = np.zeros(volumes.shape, dtype=bool)
-        used[domain.cells, domain.cell_soil[:, None]] = True
+        used[domain.cells, cell_soil[:, None]] = True
         links = []
-        for soil in sorted(present):
-            volumes[: self.owned, soil], entries, gamma = self._assemble(soil)
+        for soil in present:
+            volumes[: self.owned, soil], entries, gamma = self._assemble(
+                np.flatnonzero(cell_soil == soil)
+            )
             used[self.rows[entries], soil] = used[self.columns[entries], soil] = True
             links.append((np.full(len(entries), soil), entries, gamma))
         used |= volumes > 0
 
-        self.slot_node, self.slot_soil = np.nonzero(used)
+        self.slot_node: Indices = np.nonzero(used)[0]
+        self.slot_soil: Indices = np.nonzero(used)[1]
         self.slot_volume: Floats = volumes[used]
         self.first_slot = np.concatenate([[0], np.cumsum(used.sum(axis=1))]).astype(np.int32)
         self.volume: Floats = volumes[: self.owned].sum(axis=1)
@@ -79,24 +88,41 @@ class Network:
         vector.scatter_forward()
         return vector.array.copy()
 
+    def conductances(self, cells: Indices) -> Floats:
+        """The saturated stiffness matrix of some cells, as values that go with `rows` and `columns`."""
+        self.stiffness.data[:] = 0
+        dolfinx.fem.assemble_matrix(self.stiffness, self._stiffness_form(cells))
+        # A partial γ would make the upstream node depend on the partition.
+        self.stiffness.scatter_reverse()
+        return self.stiffness.data[: len(self.rows)]
+
+    def find_edges(self, one: Indices, other: Indices, soil: int) -> Indices:
+        """The index of this soil's edge between each two nodes, or -1 if it has none."""
+
+        def keys(a: Indices, b: Indices) -> Indices:
+            return np.minimum(a, b).astype(np.int64) * self.count + np.maximum(a, b)
+
+        mine = np.flatnonzero(self.slot_soil[self.edges["upper_slot"]] == soil)
+        known, wanted = keys(self.edges["upper"][mine], self.edges["lower"][mine]), keys(one, other)
+        order = np.argsort(known)
+        at = np.searchsorted(known, wanted, sorter=order)
+        return np.where(
+            np.append(known[order], -1)[at] == wanted, np.append(mine[order], -1)[at], -1
+        )
+
     def _stiffness_form(self, cells: Indices) -> Any:
         trial, test = ufl.TrialFunction(self.domain.space), ufl.TestFunction(self.domain.space)
         dx = over_cells(self.domain, cells)
         return dolfinx.fem.form(forms.conduction(self.k_sat, trial, test) * dx)
 
-    def _assemble(self, soil: int) -> tuple[Floats, Indices, Floats]:
+    def _assemble(self, cells: Indices) -> tuple[Floats, Indices, Floats]:
         """One soil's volumes, and the matrix entries and values of its conductances."""
-        cells = np.flatnonzero(self.domain.cell_soil == soil)
         test = ufl.TestFunction(self.domain.space)
-        volume_form = test * forms.lumped(over_cells(self.domain, cells))
+        volume_form = self.girth * test * forms.lumped(over_cells(self.domain, cells))
         volume = dolfinx.fem.assemble_vector(dolfinx.fem.form(volume_form))
         volume.scatter_reverse(InsertMode.add)
 
-        self.stiffness.data[:] = 0
-        dolfinx.fem.assemble_matrix(self.stiffness, self._stiffness_form(cells))
-        # A partial γ would make the upstream node depend on the partition.
-        self.stiffness.scatter_reverse()
-        values = self.stiffness.data[: len(self.rows)]
+        values = self.conductances(cells)
         diagonal = self.spread(values[self.rows == self.columns])
         entries = np.flatnonzero((self.columns > self.rows) & (values != 0))
         scale = np.minimum(diagonal[self.rows[entries]], diagonal[self.columns[entries]])

@@ -7,12 +7,13 @@ from petsc4py import PETSc
 
 from richardsx.case.case import Case
 from richardsx.equations.jacobian import Jacobian
-from richardsx.equations.kernel import SLOT, WETNESS, compiled_law, ffi, kernels, pointer
+from richardsx.equations.kernel import SLOT, WETNESS, ffi, kernels, pointer
+from richardsx.equations.materials import Materials
 from richardsx.equations.network import Network
-from richardsx.errors import CaseError
 from richardsx.inputs.units import UNITS
 from richardsx.meshing.domain import Domain
 from richardsx.parallel import Floats, Indices, on_root, together
+from richardsx.soils.curves import compiled_law
 from richardsx.soils.soil import SATURATED_WITHIN
 
 # Oven-dry soil, in metres. No water is left to draw at a lower head.
@@ -24,10 +25,10 @@ class State:
 
     def __init__(self, case: Case, domain: Domain) -> None:
         self.domain, self.comm, self.owned = domain, domain.comm, domain.owned
-        self.soils = list(case.soils.values())
-        self.cell_k_sat = _k_sat(case, domain.dimension)[domain.cell_soil]
-        self.network = network = Network(domain, self.cell_k_sat)
-        self.cell_slots = network.slots(domain.cells, domain.cell_soil[:, None])
+        self.materials = materials = Materials(case, domain)
+        self.soils, self.cell_k_sat = [each.soil for each in materials.list], materials.k_sat
+        self.network = network = Network(domain, materials.of_cell, self.cell_k_sat)
+        self.cell_slots = network.slots(domain.cells, materials.of_cell[:, None])
         # The first rank compiles; the others then find the code in the cache.
         on_root(self.comm, self._compile)
         self.kernels, self._laws = together(self.comm, self._compile)
@@ -109,6 +110,14 @@ class State:
         """Slots' amounts added up at each owned node."""
         return np.bincount(self.network.slot_node, by_slot, self.network.count)[: self.owned]
 
+    def keep_edge_flows(self) -> Floats:
+        """Have each assembly leave the flow down every edge in the array returned."""
+        return self._bind("edge_flow", np.zeros(len(self.network.edges)))
+
+    def keep_edge_conductivities(self) -> None:
+        """Have each assembly leave every edge's k_r, for a `frozen` one to use."""
+        self._bind("edge_k", np.zeros(len(self.network.edges)))
+
     def close(self) -> None:
         """Free PETSc's objects, which every rank must do at the same point."""
         self._ghosted.destroy()
@@ -129,22 +138,29 @@ class State:
         return self._bind(name, np.full(self.owned, value))
 
     def _bind_soils(self) -> None:
-        network = self.network
-
-        def by_slot(key: str) -> Floats:
-            return np.array([getattr(soil, key) for soil in self.soils])[network.slot_soil]
-
-        self.theta_r, self.theta_s = by_slot("theta_r"), by_slot("theta_s")
-        self.slots = slots = self._bind("slots", np.zeros(len(network.slot_node), dtype=SLOT))
+        network, count = self.network, len(self.network.slot_node)
+        self.slots = slots = self._bind("slots", np.zeros(count, dtype=SLOT))
+        self.wetness = self._bind("wetness", np.zeros(count, dtype=WETNESS))
+        self.theta_r, self.theta_s = np.zeros((2, count))
+        tables: list[Floats] = []
+        for index in range(len(self.soils)):
+            mine = np.flatnonzero(network.slot_soil == index)
+            soil = self.materials.at_nodes(index, network, network.slot_node[mine])
+            self.theta_r[mine], self.theta_s[mine] = soil.theta_r, soil.theta_s
+            self.wetness["entry_head"][mine] = soil.entry_head
+            slots["elasticity"][mine] = soil.specific_storage / soil.theta_s
+            # One row of parameters for a uniform soil, or else one for each slot.
+            table = np.column_stack(
+                np.broadcast_arrays(*(getattr(soil, key) for key in self.soils[index].parameters()))
+            )
+            slots["parameters"][mine] = sum(map(len, tables)) + table.shape[1] * np.arange(
+                len(table)
+            )
+            tables.append(table.ravel())
         slots["residual_water"] = network.slot_volume * self.theta_r
         slots["pores"] = network.slot_volume * (self.theta_s - self.theta_r)
-        slots["elasticity"] = by_slot("specific_storage") / self.theta_s
         slots["soil"] = network.slot_soil
-        rows = [list(soil.parameters().values()) for soil in self.soils]
-        slots["parameters"] = np.cumsum([0, *map(len, rows)])[network.slot_soil]
-        self._bind("parameters", np.concatenate(rows))
-        self.wetness = self._bind("wetness", np.zeros(len(slots), dtype=WETNESS))
-        self.wetness["entry_head"] = by_slot("entry_head")
+        self._bind("parameters", np.concatenate(tables))
         self._bind("first_slot", network.first_slot)
         self._bind("volume", network.volume)
 
@@ -163,13 +179,3 @@ class State:
         self._bind("matrix", jacobian.values)
         self._bind("diagonal_entry", jacobian.diagonal_entry)
         self._bind("row_start", jacobian.row_start)
-
-
-def _k_sat(case: Case, dimension: int) -> Floats:
-    rows = []
-    for name, soil in case.soils.items():
-        try:
-            rows.append(soil.k_sat_by_axis(dimension))
-        except CaseError as error:
-            raise error.within(f"soils.{name}") from None
-    return np.array(rows)

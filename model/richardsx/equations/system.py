@@ -33,17 +33,22 @@ class Misfit(NamedTuple):
 class System:
     """The state, the boundaries and the assembler that the case asks for."""
 
-    def __init__(self, case: Case, domain: Domain) -> None:
+    def __init__(
+        self, case: Case, domain: Domain, head: Floats | None = None, frozen_in_time: bool = False
+    ) -> None:
         self.case, self.domain, self.comm = case, domain, domain.comm
         self.state = state = State(case, domain)
         self.weighting = "central" if case.solver.galerkin else case.solver.weighting or "fitted"
         self.use_weighting(self.weighting)
-        state.start_from(initial_head(case, state))
-        self.forcing = Forcing(case, state)
+        state.start_from(initial_head(case, state) if head is None else head)
+        self.forcing = Forcing(case, state, frozen_in_time)
         self.galerkin = Galerkin(state, case.solver) if case.solver.galerkin else None
         self.pore_volume = float(total(self.comm, state.slots["pores"].sum()))
         # Flows below a millionth of what gravity drives through the least permeable soil are none.
-        section = np.prod((domain.high - domain.low)[:-1])
+        section = (
+            np.prod((domain.high - domain.low)[:-1])
+            * (np.pi * domain.high[0]) ** domain.axisymmetric
+        )
         self.least_flow = 1e-6 * section * self.comm.allreduce(state.cell_k_sat.min(), op=min)
         self._misfit = np.zeros(len(Misfit._fields) - 1)
         self._misfit_pointer = pointer(self._misfit)
@@ -60,13 +65,16 @@ class System:
         if self.galerkin:
             self.galerkin.assemble()
         state.kernels.add_boundaries(state.flow)
+        self.forcing.take_up()
         state.kernels.apply_bounds(state.flow, self._misfit_pointer)
         if self.comm.size == 1:
-            return Misfit(*self._misfit.tolist())
+            return Misfit._make([*self._misfit.tolist(), 0])
         by_rank = np.empty((self.comm.size, len(self._misfit)))
         self.comm.Allgather(self._misfit, by_rank)
         rank = int(by_rank[:, 0].argmax())
-        return Misfit(*by_rank[rank, :2].tolist(), *by_rank[:, 2:].sum(axis=0).tolist(), rank)
+        return Misfit._make(
+            [*by_rank[rank, :2].tolist(), *by_rank[:, 2:].sum(axis=0).tolist(), rank]
+        )
 
     def place(self, rank: int, node: int) -> Floats:
         """The coordinates of one rank's node, on every rank."""

@@ -4,11 +4,14 @@ A table built on its own keeps a value such as "2 cm" as a `Quantity`. The case 
 validates it again with the case's units in force, and then holds plain numbers only.
 """
 
+import itertools
 import math
+import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
@@ -21,6 +24,7 @@ from pydantic import (
     ValidationError,
     model_validator,
 )
+from pydantic._internal._model_construction import ModelMetaclass
 
 from richardsx.errors import CaseError, suggest
 from richardsx.inputs import units
@@ -34,6 +38,21 @@ class Frame:
     length: str
     time: str
     folder: Path = Path()
+    start: datetime | None = None
+    end: float = 0.0
+
+    def since_start(self, date: datetime) -> float:
+        """A date as a time of the run."""
+        assert self.start
+        return Quantity((date - self.start).total_seconds(), units.TIME).to(self.length, self.time)
+
+    def name_time(self, time: float) -> str:
+        """A time of the run as the user knows it: as a date, if the run has dates."""
+        if self.start:
+            with suppress(OverflowError):
+                seconds = round(time * units.UNITS[self.time][0], 3)
+                return str(self.start + timedelta(seconds=seconds)).removesuffix(" 00:00:00")
+        return f"{time:g} {self.time}"
 
 
 FRAME: ContextVar[Frame | None] = ContextVar("frame", default=None)
@@ -55,17 +74,25 @@ def to_number(value: Any, dimension: Dimension) -> float:
         value = parse_quantity(value, dimension)
     if isinstance(value, bool) or not isinstance(value, Real):
         raise CaseError(f"must be a number, not {value!r:.60}.")
-    if not abs(value) < 1e300:
+    if not -1e300 < value < 1e300:  # type: ignore[operator]
         raise CaseError(f"must be a finite number, not {value!r:.60}.")
-    if not isinstance(value, Quantity):
-        return float(value)
     frame = FRAME.get()
-    return value.to(frame.length, frame.time) if frame else value
+    if not (frame and isinstance(value, Quantity)):
+        return value if isinstance(value, Quantity | units.Flow) else float(value)
+    if dimension != units.FLOW:
+        return value.to(frame.length, frame.time)
+    flow = units.Flow(value.to(frame.length, frame.time))
+    flow.power = value.dimension.length
+    return flow
 
 
 def measured(dimension: Dimension) -> Any:
     """The annotation for a number of `dimension`."""
-    return Converted(lambda value: to_number(value, dimension))
+    return Converted(lambda value: READER.get()(value, dimension))
+
+
+# How `measured` keys are read. A soil sets its own, by which any of them may vary in space.
+READER: ContextVar[Callable[[Any, Dimension], Any]] = ContextVar("reader", default=to_number)
 
 
 class Converted:
@@ -84,6 +111,8 @@ def within(low: float = -math.inf, high: float = math.inf, *, strict: bool = Fal
     """The annotation for limits on a number."""
 
     def check(value: float) -> float:
+        if not isinstance(value, float | int):
+            return value
         if value < low or (strict and value == low):
             raise CaseError(
                 f"must be {'greater than' if strict else 'at least'} {low:g}, not {value:g}."
@@ -114,16 +143,17 @@ def _name(value: str) -> str:
     return value
 
 
-def _path(value: Any) -> Path:
+def to_path(value: Any) -> Path:
+    """A file, which must exist once the case is there to say from where."""
     if not isinstance(value, str | Path) or "\0" in str(value):
         raise CaseError(f"must be a path in quotes, not {value!r:.60}.")
     frame = FRAME.get()
     if frame is None:
         return Path(value)
-    path = (frame.folder / Path(value).expanduser()).absolute()
-    if not path.exists() and "\\" in str(value):
+    path = (frame.folder / os.path.expanduser(value)).absolute()
+    if not os.path.exists(path) and "\\" in str(value):
         path = (frame.folder / str(value).replace("\\", "/")).absolute()
-    if not path.is_file():
+    if not os.path.isfile(path):
         raise CaseError(f"there is no file {path}. Paths are relative to the case file.")
     return path
 
@@ -140,18 +170,20 @@ Fraction = Annotated[Number, within(0, 1)]
 Whole = Annotated[int, Converted(_whole)]
 Count = Annotated[Whole, within(1)]
 Name = Annotated[str, AfterValidator(_name)]
-File = Annotated[Path, Converted(_path)]
+File = Annotated[Path, Converted(to_path)]
 
 
 def require_rising(values: Sequence[float], key: str = "") -> None:
     """Refuse values that do not increase. Mixed units wait until the case has resolved them."""
     if len({isinstance(value, Quantity) for value in values}) == 1:
-        for before, after in zip(values, values[1:], strict=False):  # noqa: RUF007
+        for before, after in itertools.pairwise(values):
             if after <= before:
                 raise CaseError(f"must increase, but {after:g} follows {before:g}.", key)
 
 
-class _TableType(type(BaseModel)):  # type: ignore[misc]
+class _TableType(ModelMetaclass):
+    positional: tuple[str, ...]
+
     def __call__(cls, *values: Any, **keys: Any) -> Any:
         if len(values) > len(cls.positional):
             raise CaseError("takes its values by keyword, as in key=value.", cls.__name__)
@@ -205,9 +237,7 @@ class Table(BaseModel, metaclass=_TableType):
         return type(self)(**(self.given() | changes))
 
 
-def one_of[T: Table](
-    base: type[T], key: str, kinds: Mapping[str, type[T]], default: str = ""
-) -> Any:
+def one_of[T: Table](base: Any, key: str, kinds: Mapping[str, type[T]], default: str = "") -> Any:
     """The annotation for a table whose `key` says which subclass of `base` it is."""
 
     def convert(value: Any) -> T:

@@ -27,6 +27,8 @@ TIME = Dimension(0, 1)
 PER_LENGTH = Dimension(-1, 0)
 PER_TIME = Dimension(0, -1)
 VELOCITY = Dimension(1, -1)
+# A volume per time, whose power of length depends on the mesh and is checked against it later.
+FLOW = Dimension(-99, -1)
 
 DAY = 86400.0
 _SPELLINGS = {
@@ -70,6 +72,12 @@ class Quantity(float):
         return float(f"{self / unit:.15g}")
 
 
+class Flow(float):
+    """A flow in the case's units that was given with this power of length."""
+
+    power: int
+
+
 def parse_unit(text: str) -> Quantity:
     """Read a unit with an optional factor before it: "mm/day", "0.1 mm/day", "0.03 1/cm"."""
     rest = text.translate(_PLAIN).strip()
@@ -106,6 +114,9 @@ def parse_quantity(text: str, dimension: Dimension) -> float:
 
 def require_dimension(quantity: Quantity, dimension: Dimension, text: str) -> None:
     """Refuse a unit of the wrong kind."""
+    if dimension == FLOW:
+        fits = quantity.dimension.time == -1 and 1 <= quantity.dimension.length <= 3
+        dimension = quantity.dimension if fits else Dimension(3, -1)
     if quantity.dimension != dimension:
         fix = "no unit" if dimension == NUMBER else f'a unit like "{dimension.example()}"'
         raise CaseError(f'"{text}" has the wrong unit. Use {fix}.')

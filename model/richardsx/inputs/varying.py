@@ -9,7 +9,9 @@ import numpy as np
 
 from richardsx.errors import CaseError, suggest
 from richardsx.inputs import formula, units
-from richardsx.inputs.table import Converted, Table, require_rising, to_number
+from richardsx.inputs.column import Column
+from richardsx.inputs.spatial import PerCell, Profile, paired_lists, per_cell, profile
+from richardsx.inputs.table import FRAME, Converted, Table, require_rising, to_number
 from richardsx.inputs.units import Dimension
 from richardsx.parallel import Floats
 
@@ -79,6 +81,8 @@ class Series:
 
     times: tuple[float, ...]
     values: tuple[float, ...]
+    # The file that it was read from, to be read again if the case's dates change.
+    source: Column | None = None
 
     def at(self, time: float) -> float:
         """The value in force at `time`."""
@@ -90,7 +94,7 @@ class Series:
         return [time for time, before, after in steps if before != after and time < end]
 
 
-type Value = float | Formula | Series
+type Value = float | Formula | Series | Profile
 
 
 class Forced(Table):
@@ -101,7 +105,7 @@ class Forced(Table):
     ) -> Floats | float:
         """The value of `key` at the given points and time."""
         given = getattr(self, key)
-        if not isinstance(given, Formula):
+        if not isinstance(given, Formula | Profile):
             return given.at(time) if isinstance(given, Series) else given
         try:
             values = given.at(points, time)
@@ -131,50 +135,56 @@ def describe(point: Floats) -> str:
 
 
 def _series(keys: Mapping[str, Any], dimension: Dimension) -> Series:
-    columns = {}
-    for key, kind in (("times", units.TIME), ("values", dimension)):
-        column = keys.get(key)
-        if not isinstance(column, list | tuple | np.ndarray) or len(column) == 0:
-            raise CaseError("must be a list of at least one number.", key)
-        try:
-            columns[key] = tuple(to_number(entry, kind) for entry in column)
-        except CaseError as error:
-            raise error.within(key) from None
-    times, values = columns.values()
-    if len(times) != len(values):
-        raise CaseError(
-            f"has {len(values)} entries for {len(times)} times. Give one each.", "values"
-        )
+    times, values = paired_lists(keys, "times", units.TIME, dimension)
     require_rising(times, "times")
     if times[0] > 0:
         raise CaseError(f"start at {times[0]:g}. Add the value that holds from time 0.", "times")
     return Series(times, values)
 
 
-_FORMS = (("formula",), ("times", "values"))
+def _from_file(keys: Any, dimension: Dimension, non_negative: bool) -> Series | Column:
+    column, frame = Column.read(keys), FRAME.get()
+    if frame is None:
+        return column
+    times, values = column.series(frame, dimension, non_negative)
+    return Series(tuple(times), tuple(values), column)
 
 
-def _convert(value: Any, dimension: Dimension) -> Value:
-    if isinstance(value, Formula):
-        return value
+_FORMS = (("formula",), ("times", "values"), ("z", "values"), ("cells", "unit"))
+
+
+def read_value(value: Any, dimension: Dimension, non_negative: bool = False) -> Any:
+    """A number, or any of the ways in which one can vary."""
     if isinstance(value, Series):
+        value = value.source or {"times": value.times, "values": value.values}
+    if isinstance(value, Column) or (isinstance(value, Mapping) and {"file", "column"} & {*value}):
+        return _from_file(value, dimension, non_negative)
+    if isinstance(value, Formula | Profile | PerCell):
         value = vars(value)
     if not isinstance(value, Mapping):
         return to_number(value, dimension)
-    form = next((keys for keys in _FORMS if keys[0] in value), sum(_FORMS, ()))
+    form = next((keys for keys in _FORMS if keys[0] in value), (*sum(_FORMS, ()), "file"))
     for key in value:
         if key not in form:
             raise CaseError(f"unknown key. {suggest(key, form)}", key)
-    return Formula(value["formula"]) if "formula" in value else _series(value, dimension)
+    if "formula" in value:
+        return Formula(value["formula"])
+    return (profile if "z" in value else per_cell if "cells" in value else _series)(
+        value, dimension
+    )
 
 
-def varying(dimension: Dimension, *, non_negative: bool = False) -> Converted:
+def varying(dimension: Dimension, *, non_negative: bool = False, in_time: bool = True) -> Converted:
     """The annotation for a number of `dimension` that may vary."""
 
     def convert(given: Any) -> Value:
-        value = _convert(given, dimension)
-        if non_negative and not isinstance(value, Formula):
-            least = min(value.values) if isinstance(value, Series) else value
+        value = read_value(given, dimension, non_negative)
+        if isinstance(value, PerCell):
+            raise CaseError("is for soil parameters only. Use a formula or a profile.", "cells")
+        if isinstance(value, Series) and not in_time:
+            raise CaseError("cannot change with time. Give a number, a formula or a profile.")
+        if non_negative and not isinstance(value, Formula | Column):
+            least = min(getattr(value, "values", [value]))
             if least < 0:
                 raise CaseError(f"must not be negative, but has {least:g}. Give its size alone.")
         return value
@@ -183,5 +193,6 @@ def varying(dimension: Dimension, *, non_negative: bool = False) -> Converted:
 
 
 VaryingLength = Annotated[Value, varying(units.LENGTH)]
+SpatialLength = Annotated[Value, varying(units.LENGTH, in_time=False)]
 VaryingVelocity = Annotated[Value, varying(units.VELOCITY)]
 NonNegativeVelocity = Annotated[Value, varying(units.VELOCITY, non_negative=True)]

@@ -1,23 +1,25 @@
 """The distributed mesh of a case, with its nodes, regions and groups."""
 
+import math
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
-import basix.ufl
 import dolfinx
 import numpy as np
-import ufl
 
 from richardsx.case.case import Case
-from richardsx.case.mesh import Grid, MeshFile
-from richardsx.case.places import Selection
+from richardsx.case.mesh import Grid, MeshFile, Polygons
+from richardsx.case.places import Section, Selection
 from richardsx.errors import CaseError, suggest
 from richardsx.inputs.varying import AXES, describe
-from richardsx.meshing.files import read_mesh_file
-from richardsx.meshing.grid import grid_block
-from richardsx.meshing.limits import require_room
-from richardsx.meshing.refinement import refine
-from richardsx.meshing.simplices import MeshGroup, Simplices, to_simplices
-from richardsx.parallel import MPI, Comm, Floats, Indices, largest, on_root, together
+from richardsx.meshing.grid import box_numbers
+from richardsx.meshing.search import find_cells
+from richardsx.meshing.simplices import MeshGroup, signed_sizes
+from richardsx.meshing.sources import distribute
+from richardsx.parallel import Comm, Floats, Indices, largest, on_root, together
+
+if TYPE_CHECKING:
+    from richardsx.meshing.drawing import Drawing
 
 # Coordinates that differ by less than this share of the domain's size are the same place.
 SAME_PLACE = 1e-9
@@ -27,12 +29,18 @@ class Domain:
     """A mesh without ghost cells. Nodes are P1 degrees of freedom, this rank's own first."""
 
     def __init__(self, case: Case, comm: Comm) -> None:
-        self.comm = comm
-        self.is_grid = isinstance(case.mesh, Grid)
+        self.comm, self.source, self.regions = comm, case.mesh, case.zones
+        self.drawing = _drawing(case, comm)
+        self.is_grid = isinstance(case.mesh, Grid) or bool(self.drawing and self.drawing.grid)
         try:
-            self.mesh, self.groups = _distribute(case, comm)
+            distributed = distribute(case.mesh, self.drawing, comm)
         except CaseError as error:
             raise error.within("mesh") from None
+        self.mesh, self.groups, self._origins = (
+            distributed.mesh,
+            distributed.groups,
+            distributed.origins,
+        )
         self.dimension: int = self.mesh.topology.dim
         self.axes = AXES[self.dimension]
         self.space = dolfinx.fem.functionspace(self.mesh, ("Lagrange", 1))
@@ -50,7 +58,15 @@ class Domain:
         self.low = -largest(comm, np.max(-self.points, axis=0, initial=-np.inf))
         self.high = largest(comm, np.max(self.points, axis=0, initial=-np.inf))
         self.slack = SAME_PLACE * float(np.max(self.high - self.low))
-        self.cell_region = self._assign_regions(case)
+        self.axisymmetric = case.mesh.axisymmetric
+        if self.axisymmetric and (self.dimension != 2 or self.low[0] < -self.slack):
+            raise CaseError(
+                f"needs a section whose x is the radius, from 0 up. {self.extent()}",
+                "mesh.axisymmetric",
+            )
+        # The power of length in a volume of this domain.
+        self.volume_power = self.dimension + self.axisymmetric
+        self.cell_region = self._assign_regions()
         soil_of_region = np.array([list(case.soils).index(zone.soil) for zone in case.zones])
         self.cell_soil: Indices = soil_of_region[self.cell_region]
 
@@ -59,17 +75,44 @@ class Domain:
         """Cell centres. On a grid, all simplices of a box share the box's centre."""
         corners = [self.points[corner] for corner in self.cells.T]
         return (
-            (np.min(corners, 0) + np.max(corners, 0)) / 2 if self.is_grid else np.mean(corners, 0)
+            (np.minimum.reduce(corners) + np.maximum.reduce(corners)) / 2
+            if self.is_grid
+            else np.mean(corners, 0)
         )
+
+    @cached_property
+    def girth(self) -> Floats:
+        """What an area at each node is multiplied by: the circle that it sweeps, or 1."""
+        return (
+            2 * np.pi * np.maximum(self.points[:, 0], 0)
+            if self.axisymmetric
+            else np.ones(len(self.points))
+        )
+
+    @cached_property
+    def corner_volumes(self) -> Floats:
+        """The integral of each corner's basis function over each cell."""
+        girth, count = self.girth[self.cells], self.dimension + 1
+        sizes = np.abs(signed_sizes(self.points, self.cells))[:, None]
+        return sizes * (girth + girth.sum(axis=1, keepdims=True)) / (count * (count + 1))
+
+    def cell_origins(self) -> tuple[Indices, int]:
+        """The box of the grid or the cell of the file that each cell is part of, and their count."""
+        if isinstance(self.source, Grid):
+            return box_numbers(self.source, self.centres), math.prod(
+                sum(a.cells) for a in self.source.axes
+            )
+        assert self._origins is not None
+        return self._origins[self.mesh.topology.original_cell_index], int(self._origins.max()) + 1
 
     def extent(self) -> str:
         """The mesh's bounds in words, for messages."""
         spans = zip(self.axes, self.low, self.high, strict=True)
         return "The mesh spans " + ", ".join(f"{a} = [{lo:g}, {hi:g}]" for a, lo, hi in spans) + "."
 
-    def limits(self, selection: Selection) -> list[tuple[int, float, float]]:
+    def limits(self, selection: Selection | Section) -> list[tuple[int, float, float]]:
         """A selection's ranges, as the column of each axis and its two ends."""
-        for axis in selection.ranges.keys() - set(self.axes):
+        for axis in sorted(selection.ranges.keys() - set(self.axes)):
             raise CaseError(f"is not an axis of this mesh. {self.extent()}", axis)
         return [(self.axes.index(axis), *ends) for axis, ends in selection.ranges.items()]
 
@@ -84,28 +127,54 @@ class Domain:
         """The group of `dimension` with this name or number."""
         fitting = [group for group in self.groups if group.dimension == dimension]
         for group in fitting:
-            if key in (group.name, group.number):
+            if key == group.name:
+                return group
+        for group in fitting:
+            if str(key) == str(group.number):
                 return group
         kind = "cells" if dimension == self.dimension else "faces"
         names = [group.name or group.number for group in fitting]
         fix = suggest(key, names) if names else "It has none, so select by ranges or sides."
         raise CaseError(f'the mesh has no group of {kind} "{key}". {fix}', "group")
 
+    def polygon(self, selection: Selection) -> Any:
+        """The corners of a selection's polygon, be that its own or a PolyRES object, or None."""
+        if self.drawing and self.drawing.polyres and selection.group is not None:
+            return self.drawing.named("object", selection.group)
+        return getattr(selection, "polygon", None)
+
     def select_cells(self, selection: Selection) -> np.ndarray:
         """Which of this rank's cells a selection takes. It must take some on some rank."""
         chosen = np.ones(len(self.cells), dtype=bool)
         if selection.ranges:
             chosen = self.in_ranges(selection, self.centres)
-        if selection.group is not None:
+        if (polygon := self.polygon(selection)) is not None:
+            from richardsx.meshing.drawing import contains
+
+            if self.dimension == 1:
+                raise CaseError("needs a mesh in 2D or 3D. Use a range of z.", "polygon")
+            chosen &= contains(self._joined(polygon), self.centres)
+        elif selection.group is not None:
             members = self.group(selection.group, self.dimension).members
             chosen &= np.isin(self.mesh.topology.original_cell_index, members)
         if not self.comm.allreduce(int(chosen.sum())):
             raise CaseError(
-                f'"{selection.name}" holds no cell centre. Check its ranges, or refine the mesh. '
+                f'"{selection.name}" holds no cell centre. Check where it lies, or refine the mesh. '
                 + self.extent(),
                 next(iter(selection.ranges), ""),
             )
         return chosen
+
+    def locate(self, points: Floats) -> tuple[Indices, Floats]:
+        """A local cell for each point, or -1, and the weights of its corners.
+
+        Exactly one rank claims a point inside the mesh. On an interface the later region has it.
+        """
+        if not len(points):
+            return np.empty(0, dtype=int), np.empty((0, self.dimension + 1))
+        cells, weights = find_cells(self.mesh, points, self.cell_region)
+        claim = np.where(cells < 0, -1.0, self.cell_region[cells] * self.comm.size + self.comm.rank)
+        return np.where(claim == largest(self.comm, claim), cells, -1), weights
 
     def sum_over_ranks(self, nodes: Indices, values: Floats) -> Floats:
         """Add values up by node, so that each owned node has every rank's share."""
@@ -114,9 +183,19 @@ class Domain:
         vector.scatter_reverse(dolfinx.la.InsertMode.add)
         return vector.array[: self.owned].copy()
 
-    def _assign_regions(self, case: Case) -> Indices:
+    def everywhere(self, found: Indices) -> list[int]:
+        """The distinct values that any rank has, in order."""
+        return sorted(set().union(*self.comm.allgather(set(np.unique(found).tolist()))))
+
+    def _joined(self, corners: Any) -> Floats:
+        """A polygon as it was meshed, with its neighbours' corners on its sides."""
+        assert self.drawing
+        pairs = zip(self.drawing.corners.values(), self.drawing.rings, strict=True)
+        return next((ring for given, ring in pairs if np.array_equal(given, corners)), corners)
+
+    def _assign_regions(self) -> Indices:
         regions = np.full(len(self.cells), -1, dtype=np.int32)
-        for index, region in enumerate(case.zones):
+        for index, region in enumerate(self.regions):
             try:
                 regions[self.select_cells(region)] = index
             except CaseError as error:
@@ -134,41 +213,21 @@ class Domain:
         return regions
 
 
-def _whole_mesh(case: Case) -> Simplices:
-    source = case.mesh
-    assert isinstance(source, MeshFile)
-    raw = read_mesh_file(source.file, source.size_factor)
-    try:
-        mesh = to_simplices(raw, source.up)
-    except CaseError as error:
-        raise CaseError(f"{source.file} {error.problem}", "file") from None
-    count, dimension = mesh.points.shape
-    require_room(count << (dimension * source.refine), dimension)
-    for _ in range(source.refine):
-        mesh = refine(mesh)
-    return mesh
+def _drawing(case: Case, comm: Comm) -> "Drawing | None":
+    """shapely is slow to import, so only a case with polygons loads it."""
+    drawn = isinstance(case.mesh, Polygons) or (
+        isinstance(case.mesh, MeshFile) and case.mesh.format
+    )
+    if not (drawn or any(region.polygon for region in case.regions)):
+        return None
+    from richardsx.meshing.drawing import DrawingError, drawing_of
 
+    def checked() -> "Drawing | None":
+        try:
+            return drawing_of(case)
+        except DrawingError as error:
+            from richardsx.meshing.fault_picture import draw_fault
 
-def _distribute(case: Case, comm: Comm) -> tuple[dolfinx.mesh.Mesh, list[MeshGroup]]:
-    def stay(_comm: Comm, *_: object) -> object:
-        destinations = np.full((len(cells), 1), comm.rank, dtype=np.int32)
-        return dolfinx.graph.adjacencylist(destinations)._cpp_object
+            raise CaseError(f"{error.problem} See {draw_fault(error)}", error.key) from None
 
-    groups: list[MeshGroup] = []
-    if isinstance(grid := case.mesh, Grid):
-        machines = len(set(comm.allgather(MPI.Get_processor_name())))
-        together(comm, lambda: require_room(grid.node_count, len(grid.axes), machines))
-        cells, points = together(comm, lambda: grid_block(grid, comm.rank, comm.size))
-        partitioner = stay if comm.size > 1 else None
-    else:
-        whole = on_root(comm, lambda: _whole_mesh(case))
-        (count, corners), groups = comm.bcast(whole and (whole.cells.shape, whole.groups))
-        if count < comm.size:
-            raise CaseError("has too few cells for this many ranks. Use fewer ranks.")
-        cells = whole.cells if whole else np.empty((0, corners), dtype=np.int64)
-        points = whole.points if whole else np.empty((0, corners - 1))
-        partitioner = None
-    dimension = points.shape[1]
-    shape = ("interval", "triangle", "tetrahedron")[dimension - 1]
-    element = ufl.Mesh(basix.ufl.element("Lagrange", shape, 1, shape=(dimension,)))
-    return dolfinx.mesh.create_mesh(comm, cells, element, points, partitioner), groups
+    return comm.bcast(on_root(comm, checked))

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from richardsx.errors import CaseError
 from richardsx.inputs.text import read_bytes, read_text
+from richardsx.meshing.exchange_files import read_exchange_file
 from richardsx.meshing.limits import MAX_MESH_BYTES
 from richardsx.meshing.simplices import Block, RawMesh
 
@@ -27,7 +28,11 @@ def read_mesh_file(path: Path, size_factor: float = 1.0) -> RawMesh:
             return run_gmsh(path, size_factor)
         if suffix == ".msh":
             return _read_msh(path)
-        raise CaseError("is of an unknown kind. Use a .geo or .msh file.")
+        if suffix in (".xdmf", ".xmf", ".vtu"):
+            return read_exchange_file(path)
+        raise CaseError(
+            'is of an unknown kind. Use .geo, .msh, .xdmf or .vtu, or format = "polyres".'
+        )
     except CaseError as error:
         raise CaseError(f"{error.file or path} {error.problem}", "file") from None
 

@@ -27,11 +27,11 @@ def read(path: str, size_factor: float) -> dict[str, Any]:
     blocks = []
     for dimension, entity in gmsh.model.getEntities():
         groups = [abs(int(n)) for n in gmsh.model.getPhysicalGroupsForEntity(dimension, entity)]
-        kinds, _, nodes = gmsh.model.mesh.getElements(dimension, entity)
-        for kind, flat in zip(kinds, nodes, strict=True):
+        kinds, orders, nodes = gmsh.model.mesh.getElements(dimension, entity)
+        for kind, order_in_file, flat in zip(kinds, orders, nodes, strict=True):
             *_, count, _, corners = gmsh.model.mesh.getElementProperties(kind)
             cells = np.searchsorted(tags, flat.reshape(-1, count)[:, :corners])
-            blocks.append((dimension, cells, groups))
+            blocks.append((dimension, cells, groups, order_in_file))
     names = {group: gmsh.model.getPhysicalName(*group) for group in gmsh.model.getPhysicalGroups()}
     return {"points": coordinates.reshape(-1, 3)[order], "blocks": blocks, "names": names}
 

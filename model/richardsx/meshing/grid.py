@@ -28,6 +28,13 @@ def grid_block(grid: Grid, rank: int, ranks: int) -> tuple[Indices, Floats]:
     return cells, np.column_stack([axis[at] for axis, at in zip(axes, indices, strict=True)])
 
 
+def box_numbers(grid: Grid, centres: Floats) -> Indices:
+    """The box of the unrefined grid that holds each point, counted with z running fastest."""
+    axes = [axis.nodes() for axis in grid.axes]
+    boxes = [np.searchsorted(axis, along) - 1 for axis, along in zip(axes, centres.T, strict=True)]
+    return np.ravel_multi_index(boxes, [len(axis) - 1 for axis in axes])
+
+
 def _bisect(block: list[tuple[int, int]], rank: int, ranks: int) -> list[tuple[int, int]]:
     """Cut the longest axis until each rank has a block."""
     while ranks > 1:

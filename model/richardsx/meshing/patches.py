@@ -1,15 +1,18 @@
 """From a boundary's selection to its nodes and their areas."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import dolfinx
 import numpy as np
 
-from richardsx.case.boundaries import Boundary, Surface
+from richardsx.case.boundaries import Atmosphere, Boundary
+from richardsx.case.conditions import Exchange, Site
 from richardsx.errors import CaseError
+from richardsx.meshing.clipping import shares_within
 from richardsx.meshing.domain import Domain
-from richardsx.meshing.simplices import unique_rows
-from richardsx.parallel import Floats, Indices
+from richardsx.meshing.simplices import MeshGroup, unique_rows
+from richardsx.parallel import Floats, Indices, total
 
 _SIDES = {
     "left": ("x", -1),
@@ -20,25 +23,67 @@ _SIDES = {
     "top": ("z", 1),
 }
 # A typed line's points may miss the mesh's face by this share of the face's size.
-LINE_SLACK = 1e-2
+LINE_SLACK = 2e-2
+# A face that looks up by less than this, as a cosine, is a wall.
+WALL = 1e-3
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """This rank's faces or cells of a patch: their cells and nodes, and each node's weight.
+
+    A face also has its number, and as `tilt` the upward part of its outward unit normal.
+    """
+
+    cells: Indices
+    nodes: Indices
+    weights: Floats
+    faces: Indices = field(default_factory=lambda: np.empty(0, dtype=int))
+    tilt: Floats = field(default_factory=lambda: np.zeros(1))
 
 
 @dataclass(frozen=True)
 class Patch:
-    """A boundary's owned nodes. `base_area` is their downward-facing level area, by soil."""
+    """The owned nodes of a boundary or sink."""
 
     nodes: Indices
-    surface: Surface
-    base_area: dict[int, Floats]
+    site: Site
+    pieces: Pieces
 
 
 @dataclass(frozen=True)
 class Faces:
     """Some of this rank's own faces, each with its nodes, a cell, and its outward area vector."""
 
+    numbers: Indices
     nodes: Indices
     cells: Indices
     normals: Floats
+
+    def __getitem__(self, keep: np.ndarray) -> "Faces":
+        return Faces(self.numbers[keep], self.nodes[keep], self.cells[keep], self.normals[keep])
+
+    @property
+    def areas(self) -> Floats:
+        return np.linalg.norm(self.normals, axis=1)
+
+
+def gather_patch(domain: Domain, exchange: Exchange, pieces: Pieces) -> Patch:
+    """Add the pieces' weights up at the owned nodes. There must be some on some rank."""
+    size = domain.sum_over_ranks(pieces.nodes, pieces.weights)
+    level = domain.sum_over_ranks(pieces.nodes, pieces.weights * np.abs(pieces.tilt)[:, None])
+    nodes, whole = np.flatnonzero(size).astype(np.int32), total(domain.comm, size.sum())
+    if not whole:
+        keys = (
+            key for key in ("x", "y", "z", "line", "side", "depth") if getattr(exchange, key, None)
+        )
+        raise CaseError(
+            f'"{exchange.name}" selects nothing. Check where it lies. {domain.extent()}',
+            next(keys, ""),
+        )
+    return Patch(
+        nodes, Site(domain.points[nodes], size[nodes], size[nodes] / whole, level[nodes]), pieces
+    )
 
 
 class FaceFinder:
@@ -62,127 +107,122 @@ class FaceFinder:
             touching = domain.sum_over_ranks(domain.cells, np.ones(domain.cells.shape))
             self._outer = np.flatnonzero(touching[self._nodes[:, 0]] == 1)
 
-    def faces(self, boundary: Boundary) -> Faces:
-        """The faces of a boundary's side, group and line, before ranges narrow them."""
-        domain = self.domain
-        found = self._outer if boundary.group is None else self._of_group(boundary.group)
-        nodes, cells = self._nodes[found], self._cells[found]
-        normals = _area_vectors(domain.points[nodes])
-        outward = domain.points[nodes[:, 0]] - domain.points[domain.cells[cells]].mean(axis=1)
-        normals *= np.sign(np.sum(normals * outward, axis=1))[:, None]
-        keep = np.ones(len(found), dtype=bool)
-        if boundary.side:
-            axis, sign = _SIDES[boundary.side]
-            if axis not in domain.axes:
-                raise CaseError(f'there is no "{boundary.side}". {domain.extent()}', "side")
-            # A face belongs to the side that it faces most; at 45° that is the top or bottom.
-            facing = (np.abs(normals) * (1 + 1e-9 * np.arange(domain.dimension))).argmax(axis=1)
-            column = domain.axes.index(axis)
-            keep &= (facing == column) & (sign * normals[:, column] > 0)
-        if boundary.line:
-            if domain.dimension == 1:
-                raise CaseError("needs a mesh in 2D or 3D. Use side instead.", "line")
-            keep &= _along(np.array(boundary.line), domain.points[nodes][:, :, [0, -1]])
-        return Faces(nodes[keep], cells[keep], normals[keep])
+    def outer_faces(self) -> Faces:
+        """The faces on the outside of the mesh."""
+        return self._faces(self._outer)
+
+    def ground(self) -> Faces:
+        """The outer faces that look up, however steep."""
+        faces = self.outer_faces()
+        return faces[faces.normals[:, -1] > WALL * faces.areas]
+
+    def group_faces(self, group: MeshGroup) -> Faces:
+        """The faces of a mesh group, be they outside or inside."""
+        members, labels = np.sort(group.members, axis=1), self.domain.node_labels
+        near = np.flatnonzero(np.isin(labels, members)[self._nodes].all(axis=1))
+        _, where = unique_rows(np.vstack([np.sort(labels[self._nodes[near]], axis=1), members]))
+        return self._faces(near[np.isin(where[: len(near)], where[len(near) :])])
 
     def patch(self, boundary: Boundary) -> Patch:
         """The nodes and areas of a boundary."""
-        domain = self.domain
-        faces = self.faces(boundary)
-        corners = domain.points[faces.nodes]
-        if boundary.spreads:
-            shares = _shares_within(corners, domain.limits(boundary), domain.slack)
+        domain, drawing, line = self.domain, self.domain.drawing, boundary.line
+        if boundary.group is None:
+            faces = self.outer_faces()
+        elif drawing and drawing.polyres:
+            faces, line = self.outer_faces(), tuple(drawing.named("segment", boundary.group))
         else:
-            inside = domain.in_ranges(boundary, domain.points)
-            shares = inside[faces.nodes] / domain.dimension
+            faces = self.group_faces(domain.group(boundary.group, domain.dimension - 1))
+        if boundary.side:
+            faces = faces[self._on_side(faces, boundary)]
+        if line is None:
+            return gather_patch(domain, boundary, self._pieces(faces, boundary, []))
+        if domain.dimension == 1:
+            raise CaseError("needs a mesh in 2D or 3D. Use side instead.", "line")
+        along = self._along_steps if drawing and drawing.grid else self._along
+        parts = [
+            vars(along(faces, boundary, a, b))
+            for a, b in pairwise(np.array(line))
+            if (a != b).any()
+        ]
+        joined = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+        return gather_patch(domain, boundary, Pieces(**joined))
 
-        def nodal(areas: Floats) -> Floats:
-            return domain.sum_over_ranks(faces.nodes, shares * areas[:, None])
-
-        area = nodal(np.linalg.norm(faces.normals, axis=1))
-        nodes = np.flatnonzero(area)
-        if not domain.comm.allreduce(len(nodes)):
-            key = next(iter(boundary.ranges), "line" if boundary.line else "side")
-            raise CaseError(
-                f'"{boundary.name}" selects nothing. Check where it lies. {domain.extent()}', key
-            )
-        surface = Surface(
-            domain.points[nodes], area[nodes], nodal(abs(faces.normals[:, -1]))[nodes]
+    def _faces(self, numbers: Indices) -> Faces:
+        domain, nodes, cells = self.domain, self._nodes[numbers], self._cells[numbers]
+        normals = area_vectors(domain.points[nodes])
+        outward = domain.points[nodes[:, 0]] - domain.points[domain.cells[cells]].mean(axis=1)
+        return Faces(
+            numbers, nodes, cells, normals * np.sign(np.sum(normals * outward, axis=1))[:, None]
         )
-        base_area = {}
-        if boundary.drains:
-            down, soils = np.maximum(-faces.normals[:, -1], 0), domain.cell_soil[faces.cells]
-            present = set().union(*domain.comm.allgather(set(soils[down > 0].tolist())))
-            if not present:
-                raise CaseError(
-                    f'"{boundary.name}" has no face that looks down, so gravity drains nothing '
-                    'through it. Put it at the bottom, or use type = "seepage".',
-                    "side",
-                )
-            base_area = {soil: nodal(down * (soils == soil))[nodes] for soil in sorted(present)}
-        return Patch(nodes, surface, base_area)
 
-    def _of_group(self, key: str | int) -> Indices:
-        members = np.sort(self.domain.group(key, self.domain.dimension - 1).members, axis=1)
-        touched = np.isin(self.domain.node_labels, members)
-        near = np.flatnonzero(touched[self._nodes].all(axis=1))
-        labels = np.sort(self.domain.node_labels[self._nodes[near]], axis=1)
-        _, where = unique_rows(np.vstack([labels, members]))
-        return near[np.isin(where[: len(near)], where[len(near) :])]
+    def _on_side(self, faces: Faces, boundary: Boundary) -> np.ndarray:
+        domain, (axis, sign) = self.domain, _SIDES[boundary.side or ""]
+        if axis not in domain.axes:
+            raise CaseError(f'there is no "{boundary.side}". {domain.extent()}', "side")
+        if isinstance(boundary, Atmosphere) and boundary.side == "top":
+            return faces.normals[:, -1] > WALL * faces.areas
+        # A face belongs to the side that it faces most; at 45° that is the top or bottom.
+        facing = (np.abs(faces.normals) * (1 + 1e-9 * np.arange(domain.dimension))).argmax(axis=1)
+        column = domain.axes.index(axis)
+        return (facing == column) & (sign * faces.normals[:, column] > 0)
+
+    def _pieces(
+        self, faces: Faces, boundary: Boundary, limits: list[tuple[int, float, float]]
+    ) -> Pieces:
+        domain, limits = self.domain, limits + self.domain.limits(boundary)
+        corners, girth = domain.points[faces.nodes], domain.girth[faces.nodes]
+        shares = shares_within(corners, girth, limits if boundary.spreads else [], domain.slack)
+        for axis, low, high in [] if boundary.spreads else limits:
+            shares *= (corners[:, :, axis] >= low - domain.slack) & (
+                corners[:, :, axis] <= high + domain.slack
+            )
+        tilt = faces.normals[:, -1] / faces.areas
+        return Pieces(faces.cells, faces.nodes, shares * faces.areas[:, None], faces.numbers, tilt)
+
+    def _along(self, faces: Faces, boundary: Boundary, start: Floats, end: Floats) -> Pieces:
+        """The faces on one stretch of a line, cut off at its ends."""
+        corners, span = self.domain.points[faces.nodes][:, :, [0, -1]], end - start
+        size = np.linalg.norm(np.ptp(corners, axis=1), axis=1)
+        off = np.abs((corners - start) @ [span[1], -span[0]]).max(axis=1) / np.linalg.norm(span)
+        main = int(np.abs(span).argmax())
+        low, high = sorted([start[main], end[main]])
+        # An end that was typed a little off a node is at that node.
+        places = corners[off <= LINE_SLACK * size][:, :, main]
+        close = LINE_SLACK * np.ptp(places, axis=1, keepdims=True) / 4
+        ends = [
+            self.domain.comm.allreduce(places[np.abs(places - at) <= close].tolist()[:1]) or [at]
+            for at in (low, high)
+        ]
+        return self._pieces(
+            faces[off <= LINE_SLACK * size], boundary, [(-main, ends[0][0], ends[1][0])]
+        )
+
+    def _along_steps(self, faces: Faces, boundary: Boundary, start: Floats, end: Floats) -> Pieces:
+        """The steps that stand for a stretch of the outline on a grid, with its area and slope."""
+        import shapely
+
+        domain, span = self.domain, end - start
+        assert domain.drawing
+        centres = shapely.points(domain.points[faces.nodes].mean(axis=1)[:, [0, -1]])
+        stretch, outline = shapely.LineString([start, end]), domain.drawing.outline.boundary
+        slack = LINE_SLACK * min(domain.drawing.sizes)
+        beside = shapely.distance(centres, stretch) <= shapely.distance(centres, outline) + slack
+        normal = np.array([span[1], -span[0]]) / stretch.length
+        seen = faces.normals[:, [0, -1]] @ normal / faces.areas
+        keep = beside & (np.abs(seen) > WALL)
+        pieces, seen = self._pieces(faces[keep], boundary, []), seen[keep]
+        on_outline = stretch.intersection(outline.buffer(slack)).length
+        width = (domain.high - domain.low)[1] if domain.dimension == 3 else 1
+        stretched = (
+            on_outline * width / max(total(domain.comm, np.abs(seen) @ faces[keep].areas), 1e-300)
+        )
+        weights = pieces.weights * np.abs(seen)[:, None] * stretched
+        return replace(pieces, weights=weights, tilt=np.sign(seen) * normal[1])
 
 
-def _area_vectors(corners: Floats) -> Floats:
+def area_vectors(corners: Floats) -> Floats:
+    """Each face's normal, as long as the face is large, pointing either way."""
     edges = corners[:, 1:] - corners[:, :1]
     if corners.shape[2] == 3:
         return np.cross(edges[:, 0], edges[:, 1]) / 2
     return edges[:, 0, ::-1] * [1, -1] if corners.shape[2] == 2 else np.ones((len(corners), 1))
-
-
-def _along(line: Floats, corners: Floats) -> np.ndarray:
-    """Which faces, given by their corners' x and z, lie on a line of points."""
-    places = np.concatenate([corners, corners.mean(axis=1, keepdims=True)], axis=1)
-    distance = np.full(places.shape[:2], np.inf)
-    for start, span in zip(line[:-1], np.diff(line, axis=0), strict=True):
-        share = np.clip((places - start) @ span / max(span @ span, 1e-300), 0, 1)
-        gap = np.linalg.norm(places - start - share[..., None] * span, axis=2)
-        distance = np.minimum(distance, gap)
-    return distance.max(axis=1) <= LINE_SLACK * np.linalg.norm(np.ptp(corners, axis=1), axis=1)
-
-
-def _shares_within(corners: Floats, limits: list[tuple[int, float, float]], slack: float) -> Floats:
-    """Each corner's basis function, integrated over the face's part within the limits.
-
-    A strip of recharge then lets in exactly its flux times its width on any mesh.
-    """
-    count = corners.shape[1]
-    whole = np.ones(len(corners), dtype=bool)
-    touched = whole.copy()
-    for axis, low, high in limits:
-        least, most = corners[:, :, axis].min(axis=1), corners[:, :, axis].max(axis=1)
-        inside = (least >= low - slack) & (most <= high + slack)
-        whole &= inside
-        touched &= inside | ((most > low + slack) & (least < high - slack))
-    shares = np.repeat(whole[:, None] / count, count, axis=1)
-    for face in np.flatnonzero(touched & ~whole):
-        outline = np.eye(count)
-        for axis, low, high in limits:
-            outline = _clip(outline, outline @ corners[face, :, axis] - low, slack)
-            outline = _clip(outline, high - outline @ corners[face, :, axis], slack)
-        for fan in range(1, len(outline) - count + 2):
-            piece = outline[[0, *range(fan, fan + count - 1)]]
-            shares[face] += abs(np.linalg.det(piece)) * piece.mean(axis=0)
-    return shares
-
-
-def _clip(outline: Floats, height: Floats, slack: float) -> Floats:
-    """The part of a segment or polygon, in barycentric coordinates, where `height` is positive."""
-    height = np.where(abs(height) <= slack, 0.0, height)
-    kept = []
-    for this in range(len(outline)):
-        after = (this + 1) % len(outline)
-        if height[this] >= 0:
-            kept.append(outline[this])
-        if height[this] * height[after] < 0 and (after or len(outline) > 2):
-            share = height[this] / (height[this] - height[after])
-            kept.append(outline[this] + share * (outline[after] - outline[this]))
-    return np.reshape(kept, (-1, outline.shape[1]))

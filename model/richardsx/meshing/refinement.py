@@ -9,7 +9,7 @@ from richardsx.meshing.simplices import Simplices
 from richardsx.parallel import Floats, Indices
 
 # A simplex's children, from its corners and then its edges' midpoints in `combinations` order.
-_CHILDREN = {
+_CHILDREN: dict[int, list[tuple[int, ...]]] = {
     1: [(0,)],
     2: [(0, 2), (2, 1)],
     3: [(0, 3, 4), (3, 1, 5), (4, 5, 2), (3, 5, 4)],
@@ -48,7 +48,12 @@ def refine(mesh: Simplices) -> Simplices:
     ]
     midpoints = (mesh.points[edges // count] + mesh.points[edges % count]) / 2
     cells = _shortest_diagonal_first(mesh.points, mesh.cells) if dimension == 3 else mesh.cells
-    return Simplices(np.vstack([mesh.points, midpoints]), children(cells), groups)
+    return Simplices(
+        np.vstack([mesh.points, midpoints]),
+        children(cells),
+        groups,
+        np.repeat(mesh.origins, len(brood)),
+    )
 
 
 def _shortest_diagonal_first(points: Floats, cells: Indices) -> Indices:

@@ -20,6 +20,8 @@ class Block(NamedTuple):
     dimension: int
     cells: Indices
     groups: list[int]
+    # Numbers that put the cells of all blocks in the order of the file.
+    order: Indices
 
 
 @dataclass(frozen=True)
@@ -43,15 +45,19 @@ class MeshGroup:
 
 @dataclass(frozen=True)
 class Simplices:
-    """Intervals, triangles or tetrahedra, with z as the last coordinate."""
+    """Intervals, triangles or tetrahedra, with z as the last coordinate.
+
+    `origins` counts, in the order of the file, the cell that each is a part of.
+    """
 
     points: Floats
     cells: Indices
     groups: list[MeshGroup]
+    origins: Indices
 
 
 # The faces of each solid, keyed by its number of corners, all turning the same way.
-_FACES = {
+_FACES: dict[int, list[tuple[int, ...]]] = {
     5: [(0, 3, 2, 1), (0, 1, 4), (1, 2, 4), (2, 3, 4), (3, 0, 4)],
     6: [(0, 2, 1), (3, 4, 5), (0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5)],
     8: [(0, 3, 2, 1), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)],
@@ -74,11 +80,13 @@ def to_simplices(raw: RawMesh, up: str | None = None) -> Simplices:
 
     members: dict[tuple[int, int], list[Indices]] = {}
     pieces: list[Indices] = []
+    origins: list[Indices] = []
     for block in filled:
         cells = renumber[block.cells]
-        cells = _split(cells[(cells >= 0).all(axis=1)], block.dimension, points)
+        cells, parents = split_cells(cells[(cells >= 0).all(axis=1)], block.dimension, points)
         if block.dimension == dimension:
             pieces.append(cells)
+            origins.append(block.order[parents])
             cells = np.arange(len(cells)) + sum(map(len, pieces[:-1]))
         for number in block.groups:
             members.setdefault((block.dimension, number), []).append(cells)
@@ -90,7 +98,9 @@ def to_simplices(raw: RawMesh, up: str | None = None) -> Simplices:
         found = np.concatenate(parts)
         found = np.unique(repeats[found]) if extent == dimension else found
         groups.append(MeshGroup(extent, number, raw.names.get((extent, number), ""), found))
-    return Simplices(points, cells, groups)
+    first = np.full(len(cells), np.iinfo(np.int64).max)
+    np.minimum.at(first, repeats, np.concatenate(origins).astype(np.int64))
+    return Simplices(points, cells, groups, np.unique(first, return_inverse=True)[1])
 
 
 def unique_rows(rows: Indices) -> tuple[Indices, Indices]:
@@ -136,20 +146,21 @@ def _in_case_axes(points: Floats, dimension: int, up: str | None) -> Floats:
     return turned
 
 
-def _split(cells: Indices, dimension: int, points: Floats) -> Indices:
-    """Cut from each cell's and face's lowest-numbered corner, so that neighbours agree."""
+def split_cells(cells: Indices, dimension: int, points: Floats) -> tuple[Indices, Indices]:
+    """Simplices, and the cell that each came from.
+
+    The cuts start at each cell's and face's lowest-numbered corner, so that neighbours agree.
+    """
     if cells.shape[1] == dimension + 1:
-        return cells
+        return cells, np.arange(len(cells))
     if dimension == 2:
-        halves = _halves(cells)
+        halves, twice = _halves(cells), np.tile(np.arange(len(cells)), 2)
         if points.shape[1] == 2:
             # In a section either diagonal conforms, and a dart needs the inner one.
             dart = np.prod([signed_sizes(points, half) for half in halves], axis=0) <= 0
             halves = _halves(cells, shift=dart.astype(int))
-            _require_one_way_round(
-                points, np.concatenate(halves), np.tile(np.arange(len(cells)), 2)
-            )
-        return np.concatenate(halves)
+            _require_one_way_round(points, np.concatenate(halves), twice)
+        return np.concatenate(halves), twice
     apex = cells.min(axis=1)
     cones, parents = [], []
     for face in _FACES[cells.shape[1]]:
@@ -159,7 +170,7 @@ def _split(cells: Indices, dimension: int, points: Floats) -> Indices:
             cones.append(np.column_stack([apex[facing], base]))
             parents.append(facing)
     _require_one_way_round(points, np.concatenate(cones), np.concatenate(parents))
-    return np.concatenate(cones)
+    return np.concatenate(cones), np.concatenate(parents)
 
 
 def _halves(quads: Indices, shift: Indices | int = 0) -> list[Indices]:

@@ -1,11 +1,13 @@
 """The water budget: flows from the discrete fluxes, storage from the state."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from richardsx.equations.system import System
 from richardsx.parallel import total
+from richardsx.results.tally import Tally
 from richardsx.solvers.stepper import LEAST_GROSS, Taken
 
 
@@ -22,6 +24,22 @@ class Budget:
     balance_error: float
     unit: str
     steady: bool = False
+
+    @classmethod
+    def from_summary(cls, summary: dict[str, Any]) -> "Budget":
+        """The budget that a run's summary holds."""
+        same = {
+            key: summary[key]
+            for key in ("boundaries", "sinks", "details", "balance_error", "steady")
+        }
+        storage = summary["storage"]
+        return cls(
+            storage["initial"],
+            storage["final"],
+            ponded=storage["ponded"],
+            unit=summary["volume_unit"],
+            **same,
+        )
 
     @property
     def stored(self) -> float:
@@ -45,50 +63,56 @@ class Budget:
 
 
 class Ledger:
-    """Adds up each step's flows by the time scheme's own rule."""
+    """Adds up the flows of boundaries and sinks, and their items."""
 
     def __init__(self, system: System) -> None:
         self.system = system
         self.steady = system.case.time.steady
         self.columns: list[tuple[str, str]] = [
-            (term.boundary.name, item)
+            (term.exchange.name, item)
             for term in system.forcing.terms
-            for item in ("", *term.boundary.items)
+            for item in ("", *term.exchange.items)
         ]
-        self.totals = np.zeros(len(self.columns))
+        self.tally = Tally(len(self.columns), self.steady)
         self.gross = 0.0
-        self._last = np.zeros(len(self.columns))
-        self._span = 1.0
         self._net = np.array([not item for _, item in self.columns], dtype=bool)
         self.initial_storage = self._storage()[0]
 
     def add(self, taken: Taken) -> None:
         """Enter one step."""
-        if self.steady:
-            self.totals, self.gross, self._span = taken.flows, taken.gross, taken.step.span
-        else:
-            self._last = taken.step.span * taken.flows + taken.step.memory * self._last
-            self.totals += self._last
-            self.gross = taken.gross_so_far
+        rates = [rate for inflow, items in taken.flows for rate in (inflow.sum(), *items)]
+        self.tally.add(taken.step, np.array(rates))
+        self.gross = taken.gross if self.steady else taken.gross_so_far
 
     def budget(self) -> Budget:
         """The budget up to now."""
-        storage, ponded = self._storage()
-        inflow = float(self.totals[self._net].sum())
-        floor = LEAST_GROSS * self.system.pore_volume
+        system, (storage, ponded) = self.system, self._storage()
+        totals = total(system.comm, self.tally.amounts)
+        self.totals: list[float] = totals.tolist()
+        inflow = float(totals[self._net].sum())
         if self.steady:
-            error = abs(inflow) / max(self.gross, self.system.least_flow)
+            error = abs(inflow) / max(self.gross, system.least_flow)
         else:
+            floor = LEAST_GROSS * system.pore_volume
             error = abs(inflow - (storage - self.initial_storage)) / max(self.gross, floor)
         boundaries: dict[str, float] = {}
         details: dict[str, dict[str, float]] = {}
-        for (name, item), value in zip(self.columns, self.totals.tolist(), strict=True):
+        for (name, item), value in zip(self.columns, self.totals, strict=True):
             (details.setdefault(name, {}) if item else boundaries)[item or name] = value
-        units = self.system.case.units
-        unit = units.length + ("", "²", "³")[self.system.domain.dimension - 1]
+        sinks = {sink.name: boundaries.pop(sink.name) for sink in system.case.sinks}
+        units = system.case.units
+        unit = units.length + ("", "²", "³")[system.domain.volume_power - 1]
         unit += f"/{units.time}" if self.steady else ""
         return Budget(
-            self.initial_storage, storage, boundaries, {}, details, ponded, error, unit, self.steady
+            self.initial_storage,
+            storage,
+            boundaries,
+            sinks,
+            details,
+            ponded,
+            float(error),
+            unit,
+            self.steady,
         )
 
     def _storage(self) -> tuple[float, float]:

@@ -39,13 +39,18 @@ def plot_result(
     if dimension > 1 and not result.summary["steady"]:
         shown = result.times[-1] if time is None else time
         title += f"\nt = {shown:g} {result.summary['units']['time']}"
-    figure.suptitle(title.strip().replace("$", r"\$"), wrap=True, fontsize=11)
+    figure.suptitle(literal(title.strip()), wrap=True, fontsize=11)
     if path is not None:
         Path(path).parent.mkdir(parents=True, exist_ok=True)
         figure.savefig(path, dpi=130)
     elif sys.platform != "linux" or os.environ.keys() & {"DISPLAY", "WAYLAND_DISPLAY"}:
         pyplot.show()
     return figure
+
+
+def literal(text: str) -> str:
+    """A user's text, kept from being read as mathematics or hidden from a legend."""
+    return text.replace("$", r"\$").replace("_", "\u200b_", text.startswith("_"))
 
 
 def _label(result: "Result", name: str) -> str:

@@ -4,7 +4,6 @@ import io
 import json
 import time
 from contextlib import suppress
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +11,16 @@ import numpy as np
 
 from richardsx.errors import CaseError, SimulationError
 from richardsx.parallel import on_root, together
+from richardsx.results.accounts import Accounts
 from richardsx.results.budget import Ledger
 from richardsx.results.fields import FieldWriter, Store, replace_file
 from richardsx.results.probes import Probes
-from richardsx.results.result import ProbeSeries, Result
+from richardsx.results.result import Result
+from richardsx.results.summary import FORMAT_VERSION, summarise
 from richardsx.results.tables import CsvTable
 from richardsx.solvers.stepper import Stepper, Taken
+from richardsx.solvers.watchdog import moment
 
-FORMAT_VERSION = 1
 # Between outputs and changes of forcing, the tables get at most this many rows.
 TABLE_ROWS = 500
 
@@ -33,11 +34,13 @@ class Recorder:
         self.comm = system.comm
         self.probes = Probes(system.case, system.state)
         self.ledger = Ledger(system)
+        self.accounts = Accounts(system)
+        self._last_step = 0.0
         self._recorded = self._written = -np.inf
         self._started = self._solve_started = started
         try:
             on_root(self.comm, self._prepare_folder)
-            self.budget_table, self.probe_table = together(self.comm, self._open_tables)
+            self.tables = together(self.comm, self._open_tables)
             self.fields = FieldWriter(system, folder)
         except OSError as error:
             raise CaseError(
@@ -52,6 +55,8 @@ class Recorder:
     def record(self, taken: Taken, at_stop: bool) -> None:
         """Enter a step, and add rows to the tables if some are due."""
         self.ledger.add(taken)
+        self.accounts.add(taken.step, [inflow for inflow, _ in taken.flows])
+        self._last_step = taken.step.length
         since = self.stepper.time - self._recorded
         if not self.ledger.steady and (at_stop or since >= self.stepper.duration / TABLE_ROWS):
             self._write_rows()
@@ -66,28 +71,30 @@ class Recorder:
 
     def finish(self, failure: str = "") -> Result:
         """Write the summary, and gather the result."""
-        summary = self._summary("failed" if failure else "finished")
-        summary |= {"message": failure} if failure else {}
+        seconds = {
+            "setup": self._solve_started - self._started,
+            "solve": time.perf_counter() - self._solve_started,
+        }
+        summary = {
+            "format_version": FORMAT_VERSION,
+            "status": "failed" if failure else "finished",
+            **({"message": failure} if failure else {}),
+            **summarise(self.stepper, self.ledger.budget(), self.accounts),
+            "seconds": self.comm.bcast(seconds),
+        }
         on_root(self.comm, lambda: self._write_summary(summary))
         store: Store = self.fields.store
         if isinstance(store, io.BytesIO) and self.comm.size > 1:
             store = io.BytesIO(self.comm.bcast(store.getvalue()))
-        rows, names = self.probe_table.rows, self.probes.names
-        probes = {
-            name: ProbeSeries(*np.array([(r[0], *r[2:]) for r in rows[at :: len(names)]]).T)
-            for at, name in enumerate(names)
-        }
-        columns = np.array(self.budget_table.rows).T
-        history = dict(zip(self.budget_table.header, columns, strict=True))
-        budget = self.ledger.budget()
-        return Result(summary, budget, probes, history, self.folder, store, self.comm.rank == 0)
+        tables = {name: table.columns() for name, table in self.tables.items()}
+        return Result(summary, tables, self.folder, store, self.comm.rank == 0)
 
     def salvage(self, error: Exception) -> SimulationError:
         """Keep what was computed, and return the error to raise."""
         case, message = self.system.case, str(error)
         if not isinstance(error, SimulationError):
             cause = f"cannot write the results: {error}" if isinstance(error, OSError) else error
-            message = f"stopped at t = {self._now:.6g} {case.units.time}: {cause}"
+            message = f"stopped at {moment(case, self._now)}: {cause}"
         failure = SimulationError(f"{case.source}: {message}" if case.source else message)
         self.system.state.revert()
         # The summary is the smaller write, and may fit on a disk that refuses the fields.
@@ -107,67 +114,58 @@ class Recorder:
             # A crash must not leave an earlier run's "finished" beside this run's tables.
             self._write_summary({"format_version": FORMAT_VERSION, "status": "running"})
 
-    def _open_tables(self) -> tuple[CsvTable, CsvTable]:
-        def table(name: str, header: list[str]) -> CsvTable:
-            return CsvTable(
-                header, self.folder / name if self.folder and not self.comm.rank else None
+    def _open_tables(self) -> dict[str, CsvTable]:
+        case, own = self.system.case, ["time", "storage", "ponded", "balance_error", "date"]
+        flows = [
+            f"{name}: {item or 'inflow'}" if item or name in own else name
+            for name, item in self.ledger.columns
+        ]
+        flows += [f"{section.name}: section" for section in case.sections]
+        headers = {
+            "budget": [*own[:2], *flows, *own[2:4]],
+            "probes": ["time", "probe", "head", "water_content"],
+            "steps": [
+                "time",
+                "step",
+                "steps",
+                "failed_steps",
+                "nonlinear_iterations",
+                "linear_iterations",
+            ],
+        }
+        folder = None if self.comm.rank else self.folder
+        return {
+            name: CsvTable(
+                header + ["date"] * bool(case.time.start), folder and folder / f"{name}.csv"
             )
-
-        flows = [f"{name}: {item}" if item else name for name, item in self.ledger.columns]
-        own = ["time", "storage", "ponded", "balance_error"]
-        flows = [f"{name}: inflow" if name in own else name for name in flows]
-        return (
-            table("budget.csv", [*own[:2], *flows, *own[2:]]),
-            table("probes.csv", ["time", "probe", "head", "water_content"]),
-        )
+            for name, header in headers.items()
+        }
 
     def _write_rows(self) -> None:
-        now = self._recorded = self._now
+        now, stepper, case = self._now, self.stepper, self.system.case
+        self._recorded = now
         budget, readings = self.ledger.budget(), self.probes.read() if self.probes.names else []
-        flows = self.ledger.totals.tolist()
-
-        def write() -> None:
-            row = [now, budget.final_storage, *flows, budget.ponded, budget.balance_error]
-            self.budget_table.extend([row])
-            if readings:
-                self.probe_table.extend([(now, *reading) for reading in readings])
-
-        together(self.comm, write)
+        flows = [*self.ledger.totals, *(self.accounts.sections().values() if case.sections else ())]
+        counts = (
+            stepper.steps,
+            stepper.failed_steps,
+            stepper.newton.iterations,
+            stepper.newton.linear_iterations,
+        )
+        rows = {
+            "budget": [(budget.final_storage, *flows, budget.ponded, budget.balance_error)],
+            "probes": readings,
+            "steps": [(self._last_step, *counts)],
+        }
+        date = [case.frame.name_time(now)] if case.time.start else []
+        together(
+            self.comm,
+            lambda: [
+                self.tables[name].extend([(now, *row, *date) for row in rows[name]])
+                for name in rows
+            ],
+        )
 
     def _write_summary(self, summary: dict[str, Any]) -> None:
         if self.folder:
             replace_file(self.folder / "summary.json", json.dumps(summary, indent=2) + "\n")
-
-    def _summary(self, status: str) -> dict[str, Any]:
-        case, stepper, budget = self.system.case, self.stepper, self.ledger.budget()
-        setup, solve = (
-            self._solve_started - self._started,
-            time.perf_counter() - self._solve_started,
-        )
-        return {
-            "format_version": FORMAT_VERSION,
-            "richardsx": version("richardsx"),
-            "title": case.title,
-            "status": status,
-            "units": {"length": case.units.length, "time": case.units.time},
-            "steady": case.time.steady,
-            "time": self._now,
-            "nodes": int(self.system.domain.node_map.size_global),
-            "ranks": self.comm.size,
-            "steps": stepper.steps,
-            "failed_steps": stepper.failed_steps,
-            "rejected_steps": stepper.rejected_steps,
-            "safeguarded_steps": stepper.safeguard.steps,
-            "nonlinear_iterations": stepper.newton.iterations,
-            "linear_iterations": stepper.newton.linear_iterations,
-            "seconds": self.comm.bcast({"setup": setup, "solve": solve}),
-            "storage": {
-                "initial": budget.initial_storage,
-                "final": budget.final_storage,
-                "ponded": budget.ponded,
-            },
-            "boundaries": budget.boundaries,
-            "sinks": budget.sinks,
-            "details": budget.details,
-            "balance_error": budget.balance_error,
-        }

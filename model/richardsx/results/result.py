@@ -6,11 +6,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from richardsx.errors import suggest
+from richardsx.meshing.search import Sampler
 from richardsx.parallel import Floats, Indices
 from richardsx.results.budget import Budget
 from richardsx.results.fields import COLUMNS, Store, opened
+from richardsx.results.markdown import table
+from richardsx.results.tables import Columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,9 +41,7 @@ class Result:
     """A run's budget, probes and fields. Every rank has the same."""
 
     summary: dict[str, Any]
-    budget: Budget
-    probes: dict[str, ProbeSeries]
-    history: dict[str, Floats]
+    _tables: dict[str, Columns]
     folder: Path | None
     _store: Store
     # False on all ranks but the first, so that a script needs no test before it draws.
@@ -50,6 +52,45 @@ class Result:
 
     def __str__(self) -> str:
         return f"{self.budget}\n{self.work}"
+
+    @cached_property
+    def budget(self) -> Budget:
+        """The water budget at the end."""
+        return Budget.from_summary(self.summary)
+
+    @property
+    def history(self) -> Columns:
+        """The columns of `budget.csv`."""
+        return self._tables["budget"]
+
+    @cached_property
+    def probes(self) -> dict[str, ProbeSeries]:
+        """Each probe's record, by name."""
+        rows = self._tables["probes"]
+        return {
+            name: ProbeSeries(
+                *(rows[key][rows["probe"] == name] for key in ("time", "head", "water_content"))
+            )
+            for name in dict.fromkeys(rows["probe"].tolist())
+        }
+
+    @property
+    def account(self) -> str:
+        """Each region's change in storage and its inflows, and the sections' flows, as a table."""
+        rows = []
+        for name, region in self.summary["regions"].items():
+            stored = region["storage"]["final"] - region["storage"]["initial"]
+            flows = {f"from {source}": flow for source, flow in region.get("inflow", {}).items()}
+            flows |= {} if self.summary["steady"] else {"change in storage": stored}
+            rows += [
+                [name if at == 0 else "", what, f"{flow:+.6g}"]
+                for at, (what, flow) in enumerate(flows.items())
+            ]
+        rows += [
+            [name, "through the section", f"{flow:+.6g}"]
+            for name, flow in self.summary["sections"].items()
+        ]
+        return table(["region or section", "", self.budget.unit], rows)
 
     @property
     def work(self) -> str:
@@ -99,6 +140,15 @@ class Result:
             raise KeyError(f"{time:g} is not an output time. The nearest is {self.times[index]:g}.")
         values = self._read(f"outputs/{index}/{name}")
         return values[:, COLUMNS[self.points.shape[1]]] if values.ndim == 2 else values
+
+    def sample(self, name: str, points: ArrayLike, time: float | None = None) -> Floats:
+        """A field at any points, given as rows of coordinates. It is NaN outside the mesh."""
+        places = np.asarray(points, dtype=float).reshape(-1, self.points.shape[1])
+        return self._sampler.sample(self.field(name, time), places)
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        return Sampler(self.points, self.cells)
 
     def plot(
         self,

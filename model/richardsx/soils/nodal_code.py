@@ -12,7 +12,7 @@ from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
 
 from richardsx.errors import CaseError
-from richardsx.soils.soil import Expression, Soil
+from richardsx.soils.soil import Expression
 
 _TEMPLATES = {
     classes.Sum: "{} + {}",
@@ -89,6 +89,6 @@ def curve_source(curves: Callable[..., tuple[Expression, ...]], parameters: tupl
 
 
 @cache
-def law_source(law: type[Soil], parameters: tuple[str, ...]) -> str:
+def law_source(law: Any, parameters: tuple[str, ...]) -> str:
     """The code that stores ln S_e, its slope, ln k_r and its slope."""
     return curve_source(law.logarithms, parameters)

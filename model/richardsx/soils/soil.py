@@ -1,6 +1,7 @@
 """What every soil has, whichever law it follows."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Annotated, Any, Self
 
@@ -9,7 +10,9 @@ from pydantic import model_validator
 
 from richardsx.errors import CaseError
 from richardsx.inputs import units
-from richardsx.inputs.table import Converted, Fraction, PerLength, Table, to_number, within
+from richardsx.inputs.spatial import PerCell, Profile
+from richardsx.inputs.table import READER, Converted, Fraction, PerLength, Table, within
+from richardsx.inputs.varying import Formula, read_value
 
 type Expression = Any
 
@@ -42,10 +45,23 @@ def _floored(logarithm: Expression) -> Expression:
     )
 
 
-def _conductivity(value: Any) -> float | tuple[float, ...]:
-    several = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
-    values = tuple(to_number(each, units.VELOCITY) for each in (value if several else [value]))
-    if not 1 <= len(values) <= 3 or min(values) <= 0:
+def _spatial(value: Any, dimension: units.Dimension) -> Any:
+    if getattr(value, "ndim", 0):
+        value = PerCell(value)
+    read = read_value(value, dimension)
+    if not isinstance(read, float | Formula | Profile | PerCell) or "t" in getattr(
+        read, "variables", ""
+    ):
+        raise CaseError(
+            "cannot change with time. Give a number, a formula of x, y and z, or cells."
+        )
+    return read
+
+
+def _conductivity(value: Any) -> Any:
+    several = isinstance(value, list | tuple) or getattr(value, "shape", None) in ((2,), (3,))
+    values = tuple(_spatial(each, units.VELOCITY) for each in (value if several else [value]))
+    if not 1 <= len(values) <= 3 or any(isinstance(each, float) and each <= 0 for each in values):
         raise CaseError("must be greater than 0: one value, or one for each axis.")
     return values if several else values[0]
 
@@ -62,9 +78,18 @@ class Soil(Table):
     k_sat: Annotated[float | tuple[float, ...], Converted(_conductivity)]
     specific_storage: Annotated[PerLength, within(0)] = 0.0
 
+    @model_validator(mode="wrap")
+    @classmethod
+    def _any_key_may_vary(cls, keys: Any, validate: Callable[[Any], Self]) -> Self:
+        token = READER.set(_spatial)
+        try:
+            return validate(keys)
+        finally:
+            READER.reset(token)
+
     @model_validator(mode="after")
     def _holds_water(self) -> Self:
-        if self.theta_r >= self.theta_s:
+        if not {"theta_r", "theta_s"} & {*self.varied()} and self.theta_r >= self.theta_s:
             raise CaseError(
                 f"must be less than theta_s ({self.theta_s:g}), not {self.theta_r:g}.", "theta_r"
             )
@@ -87,11 +112,14 @@ class Soil(Table):
 
     def parameters(self) -> dict[str, float]:
         """The numeric keys that the law may read."""
-        return {
-            name: float(value)
-            for name, value in self
-            if name != "k_sat" and isinstance(value, int | float)
-        }
+        numeric = int | float | Formula | Profile | PerCell
+        return {key: value for key, value in self if key != "k_sat" and isinstance(value, numeric)}
+
+    def varied(self) -> list[str]:
+        """Those of them that vary in space."""
+        return [
+            key for key, value in self.parameters().items() if not isinstance(value, int | float)
+        ]
 
     @classmethod
     def logarithms(cls, head: Expression, p: dict[str, Any]) -> tuple[Expression, Expression]:

@@ -44,6 +44,8 @@ class Newton:
             settings.method, settings.picard_iterations or PICARD_ITERATIONS
         )
         self._head_change = np.inf
+        # Water that flowed in but found no room, which only flux updating leaves.
+        self.excess = 0.0
         flow, matrix = self.state.flow, self.state.jacobian.matrix
         flow.update = getattr(self.state.kernels, settings.update.upper())
         flow.strict, flow.precision = STRICT, ROUND_OFF
@@ -85,6 +87,9 @@ class Newton:
         self.iterations += self.taken + self.linear_failure
         self.linear_iterations += self.snes.getLinearSolveIterations()
         return self.snes.getConvergedReason() > 0
+
+    def conclude(self, span: float) -> None:
+        """Finish a step that is kept, once its flows are read. Converged heads need nothing."""
 
     def close(self) -> None:
         """Free PETSc's objects."""

@@ -8,7 +8,9 @@ import numpy as np
 from richardsx.equations.forcing import FORMULA_SAMPLES, Step
 from richardsx.equations.kernel import doubles
 from richardsx.equations.system import System
-from richardsx.parallel import Floats, largest, total
+from richardsx.errors import CaseError
+from richardsx.parallel import Floats, largest
+from richardsx.solvers.flux_updating import FluxUpdating
 from richardsx.solvers.history import History
 from richardsx.solvers.newton import Newton
 from richardsx.solvers.safeguard import Safeguard
@@ -29,10 +31,10 @@ MAX_BEND = 0.01
 
 @dataclass(frozen=True)
 class Taken:
-    """A step that was kept, with the flow rates of `Forcing.flows` summed over the ranks."""
+    """A step that was kept, with the rates of `Term.flows` on this rank."""
 
     step: Step
-    flows: Floats
+    flows: list[tuple[Floats, tuple[float, ...]]]
     gross: float
     gross_so_far: float
 
@@ -44,7 +46,13 @@ class Stepper:
         self.system, self.state, self.forcing = system, system.state, system.forcing
         self.settings = settings = system.case.solver
         self.steady = steady
-        self.newton = Newton(system, settings)
+        if steady and settings.method == "flux_updating":
+            raise CaseError(
+                '"flux_updating" cannot find a steady state. Use "newton".', "solver.method"
+            )
+        self.newton = (FluxUpdating if settings.method == "flux_updating" else Newton)(
+            system, settings
+        )
         self.control = control_for(settings, self.state, steady)
         self.history = History(self.state, settings.second_order and not steady)
         self.safeguard = Safeguard(self.state)
@@ -58,13 +66,15 @@ class Stepper:
         self._changes = set(self.forcing.changes)
         self._spell_start = 0.0
         self._last_gross = 0.0
-        self.state.flow.lenient = self.control.lenience
         self.length = (
             not steady and (settings.first_step or settings.step)
         ) or self._first_length()
 
-    def advance(self, stop: float) -> Taken:
-        """Take one step, which ends at `stop` at the latest."""
+    def advance(self, stop: float, reported: bool = True) -> Taken:
+        """Take one step, which ends at `stop` at the latest.
+
+        A state that is `reported` leaves no water for the next step to make good.
+        """
         jumped = self.time in self._changes
         if jumped:
             self.history.smooth, self._spell_start = 0, self.time
@@ -77,6 +87,9 @@ class Stepper:
                 length = self.length = room
                 step = self.history.plan(self.time, length, cautious=True)
                 self.forcing.prescribe(step, jumped)
+            self.state.flow.lenient = (
+                0 if reported and length == stop - self.time else self.control.lenience
+            )
             if not self._solve(step, failures):
                 failures += 1
                 self.failed_steps += 1
@@ -103,7 +116,9 @@ class Stepper:
         # A step that was shortened only to land on a stop does not hold the next one back.
         self.length = max(proposed, self.length) if verdict.ratio >= 1 else proposed
         self.watchdog.require_supply(step)
-        flows, gross = total(self.state.comm, self.forcing.flows()), self.newton.misfit.gross
+        flows = [term.flows(self.state) for term in self.forcing.terms]
+        gross = self.newton.misfit.gross
+        self.newton.conclude(step.span)
         self.history.accept(step, rate, estimate)
         self.state.accept()
         self.forcing.accept()

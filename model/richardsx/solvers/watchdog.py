@@ -5,6 +5,7 @@ from typing import NoReturn
 
 import numpy as np
 
+from richardsx.case.case import Case
 from richardsx.equations.forcing import Step
 from richardsx.equations.system import System
 from richardsx.errors import SimulationError
@@ -20,6 +21,12 @@ VANISHING = 1e-13
 MAX_FAILURES = 20
 # A run crawls if this many failures have gained less than that share of the time still to go.
 CRAWL_FAILURES, CRAWL_PROGRESS = 300, 1e-4
+
+
+def moment(case: Case, time: float) -> str:
+    """A time of the run in words, with its date if it has one."""
+    date = f" ({case.frame.name_time(time)})" if case.time.start else ""
+    return f"t = {time:.6g} {case.units.time}{date}"
 
 
 class Watchdog:
@@ -40,7 +47,12 @@ class Watchdog:
         state = self.state
         air = state.slots["pores"] @ (1 - state.slots["old_saturation"])
         air, inflow, gross = total(
-            state.comm, [air, state.inflow.sum(), np.abs(state.inflow).sum()]
+            state.comm,
+            [
+                air,
+                state.inflow.sum() + self.system.forcing.uptake_when_full(),
+                np.abs(state.inflow).sum(),
+            ],
         )
         surplus = inflow - self._drainage
         if surplus <= 1e-12 * gross:
@@ -107,6 +119,6 @@ class Watchdog:
         when = (
             "found no steady state"
             if self.steady
-            else f"stopped at t = {step.start:.6g} {units.time}"
+            else f"stopped at {moment(self.system.case, step.start)}"
         )
         raise SimulationError(f"{when}, at {describe(place)} {units.length}: {reason}")

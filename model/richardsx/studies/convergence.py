@@ -142,6 +142,9 @@ def _quantities(result: Result) -> dict[Key, float]:
     times = [None] if steady else result.times[1:].tolist()
     flows = result.budget.boundaries | result.budget.sinks
     found: dict[Key, float] = {("inflow", name, times[-1]): flow for name, flow in flows.items()}
+    found |= {
+        ("section", name, times[-1]): flow for name, flow in result.summary["sections"].items()
+    }
     for name, probe in result.probes.items():
         for time in times:
             found["head", name, time], found["water_content", name, time] = probe.at(time or 0.0)

@@ -18,15 +18,20 @@ FORSYTH = {
 
 
 def islam_scheme(method: str) -> Solver:
-    """Islam's scheme: head form, two Gauss points, and steps by iteration count."""
+    """Islam's scheme: head form, lumped mass, and steps by iteration count.
+
+    The paper names two Gauss points for k_r. In its dry sand both lie at heads that pass no
+    water, so we take the mean of the nodal values.
+    """
     return Solver(
         method=method,
         form="head",
-        element_k_r="integrated",
+        element_k_r="linear",
         update="head",
         head_tolerance="0.001 cm",
         max_iterations=10,
         iteration_control={},
+        first_step="1e-6 s",
         max_step="1000 s",
         min_step="1e-6 s",
     )

@@ -104,7 +104,7 @@ def _sections() -> dict[str, tuple[str, Callable[[], Iterator[Check]]]]:
     def of_case(name: str) -> Callable[[], Iterator[Check]]:
         return lambda: case_checks(name)
 
-    cases = dict.fromkeys(row.case for row in expected() if row.case != "polyres_cover")
+    cases = dict.fromkeys(row.case for row in expected())
     studies = (forsyth_iterations, tracy_steady_errors, tracy_on_tetrahedra)
     return {name: (example(name).title + ".", of_case(name)) for name in cases} | {
         study.__name__: (study.__doc__ or "", study) for study in studies

@@ -1,5 +1,12 @@
 /* The residual of each node, storage + outflow - inflow, and its exact Jacobian. */
 
+static inline Flux with_kept_k(const Flow *flow, const Edge *edge, Flux f) {
+    double *k = &flow->edge_k[edge - flow->edges];
+    if (!flow->frozen) *k = f.k;
+    double fall = flow->head[edge->upper] - flow->head[edge->lower] + edge->drop;
+    return (Flux){*k * fall, *k, *k, -*k, 0, 0};
+}
+
 static void add_edge_flows(Flow *flow) {
     double *residual = flow->residual, *diagonal = flow->diagonal, *matrix = flow->matrix;
     for (const Edge *edge = flow->edges; edge < flow->edges + flow->edge_count; edge++) {
@@ -7,6 +14,8 @@ static void add_edge_flows(Flow *flow) {
         double gamma = edge->gamma;
         Flux f = edge_flux(flow->weighting, upper, lower, edge->drop, gamma);
         if (flow->picard) f = (Flux){f.q, f.k, f.k, -f.k, 0, 0};
+        if (flow->edge_k) f = with_kept_k(flow, edge, f);
+        if (flow->edge_flow) flow->edge_flow[edge - flow->edges] = gamma * f.q;
         double by_upper = gamma * (f.by_upper + f.through_upper * upper->log_slope);
         double by_lower = gamma * (f.by_lower + f.through_lower * lower->log_slope);
 
@@ -50,6 +59,28 @@ void add_boundaries(Flow *flow) {
         flow->residual[node] += outflow + (ponded - flow->carried[node]) * flow->rate;
         flow->diagonal[node] += slope;
         flow->reaction[node] = -outflow;
+        flow->floor[node] = -INFINITY, flow->ceiling[node] = INFINITY;
+    }
+}
+
+/* An inflow that depends on the head. Where it falls as the head rises, it is part of G(h). */
+void add_inflow(Flow *flow, int32_t count, const int32_t *nodes, const double *inflow, const double *slope) {
+    for (int i = 0; i < count; i++) {
+        flow->residual[nodes[i]] -= inflow[i];
+        flow->reaction[nodes[i]] += inflow[i];
+        flow->diagonal[nodes[i]] -= flow->picard ? smaller(slope[i], 0) : slope[i];
+        flow->conductance[nodes[i]] -= smaller(slope[i], 0);
+    }
+}
+
+/* A node on either flat side of a ramp stops halfway along it. Otherwise it could jump from one
+ * side to the other for ever, as roots do across the wilting point in dry sand. */
+void stop_on_ramp(Flow *flow, int32_t count, const int32_t *nodes, const double *low, const double *high) {
+    for (int i = 0; i < count; i++) {
+        int node = nodes[i];
+        double middle = (low[i] + high[i]) / 2;
+        if (flow->head[node] < low[i]) flow->ceiling[node] = smaller(flow->ceiling[node], middle);
+        if (flow->head[node] > high[i]) flow->floor[node] = larger(flow->floor[node], middle);
     }
 }
 

@@ -67,6 +67,7 @@ typedef struct {
     Weighting weighting;
     Update update;
     int32_t picard;
+    int32_t frozen;        /* use the edges' k_r of the last assembly that was not */
     double rate;           /* 1 / Δt */
     double saturated_within;
     double size;           /* of the domain: the scale of a head difference */
@@ -78,22 +79,26 @@ typedef struct {
 
     /* By node. Boundaries and sinks prescribe these: */
     const double *inflow, *lower, *upper, *relief, *pond_area, *leakance;
-    const double *floor, *ceiling; /* kinks at which this update must stop */
+    double *floor, *ceiling; /* where the next update must stop, so as not to skip a kink */
     /* the time scheme these: */
     const double *old_head, *carried;
     /* and the kernels fill these. */
     double *head, *evaluated_head, *gain, *residual, *diagonal, *conductance;
     double *reaction, *leftover, *proposal, *rounded, *matrix;
+    double *edge_flow, *edge_k; /* by edge, and only if they are asked for */
     int32_t *hold, *by_saturation;
 } Flow;
 
 void refresh_soils(Flow *flow);
 void assemble_soils(Flow *flow);
 void add_boundaries(Flow *flow);
+void add_inflow(Flow *flow, int32_t count, const int32_t *nodes, const double *inflow, const double *slope);
+void stop_on_ramp(Flow *flow, int32_t count, const int32_t *nodes, const double *low, const double *high);
 void apply_bounds(Flow *flow, Misfit *misfit);
 void adopt_heads(Flow *flow, const double *iterate);
 void propose_heads(Flow *flow, const double *step);
 void predict_heads(Flow *flow, const double *gain);
+void store_water(Flow *flow, const double *gain);
 void aim_step(Flow *flow, const double *iterate, double *step);
 void accept_step(Flow *flow);
 void darcy_flux(const Flow *flow, int32_t dimension, int32_t cell_count, const int32_t *cell_nodes,

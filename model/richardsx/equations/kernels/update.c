@@ -169,6 +169,21 @@ void predict_heads(Flow *flow, const double *gain) {
     }
 }
 
+/* Flux updating: the head at which each node holds `gain` more. A full node keeps its pressure. */
+void store_water(Flow *flow, const double *gain) {
+    for (int node = 0; node < flow->owned; node++) {
+        if (flow->hold[node] == AT_UPPER || flow->hold[node] == AT_LOWER) continue;
+        Blend storage = storage_alone(flow, node);
+        double head = flow->head[node], area = flow->pond_area[node];
+        if (area > 0 && head >= 0) {
+            head = larger(head + gain[node] / area, -DBL_MIN);
+        } else if (head < storage.entry || gain[node] < -flow->strict * flow->volume[node]) {
+            head = head_after_gain(&storage, smaller(head, storage.entry), gain[node]);
+        }
+        flow->head[node] = within_limits(flow, node, head);
+    }
+}
+
 /* SNES forms iterate - step, which rounds away a suction as small as clay's near saturation.
  * So the proposal is kept, and stands in wherever SNES comes back with its rounded value. */
 void aim_step(Flow *flow, const double *iterate, double *step) {

@@ -1,0 +1,76 @@
+"""The one vocabulary in which boundaries and sinks say what they ask of their nodes."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from richardsx.case.places import Named
+from richardsx.inputs.varying import Forced
+from richardsx.parallel import Floats
+
+type Nodal = Floats | float
+type Response = Callable[[Floats], tuple[Floats, Floats]]
+type Ramps = list[tuple[Nodal, Nodal]]
+
+
+@dataclass(frozen=True)
+class Site:
+    """The nodes of a boundary or sink on this rank.
+
+    Each has its `size` (an area, a volume or a weight), that as a `share` of the whole, and its
+    part of the `level_area` on which rain falls. `spacing` is a typical distance between them.
+    """
+
+    points: Floats
+    size: Floats
+    share: Floats
+    level_area: Floats
+    spacing: float = 0.0
+
+
+@dataclass(frozen=True)
+class Uptake:
+    """A factor on the inflow that depends on the head, with the ranges in which it changes.
+
+    The other nodes make up for those that are cut, until the mean factor falls to `compensation`.
+    """
+
+    response: Response
+    ramps: Ramps
+    compensation: float
+
+
+@dataclass(frozen=True)
+class Condition:
+    """An inflow of `inflow - leakance · head`, and bounds on the head, node by node.
+
+    A node is held at `upper` while water has to leave to keep it there, and at `lower` while
+    water has to enter, though no more than `relief`. Above zero head, water stands on `pond_area`.
+    `lower` and `pond_area` count only beside an `upper`.
+    """
+
+    inflow: Nodal = 0.0
+    leakance: Nodal = 0.0
+    lower: Nodal = -np.inf
+    upper: Nodal = np.inf
+    relief: Nodal = np.inf
+    pond_area: Nodal = 0.0
+    uptake: Uptake | None = None
+
+
+class Exchange(Named, Forced):
+    """A boundary or a sink: something with a line in the budget."""
+
+    # The names of the rates that `itemise` returns.
+    items: ClassVar[tuple[str, ...]] = ()
+
+    @abstractmethod
+    def condition(self, site: Site, time: float) -> Condition:
+        """What it asks of its nodes at `time`."""
+
+    def itemise(self, condition: Condition, shed: float, spared: float) -> tuple[float, ...]:
+        """The parts of the flow, from what the upper bound `shed` and the lower one `spared`."""
+        return ()

@@ -1,0 +1,47 @@
+"""The `[initial]` table."""
+
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from richardsx.case.boundaries import AnyBoundary
+from richardsx.errors import CaseError
+from richardsx.inputs import units
+from richardsx.inputs.table import Converted, Duration, to_path
+from richardsx.inputs.varying import Forced, SpatialLength, Value, varying
+
+_STATES = ("head", "water_table", "water_content", "result")
+
+
+def _fields_file(value: Any) -> Path:
+    if isinstance(value, str | Path) and Path(value).suffix != ".h5":
+        value = Path(value) / "fields.h5"
+    return to_path(value)
+
+
+class Initial(Forced):
+    """The state at time 0: a head, a water table, water contents, or an earlier run's `result`.
+
+    With `steady`, the run starts from the steady state under the forcing at time 0, or under
+    `boundaries` alone if they are given. Any state above is then only the first guess.
+    """
+
+    head: SpatialLength | None = None
+    water_table: SpatialLength | None = None
+    water_content: Annotated[Value, varying(units.NUMBER, in_time=False)] | None = None
+    result: Annotated[Path, Converted(_fields_file)] | None = None
+    time: Duration | None = None
+    steady: Annotated[bool, Field(strict=True)] = False
+    boundaries: tuple[AnyBoundary, ...] = ()
+
+    @model_validator(mode="after")
+    def _one_state(self) -> Self:
+        given = [key for key in _STATES if getattr(self, key) is not None]
+        if len(given) > 1 or not (given or self.steady):
+            raise CaseError(f"needs exactly one of: {', '.join(_STATES)}; or steady = true.")
+        if self.time is not None and self.result is None:
+            raise CaseError("picks an output of an earlier run, so it needs result.", "time")
+        if self.boundaries and not self.steady:
+            raise CaseError("belong to a steady start. Add steady = true.", "boundaries")
+        return self

@@ -1,0 +1,183 @@
+"""Water that enters or leaves inside the soil: sources, roots, wells and drains."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from richardsx.case.conditions import Condition, Exchange, Site, Uptake
+from richardsx.case.places import Selection
+from richardsx.case.stress import STRESSES, Stress, ramp
+from richardsx.errors import CaseError
+from richardsx.inputs import units
+from richardsx.inputs.spatial import Profile
+from richardsx.inputs.table import (
+    POSITIVE,
+    Converted,
+    Length,
+    Name,
+    Number,
+    one_of,
+    to_number,
+    within,
+)
+from richardsx.inputs.varying import NonNegativeVelocity, Value, varying
+from richardsx.parallel import Floats
+
+Flow = Annotated[Value, varying(units.FLOW)]
+
+
+class Sink(Exchange):
+    """An exchange inside the domain. As everywhere, inflow is positive."""
+
+    def flow(self, key: str, time: float) -> float:
+        """A volume per time for the whole sink, which may vary in time but not in space."""
+        given = getattr(self, key)
+        if isinstance(given, Profile) or getattr(given, "variables", set()) - {"t"}:
+            raise CaseError("is the whole sink's, so it can depend on t alone.", key)
+        return float(np.sum(self.value(key, np.zeros((1, 1)), time)))
+
+
+class Spread(Sink, Selection):
+    """A sink throughout the cells that its ranges, `group` and `region` select."""
+
+    region: Name | None = None
+
+
+class Source(Spread):
+    """An inflow throughout the selected cells: a `rate` per unit volume, or a `total`."""
+
+    rate: Annotated[Value, varying(units.PER_TIME)] | None = None
+    total: Flow | None = None
+
+    @model_validator(mode="after")
+    def _one_measure(self) -> Self:
+        if (self.rate is None) == (self.total is None):
+            raise CaseError("needs exactly one of: rate, total.")
+        return self
+
+    def condition(self, site: Site, time: float) -> Condition:
+        if self.rate is not None:
+            return Condition(inflow=self.value("rate", site.points, time) * site.size)
+        return Condition(inflow=self.flow("total", time) * site.share)
+
+
+# Root density against depth as a share of the rooting depth.
+_SHAPES: dict[str, Callable[[Floats], Floats]] = {
+    "uniform": np.ones_like,
+    "linear": lambda depth: 1 - depth,
+    # Hoffman and van Genuchten (1983): even over the top fifth, then falling to nothing.
+    "trapezoid": lambda depth: np.minimum(1, (1 - depth) / 0.8),
+    # 95% of an endless exponential lies within the rooting depth.
+    "exponential": lambda depth: np.exp(-3 * depth),
+}
+_stress = one_of(Stress, "model", STRESSES)
+
+
+class Roots(Spread):
+    """Potential transpiration per unit of level ground, drawn by root density and cut by stress.
+
+    With `compensation` below 1, unstressed roots make up for the others until the root zone's
+    mean stress factor falls to that value (Jarvis, 1989).
+    """
+
+    transpiration: NonNegativeVelocity
+    depth: Annotated[Length, POSITIVE] | None = None
+    distribution: Literal["uniform", "linear", "trapezoid", "exponential"] | None = None
+    density: Annotated[Value, varying(units.NUMBER, non_negative=True, in_time=False)] | None = None
+    stress: Annotated[
+        Stress,
+        Converted(
+            lambda given: _stress.convert({"model": given} if isinstance(given, str) else given)
+        ),
+    ] = "feddes"  # type: ignore[assignment]
+    compensation: Annotated[Number, POSITIVE, within(high=1)] = 1.0
+    items = ("potential_transpiration",)
+
+    @model_validator(mode="after")
+    def _has_a_depth(self) -> Self:
+        if self.depth is None and (self.distribution or (self.density is None and self.z is None)):
+            raise CaseError("is missing. Give a rooting depth, a density or a range of z.", "depth")
+        return self
+
+    def weights(self, points: Floats, depth: Floats) -> Floats:
+        """Root density, on any scale, at points that are `depth` below the ground."""
+        density = np.ones(len(points))
+        if self.depth:
+            relative = np.maximum(depth / self.depth, 0)
+            # A node on the limit has roots on one side only.
+            within_reach = np.where(np.isclose(relative, 1), 0.5, relative < 1)
+            density = _SHAPES[self.distribution or "linear"](np.minimum(relative, 1)) * within_reach
+        if self.density is not None:
+            density = density * self.value("density", points, 0.0, non_negative=True)
+        return density
+
+    def condition(self, site: Site, time: float) -> Condition:
+        rate = self.value("transpiration", site.points, time, non_negative=True)
+        demand = rate * site.level_area
+        curve = self.stress.curve(site.points, rate)
+        return Condition(inflow=-demand, uptake=curve and Uptake(*curve, self.compensation))
+
+    def itemise(self, condition: Condition, shed: float, spared: float) -> tuple[float, ...]:
+        return (-float(np.sum(condition.inflow)),)
+
+
+def _stretch(value: Any) -> tuple[float, float]:
+    ends = value if isinstance(value, list | tuple) else (value, value)
+    if len(ends) != 2:
+        raise CaseError("must be one number, or the two ends: [from, to].")
+    return to_number(ends[0], units.LENGTH), to_number(ends[1], units.LENGTH)
+
+
+Stretch = Annotated[tuple[float, float], Converted(_stretch)]
+
+
+class Pipe(Sink):
+    """A straight line. Each coordinate is one number, or its values at the two ends."""
+
+    x: Stretch | None = None
+    y: Stretch | None = None
+    z: Stretch | None = None
+    # The axis along which it crosses the whole mesh if that coordinate is left out.
+    runs_along: ClassVar[str]
+
+
+class Well(Pipe):
+    """A screen that injects `rate`, or pumps if that is negative, in proportion to conductivity.
+
+    The pump draws on the wet part of the screen alone, and falls short once all of it is dry.
+    """
+
+    rate: Flow
+    runs_along = "z"
+    items = ("demand",)
+    # The pump keeps its rate while this share of the screen's yield is under water.
+    LEAST_WET: ClassVar[float] = 0.05
+    # A node stops yielding over this much head, as a share of the distance between nodes.
+    DRYING: ClassVar[float] = 0.1
+
+    def condition(self, site: Site, time: float) -> Condition:
+        rate = self.flow("rate", time)
+        if rate >= 0:
+            return Condition(inflow=rate * site.share)
+        ends = -self.DRYING * site.spacing, 0.0
+        return Condition(
+            inflow=rate * site.share, uptake=Uptake(partial(ramp, *ends), [ends], self.LEAST_WET)
+        )
+
+    def itemise(self, condition: Condition, shed: float, spared: float) -> tuple[float, ...]:
+        return (float(np.sum(condition.inflow)),)
+
+
+class Drain(Pipe):
+    """A tile drain without entry resistance. It takes whatever would raise the head above zero."""
+
+    runs_along = "y"
+
+    def condition(self, site: Site, time: float) -> Condition:
+        return Condition(upper=0.0)
+
+
+SINK_TYPES: dict[str, type[Sink]] = {"source": Source, "roots": Roots, "well": Well, "drain": Drain}

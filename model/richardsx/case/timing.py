@@ -1,0 +1,74 @@
+"""The `[time]` table, in numbers or in dates."""
+
+from collections.abc import Mapping
+from datetime import date, datetime, time
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from richardsx.errors import CaseError
+from richardsx.inputs.table import LISTED, POSITIVE, Converted, Duration, Table, within
+from richardsx.inputs.units import TIME, Quantity
+
+
+def _as_date(value: Any) -> datetime | None:
+    if isinstance(value, str) and value[4:5] == "-":
+        try:
+            value = datetime.fromisoformat(value)
+        except ValueError:
+            return None
+    if isinstance(value, datetime):
+        return value.replace(tzinfo=None)
+    return datetime.combine(value, time()) if isinstance(value, date) else None
+
+
+def _start(value: Any) -> datetime:
+    if start := _as_date(value):
+        return start
+    raise CaseError("must be a date, like 2017-01-01. Without dates, time starts at 0.")
+
+
+class Time(Table):
+    """How long to run and when to write fields, or else `steady`. A date means its midnight."""
+
+    start: Annotated[datetime, Converted(_start)] | None = None
+    end: Annotated[Duration, POSITIVE] | None = None
+    outputs: Annotated[tuple[Annotated[Duration, within(0)], ...], LISTED] = ()
+    steady: Annotated[bool, Field(strict=True)] = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _dates_from_start(cls, keys: Any) -> Any:
+        def elapsed(value: Any, key: str) -> Any:
+            if not (moment := _as_date(value)):
+                return value
+            if not (start := _as_date(keys.get("start"))):
+                raise CaseError(
+                    f"must be a date if {key} has one, like start = 2017-01-01.", "start"
+                )
+            if moment < start or (moment == start and key == "end"):
+                raise CaseError(
+                    f"{moment:%Y-%m-%d} is not after the start. Correct one of them.", key
+                )
+            return Quantity((moment - start).total_seconds(), TIME)
+
+        if not isinstance(keys, Mapping):
+            return keys
+        keys = dict(keys)
+        if "end" in keys:
+            keys["end"] = elapsed(keys["end"], "end")
+        if isinstance(keys.get("outputs"), list | tuple):
+            keys["outputs"] = [elapsed(output, "outputs") for output in keys["outputs"]]
+        return keys
+
+    @model_validator(mode="after")
+    def _ends_once(self) -> Self:
+        if self.steady and (self.end is not None or self.outputs):
+            raise CaseError("leaves no room for end or outputs. Remove one or the other.", "steady")
+        if not self.steady and self.end is None:
+            raise CaseError("is missing. Give an end time, or steady = true.", "end")
+        for output in self.outputs:
+            comparable = isinstance(output, Quantity) == isinstance(self.end, Quantity)
+            if comparable and self.end and output > self.end * (1 + 1e-12):
+                raise CaseError(f"{output:g} is after the end, {self.end:g}. Remove it.", "outputs")
+        return self

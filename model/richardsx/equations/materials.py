@@ -1,0 +1,114 @@
+"""Each cell's soil parameters, where they may vary within a region."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from richardsx.case.case import Case
+from richardsx.equations.network import Network
+from richardsx.errors import CaseError
+from richardsx.inputs.spatial import PerCell
+from richardsx.inputs.varying import describe
+from richardsx.meshing.domain import Domain
+from richardsx.parallel import Floats, Indices, together
+from richardsx.soils.soil import Soil
+
+# A soil whose curves take no more than this many forms becomes that many uniform materials, so
+# that their interfaces are as sharp as those between regions. Beyond it, nodes take averages.
+FEW = 16
+
+
+@dataclass(frozen=True)
+class Material:
+    """A soil, with the values in every local cell of those keys that still vary."""
+
+    soil: Soil
+    varied: dict[str, Floats] = field(default_factory=dict)
+
+
+class Materials:
+    """The materials of a case, and each cell's material and saturated conductivity."""
+
+    def __init__(self, case: Case, domain: Domain) -> None:
+        self.domain = domain
+        self.list: list[Material] = []
+        self.of_cell: Indices = np.zeros(len(domain.cells), dtype=np.int32)
+        self.k_sat = np.zeros((len(domain.cells), domain.dimension))
+        for index, (name, soil) in enumerate(case.soils.items()):
+            try:
+                self._add(soil, np.flatnonzero(domain.cell_soil == index))
+            except CaseError as error:
+                raise error.within(f"soils.{name}") from None
+
+    def at_nodes(self, index: int, network: Network, nodes: Indices) -> Soil:
+        """A material's soil, in which each varied key is an array of its means around `nodes`."""
+        material, domain = self.list[index], self.domain
+        if not material.varied:
+            return material.soil
+        volumes = domain.corner_volumes * (self.of_cell == index)[:, None]
+
+        def integral(values: Floats) -> Floats:
+            return network.spread(domain.sum_over_ranks(domain.cells, volumes * values[:, None]))[
+                nodes
+            ]
+
+        whole = integral(np.ones(len(volumes)))
+        return material.soil.model_copy(
+            update={key: integral(v) / whole for key, v in material.varied.items()}
+        )
+
+    def _add(self, soil: Soil, cells: Indices) -> None:
+        comm, keys = self.domain.comm, soil.varied()
+        table = together(comm, lambda: self._tabulate(soil, cells))
+        forms = np.unique(table, axis=0)[: FEW + 1] if keys else np.empty((1, 0))
+        forms = np.unique(np.vstack(comm.allgather(forms)), axis=0) if keys else forms
+        if len(forms) > FEW:
+            whole = np.zeros((len(self.of_cell), len(keys)))
+            whole[cells] = table
+            self.of_cell[cells] = len(self.list)
+            self.list.append(Material(soil, dict(zip(keys, whole.T, strict=True))))
+            return
+        for form in forms:
+            self.of_cell[cells[(table == form).all(axis=1)]] = len(self.list)
+            self.list.append(
+                Material(soil.model_copy(update=dict(zip(keys, form.tolist(), strict=True))))
+            )
+
+    def _tabulate(self, soil: Soil, cells: Indices) -> Floats:
+        """Fill in k_sat, and return the other varied keys as columns, all checked."""
+        for axis, value in enumerate(soil.k_sat_by_axis(self.domain.dimension)):
+            self.k_sat[cells, axis] = self._in_cells(value, cells, "k_sat")
+        varied = {key: self._in_cells(getattr(soil, key), cells, key) for key in soil.varied()}
+        if len(cells):
+            # Limits hold in every cell if they hold at the extremes.
+            pores = (
+                varied.get("theta_s", soil.theta_s)
+                - np.zeros(len(cells))
+                - varied.get("theta_r", soil.theta_r)
+            )
+            columns = [*varied.values(), pores, self.k_sat[cells].min(axis=1)]
+            for at in {pick(column) for column in columns for pick in (np.argmin, np.argmax)}:
+                try:
+                    keys = {key: float(values[at]) for key, values in varied.items()}
+                    type(soil).read(dict(soil) | keys | {"k_sat": self.k_sat[cells[at]].tolist()})
+                except CaseError as error:
+                    place = describe(self.domain.centres[cells[at]])
+                    raise CaseError(f"at {place} it {error.problem}", error.key) from None
+        return np.reshape([*varied.values()], (len(varied), len(cells))).T
+
+    def _in_cells(self, value: Any, cells: Indices, key: str) -> Any:
+        if isinstance(value, float):
+            return value
+        if isinstance(value, PerCell):
+            origins, count = self.domain.cell_origins()
+            if len(value.cells) != count:
+                raise CaseError(
+                    f"has {len(value.cells):,} values, but the mesh has {count:,} cells. Give one each.",
+                    key,
+                )
+            return value.cells[origins[cells]]
+        try:
+            return value.at(self.domain.centres[cells], 0.0)
+        except CaseError as error:
+            raise error.within(key) from None

@@ -1,0 +1,154 @@
+"""One boundary or sink on this rank: its nodes, what it asks of them, and what flowed."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from richardsx.case.boundaries import Boundary
+from richardsx.case.conditions import Condition, Exchange, Nodal
+from richardsx.case.sinks import Pipe, Roots, Source
+from richardsx.equations.kernel import doubles, ffi
+from richardsx.equations.state import State
+from richardsx.errors import CaseError
+from richardsx.inputs.units import Dimension
+from richardsx.meshing.interiors import pipe_patch, root_patch, volume_patch
+from richardsx.meshing.patches import FaceFinder, Patch
+from richardsx.parallel import Floats, Indices, total
+
+
+@dataclass
+class Term:
+    """`key` names it in messages. Its arrays go with the nodes of its patch."""
+
+    key: str
+    exchange: Exchange
+    patch: Patch
+    continuous: bool
+    # The slots that drain freely, where they are among the nodes, and their saturated outflow.
+    drain_slots: Indices = field(default_factory=lambda: np.empty(0, dtype=int))
+    drain_at: Indices = field(default_factory=lambda: np.empty(0, dtype=int))
+    drain: Floats = field(default_factory=lambda: np.empty(0))
+    condition: Condition = field(default_factory=Condition)
+    # Its share of the flow that holds each node at the lower and at the upper bound.
+    shares: tuple[Nodal, Nodal] = (1.0, 1.0)
+    # Inflow, relief and leakance, integrated over the step being tried and over the last one.
+    volumes: Nodal = 0.0
+    last_volumes: Nodal = 0.0
+    # The inflow that its uptake last gave.
+    taken: Nodal = 0.0
+
+    def at(self, time: float) -> Condition:
+        """Its condition at `time`."""
+        try:
+            return self.exchange.condition(self.patch.site, time)
+        except CaseError as error:
+            raise error.within(self.key) from None
+
+    def sample(self, time: float) -> Floats:
+        """Inflow, relief, leakance and the bounds as rows; what is infinite does not vary."""
+        c = self.at(time)
+        parts = c.inflow, c.relief, c.leakance, c.lower, c.upper
+        rows = np.array([np.broadcast_to(part, self.patch.nodes.shape) for part in parts])
+        return np.where(np.isfinite(rows), rows, 0.0)
+
+    def take_up(self, state: State) -> None:
+        """Add the inflow that depends on the head to the residual and the Jacobian."""
+        nodes, uptake, potential = self.patch.nodes, self.condition.uptake, self.condition.inflow
+        assert uptake
+        head = state.head[nodes]
+        factor, slope = uptake.response(head)
+        taken, slope = potential * factor, potential * slope
+        if uptake.compensation < 1:
+            actual, wanted = total(state.comm, [taken.sum(), np.sum(potential)])
+            mean = actual / wanted if wanted else 1.0
+            if mean > uptake.compensation and wanted:
+                # What a node gains in factor, it partly loses in the others' making up.
+                slope *= 1 - taken / actual
+            taken, slope = (
+                taken / max(mean, uptake.compensation),
+                slope / max(mean, uptake.compensation),
+            )
+        self.taken = taken
+        where = state.flow, len(nodes), ffi.from_buffer("int32_t[]", nodes)
+        state.kernels.add_inflow(*where, doubles(taken), doubles(slope))
+        for ends in uptake.ramps:
+            state.kernels.stop_on_ramp(*where, *(doubles(np.full(len(nodes), end)) for end in ends))
+
+    def flows(self, state: State) -> tuple[Floats, tuple[float, ...]]:
+        """The inflow at each node, and the rates of its items on this rank."""
+        nodes, condition = self.patch.nodes, self.condition
+        reaction = state.reaction[nodes]
+        spared = np.maximum(reaction, 0)
+        shed = (spared - reaction) * self.shares[1]
+        spared *= self.shares[0]
+        inflow = (self.taken if condition.uptake else condition.inflow) + spared - shed
+        if isinstance(condition.leakance, np.ndarray):
+            inflow -= condition.leakance * state.head[nodes]
+        if len(self.drain):
+            inflow -= np.bincount(
+                self.drain_at, self.drain * state.wetness["k"][self.drain_slots], len(nodes)
+            )
+        items = self.exchange.items and self.exchange.itemise(condition, shed.sum(), spared.sum())
+        return inflow, tuple(items)  # type: ignore[arg-type]
+
+
+def build_term(key: str, exchange: Exchange, state: State, finder: FaceFinder) -> Term:
+    """Find where a boundary or sink acts."""
+    try:
+        _require_flows_fit(exchange, state)
+        term = Term(
+            key, exchange, _patch(exchange, state, finder), bool(exchange.formulas_of_time())
+        )
+        if isinstance(exchange, Boundary) and exchange.drains:
+            _add_drainage(term, state)
+    except CaseError as error:
+        raise error.within(key) from None
+    return term
+
+
+def _patch(exchange: Exchange, state: State, finder: FaceFinder) -> Patch:
+    if isinstance(exchange, Boundary):
+        return finder.patch(exchange)
+    if isinstance(exchange, Roots):
+        return root_patch(finder, exchange)
+    if isinstance(exchange, Pipe):
+        level = state.cell_k_sat[:, : max(state.domain.dimension - 1, 1)]
+        return pipe_patch(state.domain, exchange, np.exp(np.log(level).mean(axis=1)))
+    assert isinstance(exchange, Source)
+    return volume_patch(state.domain, exchange)
+
+
+def _require_flows_fit(exchange: Exchange, state: State) -> None:
+    power = state.domain.volume_power
+    for key, value in exchange:
+        if {getattr(each, "power", power) for each in getattr(value, "values", [value])} != {power}:
+            per = ("per unit area", "per unit width", "whole")[power - 1]
+            raise CaseError(
+                f'has the wrong unit. Flows here are {per}, like "{Dimension(power, -1).example()}".',
+                key,
+            )
+
+
+def _add_drainage(term: Term, state: State) -> None:
+    pieces, domain = term.patch.pieces, state.domain
+    saturated = (
+        pieces.weights * (np.maximum(-pieces.tilt, 0) * state.cell_k_sat[pieces.cells, -1])[:, None]
+    )
+    materials = state.materials.of_cell[pieces.cells]
+    present = domain.everywhere(materials[saturated.any(axis=1)])
+    if not present:
+        raise CaseError(
+            f'"{term.exchange.name}" has no face that looks down, so gravity drains nothing '
+            'through it. Put it at the bottom, or use type = "seepage".',
+            "side",
+        )
+    for material in present:
+        outflow = domain.sum_over_ranks(pieces.nodes, saturated * (materials == material)[:, None])[
+            term.patch.nodes
+        ]
+        at = np.flatnonzero(outflow)
+        term.drain_slots = np.append(
+            term.drain_slots, state.network.slots(term.patch.nodes[at], material)
+        )
+        term.drain_at, term.drain = np.append(term.drain_at, at), np.append(term.drain, outflow[at])
+    state.slots["drain"][term.drain_slots] += term.drain

@@ -1,0 +1,1 @@
+"""Other programs' files, each into the objects of a case."""

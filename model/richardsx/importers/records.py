@@ -1,0 +1,75 @@
+"""Reading a file as Fortran's list-directed input does: values first, remarks after."""
+
+import re
+from pathlib import Path
+
+from richardsx.errors import CaseError
+from richardsx.inputs.text import read_text
+
+# More records than any file that its program could have run.
+MAX_COUNT = 10_000_000
+
+
+class Records:
+    """A cursor over a file's lines. A record may run over several, and its tail is ignored."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.lines, self.at = path, read_text(path).split("\n"), 0
+
+    def error(self, problem: str, key: str = "") -> CaseError:
+        """An error at the line last read."""
+        return CaseError(problem, f"line {self.at}" + (f", {key}" if key else ""), self.path)
+
+    def peek(self) -> str:
+        """The next line that is not blank, or nothing at the end."""
+        return next((line for line in self.lines[self.at : self.at + 1000] if line.strip()), "")
+
+    def line(self, what: str = "the next heading") -> str:
+        """The next line, even if it is blank."""
+        if self.at >= len(self.lines):
+            raise self.error(f"the file ends before {what}. Save it again from its program.")
+        self.at += 1
+        return self.lines[self.at - 1]
+
+    def words(self, count: int, what: str) -> list[str]:
+        """All words of the lines that hold the next `count` values."""
+        found: list[str] = []
+        while len(found) < count:
+            found += re.findall(r"[^\s,:]+", self.line(what))
+        return found
+
+    def numbers(self, names: str, count: int = 0) -> list[float]:
+        """A number for each of the names, or `count` numbers of one name."""
+        keys = [names] * count if count else names.split()
+        return [
+            self.number(word, key)
+            for word, key in zip(self.words(len(keys), names), keys, strict=False)
+        ]
+
+    def number(self, word: str, key: str) -> float:
+        """One word as a number."""
+        try:
+            value = float(word.lower().replace("d", "e"))
+        except ValueError:
+            value = float("nan")
+        if not abs(value) < 1e100:
+            raise self.error(
+                f'"{word:.40}" is not a number. Correct it, or check for a missing line.', key
+            )
+        return value
+
+    def flag(self, word: str, key: str) -> bool:
+        """One word as a logical value."""
+        if word.lower().strip(".") not in ("t", "f", "true", "false"):
+            raise self.error(
+                f'"{word:.40}" is not t or f. Correct it, or check for a missing line.', key
+            )
+        return word.lower().strip(".")[0] == "t"
+
+    def whole(self, value: float, key: str, least: int = 1, most: int = MAX_COUNT) -> int:
+        """A number as a count or an index."""
+        if value != int(value) or not least <= value <= most:
+            raise self.error(
+                f"must be a whole number from {least} to {most:,}, not {value:g}.", key
+            )
+        return int(value)

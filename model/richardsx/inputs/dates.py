@@ -1,0 +1,127 @@
+"""A column of dates, in any usual spelling."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from functools import lru_cache
+
+from richardsx.errors import CaseError
+
+_CLOCK = re.compile(
+    r"(?:[T,\s]+|^)(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap])?\.?(?(4)m\.?)"
+    r"\s*(?:z|utc|gmt)?(?:[-+]\d\d:?(?:\d\d)?)?$",
+    re.IGNORECASE,
+)
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june", "july"),
+    *("august", "september", "october", "november", "december"),
+)
+_WEEKDAY = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|(?<=\d)(st|nd|rd|th)\b")
+# Spreadsheets count days from here.
+SERIAL_EPOCH = datetime(1899, 12, 30)
+# A two-digit year below this is in this century.
+PIVOT = 69
+
+type Cell = str | float | datetime | None
+
+
+def read_date(cell: Cell, order: str) -> datetime | None:
+    """The date with its parts in `order`, such as "dmy". A year of four digits may always lead."""
+    if not isinstance(cell, str):
+        return cell if isinstance(cell, datetime) else None
+    try:
+        return _parse(cell.strip(), order)
+    except (ValueError, OverflowError):
+        return None
+
+
+def is_date(cell: Cell) -> bool:
+    """Whether it is a date in some order."""
+    return any(read_date(cell, order) for order in ("dmy", "mdy", "ymd"))
+
+
+def _parse(text: str, order: str) -> datetime | None:
+    offset = timedelta()
+    if clock := _CLOCK.search(text):
+        hour, minute, second, half = clock.groups()
+        hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
+        if hours > 24 or int(minute) > 59:
+            return None
+        seconds = float((second or "0").replace(",", "."))
+        offset = timedelta(hours=hours, minutes=int(minute), seconds=seconds)
+        text = text[: clock.start()]
+    if packed := re.fullmatch(r"([12]\d{3})(\d\d)(\d\d)T?(\d\d)?(\d\d)?(\d\d)?(?:\.0+)?", text):
+        year, month, day, hours, minutes, seconds = (int(part or 0) for part in packed.groups())
+        return datetime(year, month, day) + offset + timedelta(0, seconds, 0, 0, minutes, hours)
+    date = _day(text.lower(), order)
+    return date and date + offset
+
+
+@lru_cache(maxsize=64)
+def _day(text: str, order: str) -> datetime | None:
+    parts = re.findall(r"\d+|[a-z]+", _WEEKDAY.sub(" ", text))
+    if len(parts) == 2 and re.fullmatch(r"\d{4}[-/]\d\d", text):
+        parts.append("1")
+    if len(parts) != 3 or not re.fullmatch(r"[\w\s,./\-年月日]*", text):
+        return None
+    for at, part in enumerate(parts):
+        if part.isalpha():
+            named = [
+                n for n, name in enumerate(_MONTHS, 1) if len(part) > 2 and name.startswith(part)
+            ]
+            if not named:
+                return None
+            parts[at], order = str(named[0]), "mdy" if at == 0 else "dmy"
+    if len(parts[0]) == 4:
+        order = "ymd"
+    elif re.fullmatch(r"\d+\. ?\d+\. ?\d+", text) and order == "mdy":
+        # Nobody puts the month first with dots.
+        return None
+    found = dict(zip(order, parts, strict=True))
+    year = int(found["y"])
+    if len(found["y"]) == 2:
+        year += 2000 if year < PIVOT else 1900
+    elif len(found["y"]) != 4:
+        return None
+    return datetime(year, int(found["m"]), int(found["d"]))
+
+
+def read_dates(cells: Sequence[Cell], lines: Sequence[int], order: str | None) -> list[datetime]:
+    """A whole column, in the one order of day, month and year that fits all of it."""
+    readings = {
+        each: [read_date(cell, each) for cell in cells]
+        for each in ([order] if order else ["dmy", "mdy", "ymd"])
+    }
+    whole = {
+        each: [date for date in dates if date] for each, dates in readings.items() if all(dates)
+    }
+    if not whole:
+        at = max(dates.index(None) for dates in readings.values())
+        raise CaseError(
+            f'line {lines[at]}: "{cells[at]}" is not a date like the others. Correct it.'
+        )
+    # Read in the wrong order, a run of days jumps about.
+    rising = {
+        k: dates
+        for k, dates in whole.items()
+        if dates in (sorted(dates), sorted(dates, reverse=True))
+    }
+    daily = {
+        k: dates
+        for k, dates in rising.items()
+        if k != "ymd" or len(rising) == 1 or _is_dense(dates)
+    }
+    (first, dates), *others = (daily or rising or whole).items()
+    for other, rival in others:
+        if rival != dates:
+            at = next(at for at, (a, b) in enumerate(zip(dates, rival, strict=True)) if a != b)
+            raise CaseError(
+                f'line {lines[at]}: "{cells[at]}" is ambiguous: {dates[at]:%d %B %Y} or '
+                f'{rival[at]:%d %B %Y}? Add date_order = "{first}" or "{other}".'
+            )
+    return dates
+
+
+def _is_dense(dates: list[datetime]) -> bool:
+    """Whether rows come more often than yearly, as they do unless the day was taken for a year."""
+    return abs(dates[-1] - dates[0]) < timedelta(days=300) * max(len(dates) - 1, 1)

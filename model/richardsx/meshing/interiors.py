@@ -1,0 +1,119 @@
+"""From a sink's selection to its nodes and their weights."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from richardsx.case.sinks import Drain, Pipe, Roots, Spread
+from richardsx.errors import CaseError, suggest
+from richardsx.inputs.varying import describe
+from richardsx.meshing.domain import Domain
+from richardsx.meshing.patches import FaceFinder, Patch, Pieces, gather_patch
+from richardsx.meshing.simplices import longest_edges
+from richardsx.parallel import Floats, largest, together, total
+
+# A pipe is sampled at this many points: a node's share is then right to 1% on 100 cells.
+PIPE_SAMPLES = 10_000
+
+
+def volume_patch(domain: Domain, sink: Spread) -> Patch:
+    """The nodes of the selected cells, with their volumes."""
+    chosen = domain.select_cells(sink)
+    if sink.region is not None:
+        names = [region.name for region in domain.regions]
+        if sink.region not in names:
+            raise CaseError(
+                f'there is no region "{sink.region}". {suggest(sink.region, names)}', "region"
+            )
+        chosen &= domain.cell_region == names.index(sink.region)
+    cells = np.flatnonzero(chosen)
+    return gather_patch(
+        domain, sink, Pieces(cells, domain.cells[cells], domain.corner_volumes[cells])
+    )
+
+
+def root_patch(finder: FaceFinder, roots: Roots) -> Patch:
+    """The rooted nodes, each with its share of the level ground above them."""
+    domain = finder.domain
+    pieces = volume_patch(domain, roots).pieces
+    faces = finder.ground()
+    ground = np.concatenate(domain.comm.allgather(domain.points[faces.nodes]))
+    nodes, where = np.unique(pieces.nodes, return_inverse=True)
+    points = domain.points[nodes]
+    depth = _ground_level(ground, points, domain.slack) - points[:, -1]
+    density = together(domain.comm, lambda: roots.weights(points, depth))
+    pieces = replace(pieces, weights=pieces.weights * density[where].reshape(pieces.nodes.shape))
+    patch = gather_patch(domain, roots, pieces)
+
+    # The ground counts wherever a selected cell lies below it.
+    selected = np.concatenate(
+        domain.comm.allgather(domain.points[pieces.nodes[pieces.weights.any(axis=1)]])
+    )
+    above = np.isfinite(_ground_level(selected, domain.points[faces.nodes].mean(axis=1), 0.0))
+    area = total(
+        domain.comm, (faces.normals[:, -1] * domain.girth[faces.nodes].mean(axis=1))[above].sum()
+    )
+    return replace(patch, site=replace(patch.site, level_area=area * patch.site.share))
+
+
+def _ground_level(shapes: Floats, points: Floats, slack: float) -> Floats:
+    """The elevation of the highest of these faces over each point, or -inf where there is none.
+
+    Given cells in place of faces, only whether it is finite has a meaning.
+    """
+    dimension, level = points.shape[1], np.full(len(points), -np.inf)
+    if dimension == 1:
+        return np.full(len(points), shapes.max(initial=-np.inf))
+    import shapely
+
+    def plan(coordinates: Floats) -> Floats:
+        return coordinates[..., :2] * [1, dimension == 3]
+
+    tree = shapely.STRtree(shapely.convex_hull(shapely.multipoints(plan(shapes))))
+    which, face = tree.query(shapely.points(plan(points)), "dwithin", slack)
+    heights = shapes[face, 0, -1]
+    if shapes.shape[1] == dimension:
+        sides = shapes[face, 1:] - shapes[face, :1]
+        slopes = np.linalg.solve(sides[..., :-1], sides[..., -1:])[..., 0]
+        heights = heights + np.sum(slopes * (points[which] - shapes[face, 0])[:, :-1], axis=1)
+    np.maximum.at(level, which, heights)
+    return level
+
+
+def pipe_patch(domain: Domain, pipe: Pipe, conductivity: Floats) -> Patch:
+    """The nodes along a well, weighted by each cell's conductivity, or those nearest to a drain."""
+    ends = np.array([_stretch(domain, pipe, axis) for axis in domain.axes]).T
+    for axis in sorted({*"xyz"} - {*domain.axes}):
+        if getattr(pipe, axis) is not None:
+            raise CaseError(f"is not an axis of this mesh. {domain.extent()}", axis)
+    count = PIPE_SAMPLES if np.ptp(ends, axis=0).any() else 1
+    points = ends[0] + (np.arange(count)[:, None] + 0.5) / count * (ends[1] - ends[0])
+    cells, weights = domain.locate(points)
+    found = total(domain.comm, cells >= 0) > 0
+    whole_length = pipe.runs_along in domain.axes and getattr(pipe, pipe.runs_along) is None
+    if not (found.any() if whole_length else found.all()):
+        raise CaseError(
+            f'"{pipe.name}" is outside the mesh at {describe(points[found.argmin()])}. {domain.extent()}'
+        )
+    cells, weights = cells[cells >= 0], weights[cells >= 0]
+    nodes = domain.cells[cells]
+    if isinstance(pipe, Drain):
+        # Ties go by the node's label, so that no partition changes the choice.
+        closeness = np.round(weights, 9) + 1e-10 / (1 + domain.node_labels[nodes])
+        weights = (closeness == closeness.max(axis=1, keepdims=True)).astype(float)
+    else:
+        weights = weights * conductivity[cells, None]
+    patch = gather_patch(domain, pipe, Pieces(cells, nodes, weights))
+    spacing = -largest(domain.comm, -longest_edges(domain.points, nodes).min(initial=np.inf))
+    return replace(patch, site=replace(patch.site, spacing=float(spacing)))
+
+
+def _stretch(domain: Domain, pipe: Pipe, axis: str) -> tuple[float, float]:
+    column = domain.axes.index(axis)
+    if (given := getattr(pipe, axis)) is not None:
+        return given
+    if axis == pipe.runs_along:
+        return domain.low[column], domain.high[column]
+    if axis == "x" and domain.axisymmetric and pipe.runs_along == "z":
+        return domain.low[0], domain.low[0]
+    raise CaseError(f"is missing. Say where it lies. {domain.extent()}", axis)

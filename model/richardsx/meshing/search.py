@@ -1,0 +1,58 @@
+"""Finding the cell that holds a point."""
+
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+
+from richardsx.parallel import MPI, Floats, Indices
+
+# A point may lie outside a cell by this share of the cell's size.
+OUTSIDE = 1e-7
+
+
+def coordinate_element(dimension: int) -> ufl.Mesh:
+    """The UFL description of a mesh of straight simplices."""
+    shape = ("interval", "triangle", "tetrahedron")[dimension - 1]
+    return ufl.Mesh(basix.ufl.element("Lagrange", shape, 1, shape=(dimension,)))
+
+
+def find_cells(mesh: dolfinx.mesh.Mesh, points: Floats, rank: Indices) -> tuple[Indices, Floats]:
+    """A local cell for each point, or -1, and the weights of its corners.
+
+    Of several cells that touch a point, the one of highest `rank` has it.
+    """
+    top = mesh.topology.dim
+    cells, weights = np.full(len(points), -1), np.zeros((len(points), top + 1))
+    nodes = mesh.geometry.x[:, :top]
+    tree = dolfinx.geometry.bb_tree(mesh, top, padding=OUTSIDE * np.ptp(nodes, axis=0).max())
+    near = dolfinx.geometry.compute_collisions_points(tree, np.pad(points, ((0, 0), (0, 3 - top))))
+    which = np.repeat(np.arange(len(points)), np.diff(near.offsets))
+    corners = nodes[mesh.geometry.dofmaps[0][near.array]]
+    sides = np.swapaxes(corners[:, 1:] - corners[:, :1], 1, 2)
+    shares = np.linalg.solve(sides, (points[which] - corners[:, 0])[..., None])[..., 0]
+    shares = np.column_stack([1 - shares.sum(axis=1), shares])
+    inside = np.flatnonzero(shares.min(axis=1, initial=1) >= -OUTSIDE)
+    # Later entries overwrite earlier ones.
+    inside = inside[np.argsort(rank[near.array[inside]], kind="stable")]
+    shares = np.where(shares[inside] < OUTSIDE, 0, shares[inside])
+    cells[which[inside]] = near.array[inside]
+    weights[which[inside]] = shares / shares.sum(axis=1, keepdims=True)
+    return cells, weights
+
+
+class Sampler:
+    """Interpolates the fields of a whole mesh, given as arrays, on one rank."""
+
+    def __init__(self, points: Floats, cells: Indices) -> None:
+        element = coordinate_element(points.shape[1])
+        self.mesh = dolfinx.mesh.create_mesh(MPI.COMM_SELF, cells, element, points)
+
+    def sample(self, values: Floats, points: Floats) -> Floats:
+        """Nodal values, or a cell's vector, at each point; NaN outside the mesh."""
+        geometry, original = self.mesh.geometry, self.mesh.topology.original_cell_index
+        cells, weights = find_cells(self.mesh, points, np.zeros(len(original), dtype=int))
+        if values.ndim == 2:
+            return np.where(cells[:, None] < 0, np.nan, values[original[cells]])
+        nodes = geometry.input_global_indices[geometry.dofmaps[0][cells]]
+        return np.where(cells < 0, np.nan, np.sum(weights * values[nodes], axis=1))

@@ -1,0 +1,105 @@
+"""From a case's `[mesh]` table to one distributed DOLFINx mesh."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import dolfinx
+import numpy as np
+
+from richardsx.case.mesh import Grid, MeshFile, MeshSource
+from richardsx.errors import CaseError
+from richardsx.meshing.files import read_mesh_file
+from richardsx.meshing.grid import box_numbers, grid_block
+from richardsx.meshing.limits import require_room
+from richardsx.meshing.polygons import extrude, mesh_drawing
+from richardsx.meshing.refinement import refine
+from richardsx.meshing.search import coordinate_element
+from richardsx.meshing.simplices import MeshGroup, Simplices, to_simplices
+from richardsx.parallel import MPI, Comm, Indices, on_root, together
+
+if TYPE_CHECKING:
+    from richardsx.meshing.drawing import Drawing
+
+
+@dataclass(frozen=True)
+class Distributed:
+    """`origins` gives the file's cell from which each cell came. A grid has none."""
+
+    mesh: dolfinx.mesh.Mesh
+    groups: list[MeshGroup]
+    origins: Indices | None = None
+
+
+def distribute(source: MeshSource, drawing: "Drawing | None", comm: Comm) -> Distributed:
+    """A plain grid is built in blocks. Any other mesh is made on the first rank and shared out."""
+    if isinstance(source, Grid) and not (drawing and drawing.grid):
+        return _grid_in_blocks(source, comm)
+    whole = on_root(comm, lambda: _whole_mesh(source, drawing))
+    (count, corners), groups, origins = comm.bcast(
+        whole and (whole.cells.shape, whole.groups, whole.origins)
+    )
+    if count < comm.size:
+        raise CaseError("has too few cells for this many ranks. Use fewer ranks.")
+    cells = whole.cells if whole else np.empty((0, corners), dtype=np.int64)
+    points = whole.points if whole else np.empty((0, corners - 1))
+    return Distributed(
+        dolfinx.mesh.create_mesh(comm, cells, coordinate_element(corners - 1), points),
+        groups,
+        origins,
+    )
+
+
+def _grid_in_blocks(grid: Grid, comm: Comm) -> Distributed:
+    machines = len(set(comm.allgather(MPI.Get_processor_name())))
+    together(comm, lambda: require_room(grid.node_count, len(grid.axes), machines))
+    cells, points = together(comm, lambda: grid_block(grid, comm.rank, comm.size))
+
+    def stay(*_: object) -> object:
+        destinations = np.full((len(cells), 1), comm.rank, dtype=np.int32)
+        return dolfinx.graph.adjacencylist(destinations)._cpp_object
+
+    element = coordinate_element(points.shape[1])
+    return Distributed(
+        dolfinx.mesh.create_mesh(comm, cells, element, points, stay if comm.size > 1 else None), []
+    )
+
+
+def _whole_mesh(source: MeshSource, drawing: "Drawing | None") -> Simplices:
+    halvings = source.refine
+    if drawing and drawing.grid:
+        mesh, halvings = _grid_within(drawing, drawing.grid.replace(refine=halvings)), 0
+    elif isinstance(source, MeshFile) and not source.format:
+        raw = read_mesh_file(source.file, source.size_factor)
+        try:
+            mesh = to_simplices(raw, source.up)
+        except CaseError as error:
+            raise CaseError(f"{source.file} {error.problem}", "file") from None
+    else:
+        assert drawing
+        mesh = mesh_drawing(drawing, follow_grid=isinstance(source, MeshFile) and not source.size)
+    if along := getattr(source, "extrude", None):
+        mesh = extrude(mesh, along)
+    count, dimension = mesh.points.shape
+    require_room(count << (dimension * halvings), dimension)
+    for _ in range(halvings):
+        mesh = refine(mesh)
+    return mesh
+
+
+def _grid_within(drawing: "Drawing", grid: Grid) -> Simplices:
+    """PolyRES's way: the boxes whose centres lie in a polygon."""
+    import shapely
+
+    if len(grid.axes) == 1:
+        raise CaseError("is a column, but the regions have polygons. Add x, or use ranges of z.")
+    require_room(grid.node_count, len(grid.axes))
+    cells, points = grid_block(grid, 0, 1)
+    centres = (points[cells[:, 0]] + points[cells[:, -1]]) / 2
+    kept = shapely.intersects_xy(drawing.outline, centres[:, 0], centres[:, -1])
+    box = shapely.box(*points[:, [0, -1]].min(axis=0), *points[:, [0, -1]].max(axis=0))
+    if not kept.any() or (drawing.outline - box).area > 1e-6 * drawing.outline.area:
+        raise CaseError("does not cover the polygons. Extend the grid, or make it finer.")
+    used, cells = np.unique(cells[kept], return_inverse=True)
+    return Simplices(
+        points[used], cells.reshape(kept.sum(), -1), [], box_numbers(grid, centres[kept])
+    )

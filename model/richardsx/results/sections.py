@@ -1,0 +1,85 @@
+"""The flow through a line or plane: that of the edges which cross it."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from richardsx.case.places import Section
+from richardsx.equations.network import Network
+from richardsx.errors import CaseError
+from richardsx.parallel import Floats, total
+
+
+def crossing_weights(section: Section, network: Network) -> Floats:
+    """For each edge, how much of its downward flow passes the section in the counted direction.
+
+    A node on the section is half on either side, and an edge through its rim counts half.
+    """
+    domain, edges = network.domain, network.edges
+    points = np.column_stack([network.spread(axis) for axis in domain.points[: domain.owned].T])
+    upper, lower = points[edges["upper"]], points[edges["lower"]]
+    axes = np.eye(domain.dimension)
+    bounds = [(axes[axis], low, high) for axis, low, high in domain.limits(section)]
+    weights = np.zeros(len(edges))
+    for origin, normal, rim in _planes(section, domain.axes):
+        before, after = (upper - origin) @ normal, (lower - origin) @ normal
+        sides = [np.sign(each) * (np.abs(each) > domain.slack) for each in (before, after)]
+        crossing = np.flatnonzero(sides[0] != sides[1])
+        share = (before[crossing] / (before - after)[crossing])[:, None]
+        spots, weight = (
+            upper[crossing] + share * (lower - upper)[crossing],
+            (sides[1] - sides[0])[crossing] / 2,
+        )
+        for direction, low, high in bounds + rim:
+            along, reach = spots @ direction, points @ direction
+            ends = (
+                -domain.comm.allreduce(-reach.min(), op=max),
+                domain.comm.allreduce(reach.max(), op=max),
+            )
+            for beyond, outer in (
+                (low - along, low <= ends[0] + domain.slack),
+                (along - high, high >= ends[1] - domain.slack),
+            ):
+                weight *= np.where(
+                    np.abs(beyond) <= domain.slack, 1.0 if outer else 0.5, beyond < 0
+                )
+        weights[crossing] += weight
+        beside = total(domain.comm, [(np.array(sides) == side).any() for side in (-1, 1)])
+        if not beside.all():
+            raise CaseError(
+                f'"{section.name}" is not inside the mesh. A boundary\'s flow is in the budget. {domain.extent()}'
+            )
+    if not total(domain.comm, weights.any()):
+        raise CaseError(f'"{section.name}" crosses no cell. {domain.extent()}')
+    # Both ranks have an edge between them.
+    return weights * np.where(np.maximum(edges["upper"], edges["lower"]) < domain.owned, 1, 0.5)
+
+
+def _planes(
+    section: Section, axes: str
+) -> list[tuple[Floats, Floats, list[tuple[Floats, float, float]]]]:
+    """A point and the unit normal of each flat piece, and the limits that its own ends set."""
+    unit = np.eye(len(axes))
+    if section.line:
+        if len(axes) == 1:
+            raise CaseError("needs a mesh in 2D or 3D. Give z instead.", "line")
+        pieces = []
+        for start, end in pairwise(np.array(section.line) @ unit[[0, -1]]):
+            if length := np.linalg.norm(end - start):
+                along = (end - start) / length
+                pieces.append(
+                    (
+                        start,
+                        along[0] * unit[-1] - along[-1] * unit[0],
+                        [(along, start @ along, end @ along)],
+                    )
+                )
+        return pieces
+    if section.point and section.normal:
+        if not len(section.point) == len(section.normal) == len(axes):
+            raise CaseError(f"and normal each need {' and '.join(axes)}.", "point")
+        return [(np.array(section.point), section.normal / np.linalg.norm(section.normal), [])]
+    axis = next(axis for axis in "xyz" if isinstance(getattr(section, axis), float))
+    if axis not in axes:
+        raise CaseError("is not an axis of this mesh.", axis)
+    return [(getattr(section, axis) * unit[axes.index(axis)], unit[axes.index(axis)], [])]

@@ -1,0 +1,51 @@
+"""`summary.json`."""
+
+from importlib.metadata import version
+from typing import Any
+
+from richardsx.meshing.overlay import misplaced_shares
+from richardsx.results.accounts import NO_EDGES, Accounts
+from richardsx.results.budget import Budget
+from richardsx.solvers.stepper import Stepper
+
+FORMAT_VERSION = 1
+
+
+def summarise(stepper: Stepper, budget: Budget, accounts: Accounts) -> dict[str, Any]:
+    """Everything but the status and the seconds."""
+    system, case = stepper.system, stepper.system.case
+    time = 0.0 if case.time.steady else stepper.time
+    regions = accounts.regions()
+    for name, share in misplaced_shares(system.domain).items():
+        regions[name]["misplaced"] = share
+    dates = {"start": case.frame.name_time(0), "date": case.frame.name_time(time)}
+    return {
+        "richardsx": version("richardsx"),
+        "title": case.title,
+        "notes": [*case.notes, *[NO_EDGES] * (not accounts.has_flows)],
+        "units": {"length": case.units.length, "time": case.units.time},
+        "volume_unit": budget.unit,
+        "steady": case.time.steady,
+        "time": time,
+        **(dates if case.time.start else {}),
+        "nodes": int(system.domain.node_map.size_global),
+        "ranks": system.comm.size,
+        "steps": stepper.steps,
+        "failed_steps": stepper.failed_steps,
+        "rejected_steps": stepper.rejected_steps,
+        "safeguarded_steps": stepper.safeguard.steps,
+        "nonlinear_iterations": stepper.newton.iterations,
+        "linear_iterations": stepper.newton.linear_iterations,
+        "storage": {
+            "initial": budget.initial_storage,
+            "final": budget.final_storage,
+            "ponded": budget.ponded,
+        },
+        "boundaries": budget.boundaries,
+        "sinks": budget.sinks,
+        "details": budget.details,
+        "sections": accounts.sections(),
+        "regions": regions,
+        **({"excess": stepper.newton.excess} if case.solver.method == "flux_updating" else {}),
+        "balance_error": budget.balance_error,
+    }

@@ -1,0 +1,55 @@
+"""A uniform soil's curves as numbers, from its compiled law."""
+
+from collections.abc import Callable
+from typing import Any
+
+import cffi
+import numpy as np
+from numpy.typing import ArrayLike
+
+from richardsx.compiler import load_library
+from richardsx.parallel import Floats
+from richardsx.soils.nodal_code import law_source
+from richardsx.soils.soil import SATURATED_WITHIN, Soil
+
+_ffi = cffi.FFI()
+_ffi.cdef("void law(double, const double *, double *);")
+
+# ln(suction) is bisected within ±this, to round-off.
+LOG_SUCTION_RANGE, BISECTIONS = 40.0, 60
+
+
+def compiled_law(soil: Soil) -> Any:
+    """A pointer to the code of a soil's law."""
+    return load_library(_ffi, law_source(type(soil), tuple(soil.parameters()))).law
+
+
+def logarithms_at(soil: Soil, head: float) -> Floats:
+    """ln S_e, its slope, ln k_r and its slope."""
+    out = np.zeros(4)
+    if head < soil.entry_head - SATURATED_WITHIN:
+        compiled_law(soil)(
+            head, list(soil.parameters().values()), _ffi.from_buffer("double[]", out)
+        )
+    return out
+
+
+def head_holding(soil: Soil, water_content: ArrayLike) -> Floats:
+    """The heads at which the soil holds these water contents, which are above θ_r."""
+    wanted, where = np.unique(water_content, return_inverse=True)
+    wanted = (wanted - soil.theta_r) / (soil.theta_s - soil.theta_r)
+
+    def saturation(suctions: Floats) -> Floats:
+        return np.exp([logarithms_at(soil, soil.entry_head - suction)[0] for suction in suctions])
+
+    return np.where(wanted >= 1, 0.0, soil.entry_head - suction_holding(saturation, wanted))[where]
+
+
+def suction_holding(saturation: Callable[[Floats], Floats], wanted: Floats) -> Floats:
+    """The suctions at which a falling curve of effective saturation has the wanted values."""
+    low, high = np.full((2, len(wanted)), [[-LOG_SUCTION_RANGE], [LOG_SUCTION_RANGE]])
+    for _ in range(BISECTIONS):
+        middle = (low + high) / 2
+        wetter = saturation(np.exp(middle)) > wanted
+        low, high = np.where(wetter, middle, low), np.where(wetter, high, middle)
+    return np.exp(low)

@@ -1,0 +1,51 @@
+"""Kirkland's flux updating, as PolyRES uses it: one linear solve a step, and no iteration.
+
+Conductivities and capacities are those at the start of the step. The heads that they give are
+used only for the fluxes, and each node then takes the head at which it holds what flowed in.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from richardsx.case.solver import Solver
+from richardsx.equations.kernel import doubles
+from richardsx.equations.system import System
+from richardsx.parallel import total
+from richardsx.solvers.newton import Newton, Reason
+
+# Each pass of the inversion gains at least three digits.
+PASSES = 4
+
+
+class FluxUpdating(Newton):
+    """SNES makes the one Picard iteration."""
+
+    def __init__(self, system: System, settings: Solver) -> None:
+        super().__init__(system, settings.replace(method="picard", update="head"))
+        self.state.keep_edge_conductivities()
+
+    def _test(self, _snes: Any, iteration: int, _norms: Any) -> int:
+        self.state.flow.frozen = iteration == 0
+        if not np.isfinite(self.misfit.worst):
+            return Reason.DIVERGED_LOCAL_MIN
+        return Reason.CONVERGED_ITS if iteration else Reason.ITERATING
+
+    def solve(self, patience: int) -> bool:
+        self.state.flow.frozen = False
+        return super().solve(patience)
+
+    def conclude(self, span: float) -> None:
+        """Move each node to the water content that the fluxes gave it, as far as it can hold it."""
+        state = self.state
+
+        def water() -> np.ndarray:
+            pores = state.by_node(state.slots["pores"] * state.wetness["saturation"])
+            return pores + state.pond_area * np.maximum(state.head[: state.owned], 0)
+
+        wanted = water() - span * state.residual[: state.owned]
+        for _ in range(PASSES):
+            state.kernels.store_water(state.flow, doubles(wanted - water()))
+            state.refresh()
+        self.excess += float(total(state.comm, (wanted - water()).sum()))
+        state.leftover[:] = 0
