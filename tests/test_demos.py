@@ -60,3 +60,19 @@ def test_tracy_prints_both_tables_and_draws_the_maps(tmp_path):
     assert len(re.findall(r"\((?:\d+|>100|blew up)\)", printed)) == 33
     assert "-4.8240 at (24.50,  0.25)" in printed
     assert (tmp_path / "output/tracy/errors.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "printed", "picture"),
+    [
+        ("weather_and_roots", "potential transpiration", "profiles.png"),
+        ("earth_dam", "m²/day seeps through", "head.png"),
+        ("hillslope", r"runoff +[1-9]", "saturation.png"),
+        ("polyres_1", r"newton +0.0870 +0.231", "water_content.png"),
+        ("polyres_2", r"differ by at most (0.0e|\S+e-1\d)", "water_content.png"),
+        ("polyres_3", r"water table +-3\.2", "head.png"),
+    ],
+)
+def test_site_demos_print_their_findings_and_draw(tmp_path, name, printed, picture):
+    assert re.search(printed, demo(name, cwd=tmp_path))
+    assert (tmp_path / "output" / name / picture).exists()

@@ -21,10 +21,10 @@ type Floats = NDArray[np.float64]
 type Indices = NDArray[np.integer]
 
 
-def echo(*values: object, file: TextIO | None = None) -> None:
+def echo(*values: object, sep: str = " ", file: TextIO | None = None) -> None:
     """Print once, however many ranks run the script."""
     if MPI.COMM_WORLD.rank == 0:
-        print(*values, file=file, flush=True)
+        print(*values, sep=sep, file=file, flush=True)
 
 
 def together[T](comm: Comm, work: Callable[[], T]) -> T:

@@ -58,7 +58,7 @@ def _earlier_head(case: Case, domain: Domain) -> Floats:
         same = np.argsort(labels)[domain.node_labels[: domain.owned]]
         if np.allclose(points[same], mine, rtol=0, atol=domain.slack):
             return head[same]
-    head = Sampler(points, cells).sample(head, mine)
+    head = Sampler(points, cells).sample(head[cells], mine)
     if np.isnan(head).any():
         raise CaseError(
             f"does not reach {describe(mine[np.isnan(head).argmax()])}. Use a mesh within its own.",

@@ -57,5 +57,10 @@ def test_the_error_against_tracy_falls_under_refinement(
     assert np.log2(errors[0] / errors[1]) > least_order
 
 
+@pytest.mark.parametrize("study", [report.theis, report.polyres_statistics, report.ross])
+def test_published_solutions_are_met(study):
+    assert not missed(study())
+
+
 def test_a_check_can_fail():
     assert len(missed([report.Check("", 1.1, 1, 0.05, ""), report.Check("", 2, 1, None, "")])) == 2

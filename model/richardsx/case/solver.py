@@ -50,7 +50,7 @@ class Solver(Table):
     min_step: Interval | None = None
     max_step: Interval | None = None
 
-    petsc: dict[str, str | int | float | bool] = {}
+    petsc: dict[str, str | int | float | bool] = {}  # noqa: RUF012
 
     @model_validator(mode="after")
     def _choices_agree(self) -> Self:

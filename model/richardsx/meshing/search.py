@@ -47,12 +47,14 @@ class Sampler:
     def __init__(self, points: Floats, cells: Indices) -> None:
         element = coordinate_element(points.shape[1])
         self.mesh = dolfinx.mesh.create_mesh(MPI.COMM_SELF, cells, element, points)
+        self.cells = cells
 
-    def sample(self, values: Floats, points: Floats) -> Floats:
-        """Nodal values, or a cell's vector, at each point; NaN outside the mesh."""
+    def sample(self, by_corner: Floats, points: Floats) -> Floats:
+        """Interpolate values given at each cell's corners; NaN outside the mesh."""
         geometry, original = self.mesh.geometry, self.mesh.topology.original_cell_index
         cells, weights = find_cells(self.mesh, points, np.zeros(len(original), dtype=int))
-        if values.ndim == 2:
-            return np.where(cells[:, None] < 0, np.nan, values[original[cells]])
+        # DOLFINx may list a cell's corners in another order.
         nodes = geometry.input_global_indices[geometry.dofmaps[0][cells]]
-        return np.where(cells < 0, np.nan, np.sum(weights * values[nodes], axis=1))
+        weights = np.einsum("pi,pij->pj", weights, nodes[:, :, None] == self.cells[original[cells], None, :])
+        weights[cells < 0] = np.nan
+        return np.einsum("pj,pj...->p...", weights, by_corner[original[cells]])

@@ -57,8 +57,13 @@ class FieldWriter:
 
         on_root(self.comm, create)
         numbers = domain.node_map.local_to_global(np.arange(len(domain.points), dtype=np.int32))
+        # A node between soils has a water content in each, which sampling and pictures keep apart.
+        between = np.diff(system.state.network.first_slot) > 1
+        corners = np.flatnonzero(between[domain.cells])
+        self._interface_slots = system.state.cell_slots.ravel()[corners]
         self._save(
             {
+                "mesh/interface_corners": corners + (self.comm.exscan(domain.cells.size) or 0),
                 "mesh/points": _in_space(domain.points[: domain.owned]),
                 "mesh/labels": domain.node_labels[: domain.owned],
                 "mesh/volume": system.state.network.volume,
@@ -75,6 +80,8 @@ class FieldWriter:
             "head": state.head[: state.owned],
             "water_content": water / state.network.volume,
             "saturation": water / state.by_node(state.network.slot_volume * state.theta_s),
+            "interface_water_content": (own := state.water_content(self._interface_slots)),
+            "interface_saturation": own / state.theta_s[self._interface_slots],
             "darcy_flux": _in_space(self.system.darcy_flux()),
         }
         group = f"outputs/{len(self.times)}"

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 COLOURS = "YlGnBu"
 MAX_PROFILES = 8
 LEVELS = 16
+# Along the longer axis.
+ARROWS = 36
 
 
 def plot_result(
@@ -113,10 +115,30 @@ def _draw_outline(axes: Any, points: Floats, cells: Indices, regions: Indices) -
     )
 
 
+def draw_arrows(axes: Any, result: "Result", time: float | None) -> None:
+    """The strongest flux in each square of a lattice, so that a thin drain is not missed.
+
+    Lengths go with the square root of the flux, which spans orders of magnitude.
+    """
+    flux, centres = result.field("darcy_flux", time), result.points[result.cells].mean(axis=1)
+    size, extent = np.linalg.norm(flux, axis=1), np.ptp(result.points, axis=0)
+    spacing = np.full(2, extent.max() / ARROWS) if axes.get_aspect() == 1 else extent / ARROWS
+    order = np.argsort(-size)
+    shown = order[np.unique((centres[order] - centres.min(axis=0)) // spacing, axis=0, return_index=True)[1]]
+    strongest = np.percentile(size[shown], 97)
+    shown = shown[size[shown] > 1e-3 * strongest]
+    # Round-off alone is no flow.
+    if strongest * max(result.times[-1], 1) > 1e-9 * extent.max():
+        arrows = flux[shown] / np.sqrt(size[shown] * np.maximum(size[shown], strongest))[:, None]
+        style = {"color": "#D55E00", "width": 0.0025, "pivot": "mid", "angles": "xy"}
+        axes.quiver(*centres[shown].T, *arrows.T, scale=1.2 * ARROWS, **style)
+
+
 def _contours(figure: Figure, result: "Result", field: str, time: float | None) -> None:
     axes, values = figure.add_subplot(), _nodal(result, field, time)
     filled = _fill(axes, result.points, result.cells, values, _levels(values))
     _draw_outline(axes, result.points, result.cells, result.regions)
+    draw_arrows(axes, result, time)
     axes.set(xlabel=_label(result, "x"), ylabel=_label(result, "z"))
     figure.colorbar(filled, label=_label(result, field), shrink=0.8, format="%.3g")
 

@@ -135,16 +135,29 @@ class Result:
         """A field at an output time, by default the last. The flux is by cell, the rest by node."""
         if name not in FIELDS:
             raise KeyError(f'there is no field "{name}". {suggest(name, FIELDS)}')
+        values = self._read(f"outputs/{self._output(time)}/{name}")
+        return values[:, COLUMNS[self.points.shape[1]]] if values.ndim == 2 else values
+
+    def by_corner(self, name: str, time: float | None = None) -> Floats:
+        """A field at each corner of each cell, in that cell's own soil."""
+        values = self.field(name, time)
+        if values.ndim == 2:
+            return np.repeat(values[:, None], self.cells.shape[1], axis=1)
+        values = values[self.cells]
+        if name in ("water_content", "saturation"):
+            values.flat[self._read("mesh/interface_corners")] = self._read(f"outputs/{self._output(time)}/interface_{name}")
+        return values
+
+    def _output(self, time: float | None) -> int:
         index = len(self.times) - 1 if time is None else int(np.abs(self.times - time).argmin())
         if time is not None and not np.isclose(self.times[index], time, rtol=1e-9, atol=0):
             raise KeyError(f"{time:g} is not an output time. The nearest is {self.times[index]:g}.")
-        values = self._read(f"outputs/{index}/{name}")
-        return values[:, COLUMNS[self.points.shape[1]]] if values.ndim == 2 else values
+        return index
 
     def sample(self, name: str, points: ArrayLike, time: float | None = None) -> Floats:
         """A field at any points, given as rows of coordinates. It is NaN outside the mesh."""
         places = np.asarray(points, dtype=float).reshape(-1, self.points.shape[1])
-        return self._sampler.sample(self.field(name, time), places)
+        return self._sampler.sample(self.by_corner(name, time), places)
 
     @cached_property
     def _sampler(self) -> Sampler:

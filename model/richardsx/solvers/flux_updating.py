@@ -44,8 +44,14 @@ class FluxUpdating(Newton):
             return pores + state.pond_area * np.maximum(state.head[: state.owned], 0)
 
         wanted = water() - span * state.residual[: state.owned]
+        # In and beside saturated soil the linear solve's head stands, as Kirkland has it.
+        edges, entry = state.network.edges, state.wetness["entry_head"]
+        wettest = np.maximum(state.head, state.old_head)
+        wet = edges[np.maximum(wettest[edges["upper"]], wettest[edges["lower"]]) >= entry[edges["upper_slot"]]]
+        updated = np.ones(state.network.count)
+        updated[wet["upper"]] = updated[wet["lower"]] = 0
         for _ in range(PASSES):
-            state.kernels.store_water(state.flow, doubles(wanted - water()))
+            state.kernels.store_water(state.flow, doubles((wanted - water()) * updated[: state.owned]))
             state.refresh()
         self.excess += float(total(state.comm, (wanted - water()).sum()))
         state.leftover[:] = 0

@@ -2,7 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
 from richardsx.case.solver import Solver
+from richardsx.results.result import Result
 
 FORSYTH_SCHEME = Solver(weighting="upstream", saturation_change=0.4)
 # Forsyth, Wu and Pruess (1995), Tables 5 to 9, upstream: Newton iterations with variable
@@ -96,3 +99,17 @@ TRACY_ERRORS = {
     0.15: (24.75, 0.25, -3.036),
     0.20: (24.50, 0.25, -4.824),
 }
+
+
+# The PolyRES manual, Table 7.1: our tolerance, and the statistics in the order below.
+POLYRES_STATISTICS = {
+    "polyres_1": (0.002, (0.0870, 0.2310, 0.1252, 0.0521)),
+    "polyres_2": (0.004, (0.1127, 0.4629, 0.2038, 0.1108)),
+}
+
+
+def polyres_statistics(result: Result) -> dict[str, float]:
+    """Statistics of the water content at the centres of the manual's 80 by 50 cells."""
+    centres = np.stack(np.meshgrid(np.arange(-395, 400, 10), np.arange(-495, 0, 10)), axis=-1)
+    water = result.sample("water_content", centres)
+    return {"minimum": water.min(), "maximum": water.max(), "mean": water.mean(), "deviation": water.std()}

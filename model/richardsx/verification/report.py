@@ -10,7 +10,7 @@ import numpy as np
 from richardsx.errors import CaseError, suggest
 from richardsx.results.markdown import table
 from richardsx.simulation import simulate
-from richardsx.verification import papers
+from richardsx.verification import aquifers, papers
 from richardsx.verification.catalogue import example, expected
 from richardsx.verification.tracy import TracyBox
 
@@ -100,12 +100,49 @@ def tracy_on_tetrahedra() -> Iterator[Check]:
                 yield Check(what, errors[-1], errors[-2], None, f"the error on {nodes[-2]:,} nodes")
 
 
+def theis() -> Iterator[Check]:
+    """Drawdown (m) around a pumping well in a confined layer, to within 2%."""
+    probes = simulate(aquifers.theis_case()).probes
+    for (name, probe), radius in zip(probes.items(), aquifers.RADII, strict=True):
+        for day in aquifers.DAYS:
+            exact, ours = aquifers.theis_drawdown(radius, day), aquifers.START_LEVEL - probe.at(day)[0]
+            yield Check(f"at {name}, day {day:g}", ours, exact, round(0.02 * exact, 5), "Theis (1935)")
+
+
+def polyres_statistics() -> Iterator[Check]:
+    """Water content at the centres of the manual's 80 by 50 cells, in its Examples 1 and 2."""
+    for name, (tolerance, printed) in papers.POLYRES_STATISTICS.items():
+        ours = papers.polyres_statistics(simulate(example(name)))
+        for (what, value), theirs in zip(ours.items(), printed, strict=True):
+            yield Check(f"{name}, {what}", value, theirs, tolerance, "PolyRES manual, Table 7.1")
+
+
+def cover_refinement() -> Iterator[Check]:
+    """The cover's outflow (ft²) as its cells are halved, and the water that enters its vault."""
+    case = example("polyres_cover")
+    (outflow,) = (row for row in expected() if row.case == "polyres_cover" and row.value < 0)
+    for scale in (2, 1, 0.5):
+        regions = [each.replace(size=each.size and scale * each.size) for each in case.regions]
+        result = simulate(case.replace(mesh={"size": scale}, regions=regions))
+        what = f"{result.summary['nodes']:,} nodes"
+        yield Check(f"outflow, {what}", outflow.found_in(result), outflow.value, outflow.tolerance, "PolyRES manual")
+        entered = sum(abs(flow) for flow in result.summary["regions"]["vault"]["inflow"].values())
+        yield Check(f"into the vault, {what}", entered, 0.01, None, "the cover's purpose")
+
+
+def ross() -> Iterator[Check]:
+    """The diversion length (m) of a sloping capillary barrier: down-dip flow over recharge."""
+    result, length = simulate(aquifers.ross_case()), aquifers.ross_length()
+    ours = result.summary["sections"]["down dip"] / aquifers.RECHARGE
+    yield Check("diversion length", ours, length, round(0.05 * length, 2), "Ross (1990)")
+
+
 def _sections() -> dict[str, tuple[str, Callable[[], Iterator[Check]]]]:
     def of_case(name: str) -> Callable[[], Iterator[Check]]:
         return lambda: case_checks(name)
 
     cases = dict.fromkeys(row.case for row in expected())
-    studies = (forsyth_iterations, tracy_steady_errors, tracy_on_tetrahedra)
+    studies = (forsyth_iterations, tracy_steady_errors, tracy_on_tetrahedra, theis, polyres_statistics, cover_refinement, ross)
     return {name: (example(name).title + ".", of_case(name)) for name in cases} | {
         study.__name__: (study.__doc__ or "", study) for study in studies
     }

@@ -169,18 +169,12 @@ void predict_heads(Flow *flow, const double *gain) {
     }
 }
 
-/* Flux updating: the head at which each node holds `gain` more. A full node keeps its pressure. */
+/* Flux updating: the head at which each node holds `gain` more, as far as it has room. */
 void store_water(Flow *flow, const double *gain) {
     for (int node = 0; node < flow->owned; node++) {
-        if (flow->hold[node] == AT_UPPER || flow->hold[node] == AT_LOWER) continue;
+        if (gain[node] == 0 || flow->hold[node] == AT_UPPER || flow->hold[node] == AT_LOWER) continue;
         Blend storage = storage_alone(flow, node);
-        double head = flow->head[node], area = flow->pond_area[node];
-        if (area > 0 && head >= 0) {
-            head = larger(head + gain[node] / area, -DBL_MIN);
-        } else if (head < storage.entry || gain[node] < -flow->strict * flow->volume[node]) {
-            head = head_after_gain(&storage, smaller(head, storage.entry), gain[node]);
-        }
-        flow->head[node] = within_limits(flow, node, head);
+        flow->head[node] = within_limits(flow, node, head_after_gain(&storage, flow->head[node], gain[node]));
     }
 }
 
