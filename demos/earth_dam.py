@@ -31,7 +31,9 @@ full = rx.simulate(
         time=rx.Time(steady=True),
     )
 )
-rx.echo(f"With a full reservoir, {full.summary['sections']['centre line']:.4f} m²/day seeps through")
+rx.echo(
+    f"With a full reservoir, {full.summary['sections']['centre line']:.4f} m²/day seeps through"
+)
 
 result = rx.simulate(case, out, progress=True)
 rx.echo(result.account, result, sep="\n\n")

@@ -12,7 +12,9 @@ case = rx.Case(
     units=rx.Units(length="m", time="day"),
     mesh=rx.MeshFile(Path(__file__).parents[1] / "meshes" / "hillslope.geo"),
     soils={"soil": rx.texture("sandy loam", k_sat="3 m/day")},
-    initial=rx.Initial(steady=True, boundaries=[rx.Atmosphere("drizzle", group="ground", rain="2 mm/day"), stream]),
+    initial=rx.Initial(
+        steady=True, boundaries=[rx.Atmosphere("drizzle", group="ground", rain="2 mm/day"), stream]
+    ),
     boundaries=[
         rx.Atmosphere("ground", group="ground", rain=rx.Series([0, 2], ["130 mm/day", 0])),
         stream,

@@ -13,13 +13,33 @@ OBJECTS = [
     ("clay_loam", [(400, -60), (-400, -60), (-400, 0)]),
     ("sandy_loam", [(-120, -60), (120, -60), (120, -180)]),
     ("sandy_loam", [(-120, -60), (120, -180), (-120, -180)]),
-    ("clay_loam", [(-400, -60), (-120, -60), (-120, -180), (120, -180), (120, -60), (400, -60), (400, -500), (-400, -500)]),
+    (
+        "clay_loam",
+        [
+            (-400, -60),
+            (-120, -60),
+            (-120, -180),
+            (120, -180),
+            (120, -60),
+            (400, -60),
+            (400, -500),
+            (-400, -500),
+        ],
+    ),
 ]
-polygons = [rx.Region(f"object {n}", soil=soil, polygon=corners) for n, (soil, corners) in enumerate(OBJECTS, 1)]
+polygons = [
+    rx.Region(f"object {n}", soil=soil, polygon=corners)
+    for n, (soil, corners) in enumerate(OBJECTS, 1)
+]
 
 INSIDE = "abs(x) < 120 and -180 < z < -60"
 keys = ("theta_r", "theta_s", "alpha", "n", "k_sat")
-varied = rx.VanGenuchten(**{key: rx.Formula(f"where({INSIDE}, {getattr(block, key)}, {getattr(around, key)})") for key in keys})
+varied = rx.VanGenuchten(
+    **{
+        key: rx.Formula(f"where({INSIDE}, {getattr(block, key)}, {getattr(around, key)})")
+        for key in keys
+    }
+)
 
 ways = {
     "2a on the grid": case.replace(regions=polygons),
@@ -33,6 +53,8 @@ rx.echo(f"{'the manual':16}", *(f"{value:8.4f}" for value in POLYRES_STATISTICS[
 for name, result in results.items():
     rx.echo(f"{name:16}", *(f"{value:8.4f}" for value in polyres_statistics(result).values()))
 centres = results["2b"].points[results["2b"].cells].mean(axis=1)
-gap = np.subtract(*(results[name].sample("water_content", centres) for name in ("2a on the grid", "2b")))
+gap = np.subtract(
+    *(results[name].sample("water_content", centres) for name in ("2a on the grid", "2b"))
+)
 rx.echo(f"2a and 2b differ by at most {np.abs(gap).max():.1e}")
 results["2a meshed"].plot("output/polyres_2/water_content.png")

@@ -21,7 +21,10 @@ case = rx.Case(
     regions=[rx.Region("subsoil", soil="sand"), rx.Region("topsoil", soil="silt loam", z=(-60, 0))],
     initial=rx.Initial(
         steady=True,
-        boundaries=[rx.Flux("mean", side="top", flux="1 mm/day"), rx.FreeDrainage("base", side="bottom")],
+        boundaries=[
+            rx.Flux("mean", side="top", flux="1 mm/day"),
+            rx.FreeDrainage("base", side="bottom"),
+        ],
     ),
     boundaries=[
         rx.Atmosphere(
@@ -34,7 +37,9 @@ case = rx.Case(
         rx.FreeDrainage("recharge", side="bottom"),
     ],
     sinks=[rx.Roots("grass", depth=50, transpiration=rx.Series(times, 0.8 * demand / 10))],
-    time=rx.Time(start="2021-01-01", end="2023-01-01", outputs=["2021-08-01", "2022-03-01", "2022-08-01"]),
+    time=rx.Time(
+        start="2021-01-01", end="2023-01-01", outputs=["2021-08-01", "2022-03-01", "2022-08-01"]
+    ),
     probes=[rx.Probe("20 cm", z=-20), rx.Probe("100 cm", z=-100)],
 )
 result = rx.simulate(case, out, progress=True)

@@ -20,7 +20,13 @@ def test_a_water_content_that_the_soil_cannot_hold_is_refused():
 
 def test_a_steady_start_stays_until_the_forcing_changes():
     rain = rx.Flux("rain", side="top", flux=rx.Series([0, 0.5], [5, 0]))
-    result = rx.simulate(column(initial=rx.Initial(steady=True), boundaries=[rain, RAIN[1]], time=rx.Time(end=1, outputs=[0.5])))
+    result = rx.simulate(
+        column(
+            initial=rx.Initial(steady=True),
+            boundaries=[rain, RAIN[1]],
+            time=rx.Time(end=1, outputs=[0.5]),
+        )
+    )
     assert result.field("head", 0.5) == pytest.approx(result.field("head", 0), abs=1e-6)
     other = rx.simulate(column(initial=rx.Initial(steady=True, boundaries=RAIN)))
     assert other.field("head", 0) == pytest.approx(result.field("head", 0))
@@ -28,9 +34,22 @@ def test_a_steady_start_stays_until_the_forcing_changes():
 
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 def test_a_start_from_an_earlier_result_on_the_same_mesh_or_another(tmp_path, dimension):
-    first = rx.simulate(column(dimension, boundaries=RAIN, time=rx.Time(end=1, outputs=[0.5])), tmp_path)
-    same = rx.simulate(column(dimension, boundaries=RAIN, initial=rx.Initial(result=tmp_path, time=0.5), time=rx.Time(end=0.5)))
+    first = rx.simulate(
+        column(dimension, boundaries=RAIN, time=rx.Time(end=1, outputs=[0.5])), tmp_path
+    )
+    same = rx.simulate(
+        column(
+            dimension,
+            boundaries=RAIN,
+            initial=rx.Initial(result=tmp_path, time=0.5),
+            time=rx.Time(end=0.5),
+        )
+    )
     assert same.field("water_content") == pytest.approx(first.field("water_content"), abs=1e-3)
-    finer = column(units=rx.Units("m", "s"), mesh=grid(dimension, cells=40, depth=1, width=0.6), initial=rx.Initial(result=tmp_path))
+    finer = column(
+        units=rx.Units("m", "s"),
+        mesh=grid(dimension, cells=40, depth=1, width=0.6),
+        initial=rx.Initial(result=tmp_path),
+    )
     result = rx.simulate(finer)
     assert 100 * result.field("head", 0) == pytest.approx(first.sample("head", 100 * result.points))

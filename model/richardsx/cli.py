@@ -104,6 +104,8 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command on every rank, and speak from the first."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
     first = MPI.COMM_WORLD.rank == 0
     with contextlib.ExitStack() as muted:
         if not first:

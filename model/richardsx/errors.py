@@ -44,8 +44,9 @@ class SimulationError(RichardsxError, RuntimeError):
 def suggest(word: object, known: "Iterable[object]") -> str:
     """The nearest known word, or else the whole list."""
     words = [str(name) for name in known]
-    if near := get_close_matches(str(word).lower(), words, n=1, cutoff=0.55):
-        return f'Did you mean "{near[0]}"?'
+    by_lower = {name.lower(): name for name in words}
+    if near := get_close_matches(str(word).lower(), by_lower, n=1, cutoff=0.55):
+        return f'Did you mean "{by_lower[near[0]]}"?'
     return f"Use one of: {', '.join(words)}." if words else "There are none to choose from."
 
 

@@ -107,7 +107,16 @@ VERSION_3 = (
         ((), {}),
         ((), {"rename": str.lower, "newline": "\r\n"}),
         (VERSION_3, {}),
-        (((" t f f t f t f t t t f", "True False False True False True False True True True False"), (" 0 1\nP0", "0 0 1\nP0")), {}),
+        (
+            (
+                (
+                    " t f f t f t f t t t f",
+                    "True False False True False True False True True True False",
+                ),
+                (" 0 1\nP0", "0 0 1\nP0"),
+            ),
+            {},
+        ),
     ],
 )
 def test_records_hold_up_to_their_time_and_upward_is_positive(tmp_path, edits, options):
@@ -116,7 +125,9 @@ def test_records_hold_up_to_their_time_and_upward_is_positive(tmp_path, edits, o
     assert result.budget.sinks == pytest.approx({"roots": -0.4}, rel=0.03)
     assert result.times.tolist() == [0, 1.5, 3]
     assert result.probes["node 3"].at(0)[0] == pytest.approx(-80)
-    assert result.summary["regions"]["layer 1"]["storage"]["initial"] == pytest.approx(35 * 0.262, rel=0.02)
+    assert result.summary["regions"]["layer 1"]["storage"]["initial"] == pytest.approx(
+        35 * 0.262, rel=0.02
+    )
 
 
 @pytest.mark.parametrize(
@@ -125,7 +136,14 @@ def test_records_hold_up_to_their_time_and_upward_is_positive(tmp_path, edits, o
         ([(" t f f f -1 f 0", " f f t f -1 f 0")], rx.Atmosphere, rx.FreeDrainage),
         ([(" t f f f -1 f 0", " f f f t -1 f -5")], rx.Atmosphere, rx.Seepage),
         ([(" t t -1 f", " t f 1 f"), (" t f f f -1", " t f f f 1")], rx.Head, rx.Head),
-        ([(" t t -1 f", " f f -1 f"), (" t f f f -1 f 0", " f f f f 1 f 0\nrTop rBot rRoot\n-1 0 0.1")], rx.Flux, rx.Head),
+        (
+            [
+                (" t t -1 f", " f f -1 f"),
+                (" t f f f -1 f 0", " f f f f 1 f 0\nrTop rBot rRoot\n-1 0 0.1"),
+            ],
+            rx.Flux,
+            rx.Head,
+        ),
     ],
 )
 def test_each_kind_of_boundary_runs(tmp_path, edits, top, bottom):
@@ -134,9 +152,16 @@ def test_each_kind_of_boundary_runs(tmp_path, edits, top, bottom):
     assert rx.simulate(case).budget.balance_error < 1e-6
 
 
-@pytest.mark.parametrize(("model", "law"), [(2, rx.BrooksCorey), (3, rx.AirEntryVanGenuchten), (4, rx.Kosugi)])
+@pytest.mark.parametrize(
+    ("model", "law"), [(2, rx.BrooksCorey), (3, rx.AirEntryVanGenuchten), (4, rx.Kosugi)]
+)
 def test_other_soil_models_start_from_water_contents(tmp_path, model, law):
-    edits = (" 0 0\nthr", f" {model} 0\nthr"), (" t t -1 f", " t t -1 t"), ("0 -100 1", "0 0.2 1"), (" -60 2", " 0.3 2")
+    edits = (
+        (" 0 0\nthr", f" {model} 0\nthr"),
+        (" t t -1 f", " t t -1 t"),
+        ("0 -100 1", "0 0.2 1"),
+        (" -60 2", " 0.3 2"),
+    )
     case = rx.load(project(tmp_path, *edits))
     assert type(case.soils["material 1"]) is law
     assert rx.simulate(case).probes["node 3"].water_content[0] == pytest.approx(0.25)
@@ -162,7 +187,10 @@ def test_what_would_change_the_flow_is_refused_by_name(tmp_path, old, new, messa
 def test_solutes_and_heat_get_one_notice_and_the_imported_case_runs_the_same(tmp_path):
     folder = project(tmp_path / "site", (" t f f t f", " t t t t f"))
     direct = launch("richardsx", "run", folder, "--out", tmp_path / "a", "--quiet", ranks=2)
-    assert direct.stderr == "richardsx: Skipped solute transport and heat transport: only the water flow is run.\n"
+    assert (
+        direct.stderr
+        == "richardsx: Skipped solute transport and heat transport: only the water flow is run.\n"
+    )
     assert launch("richardsx", "import", folder, cwd=tmp_path).returncode == 0
     imported = rx.simulate(rx.load(tmp_path / "site.toml")).summary
     for key in ("boundaries", "sinks", "storage"):
@@ -173,7 +201,12 @@ def test_solutes_and_heat_get_one_notice_and_the_imported_case_runs_the_same(tmp
 
 
 @settings(max_examples=300)
-@given(name=st.sampled_from(list(FILES)), at=st.floats(0, 1), cut=st.integers(0, 30), patch=st.text("tf0129.-e \n", max_size=3))
+@given(
+    name=st.sampled_from(list(FILES)),
+    at=st.floats(0, 1),
+    cut=st.integers(0, 30),
+    patch=st.text("tf0129.-e \n", max_size=3),
+)
 def test_a_damaged_project_loads_or_gives_a_clear_error(tmp_path, name, at, cut, patch):
     text, at = FILES[name], int(at * len(FILES[name]))
     with contextlib.suppress(rx.CaseError):
@@ -183,7 +216,9 @@ def test_a_damaged_project_loads_or_gives_a_clear_error(tmp_path, name, at, cut,
 @needs_field_files
 def test_chojnice_is_within_4_percent_of_hydrus_in_a_third_of_its_iterations():
     summary = rx.simulate(rx.load(FIELD / "hydrus/chojnice_sand")).summary
-    assert summary["boundaries"] | summary["sinks"] == pytest.approx({"top": 5.370, "bottom": -2.750, "roots": -2.627}, rel=0.04)
+    assert summary["boundaries"] | summary["sinks"] == pytest.approx(
+        {"top": 5.370, "bottom": -2.750, "roots": -2.627}, rel=0.04
+    )
     assert summary["balance_error"] < 1e-6
     assert summary["nonlinear_iterations"] <= 532_114 / 3
 
@@ -193,4 +228,6 @@ def test_kwb_runs_to_its_end():
     result = rx.simulate(rx.load(FIELD / "hydrus/kwb"))
     assert result.summary["time"] == 1279
     assert result.budget.balance_error < 1e-6
-    assert np.interp(82, result.history["time"], result.history["top"]) == pytest.approx(13.47, rel=0.1)
+    assert np.interp(82, result.history["time"], result.history["top"]) == pytest.approx(
+        13.47, rel=0.1
+    )

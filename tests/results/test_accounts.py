@@ -10,11 +10,17 @@ def assert_each_account_closes(summary):
     gross = sum(map(abs, (summary["boundaries"] | summary["sinks"]).values()))
     regions = summary["regions"]
     for name, region in regions.items():
-        stored = 0 if summary["steady"] else region["storage"]["final"] - region["storage"]["initial"]
+        stored = (
+            0 if summary["steady"] else region["storage"]["final"] - region["storage"]["initial"]
+        )
         assert sum(region["inflow"].values()) == pytest.approx(stored, abs=1e-6 * gross)
         for other in region["inflow"].keys() & regions.keys():
-            assert region["inflow"][other] == pytest.approx(-regions[other]["inflow"][name], abs=1e-12 * gross)
-    assert sum(each["storage"]["final"] for each in regions.values()) == pytest.approx(summary["storage"]["final"])
+            assert region["inflow"][other] == pytest.approx(
+                -regions[other]["inflow"][name], abs=1e-12 * gross
+            )
+    assert sum(each["storage"]["final"] for each in regions.values()) == pytest.approx(
+        summary["storage"]["final"]
+    )
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
@@ -39,28 +45,45 @@ def test_accounts_close_with_ponds_roots_and_regions_of_one_soil(dimension, stea
         regions=[
             rx.Region("all", soil="loam"),
             rx.Region("top", soil="loam", z=(70, 100)),
-            rx.Region("lens", soil="clay", z=(50, 85), **dict.fromkeys("xy"[: dimension - 1], (0, 40))),
+            rx.Region(
+                "lens", soil="clay", z=(50, 85), **dict.fromkeys("xy"[: dimension - 1], (0, 40))
+            ),
         ],
-        boundaries=[rx.Atmosphere("top", side="top", rain=30, max_ponding=2), rx.FreeDrainage("base", side="bottom")],
+        boundaries=[
+            rx.Atmosphere("top", side="top", rain=30, max_ponding=2),
+            rx.FreeDrainage("base", side="bottom"),
+        ],
         sinks=[rx.Roots("roots", transpiration=1, depth=60, stress="none")],
         time=rx.Time(steady=True) if steady else rx.Time(end=1),
     )
-    summary = rx.simulate(case.replace(regions=[r.replace(name=r.name + " region") for r in case.regions])).summary
+    summary = rx.simulate(
+        case.replace(regions=[r.replace(name=r.name + " region") for r in case.regions])
+    ).summary
     assert_each_account_closes(summary)
 
 
 @pytest.mark.parametrize("extrude", [None, 10])
 def test_uniform_flow_crosses_each_side_and_section_by_its_level_width(extrude):
-    halves = [(0, 0), (60, 0), (60, 70), (20, 40), (0, 40)], [(0, 40), (20, 40), (60, 70), (60, 100), (0, 100)]
+    halves = (
+        [(0, 0), (60, 0), (60, 70), (20, 40), (0, 40)],
+        [(0, 40), (20, 40), (60, 70), (60, 100), (0, 100)],
+    )
     case = column(
         mesh=rx.Polygons(size=3, extrude=extrude),
-        regions=[rx.Region(name, soil="loam", polygon=each) for name, each in zip("ab", halves, strict=True)],
+        regions=[
+            rx.Region(name, soil="loam", polygon=each)
+            for name, each in zip("ab", halves, strict=True)
+        ],
         boundaries=[rx.Flux("rain", side="top", flux=2), rx.FreeDrainage("base", side="bottom")],
         sections=[
             rx.Section("level", z=40),
             rx.Section("part", z=20.1, x=(0, 30)),
             rx.Section("bent", line=[(60, 90), (30, 10), (0, 50)]),
-            rx.Section("plane", point=(30, 5, 50) if extrude else (30, 50), normal=(1, 0, -2) if extrude else (1, -2)),
+            rx.Section(
+                "plane",
+                point=(30, 5, 50) if extrude else (30, 50),
+                normal=(1, 0, -2) if extrude else (1, -2),
+            ),
         ],
         time=rx.Time(steady=True),
     )
@@ -68,10 +91,14 @@ def test_uniform_flow_crosses_each_side_and_section_by_its_level_width(extrude):
     flows = {name: flow / width for name, flow in summary["sections"].items()}
     assert (flows["level"], flows["plane"]) == pytest.approx((-120, 120))
     assert (flows["part"], flows["bent"]) == pytest.approx((-60, 120), rel=0.06)
-    assert np.divide(summary["regions"]["a"]["sides"], width) == pytest.approx([-120, 0, 80, 40, 0], abs=1.5)
+    assert np.divide(summary["regions"]["a"]["sides"], width) == pytest.approx(
+        [-120, 0, 80, 40, 0], abs=1.5
+    )
 
 
-@pytest.mark.parametrize(("keys", "message"), [({"z": 100}, "is not inside the mesh"), ({"x": 3}, "is not an axis")])
+@pytest.mark.parametrize(
+    ("keys", "message"), [({"z": 100}, "is not inside the mesh"), ({"x": 3}, "is not an axis")]
+)
 def test_a_section_that_cuts_nothing_is_refused(keys, message):
     with pytest.raises(rx.CaseError, match=message):
         rx.simulate(column(sections=[rx.Section("s", **keys)]))
@@ -99,7 +126,12 @@ def test_sinks_sections_and_varied_soils_agree_on_one_and_three_ranks(tmp_path):
         assert done.returncode == 0, done.stderr
         summary = summary_in(tmp_path / str(ranks) / "out")
         assert_each_account_closes(summary)
-        found.append(summary["boundaries"] | summary["sinks"] | summary["sections"] | summary["regions"]["a"]["inflow"])
+        found.append(
+            summary["boundaries"]
+            | summary["sinks"]
+            | summary["sections"]
+            | summary["regions"]["a"]["inflow"]
+        )
     assert found[1] == pytest.approx(found[0], rel=1e-3)
     done = launch("richardsx", "check", tmp_path / "1/case.toml", "--out", tmp_path, ranks=2)
     assert (done.returncode, (tmp_path / "map.png").exists()) == (0, True)
@@ -107,11 +139,19 @@ def test_sinks_sections_and_varied_soils_agree_on_one_and_three_ranks(tmp_path):
 
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 def test_flux_updating_solves_once_a_step_and_conserves_unsaturated_water(dimension):
-    case = column(dimension, boundaries=[rx.Flux("rain", side="top", flux=5), rx.FreeDrainage("base", side="bottom")])
+    case = column(
+        dimension,
+        boundaries=[rx.Flux("rain", side="top", flux=5), rx.FreeDrainage("base", side="bottom")],
+    )
     ours = rx.simulate(case.replace(solver={"method": "flux_updating", "tolerance": 1e-4}))
-    assert ours.summary["nonlinear_iterations"] == ours.summary["steps"] + ours.summary["rejected_steps"]
+    assert (
+        ours.summary["nonlinear_iterations"]
+        == ours.summary["steps"] + ours.summary["rejected_steps"]
+    )
     assert ours.budget.balance_error < 1e-10
-    assert ours.field("water_content") == pytest.approx(rx.simulate(case).field("water_content"), abs=3e-3)
+    assert ours.field("water_content") == pytest.approx(
+        rx.simulate(case).field("water_content"), abs=3e-3
+    )
 
 
 def test_flux_updating_reports_the_water_that_saturated_soil_had_no_room_for():

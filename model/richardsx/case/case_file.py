@@ -5,10 +5,11 @@ from pathlib import Path
 
 from richardsx.case.case import Case
 from richardsx.errors import CaseError
-from richardsx.inputs.text import read_text
+from richardsx.inputs.text import read_text, was_guessed
 
 # Room for decades of hourly values written inline.
 MAX_CASE_BYTES = 64 << 20
+GUESSED = "The case file was read as Windows-1252. If names look wrong, save it as UTF-8."
 
 
 def read_case_file(path: Path) -> Case:
@@ -17,6 +18,8 @@ def read_case_file(path: Path) -> Case:
         keys = tomllib.loads(read_text(path, MAX_CASE_BYTES))
         if "source" in keys:
             raise CaseError("unknown key. Remove it.", "source")
+        if was_guessed(path) and isinstance(keys.get("notes", []), list):
+            keys["notes"] = [*keys.get("notes", []), GUESSED]
         return Case.read(keys | {"source": path})
     except CaseError as error:
         raise error.within(file=path) from None

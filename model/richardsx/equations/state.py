@@ -156,9 +156,11 @@ class State:
             slots["parameters"][mine] = sum(map(len, tables)) + table.shape[1] * np.arange(
                 len(table)
             )
+            slots["varied"][mine] = table.shape[1] * bool(self.materials.list[index].varied)
             tables.append(table.ravel())
         slots["residual_water"] = network.slot_volume * self.theta_r
         slots["pores"] = network.slot_volume * (self.theta_s - self.theta_r)
+        self.flow.any_varied = int(slots["varied"].any())
         slots["soil"] = network.slot_soil
         self._bind("parameters", np.concatenate(tables))
         self._bind("first_slot", network.first_slot)

@@ -77,7 +77,9 @@ def switches(tree: ast.expr) -> list[ast.expr]:
         ast.Compare(left, [sign], [right])
         for node in ast.walk(tree)
         if isinstance(node, ast.Compare)
-        for left, sign, right in zip([node.left, *node.comparators], node.ops, node.comparators, strict=False)
+        for left, sign, right in zip(
+            [node.left, *node.comparators], node.ops, node.comparators, strict=False
+        )
     ]
     return [pair for pair in pairs if variables(pair) == {"t"}]
 

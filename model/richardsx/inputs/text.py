@@ -28,17 +28,28 @@ def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
         raise CaseError(f"cannot be read: {error.strerror}.", file=path) from None
 
 
-def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
-    """The file's text with plain line ends: UTF-8, UTF-16 or else the Western code page."""
-    raw = read_bytes(path, limit)
+def _unicode(raw: bytes) -> str | None:
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
     start = raw[:400]
     if encoding == "utf-8-sig" and start.count(0) > len(start) / 4:
         encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
     try:
-        text = raw.decode(encoding)
+        return raw.decode(encoding)
     except UnicodeDecodeError:
-        # Digits and signs are the same in every code page, so no number can be misread.
+        return None
+
+
+def was_guessed(path: Path) -> bool:
+    """Whether `read_text` had to assume a code page."""
+    return _unicode(read_bytes(path)) is None
+
+
+def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
+    """The file's text with plain line ends: UTF-8, UTF-16 or else the Western code page."""
+    raw = read_bytes(path, limit)
+    # Digits and signs are the same in every code page, so no number can be misread.
+    text = _unicode(raw)
+    if text is None:
         text = raw.decode("cp1252", errors="replace")
     if "\0" in text:
         raise CaseError("is not a text file. Save it as UTF-8 text.", file=path)

@@ -138,9 +138,7 @@ def _join(drawing: Drawing, marks: list[Any]) -> None:
     np.minimum.at(first, *pairs)
     merged, distinct = points[first], points[np.unique(first)]
     starts = np.cumsum([0, *map(len, drawing.corners.values())])
-    drawing.rings = [
-        _with_points(merged[a:b], distinct, slack) for a, b in pairwise(starts)
-    ]
+    drawing.rings = [_with_points(merged[a:b], distinct, slack) for a, b in pairwise(starts)]
     for index, ring in enumerate(drawing.rings):
         if len(ring) < 3 or not shapely.Polygon(ring).is_valid:
             spot = shapely.Point(drawing.corners[names[index]][0])

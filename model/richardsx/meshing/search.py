@@ -55,6 +55,8 @@ class Sampler:
         cells, weights = find_cells(self.mesh, points, np.zeros(len(original), dtype=int))
         # DOLFINx may list a cell's corners in another order.
         nodes = geometry.input_global_indices[geometry.dofmaps[0][cells]]
-        weights = np.einsum("pi,pij->pj", weights, nodes[:, :, None] == self.cells[original[cells], None, :])
+        weights = np.einsum(
+            "pi,pij->pj", weights, nodes[:, :, None] == self.cells[original[cells], None, :]
+        )
         weights[cells < 0] = np.nan
         return np.einsum("pj,pj...->p...", weights, by_corner[original[cells]])

@@ -124,7 +124,9 @@ def draw_arrows(axes: Any, result: "Result", time: float | None) -> None:
     size, extent = np.linalg.norm(flux, axis=1), np.ptp(result.points, axis=0)
     spacing = np.full(2, extent.max() / ARROWS) if axes.get_aspect() == 1 else extent / ARROWS
     order = np.argsort(-size)
-    shown = order[np.unique((centres[order] - centres.min(axis=0)) // spacing, axis=0, return_index=True)[1]]
+    shown = order[
+        np.unique((centres[order] - centres.min(axis=0)) // spacing, axis=0, return_index=True)[1]
+    ]
     strongest = np.percentile(size[shown], 97)
     shown = shown[size[shown] > 1e-3 * strongest]
     # Round-off alone is no flow.

@@ -145,7 +145,9 @@ class Result:
             return np.repeat(values[:, None], self.cells.shape[1], axis=1)
         values = values[self.cells]
         if name in ("water_content", "saturation"):
-            values.flat[self._read("mesh/interface_corners")] = self._read(f"outputs/{self._output(time)}/interface_{name}")
+            values.flat[self._read("mesh/interface_corners")] = self._read(
+                f"outputs/{self._output(time)}/interface_{name}"
+            )
         return values
 
     def _output(self, time: float | None) -> int:

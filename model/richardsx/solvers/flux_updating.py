@@ -15,7 +15,8 @@ from richardsx.parallel import total
 from richardsx.solvers.newton import Newton, Reason
 
 # Each pass of the inversion gains at least three digits.
-PASSES = 4
+PASSES = 3
+NEARLY_FULL = 0.9
 
 
 class FluxUpdating(Newton):
@@ -47,11 +48,18 @@ class FluxUpdating(Newton):
         # In and beside saturated soil the linear solve's head stands, as Kirkland has it.
         edges, entry = state.network.edges, state.wetness["entry_head"]
         wettest = np.maximum(state.head, state.old_head)
-        wet = edges[np.maximum(wettest[edges["upper"]], wettest[edges["lower"]]) >= entry[edges["upper_slot"]]]
+        wet = edges[
+            np.maximum(wettest[edges["upper"]], wettest[edges["lower"]])
+            >= entry[edges["upper_slot"]]
+        ]
         updated = np.ones(state.network.count)
         updated[wet["upper"]] = updated[wet["lower"]] = 0
+        # Beside a water table in gravel a node may be dry, and that head would empty or flood it.
+        updated[state.network.slot_node[state.slots["old_saturation"] < NEARLY_FULL]] = 1
         for _ in range(PASSES):
-            state.kernels.store_water(state.flow, doubles((wanted - water()) * updated[: state.owned]))
+            state.kernels.store_water(
+                state.flow, doubles((wanted - water()) * updated[: state.owned])
+            )
             state.refresh()
         self.excess += float(total(state.comm, (wanted - water()).sum()))
         state.leftover[:] = 0

@@ -7,6 +7,7 @@ With ω the ratio of this step to the last, BDF2 reads
 Boundary flows are summed by the same rule, so that water is conserved exactly.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,9 @@ from richardsx.parallel import Floats, total
 
 # After a much shorter step, BDF2 would magnify that step's round-off and leftovers.
 MAX_RATIO = 4.0
+# Where flow is dying away, the last rate may be carried on for this share of its decay time.
+# Any longer, and a water table would sink past the drain that it is settling to.
+MAX_DECAY = 0.4
 # The error is averaged over at least this share of the soil that has changed since the start.
 # Over the moving front alone, steps would have to follow it cell by cell.
 REACH = 0.3
@@ -46,7 +50,7 @@ class History:
         self.excess = np.zeros(state.owned)
         self.gained = np.zeros(state.owned)
         self._per_volume = 1 / state.network.volume
-        self._amplitude = 0.0
+        self._amplitude = self._activity = self._decay = 0.0
 
     def plan(self, start: float, length: float, cautious: bool = False) -> Step:
         """Choose the scheme for a step, and set the state's time terms for it."""
@@ -54,7 +58,8 @@ class History:
         if self.second_order and self.smooth and not cautious:
             ratio = length / self.lengths[0]
             memory = ratio**2 / (1 + 2 * ratio)
-            if ratio <= MAX_RATIO and self._within_bounds(memory * self.lengths[0]):
+            span = memory * self.lengths[0]
+            if ratio <= MAX_RATIO and span * self._decay <= MAX_DECAY and self._within_bounds(span):
                 step = Step(start, length, 1 - memory / ratio, memory)
         state = self.state
         np.negative(self.excess, out=state.carried)
@@ -112,6 +117,9 @@ class History:
     def accept(self, step: Step, rate: Floats, estimate: Estimate | None) -> None:
         """Take the step just solved into the history."""
         self.lengths = [step.length, *self.lengths[:1]]
+        before, self._activity = self._activity, float(total(self.state.comm, np.abs(rate).sum()))
+        settling = self.smooth and before > self._activity > 0
+        self._decay = 2 * math.log(before / self._activity) / sum(self.lengths) if settling else 0.0
         self.rates = [rate, *self.rates[:1]]
         self.smooth += 1
         self.excess = self.state.leftover * step.span

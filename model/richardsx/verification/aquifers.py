@@ -18,8 +18,14 @@ def theis_case() -> Case:
         {
             "title": "A pumping well in a confined layer",
             "units": UNITS,
-            "mesh": {"x": {"breaks": breaks, "cells": [1] * 120}, "z": (0, THICKNESS, 4), "axisymmetric": True},
-            "soils": {"sand": {"texture": "sand", "k_sat": K_SAT, "specific_storage": SPECIFIC_STORAGE}},
+            "mesh": {
+                "x": {"breaks": breaks, "cells": [1] * 120},
+                "z": (0, THICKNESS, 4),
+                "axisymmetric": True,
+            },
+            "soils": {
+                "sand": {"texture": "sand", "k_sat": K_SAT, "specific_storage": SPECIFIC_STORAGE}
+            },
             "initial": {"water_table": START_LEVEL},
             "sinks": [{"name": "well", "type": "well", "rate": -PUMPING}],
             "time": {"end": DAYS[-1], "outputs": DAYS},
@@ -43,7 +49,9 @@ def ross_case(size: float = 0.1) -> Case:
     """Fine Gardner soil that dips over coarse, with a section far enough down to carry its limit."""
 
     def layer(below: float, above: float) -> Floats:
-        return np.array([(0, below), (LENGTH, below - DIP * LENGTH), (LENGTH, above - DIP * LENGTH), (0, above)])
+        return np.array(
+            [(0, below), (LENGTH, below - DIP * LENGTH), (LENGTH, above - DIP * LENGTH), (0, above)]
+        )
 
     water, x = {"model": "gardner", "theta_r": 0.0, "theta_s": 0.4}, 0.75 * LENGTH
     return Case.read(
@@ -69,5 +77,7 @@ def ross_case(size: float = 0.1) -> Case:
 
 def ross_length() -> float:
     """L = K tan φ / (q α) [(q / K*)^(α / α*) - q / K] (Ross, 1990). Stars mark the coarse soil."""
-    limit = (RECHARGE / COARSE["k_sat"]) ** (FINE["alpha"] / COARSE["alpha"]) - RECHARGE / FINE["k_sat"]
+    limit = (RECHARGE / COARSE["k_sat"]) ** (FINE["alpha"] / COARSE["alpha"]) - RECHARGE / FINE[
+        "k_sat"
+    ]
     return FINE["k_sat"] * DIP / (RECHARGE * FINE["alpha"]) * limit

@@ -112,4 +112,9 @@ def polyres_statistics(result: Result) -> dict[str, float]:
     """Statistics of the water content at the centres of the manual's 80 by 50 cells."""
     centres = np.stack(np.meshgrid(np.arange(-395, 400, 10), np.arange(-495, 0, 10)), axis=-1)
     water = result.sample("water_content", centres)
-    return {"minimum": water.min(), "maximum": water.max(), "mean": water.mean(), "deviation": water.std()}
+    return {
+        "minimum": water.min(),
+        "maximum": water.max(),
+        "mean": water.mean(),
+        "deviation": water.std(),
+    }

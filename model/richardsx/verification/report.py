@@ -105,8 +105,13 @@ def theis() -> Iterator[Check]:
     probes = simulate(aquifers.theis_case()).probes
     for (name, probe), radius in zip(probes.items(), aquifers.RADII, strict=True):
         for day in aquifers.DAYS:
-            exact, ours = aquifers.theis_drawdown(radius, day), aquifers.START_LEVEL - probe.at(day)[0]
-            yield Check(f"at {name}, day {day:g}", ours, exact, round(0.02 * exact, 5), "Theis (1935)")
+            exact, ours = (
+                aquifers.theis_drawdown(radius, day),
+                aquifers.START_LEVEL - probe.at(day)[0],
+            )
+            yield Check(
+                f"at {name}, day {day:g}", ours, exact, round(0.02 * exact, 5), "Theis (1935)"
+            )
 
 
 def polyres_statistics() -> Iterator[Check]:
@@ -125,7 +130,13 @@ def cover_refinement() -> Iterator[Check]:
         regions = [each.replace(size=each.size and scale * each.size) for each in case.regions]
         result = simulate(case.replace(mesh={"size": scale}, regions=regions))
         what = f"{result.summary['nodes']:,} nodes"
-        yield Check(f"outflow, {what}", outflow.found_in(result), outflow.value, outflow.tolerance, "PolyRES manual")
+        yield Check(
+            f"outflow, {what}",
+            outflow.found_in(result),
+            outflow.value,
+            outflow.tolerance,
+            "PolyRES manual",
+        )
         entered = sum(abs(flow) for flow in result.summary["regions"]["vault"]["inflow"].values())
         yield Check(f"into the vault, {what}", entered, 0.01, None, "the cover's purpose")
 
@@ -142,7 +153,15 @@ def _sections() -> dict[str, tuple[str, Callable[[], Iterator[Check]]]]:
         return lambda: case_checks(name)
 
     cases = dict.fromkeys(row.case for row in expected())
-    studies = (forsyth_iterations, tracy_steady_errors, tracy_on_tetrahedra, theis, polyres_statistics, cover_refinement, ross)
+    studies = (
+        forsyth_iterations,
+        tracy_steady_errors,
+        tracy_on_tetrahedra,
+        theis,
+        polyres_statistics,
+        cover_refinement,
+        ross,
+    )
     return {name: (example(name).title + ".", of_case(name)) for name in cases} | {
         study.__name__: (study.__doc__ or "", study) for study in studies
     }

@@ -10,7 +10,10 @@ static inline Flux with_kept_k(const Flow *flow, const Edge *edge, Flux f) {
 static void add_edge_flows(Flow *flow) {
     double *residual = flow->residual, *diagonal = flow->diagonal, *matrix = flow->matrix;
     for (const Edge *edge = flow->edges; edge < flow->edges + flow->edge_count; edge++) {
-        Wetness *upper = &flow->wetness[edge->upper_slot], *lower = &flow->wetness[edge->lower_slot];
+        Wetness spare[2];
+        const Wetness *ends[2];
+        edge_ends(flow, edge->upper_slot, edge->lower_slot, ends, spare);
+        const Wetness *upper = ends[0], *lower = ends[1];
         double gamma = edge->gamma;
         Flux f = edge_flux(flow->weighting, upper, lower, edge->drop, gamma);
         if (flow->picard) f = (Flux){f.q, f.k, f.k, -f.k, 0, 0};
@@ -28,8 +31,8 @@ static void add_edge_flows(Flow *flow) {
 
         flow->conductance[edge->upper] += fabs(gamma) * f.k;
         flow->conductance[edge->lower] += fabs(gamma) * f.k;
-        upper->outflow += larger(gamma * f.through_upper, 0);
-        lower->outflow += larger(-gamma * f.through_lower, 0);
+        flow->wetness[edge->upper_slot].outflow += larger(gamma * f.through_upper, 0);
+        flow->wetness[edge->lower_slot].outflow += larger(-gamma * f.through_lower, 0);
     }
 }
 

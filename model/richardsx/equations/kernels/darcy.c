@@ -27,12 +27,8 @@ void darcy_flux(const Flow *flow, int32_t dimension, int32_t cell_count, const i
     int corners = dimension + 1, z = dimension - 1;
     for (size_t cell = 0; cell < (size_t)cell_count; cell++) {
         const double *corner[4];
-        const Wetness *wetness[4];
         double gradient[4][3];
-        for (int i = 0; i < corners; i++) {
-            corner[i] = points + (size_t)dimension * cell_nodes[cell * corners + i];
-            wetness[i] = &flow->wetness[cell_slots[cell * corners + i]];
-        }
+        for (int i = 0; i < corners; i++) corner[i] = points + (size_t)dimension * cell_nodes[cell * corners + i];
         basis_gradients(dimension, corner, gradient);
         for (int i = 0; i < corners; i++)
             for (int j = 0; j < corners; j++) {
@@ -41,7 +37,10 @@ void darcy_flux(const Flow *flow, int32_t dimension, int32_t cell_count, const i
                 for (int axis = 0; axis < dimension; axis++)
                     gamma -= gradient[i][axis] * k_sat[cell * dimension + axis] * gradient[j][axis];
                 if (gamma == 0) continue;
-                double q = gamma * edge_flux(flow->weighting, wetness[i], wetness[j], drop, gamma).q;
+                Wetness spare[2];
+                const Wetness *ends[2];
+                edge_ends(flow, cell_slots[cell * corners + i], cell_slots[cell * corners + j], ends, spare);
+                double q = gamma * edge_flux(flow->weighting, ends[0], ends[1], drop, gamma).q;
                 for (int axis = 0; axis < dimension; axis++)
                     flux[cell * dimension + axis] += q * (corner[j][axis] - corner[i][axis]);
             }

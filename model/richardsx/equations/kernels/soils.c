@@ -6,8 +6,8 @@ static inline double clamp(double x, double low, double high) { return smaller(l
 
 static inline bool is_saturated(const Wetness *w) { return w->excess >= 0; }
 
-/* Evaluate a slot's law into w, whose entry head is set. Returns ln S_e. */
-static inline double evaluate_law(const Flow *flow, const Slot *slot, double head, Wetness *w) {
+/* Evaluate a law into w, whose entry head is set. Returns ln S_e. */
+static inline double evaluate_with(const Flow *flow, int soil, const double *parameters, double head, Wetness *w) {
     w->excess = head - w->entry_head;
     if (w->excess >= -flow->saturated_within) {
         w->excess = larger(w->excess, 0);
@@ -16,13 +16,33 @@ static inline double evaluate_law(const Flow *flow, const Slot *slot, double hea
         return 0;
     }
     double law[4];
-    flow->laws[slot->soil](head, flow->parameters + slot->parameters, law);
+    flow->laws[soil](head, parameters, law);
     w->saturation = exp(law[0]);
     w->capacity = w->saturation * law[1];
     w->k = exp(law[2]);
     w->log_k = law[2];
     w->log_slope = law[3];
     return law[0];
+}
+
+static inline double evaluate_law(const Flow *flow, const Slot *slot, double head, Wetness *w) {
+    return evaluate_with(flow, slot->soil, flow->parameters + slot->parameters, head, w);
+}
+
+/* The two ends of an edge. The fitted flux needs one law along it, so where parameters vary from
+ * node to node both ends are evaluated again, into `spare`, with the mean of the two. */
+static inline void edge_ends(const Flow *flow, int upper, int lower, const Wetness *ends[2], Wetness spare[2]) {
+    ends[0] = &flow->wetness[upper], ends[1] = &flow->wetness[lower];
+    if (!flow->any_varied || !flow->slots[upper].varied) return;
+    const Slot *a = &flow->slots[upper], *b = &flow->slots[lower];
+    double mean[a->varied], entry = (ends[0]->entry_head + ends[1]->entry_head) / 2;
+    for (int i = 0; i < a->varied; i++)
+        mean[i] = (flow->parameters[a->parameters + i] + flow->parameters[b->parameters + i]) / 2;
+    for (int end = 0; end < 2; end++) {
+        spare[end].entry_head = entry;
+        evaluate_with(flow, a->soil, mean, ends[end]->excess + ends[end]->entry_head, &spare[end]);
+        ends[end] = &spare[end];
+    }
 }
 
 /* Most of a dry domain is idle, so only heads that have changed are evaluated. */

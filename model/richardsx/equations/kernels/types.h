@@ -18,6 +18,7 @@ typedef struct {
     double squeezed;       /* water in elastic storage since time 0 */
     int32_t soil;
     int32_t parameters;    /* where its parameters start */
+    int32_t varied;        /* how many it has if they are its own, and 0 if the soil is uniform */
 } Slot;
 
 /* A slot's law at its node's head. */
@@ -66,6 +67,7 @@ typedef struct {
 
     Weighting weighting;
     Update update;
+    int32_t any_varied;
     int32_t picard;
     int32_t frozen;        /* use the edges' k_r of the last assembly that was not */
     double rate;           /* 1 / Δt */
