@@ -24,6 +24,7 @@ def _record(name: str) -> np.dtype:
     return np.dtype(fields, align=True)
 
 
+_DOUBLES = ffi.typeof("double[]")
 SLOT, WETNESS, EDGE = _record("Slot"), _record("Wetness"), _record("Edge")
 
 
@@ -42,4 +43,4 @@ def pointer(array: np.ndarray) -> Any:
 
 def doubles(array: np.ndarray) -> Any:
     """A pointer to an array of floats, for one call."""
-    return ffi.from_buffer("double[]", array)
+    return ffi.from_buffer(_DOUBLES, array)

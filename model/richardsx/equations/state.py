@@ -53,7 +53,11 @@ class State:
         self.proposal, self.rounded = self._own("proposal"), self._own("rounded")
         self.reaction = self._own("reaction")
         self.hold = self._bind("hold", np.zeros(self.owned, dtype=np.int32))
-        self._bind("by_saturation", np.zeros(self.owned, dtype=np.int32))
+        self.by_saturation = self._bind("by_saturation", np.zeros(self.owned, dtype=np.int32))
+        for name in ("edge_outflow", "edge_slope", "edge_conductance"):
+            self._own(name)
+        self._bind("moved", np.zeros(network.count, dtype=np.uint8))
+        self._stale = self._bind("stale", np.ones(network.count, dtype=np.uint8))
         self._ghosted = PETSc.Vec().createGhostWithArray(
             network.halo.ghosts.astype(PETSc.IntType), self.head, (self.owned, None), comm=self.comm
         )
@@ -77,6 +81,16 @@ class State:
         """Evaluate the soil laws at the present heads."""
         self.exchange_heads()
         self.kernels.refresh_soils(self.flow)
+
+    def forget_edges(self) -> None:
+        """Have the next assembly redo every edge, because something other than heads has changed."""
+        self._stale[:] = True
+
+    def use_picard(self, picard: bool) -> None:
+        """Choose between Picard's matrix and the Jacobian."""
+        if picard != self.flow.picard:
+            self.flow.picard = picard
+            self.forget_edges()
 
     def accept(self) -> None:
         """Make the present state the old one."""
@@ -112,6 +126,7 @@ class State:
 
     def keep_edge_flows(self) -> Floats:
         """Have each assembly leave the flow down every edge in the array returned."""
+        self.forget_edges()
         return self._bind("edge_flow", np.zeros(len(self.network.edges)))
 
     def keep_edge_conductivities(self) -> None:
@@ -124,7 +139,7 @@ class State:
         self.jacobian.close()
 
     def _compile(self) -> tuple[Any, Any]:
-        return kernels(), ffi.new("Law[]", [compiled_law(soil) for soil in self.soils])
+        return kernels(), ffi.new("Law[]", [(each.law, each.law_batch) for each in map(compiled_law, self.soils)])
 
     def _bind(self, name: str, array: np.ndarray) -> np.ndarray:
         self._bound[name] = array
@@ -163,6 +178,8 @@ class State:
         self.flow.any_varied = int(slots["varied"].any())
         slots["soil"] = network.slot_soil
         self._bind("parameters", np.concatenate(tables))
+        self._bind("slot_node", network.slot_node.astype(np.int32))
+        self._bind("slots_by_soil", np.argsort(network.slot_soil, kind="stable").astype(np.int32))
         self._bind("first_slot", network.first_slot)
         self._bind("volume", network.volume)
 

@@ -56,6 +56,7 @@ class System:
     def use_weighting(self, name: str) -> None:
         """Weight k_r along edges by this scheme from now on."""
         self.state.flow.weighting = getattr(self.state.kernels, name.upper())
+        self.state.forget_edges()
 
     def evaluate(self) -> Misfit:
         """Assemble the residual and the Jacobian at the state's heads."""

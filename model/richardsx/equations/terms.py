@@ -36,6 +36,7 @@ class Term:
     last_volumes: Nodal = 0.0
     # The inflow that its uptake last gave.
     taken: Nodal = 0.0
+    _ramps: tuple[object, list] = (None, [])
 
     def at(self, time: float) -> Condition:
         """Its condition at `time`."""
@@ -71,8 +72,10 @@ class Term:
         self.taken = taken
         where = state.flow, len(nodes), ffi.from_buffer("int32_t[]", nodes)
         state.kernels.add_inflow(*where, doubles(taken), doubles(slope))
-        for ends in uptake.ramps:
-            state.kernels.stop_on_ramp(*where, *(doubles(np.full(len(nodes), end)) for end in ends))
+        if self._ramps[0] is not uptake:
+            self._ramps = uptake, [[doubles(np.full(len(nodes), end)) for end in ends] for ends in uptake.ramps]
+        for ends in self._ramps[1]:
+            state.kernels.stop_on_ramp(*where, *ends)
 
     def flows(self, state: State) -> tuple[Floats, tuple[float, ...]]:
         """The inflow at each node, and the rates of its items on this rank."""

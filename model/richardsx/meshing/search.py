@@ -25,7 +25,17 @@ def find_cells(mesh: dolfinx.mesh.Mesh, points: Floats, rank: Indices) -> tuple[
     top = mesh.topology.dim
     cells, weights = np.full(len(points), -1), np.zeros((len(points), top + 1))
     nodes = mesh.geometry.x[:, :top]
-    tree = dolfinx.geometry.bb_tree(mesh, top, padding=OUTSIDE * np.ptp(nodes, axis=0).max())
+    padding = OUTSIDE * np.ptp(nodes, axis=0).max()
+    # A tree of all cells costs more than a large run's first steps. Only those level with a
+    # point along every axis can hold it.
+    candidates = np.arange(len(mesh.geometry.dofmaps[0]), dtype=np.int32)
+    for along, places in zip(nodes.T, np.sort(points, axis=0).T, strict=True):
+        spans = [along[corner] for corner in mesh.geometry.dofmaps[0][candidates].T]
+        low, high = np.minimum.reduce(spans) - padding, np.maximum.reduce(spans) + padding
+        candidates = candidates[np.searchsorted(places, low) < np.searchsorted(places, high)]
+    if not len(candidates):
+        return cells, weights
+    tree = dolfinx.geometry.bb_tree(mesh, top, padding=padding, entities=candidates)
     near = dolfinx.geometry.compute_collisions_points(tree, np.pad(points, ((0, 0), (0, 3 - top))))
     which = np.repeat(np.arange(len(points)), np.diff(near.offsets))
     corners = nodes[mesh.geometry.dofmaps[0][near.array]]

@@ -13,25 +13,26 @@ from richardsx.soils.nodal_code import law_source
 from richardsx.soils.soil import SATURATED_WITHIN, Soil
 
 _ffi = cffi.FFI()
-_ffi.cdef("void law(double, const double *, double *);")
+_ffi.cdef("void law(double, const double *, double *);"
+"void law_batch(int, const double *, const double *, double *);")
 
 # ln(suction) is bisected within ±this, to round-off.
 LOG_SUCTION_RANGE, BISECTIONS = 40.0, 60
 
 
 def compiled_law(soil: Soil) -> Any:
-    """A pointer to the code of a soil's law."""
-    return load_library(_ffi, law_source(type(soil), tuple(soil.parameters()))).law
+    """The library that holds a soil's `law` and `law_batch`."""
+    return load_library(_ffi, law_source(type(soil), tuple(soil.parameters())))
 
 
 def logarithms_at(soil: Soil, head: float) -> Floats:
     """ln S_e, its slope, ln k_r and its slope."""
-    out = np.zeros(4)
+    out = np.zeros(6)
     if head < soil.entry_head - SATURATED_WITHIN:
-        compiled_law(soil)(
+        compiled_law(soil).law(
             head, list(soil.parameters().values()), _ffi.from_buffer("double[]", out)
         )
-    return out
+    return out[:4]
 
 
 def head_holding(soil: Soil, water_content: ArrayLike) -> Floats:

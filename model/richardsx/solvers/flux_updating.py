@@ -28,6 +28,7 @@ class FluxUpdating(Newton):
 
     def _test(self, _snes: Any, iteration: int, _norms: Any) -> int:
         self.state.flow.frozen = iteration == 0
+        self.state.forget_edges()
         if not np.isfinite(self.misfit.worst):
             return Reason.DIVERGED_LOCAL_MIN
         return Reason.CONVERGED_ITS if iteration else Reason.ITERATING

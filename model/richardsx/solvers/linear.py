@@ -27,6 +27,21 @@ def _ilu(ranks: int, levels: int, tolerance: float) -> Options:
     return {**_BICGSTAB, "ksp_rtol": tolerance, **ilu}
 
 
+def _multigrid() -> Options:
+    """For large saturated zones, where ILU's iterations grow with the mesh."""
+    smoother = {"ksp_type": "richardson", "ksp_max_it": 1, "pc_type": "bjacobi", **_nested("sub_", _PIVOTS)}
+    return {
+        **_BICGSTAB,
+        "ksp_rtol": 1e-5,
+        "ksp_max_it": 100,
+        "pc_type": "gamg",
+        "pc_gamg_agg_nsmooths": 0,
+        "pc_gamg_threshold": 0.02,
+        **_nested("mg_levels_", smoother),
+        **_nested("mg_coarse_sub_", _PIVOTS),
+    }
+
+
 def _direct(ranks: int, dimension: int) -> Options:
     lu = {"pc_type": "lu", **_PIVOTS}
     if dimension == 1 and ranks == 1:
@@ -40,7 +55,7 @@ def presets(dimension: int, nodes: int, ranks: int) -> list[Options]:
     """What to try for a mesh, in order."""
     if dimension == 1:
         return [_direct(ranks, dimension)]
-    ladder = [_ilu(ranks, 0, 1e-4), _ilu(ranks, 1, 1e-6), _ilu(ranks, 3, 1e-8)]
+    ladder = [_ilu(ranks, 0, 1e-4), _ilu(ranks, 1, 1e-5), _multigrid(), _ilu(ranks, 3, 1e-8)]
     if nodes <= (1_000_000 if dimension == 2 else 60_000):
         ladder.append(_direct(ranks, dimension))
     return ladder

@@ -26,6 +26,10 @@ SINGULAR = 1e-11
 MOST_EXTENSION = 10
 # Two iterations that leave this share of the squared residual have got nowhere.
 STALLED = 0.7
+# Idle nodes together may use up this share of the imbalance allowed.
+IDLE = 0.3
+# A linear solve that takes more iterations than this calls for a stronger preset.
+SLOW = 80
 # Tracy's hybrid starts with ten Picard iterations.
 PICARD_ITERATIONS = 10
 # A line search that has halved the step this often is in a local minimum, and takes it whole.
@@ -60,7 +64,7 @@ class Newton:
         snes.setConvergenceTest(self._test)
         snes.setTolerances(max_it=1 << 30)
         snes.setMaxFunctionEvaluations(1 << 30)
-        nodes = system.domain.node_map.size_global
+        nodes = self._nodes = system.domain.node_map.size_global
         rungs = presets(system.domain.dimension, nodes, system.comm.size)
         self.ladder = Ladder(snes, rungs, settings.petsc)
         try:
@@ -79,14 +83,17 @@ class Newton:
         self._norms: list[float] = []
         self._cycling, self._stalls = False, 0
         self._head_change = np.inf
-        state.flow.picard = self._picard > 0
+        state.use_picard(self._picard > 0)
         self._iterate.array[:] = state.proposal[:] = state.rounded[:] = state.head[:owned]
         self.snes.solve(None, self._iterate)
         self.taken: int = self.snes.getIterationNumber()
         self.linear_failure = self.snes.getConvergedReason() == Reason.DIVERGED_LINEAR_SOLVE
         self.iterations += self.taken + self.linear_failure
         self.linear_iterations += self.snes.getLinearSolveIterations()
-        return self.snes.getConvergedReason() > 0
+        converged = self.snes.getConvergedReason() > 0
+        if converged and self.snes.getLinearSolveIterations() > SLOW * self.taken:
+            self.ladder.climb()
+        return converged
 
     def conclude(self, span: float) -> None:
         """Finish a step that is kept, once its flows are read. Converged heads need nothing."""
@@ -125,7 +132,9 @@ class Newton:
         if self._cycling:
             step.scale(0.5)
         state.kernels.propose_heads(state.flow, doubles(step.array_r))
-        state.flow.picard = self.snes.getIterationNumber() + 1 < self._picard
+        state.use_picard(self._picard > 0 and self.snes.getIterationNumber() + 1 < self._picard)
+        allowed = BALANCE * (self.misfit.gross + self.gross_so_far)
+        state.flow.idle = IDLE * allowed / self._nodes
         if self.settings.head_tolerance:
             change = np.abs(state.proposal - state.head[: state.owned]).max(initial=0)
             self._head_change = float(largest(state.comm, change))

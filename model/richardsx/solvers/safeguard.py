@@ -53,4 +53,5 @@ class Safeguard:
         closed = network.spread(self._steps_left) > 0
         shut = closed[edges["upper"]] | closed[edges["lower"]]
         network.edges["gamma"][self._negative] = np.where(shut, 0, edges["gamma"])
+        self.state.forget_edges()
         self._closed = float(total(self.state.comm, shut.sum()))

@@ -7,40 +7,64 @@ static inline Flux with_kept_k(const Flow *flow, const Edge *edge, Flux f) {
     return (Flux){*k * fall, *k, *k, -*k, 0, 0};
 }
 
+static void clear_row(Flow *flow, int node) {
+    for (int row = node; row < 2 * flow->owned; row += flow->owned)
+        for (int entry = flow->row_start[row]; entry < flow->row_start[row + 1]; entry++)
+            flow->matrix[entry] = 0;
+}
+
+/* Empty the sums of each owned node that has moved or has a neighbour that has. */
+static void clear_stale_nodes(Flow *flow) {
+    uint8_t *stale = flow->stale, *moved = flow->moved;
+    for (const Edge *edge = flow->edges; edge < flow->edges + flow->edge_count; edge++)
+        if (moved[edge->upper] | moved[edge->lower]) stale[edge->upper] = stale[edge->lower] = true;
+    memset(stale + flow->owned, false, flow->nodes - flow->owned);
+    for (int node = 0; node < flow->owned; node++) {
+        if (!stale[node]) continue;
+        clear_row(flow, node);
+        flow->edge_outflow[node] = flow->edge_slope[node] = flow->edge_conductance[node] = 0;
+        for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++) flow->wetness[s].outflow = 0;
+    }
+}
+
+/* One end's share of an edge: the flow that leaves it, and that flow's slopes. */
+static inline void add_to_end(Flow *flow, int node, int slot, int entry, double outflow, double by_own,
+                              double by_other, double conductance, double through) {
+    if (!flow->stale[node]) return;
+    flow->edge_outflow[node] += outflow;
+    flow->edge_slope[node] += by_own;
+    flow->matrix[entry] += by_other;
+    flow->edge_conductance[node] += conductance;
+    flow->wetness[slot].outflow += larger(through, 0);
+}
+
 static void add_edge_flows(Flow *flow) {
-    double *residual = flow->residual, *diagonal = flow->diagonal, *matrix = flow->matrix;
     for (const Edge *edge = flow->edges; edge < flow->edges + flow->edge_count; edge++) {
+        if (!(flow->stale[edge->upper] | flow->stale[edge->lower])) continue;
         Wetness spare[2];
         const Wetness *ends[2];
         edge_ends(flow, edge->upper_slot, edge->lower_slot, ends, spare);
-        const Wetness *upper = ends[0], *lower = ends[1];
         double gamma = edge->gamma;
-        Flux f = edge_flux(flow->weighting, upper, lower, edge->drop, gamma);
+        Flux f = edge_flux(flow->weighting, ends[0], ends[1], edge->drop, gamma);
         if (flow->picard) f = (Flux){f.q, f.k, f.k, -f.k, 0, 0};
         if (flow->edge_k) f = with_kept_k(flow, edge, f);
         if (flow->edge_flow) flow->edge_flow[edge - flow->edges] = gamma * f.q;
-        double by_upper = gamma * (f.by_upper + f.through_upper * upper->log_slope);
-        double by_lower = gamma * (f.by_lower + f.through_lower * lower->log_slope);
-
-        residual[edge->upper] += gamma * f.q;
-        residual[edge->lower] -= gamma * f.q;
-        diagonal[edge->upper] += by_upper;
-        diagonal[edge->lower] -= by_lower;
-        matrix[edge->upper_entry] += by_lower;
-        matrix[edge->lower_entry] -= by_upper;
-
-        flow->conductance[edge->upper] += fabs(gamma) * f.k;
-        flow->conductance[edge->lower] += fabs(gamma) * f.k;
-        flow->wetness[edge->upper_slot].outflow += larger(gamma * f.through_upper, 0);
-        flow->wetness[edge->lower_slot].outflow += larger(-gamma * f.through_lower, 0);
+        double by_upper = gamma * (f.by_upper + f.through_upper * ends[0]->log_slope);
+        double by_lower = gamma * (f.by_lower + f.through_lower * ends[1]->log_slope);
+        add_to_end(flow, edge->upper, edge->upper_slot, edge->upper_entry, gamma * f.q, by_upper,
+                   by_lower, fabs(gamma) * f.k, gamma * f.through_upper);
+        add_to_end(flow, edge->lower, edge->lower_slot, edge->lower_entry, -gamma * f.q, -by_lower,
+                   -by_upper, fabs(gamma) * f.k, -gamma * f.through_lower);
     }
 }
 
 void assemble_soils(Flow *flow) {
     refresh_soils(flow);
-    start_with_storage(flow);
-    memset(flow->matrix, 0, flow->row_start[2 * flow->owned] * sizeof(double));
+    clear_stale_nodes(flow);
     add_edge_flows(flow);
+    memset(flow->moved, false, flow->nodes);
+    memset(flow->stale, false, flow->nodes);
+    add_storage(flow);
 }
 
 /* Prescribed inflow, leakage, ponding, free drainage, and the water that earlier steps carry in. */
@@ -54,7 +78,8 @@ void add_boundaries(Flow *flow) {
         for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++) {
             double drained = flow->slots[s].drain * flow->wetness[s].k;
             outflow += drained;
-            if (flow->picard) continue;
+            if (flow->picard || drained == 0) continue;
+            flow->stale[node] = true;
             slope += drained * flow->wetness[s].log_slope;
             flow->wetness[s].outflow += drained;
         }
@@ -96,12 +121,6 @@ static Hold hold_for(const Flow *flow, int node) {
     return residual >= 0 ? AT_LOWER : FREE;
 }
 
-static void clear_row(Flow *flow, int node) {
-    for (int row = node; row < 2 * flow->owned; row += flow->owned)
-        for (int entry = flow->row_start[row]; entry < flow->row_start[row + 1]; entry++)
-            flow->matrix[entry] = 0;
-}
-
 /* A leftover may be this share of a node's water or air, and the next step still makes it good. */
 static const double CARRIED_SHARE = 0.02;
 
@@ -131,6 +150,7 @@ void apply_bounds(Flow *flow, Misfit *misfit) {
         flow->reaction[node] = reaction;
         if (held) {
             clear_row(flow, node);
+            flow->stale[node] = true;
             flow->diagonal[node] = response = conductance;
             m.noise += DBL_EPSILON * terms;
         }

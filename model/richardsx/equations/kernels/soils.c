@@ -6,22 +6,30 @@ static inline double clamp(double x, double low, double high) { return smaller(l
 
 static inline bool is_saturated(const Wetness *w) { return w->excess >= 0; }
 
+/* Set the excess head, and all the rest too if the soil is saturated. */
+static inline bool saturates(const Flow *flow, double head, Wetness *w) {
+    w->excess = head - w->entry_head;
+    if (w->excess < -flow->saturated_within) return false;
+    w->excess = larger(w->excess, 0);
+    w->saturation = w->k = 1;
+    w->capacity = w->log_k = w->log_slope = 0;
+    return true;
+}
+
+static inline void take_law(const double *law, int stride, Wetness *w) {
+    w->saturation = law[4 * stride];
+    w->capacity = w->saturation * law[stride];
+    w->k = law[5 * stride];
+    w->log_k = law[2 * stride];
+    w->log_slope = law[3 * stride];
+}
+
 /* Evaluate a law into w, whose entry head is set. Returns ln S_e. */
 static inline double evaluate_with(const Flow *flow, int soil, const double *parameters, double head, Wetness *w) {
-    w->excess = head - w->entry_head;
-    if (w->excess >= -flow->saturated_within) {
-        w->excess = larger(w->excess, 0);
-        w->saturation = w->k = 1;
-        w->capacity = w->log_k = w->log_slope = 0;
-        return 0;
-    }
-    double law[4];
-    flow->laws[soil](head, parameters, law);
-    w->saturation = exp(law[0]);
-    w->capacity = w->saturation * law[1];
-    w->k = exp(law[2]);
-    w->log_k = law[2];
-    w->log_slope = law[3];
+    if (saturates(flow, head, w)) return 0;
+    double law[6];
+    flow->laws[soil].one(head, parameters, law);
+    take_law(law, 1, w);
     return law[0];
 }
 
@@ -45,15 +53,43 @@ static inline void edge_ends(const Flow *flow, int upper, int lower, const Wetne
     }
 }
 
+enum { BATCH = 128, LANES = 8 };
+
+/* Slots of one uniform soil that wait to be evaluated together. */
+typedef struct { int count, slots[BATCH]; double heads[BATCH]; } Batch;
+
+static void flush(Flow *flow, Batch *batch) {
+    if (batch->count == 0) return;
+    /* Whole vectors only, so that a head gives the same bits wherever it falls in a batch. */
+    int padded = (batch->count + LANES - 1) / LANES * LANES;
+    for (int i = batch->count; i < padded; i++) batch->heads[i] = batch->heads[0];
+    const Slot *slot = &flow->slots[batch->slots[0]];
+    double law[6 * BATCH];
+    flow->laws[slot->soil].batch(padded, batch->heads, flow->parameters + slot->parameters, law);
+    for (int i = 0; i < batch->count; i++) take_law(law + i, padded, &flow->wetness[batch->slots[i]]);
+    batch->count = 0;
+}
+
 /* Most of a dry domain is idle, so only heads that have changed are evaluated. */
 void refresh_soils(Flow *flow) {
-    for (int node = 0; node < flow->nodes; node++) {
+    Batch batch = {0};
+    for (int i = 0; i < flow->first_slot[flow->nodes]; i++) {
+        int s = flow->slots_by_soil[i], node = flow->slot_node[s];
         double head = flow->head[node];
         if (head == flow->evaluated_head[node]) continue;
-        flow->evaluated_head[node] = head;
-        for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++)
-            evaluate_law(flow, &flow->slots[s], head, &flow->wetness[s]);
+        flow->moved[node] = true;
+        const Slot *slot = &flow->slots[s];
+        if (slot->varied) {
+            evaluate_law(flow, slot, head, &flow->wetness[s]);
+        } else if (!saturates(flow, head, &flow->wetness[s])) {
+            if (batch.count == BATCH || (batch.count && flow->slots[batch.slots[0]].soil != slot->soil))
+                flush(flow, &batch);
+            batch.slots[batch.count] = s;
+            batch.heads[batch.count++] = head;
+        }
     }
+    flush(flow, &batch);
+    memcpy(flow->evaluated_head, flow->head, flow->nodes * sizeof(double));
 }
 
 /* V S_s S */
@@ -61,23 +97,22 @@ static inline double elastic_storage(const Slot *slot, const Wetness *w) {
     return slot->elasticity * (slot->residual_water + slot->pores * w->saturation);
 }
 
-/* Start each owned node's equation with its storage: V [θ - θ_old + S_s S (h - h_old)] / Δt. */
-static void start_with_storage(Flow *flow) {
+/* Add to each owned node's edge flows its storage: V [θ - θ_old + S_s S (h - h_old)] / Δt. */
+static void add_storage(Flow *flow) {
     for (int node = 0; node < flow->owned; node++) {
         double rise = flow->head[node] - flow->old_head[node];
         double gain = 0, slope = 0, elastic = 0;
         for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++) {
             const Slot *slot = &flow->slots[s];
-            Wetness *w = &flow->wetness[s];
+            const Wetness *w = &flow->wetness[s];
             gain += slot->pores * (w->saturation - slot->old_saturation);
             slope += slot->pores * w->capacity * (1 + slot->elasticity * rise);
             elastic += elastic_storage(slot, w);
-            w->outflow = 0;
         }
         flow->gain[node] = gain + elastic * rise;
-        flow->residual[node] = flow->gain[node] * flow->rate;
-        flow->diagonal[node] = (slope + elastic) * flow->rate;
-        flow->conductance[node] = elastic * flow->rate;
+        flow->residual[node] = flow->edge_outflow[node] + flow->gain[node] * flow->rate;
+        flow->diagonal[node] = flow->edge_slope[node] + (slope + elastic) * flow->rate;
+        flow->conductance[node] = flow->edge_conductance[node] + elastic * flow->rate;
     }
 }
 

@@ -1,7 +1,11 @@
 /* What Python and the kernels share. cffi reads this file too, so it holds declarations only. */
 
-/* A soil law generated from UFL. It stores ln S_e, its slope, ln k_r and its slope. */
-typedef void (*Law)(double head, const double *parameters, double *out);
+/* A soil law generated from UFL. It stores ln S_e, its slope, ln k_r, its slope, S_e and k_r:
+ * for one head, or for many with one quantity after the other. */
+typedef struct {
+    void (*one)(double head, const double *parameters, double *out);
+    void (*batch)(int count, const double *heads, const double *parameters, double *out);
+} Law;
 
 /* ROUGH is upstream where γ is positive and as FITTED elsewhere: a first guess for FITTED. */
 typedef enum { FITTED, UPSTREAM, CENTRAL, ROUGH } Weighting;
@@ -59,6 +63,7 @@ typedef struct {
 typedef struct {
     int32_t owned, nodes, edge_count;
     const int32_t *first_slot, *diagonal_entry, *row_start;
+    const int32_t *slot_node, *slots_by_soil;
     const Law *laws;
     const double *parameters, *volume;
     const Edge *edges;
@@ -77,7 +82,7 @@ typedef struct {
     double strict;         /* residual allowed anywhere, as a water content */
     double lenient;        /* and where the next step can make it good */
     double precision;      /* residual allowed, as a share of the terms that form it */
-    double damping;        /* storage per unit head added to the Jacobian alone */
+    double idle;           /* a residual so small that its node may stay as it is */
 
     /* By node. Boundaries and sinks prescribe these: */
     const double *inflow, *lower, *upper, *relief, *pond_area, *leakance;
@@ -88,6 +93,9 @@ typedef struct {
     double *head, *evaluated_head, *gain, *residual, *diagonal, *conductance;
     double *reaction, *leftover, *proposal, *rounded, *matrix;
     double *edge_flow, *edge_k; /* by edge, and only if they are asked for */
+    /* The sums over a node's edges, which stand until it or a neighbour moves. */
+    double *edge_outflow, *edge_slope, *edge_conductance;
+    uint8_t *moved, *stale;
     int32_t *hold, *by_saturation;
 } Flow;
 

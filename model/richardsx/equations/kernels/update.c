@@ -11,6 +11,7 @@
 static const double MAX_SATURATION_CHANGE = 0.2; /* per iteration */
 static const double MAX_GROWTH = 10;             /* of a suction or a pressure, per iteration */
 static const double LINEAR_WITHIN = 1e-3;        /* a smaller relative step needs no bending */
+static const double IDLE_WITHIN = 1e-4;          /* and a smaller one still may be left out */
 static const double CLOSE_ENOUGH = 0.02;         /* of the change in G, before a last correction */
 /* A k_r this close to 1 is rounded up. Left a hair short, a node would block the pressure that
  * has to pass through it, and a column of such nodes would cost an iteration each. */
@@ -145,7 +146,9 @@ static double within_limits(const Flow *flow, int node, double head) {
 void propose_heads(Flow *flow, const double *step) {
     for (int node = 0; node < flow->owned; node++) {
         double head = flow->head[node], change = -step[node];
-        if (flow->hold[node] != AT_UPPER && flow->hold[node] != AT_LOWER && head + change != head) {
+        bool idle = fabs(change) < IDLE_WITHIN * -head && fabs(change * flow->diagonal[node]) < flow->idle
+                    && flow->leftover[node] == flow->residual[node];
+        if (flow->hold[node] != AT_UPPER && flow->hold[node] != AT_LOWER && head + change != head && !idle) {
             head = flow->update == BLENDED  ? blended_head(flow, node, change)
                    : flow->update == SWITCH ? switched_head(flow, node, change)
                                             : head + change;
@@ -158,11 +161,11 @@ void propose_heads(Flow *flow, const double *step) {
 /* A first iterate, in which each unsaturated node has gained what the last steps suggest. */
 void predict_heads(Flow *flow, const double *gain) {
     for (int node = 0; node < flow->owned; node++) {
-        if (flow->hold[node] != FREE) continue;
+        if (flow->hold[node] != FREE || fabs(gain[node]) <= 1e-2 * flow->strict * flow->volume[node]) continue;
         Blend storage = storage_alone(flow, node);
         Level level = present_level(&storage);
         double head = flow->head[node], change = clamp(gain[node], -level.filled / 2, level.empty / 2);
-        if (level.slope <= 0 || fabs(change) < 1e-12 * level.filled) continue;
+        if (level.slope <= 0) continue;
         double step = change / level.slope;
         head = fabs(step) < 0.02 * (storage.entry - head) ? head + step : head_after_gain(&storage, head, change);
         flow->head[node] = within_limits(flow, node, head);
