@@ -46,5 +46,7 @@ def write_column(case: rx.Case, nodes: int, folder: Path) -> Path:
     (folder / "SELECTOR.IN").write_text("\n".join(records) + "\n")
     depths = np.linspace(0, -100, nodes)
     rows = [f"{n} {x} {start if n > 1 else 0} 1 1 0 1 1 1" for n, x in enumerate(depths, 1)]
-    (folder / "PROFILE.DAT").write_text("\n".join(["Pcp_File_Version=4", "0", f"{nodes} 0 0 1", *rows, "0\n"]))
+    (folder / "PROFILE.DAT").write_text(
+        "\n".join(["Pcp_File_Version=4", "0", f"{nodes} 0 0 1", *rows, "0\n"])
+    )
     return folder

@@ -36,7 +36,11 @@ SOLVER = {
 
 
 def _constant(prefix: str, value: object, name: str = "domain") -> dict[str, Any]:
-    return {f"{prefix}.Type": "Constant", f"{prefix}.GeomNames": name, f"Geom.{name}.{prefix}.Value": value}
+    return {
+        f"{prefix}.Type": "Constant",
+        f"{prefix}.GeomNames": name,
+        f"Geom.{name}.{prefix}.Value": value,
+    }
 
 
 def _keys(case: rx.Case, cells: tuple[int, int], z: np.ndarray) -> dict[str, Any]:
@@ -46,13 +50,17 @@ def _keys(case: rx.Case, cells: tuple[int, int], z: np.ndarray) -> dict[str, Any
     boxes = {"domain": whole}
     for n, region in enumerate(case.regions):
         layers = region.z and tuple(np.interp(region.z, z, range(len(z))))
-        boxes[f"r{n}"] = [given or span for given, span in zip((region.x, region.y, layers), whole, strict=True)]
+        boxes[f"r{n}"] = [
+            given or span for given, span in zip((region.x, region.y, layers), whole, strict=True)
+        ]
     soils = {f"r{n}": case.soils[region.soil] for n, region in enumerate(case.regions)}
 
     # Recharge enters the top cells, and in part those that the strip's edge cuts.
     strip, sources = case.boundaries[0], {"domain": 0.0}
     stretches = [
-        [((0, end // d * d), 1), ((end // d * d, end // d * d + d), end % d / d)] if end else [(span, 1)]
+        [((0, end // d * d), 1), ((end // d * d, end // d * d + d), end % d / d)]
+        if end
+        else [(span, 1)]
         for end, d, span in zip((strip.x[1], strip.y and strip.y[1]), size, whole, strict=False)
     ]
     for n, ((x, part_x), (y, part_y)) in enumerate(product(*stretches)):
@@ -87,18 +95,36 @@ def _keys(case: rx.Case, cells: tuple[int, int], z: np.ndarray) -> dict[str, Any
         **{f"Cell.{n}.dzScale.Value": thickness for n, thickness in enumerate(np.diff(z))},
         **{f"PhaseSources.water.Geom.{name}.Value": rate for name, rate in sources.items()},
     }
-    timing = {"BaseUnit": 1, "StartCount": 0, "StartTime": 0, "StopTime": case.time.end, "DumpInterval": case.time.end}
+    timing = {
+        "BaseUnit": 1,
+        "StartCount": 0,
+        "StartTime": 0,
+        "StopTime": case.time.end,
+        "DumpInterval": case.time.end,
+    }
     keys |= {f"TimingInfo.{key}": value for key, value in timing.items()}
     for key in ("TopoSlopesX", "TopoSlopesY", "Mannings"):
-        keys |= {f"{key}.Type": "Constant", f"{key}.GeomNames": "domain", f"{key}.Geom.domain.Value": 0}
+        keys |= {
+            f"{key}.Type": "Constant",
+            f"{key}.GeomNames": "domain",
+            f"{key}.Geom.domain.Value": 0,
+        }
     for key in ("Density", "Viscosity"):
         keys |= {f"Phase.water.{key}.Type": "Constant", f"Phase.water.{key}.Value": 1}
     for axis, rank, n, d in zip("XYZ", "PQR", count, size, strict=True):
-        keys |= {f"Process.Topology.{rank}": 1, f"ComputationalGrid.Lower.{axis}": 0, f"Geom.domain.Perm.TensorVal{axis}": 1}
+        keys |= {
+            f"Process.Topology.{rank}": 1,
+            f"ComputationalGrid.Lower.{axis}": 0,
+            f"Geom.domain.Perm.TensorVal{axis}": 1,
+        }
         keys |= {f"ComputationalGrid.N{axis}": n, f"ComputationalGrid.D{axis}": d}
     for side in sides:
         patch = f"Patch.{side}.BCPressure"
-        keys |= {f"{patch}.Type": "FluxConst", f"{patch}.Cycle": "constant", f"{patch}.always.Value": 0}
+        keys |= {
+            f"{patch}.Type": "FluxConst",
+            f"{patch}.Cycle": "constant",
+            f"{patch}.always.Value": 0,
+        }
     for name, box in boxes.items():
         keys |= {f"GeomInput.{name}_in.InputType": "Box", f"GeomInput.{name}_in.GeomName": name}
         for axis, (low, high) in zip("XYZ", box, strict=True):
@@ -106,35 +132,65 @@ def _keys(case: rx.Case, cells: tuple[int, int], z: np.ndarray) -> dict[str, Any
     for curve in ("RelPerm", "Saturation"):
         keys |= {f"Phase.{curve}.Type": "VanGenuchten", f"Phase.{curve}.GeomNames": " ".join(soils)}
     for name, soil in soils.items():
-        own = {"Perm.Type": "Constant", "Perm.Value": soil.k_sat, "Porosity.Type": "Constant", "Porosity.Value": soil.theta_s}
-        own |= {f"{curve}.{key}": value for curve in ("RelPerm", "Saturation") for key, value in (("Alpha", soil.alpha), ("N", soil.n))}
+        own = {
+            "Perm.Type": "Constant",
+            "Perm.Value": soil.k_sat,
+            "Porosity.Type": "Constant",
+            "Porosity.Value": soil.theta_s,
+        }
+        own |= {
+            f"{curve}.{key}": value
+            for curve in ("RelPerm", "Saturation")
+            for key, value in (("Alpha", soil.alpha), ("N", soil.n))
+        }
         own |= {"Saturation.SRes": soil.theta_r / soil.theta_s, "Saturation.SSat": 1}
         keys |= {f"Geom.{name}.{key}": value for key, value in own.items()}
     return keys | SOLVER
 
 
-def run_parflow(executable: Path, case: rx.Case, cells: tuple[int, int]) -> tuple[float, float, dict[str, float]]:
+def run_parflow(
+    executable: Path, case: rx.Case, cells: tuple[int, int]
+) -> tuple[float, float, dict[str, float]]:
     """The seconds of the whole process and of its solver, and the water content at each probe."""
     z = case.mesh.z.nodes(case.mesh.refine)
     entries = [str(part) for pair in _keys(case, cells, z).items() for part in pair]
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        (folder / "run.pfidb").write_text(f"{len(entries) // 2}\n" + "".join(f"{len(e)}\n{e}\n" for e in entries))
+        (folder / "run.pfidb").write_text(
+            f"{len(entries) // 2}\n" + "".join(f"{len(e)}\n{e}\n" for e in entries)
+        )
         # Its MPI is not ours.
-        environment = {"PATH": os.defpath, "HOME": scratch, "PARFLOW_DIR": scratch, "OMP_NUM_THREADS": "1"}
+        environment = {
+            "PATH": os.defpath,
+            "HOME": scratch,
+            "PARFLOW_DIR": scratch,
+            "OMP_NUM_THREADS": "1",
+        }
         started = time.perf_counter()
-        subprocess.run([executable, "run"], cwd=folder, env=environment, capture_output=True, check=True)
+        subprocess.run(
+            [executable, "run"], cwd=folder, env=environment, capture_output=True, check=True
+        )
         seconds = time.perf_counter() - started
-        timings = dict(line.split(",")[:2] for line in (folder / "run.out.timing.csv").read_text().splitlines())
+        timings = dict(
+            line.split(",")[:2] for line in (folder / "run.out.timing.csv").read_text().splitlines()
+        )
         raw = sorted(folder.glob("run.out.satur.*.pfb"))[-1].read_bytes()
-    saturation = np.frombuffer(raw, ">f8", offset=100).reshape(struct.unpack(">3i", raw[24:36])[::-1])
+    saturation = np.frombuffer(raw, ">f8", offset=100).reshape(
+        struct.unpack(">3i", raw[24:36])[::-1]
+    )
 
     def at(probe: rx.Probe) -> float:
         values = saturation
         centres = [(z[1:] + z[:-1]) / 2, *((np.arange(n) + 0.5) * 8 / n for n in cells[::-1])]
         for place, axis in zip((probe.z, probe.y or 0, probe.x), centres, strict=True):
-            values = np.apply_along_axis(lambda row, p=place, a=axis: np.interp(p, a, row), 0, values)
-        holding = [r for r in case.regions if all(lo <= getattr(probe, a) <= hi for a, (lo, hi) in r.ranges.items())]
+            values = np.apply_along_axis(
+                lambda row, p=place, a=axis: np.interp(p, a, row), 0, values
+            )
+        holding = [
+            r
+            for r in case.regions
+            if all(lo <= getattr(probe, a) <= hi for a, (lo, hi) in r.ranges.items())
+        ]
         return float(values) * case.soils[holding[-1].soil].theta_s
 
     return seconds, float(timings["KINSol"]), {probe.name: at(probe) for probe in case.probes}

@@ -3,8 +3,9 @@
 from richardsx import parallel as _parallel  # MPI must start before PETSc.
 
 # isort: split
-from richardsx.case.boundaries import Atmosphere, Flux, FreeDrainage, Head, Leaky, Seepage
+from richardsx.case.boundaries import Atmosphere, Flux, FreeDrainage, Head, Leaky, Seepage, Vent
 from richardsx.case.case import Case, Units
+from richardsx.case.fluids import Air, Water
 from richardsx.case.initial import Initial
 from richardsx.case.mesh import Axis, Grid, MeshFile, Polygons
 from richardsx.case.places import Probe, Region, Section
@@ -21,6 +22,7 @@ from richardsx.inspection import check
 from richardsx.loading import load
 from richardsx.results.budget import Budget
 from richardsx.results.result import Result
+from richardsx.results.result import open_result as open
 from richardsx.simulation import simulate
 from richardsx.soils.laws import (
     AirEntryVanGenuchten,
@@ -36,6 +38,7 @@ from richardsx.studies.convergence import converge
 from richardsx.verification.catalogue import example
 
 __all__ = [
+    "Air",
     "AirEntryVanGenuchten",
     "Atmosphere",
     "Axis",
@@ -79,12 +82,15 @@ __all__ = [
     "Time",
     "Units",
     "VanGenuchten",
+    "Vent",
+    "Water",
     "Well",
     "check",
     "converge",
     "echo",
     "example",
     "load",
+    "open",
     "simulate",
     "texture",
 ]

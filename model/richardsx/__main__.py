@@ -1,7 +1,0 @@
-"""`python -m richardsx`."""
-
-import sys
-
-from richardsx.cli import main
-
-sys.exit(main())

@@ -14,7 +14,7 @@ from richardsx.importers.hydrus import project_keys
 from richardsx.inspection import check
 from richardsx.loading import load
 from richardsx.parallel import MPI, echo, on_root
-from richardsx.simulation import simulate
+from richardsx.simulation import CHECKPOINT_SECONDS, simulate
 from richardsx.studies.convergence import converge
 from richardsx.verification.report import verify
 
@@ -27,7 +27,13 @@ def _run(flags: argparse.Namespace) -> int:
     out = flags.out or Path("output") / flags.case.resolve().stem
     for note in case.notes:
         echo(f"richardsx: {note}", file=sys.stderr)
-    result = simulate(case, out, progress=not flags.quiet)
+    result = simulate(
+        case,
+        out,
+        progress=not flags.quiet,
+        resume=flags.resume,
+        checkpoint_seconds=flags.checkpoint_seconds,
+    )
     if not flags.quiet:
         several = len(case.regions) > 1 or case.sections
         echo(f"{result.account}\n\n" * bool(several) + f"{result}\nResults are in {out}")
@@ -77,6 +83,15 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("case", type=Path, help=CASE)
     run.add_argument("--out", type=Path, help="the folder for the results (output/CASE)")
     run.add_argument("--quiet", action="store_true", help="print nothing but errors")
+    run.add_argument(
+        "--resume", action="store_true", help="go on from the checkpoint, if there is one"
+    )
+    run.add_argument(
+        "--checkpoint-seconds",
+        type=float,
+        default=CHECKPOINT_SECONDS,
+        help="wall time between checkpoints (600)",
+    )
     run.set_defaults(command=_run)
 
     look = commands.add_parser("check", help="describe and draw a case without solving it")

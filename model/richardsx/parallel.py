@@ -8,11 +8,11 @@ from typing import TextIO
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(_variable, "1")
 
-import numpy as np  # noqa: E402
-from mpi4py import MPI  # noqa: E402
-from numpy.typing import ArrayLike, NDArray  # noqa: E402
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import ArrayLike, NDArray
 
-from richardsx.errors import RichardsxError  # noqa: E402
+from richardsx.errors import RichardsxError
 
 __all__ = ["MPI", "Comm", "Floats", "Indices", "echo", "largest", "on_root", "together", "total"]
 

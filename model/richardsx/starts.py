@@ -12,7 +12,8 @@ from richardsx.inputs.varying import describe
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.search import Sampler
 from richardsx.parallel import Floats, together
-from richardsx.results.fields import COLUMNS, opened
+from richardsx.results.fields import Fields
+from richardsx.results.store import Store
 from richardsx.solvers.steady import settle
 from richardsx.solvers.stepper import Stepper
 
@@ -29,25 +30,27 @@ def _earlier_head(case: Case, domain: Domain) -> Floats:
     path, wanted = case.initial.result, case.initial.time
     assert path
     try:
-        with opened(path) as file:
-            length = UNITS[file.attrs["length_unit"]][0] / UNITS[case.units.length][0]
-            time = UNITS[file.attrs["time_unit"]][0] / UNITS[case.units.time][0]
-            outputs = {
-                time * each.attrs["time"]: each
-                for each in file["outputs"].values()
-                if "time" in each.attrs
-            }
-            chosen = max(outputs) if wanted is None else min(outputs, key=lambda t: abs(t - wanted))
-            head = length * outputs[chosen]["head"][()]
-            points = length * file["mesh/points"][()][:, COLUMNS[file.attrs["dimension"]]]
-            cells, labels = file["mesh/cells"][()], file["mesh/labels"][()]
-    except (OSError, KeyError, ValueError):
+        earlier = Fields(Store(path.parent))
+        length = UNITS[earlier.about["length_unit"]][0] / UNITS[case.units.length][0]
+        times = earlier.times * UNITS[earlier.about["time_unit"]][0] / UNITS[case.units.time][0]
+        chosen = len(times) - 1 if wanted is None else int(np.abs(times - wanted).argmin())
+        head, points = (
+            length * earlier.field("head", earlier.times[chosen]),
+            length * earlier.points,
+        )
+        if "air_pressure" in earlier.names:
+            raise CaseError(
+                "has air, whose pressure a start cannot take over. Use --resume.", "initial.result"
+            )
+    except CaseError:
+        raise
+    except (OSError, LookupError, ValueError):
         raise CaseError(
             f"{path} holds no richardsx result. Name a run's folder.", "initial.result"
         ) from None
-    if wanted is not None and not np.isclose(chosen, wanted, rtol=1e-9, atol=0):
+    if wanted is not None and not np.isclose(times[chosen], wanted, rtol=1e-9, atol=0):
         raise CaseError(
-            f"is not an output time of {path}. The nearest is {chosen:g}.", "initial.time"
+            f"is not an output time of the run. The nearest is {times[chosen]:g}.", "initial.time"
         )
     mine = domain.points[: domain.owned]
     if points.shape[1] != domain.dimension:
@@ -55,10 +58,10 @@ def _earlier_head(case: Case, domain: Domain) -> Floats:
             f"is in {points.shape[1]}D, but this mesh is in {domain.dimension}D.", "initial.result"
         )
     if len(points) == domain.node_map.size_global:
-        same = np.argsort(labels)[domain.node_labels[: domain.owned]]
+        same = domain.node_labels[: domain.owned]
         if np.allclose(points[same], mine, rtol=0, atol=domain.slack):
             return head[same]
-    head = Sampler(points, cells).sample(head[cells], mine)
+    head = Sampler(points, earlier.cells).sample(head[earlier.cells], mine)
     if np.isnan(head).any():
         raise CaseError(
             f"does not reach {describe(mine[np.isnan(head).argmax()])}. Use a mesh within its own.",
@@ -69,10 +72,12 @@ def _earlier_head(case: Case, domain: Domain) -> Floats:
 
 def _steady_head(case: Case, domain: Domain, guess: Floats | None) -> Floats:
     own = case.initial.boundaries
-    steady = case.model_copy(update={"boundaries": own, "sinks": ()} if own else {})
+    steady = case.model_copy(
+        update={"air": None} | ({"boundaries": own, "sinks": ()} if own else {})
+    )
     system = System(steady, domain, guess, frozen_in_time=True)
     stepper = Stepper(system, steady=True)
-    with closing(system.state), closing(stepper.newton):
+    with closing(stepper):
         try:
             for _ in settle(stepper):
                 pass

@@ -42,6 +42,7 @@ class Head(Boundary):
 
     head: VaryingLength
     spreads = False
+    air = "bubbles"
 
     def condition(self, site: Site, time: float) -> Condition:
         head = self.value("head", site.points, time)
@@ -75,6 +76,7 @@ class Seepage(Boundary):
     water_level: VaryingLength | None = None
     exit_head: Length = 0.0
     spreads = False
+    air = "vent"
 
     def condition(self, site: Site, time: float) -> Condition:
         if self.water_level is None:
@@ -100,6 +102,7 @@ class Atmosphere(Boundary):
     min_head: VaryingLength = "-1000 m"  # type: ignore[assignment]
     max_ponding: Annotated[Length, within(0)] = 0.0
     items = ("rain", "runoff", "potential_evaporation", "evaporation")
+    air = "vent"
 
     def condition(self, site: Site, time: float) -> Condition:
         rain, demand = (
@@ -147,6 +150,16 @@ class Leaky(Boundary):
         return Condition(inflow=leakance * outer, leakance=leakance)
 
 
+class Vent(Boundary):
+    """Holds air at atmospheric pressure and passes no water. Without `[air]` it is closed."""
+
+    spreads = False
+    air = "vent"
+
+    def condition(self, site: Site, time: float) -> Condition:
+        return Condition()
+
+
 BOUNDARY_TYPES: dict[str, type[Boundary]] = {
     "head": Head,
     "flux": Flux,
@@ -154,5 +167,6 @@ BOUNDARY_TYPES: dict[str, type[Boundary]] = {
     "seepage": Seepage,
     "atmosphere": Atmosphere,
     "leaky": Leaky,
+    "vent": Vent,
 }
 AnyBoundary = Annotated[Boundary, one_of(Boundary, "type", BOUNDARY_TYPES)]

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidatorFunctionWrapHandler, model_validator
 
 from richardsx.case.boundaries import AnyBoundary
+from richardsx.case.fluids import Air, Water
 from richardsx.case.initial import Initial
 from richardsx.case.mesh import AnyMesh
 from richardsx.case.places import Probe, Region, Section
@@ -47,7 +48,7 @@ _by_model = one_of(Soil, "model", MODELS, default="van_genuchten")
 def _soil(value: Any) -> Soil:
     if isinstance(value, Mapping) and "texture" in value:
         keys = dict(value)
-        value = texture_keys(keys.pop("texture")) | keys
+        value = texture_keys(keys.pop("texture"), **keys)
     if isinstance(value, Mapping):
         model = value.get("model", "van_genuchten")
         if model == "van_genuchten" and "air_entry" in value:
@@ -64,6 +65,8 @@ class Case(Table):
     mesh: AnyMesh
     soils: dict[Name, Annotated[Soil, Converted(_soil)]]
     regions: tuple[Region, ...] = ()
+    water: Water | None = None
+    air: Air | None = None
     time: Time
     initial: Initial
     boundaries: tuple[AnyBoundary, ...] = ()
@@ -122,7 +125,30 @@ class Case(Table):
                 seen.add(part.name)
         if self.time.steady:
             self._require_constant_forcing()
+        if self.air:
+            self._require_what_works_with_air()
         return self
+
+    def _require_what_works_with_air(self) -> None:
+        only = {
+            "assembler": "edges",
+            "weighting": "upstream",
+            "method": "newton",
+            "update": "blended",
+            "time_scheme": "euler",
+            "line_search": "none",
+        }
+        only |= dict.fromkeys(["element_k_r", "head_tolerance"]) | {
+            "form": "mixed",
+            "time_weight": 1,
+        }  # type: ignore[dict-item]
+        refused = [
+            f"solver.{key}"
+            for key, value in only.items()
+            if getattr(self.solver, key) not in (None, value)
+        ]
+        for key in refused + ["time.steady"] * self.time.steady:
+            raise CaseError("does not work with [air]. Remove one or the other.", key)
 
     def _require_constant_forcing(self) -> None:
         for key, part in self.parts("boundaries", "sinks"):
@@ -138,6 +164,11 @@ class Case(Table):
     def parts(self, *tables: str) -> list[tuple[str, Any]]:
         """The entries of these lists, each with the key by which messages name it."""
         return [(f"{t}[{n}]", part) for t in tables for n, part in enumerate(getattr(self, t), 1)]
+
+    @property
+    def fluid(self) -> Water:
+        """The water's properties. It is compressible only in a case with `[water]` or `[air]`."""
+        return self.water or (Water() if self.air else Water(compressibility=0))
 
     @property
     def frame(self) -> Frame:

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -33,14 +33,15 @@ class Site:
 
 @dataclass(frozen=True)
 class Uptake:
-    """A factor on the inflow that depends on the head, with the ranges in which it changes.
+    """A factor on the inflow: the product of `ramps`, each from 0 at one head to 1 at another.
 
-    The other nodes make up for those that are cut, until the mean factor falls to `compensation`.
+    A curved `response` may stand in for that product; the ramps then say where it is steep.
+    Other nodes make up for those that are cut, until the mean factor falls to `compensation`.
     """
 
-    response: Response
     ramps: Ramps
-    compensation: float
+    response: Response | None = None
+    compensation: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,8 @@ class Exchange(Named, Forced):
 
     # The names of the rates that `itemise` returns.
     items: ClassVar[tuple[str, ...]] = ()
+    # With air: whether it passes none, only lets it bubble out, or holds it at one atmosphere.
+    air: ClassVar[Literal["closed", "bubbles", "vent"]] = "closed"
 
     @abstractmethod
     def condition(self, site: Site, time: float) -> Condition:

@@ -16,7 +16,7 @@ _STATES = ("head", "water_table", "water_content", "result")
 
 def _fields_file(value: Any) -> Path:
     if isinstance(value, str | Path) and Path(value).suffix != ".h5":
-        value = Path(value) / "fields.h5"
+        value = Path(value) / "fields" / "mesh.h5"
     return to_path(value)
 
 

@@ -1,7 +1,7 @@
 """Water that enters or leaves inside the soil: sources, roots, wells and drains."""
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from richardsx.case.conditions import Condition, Exchange, Site, Uptake
 from richardsx.case.places import Selection
-from richardsx.case.stress import STRESSES, Stress, ramp
+from richardsx.case.stress import STRESSES, Stress
 from richardsx.errors import CaseError
 from richardsx.inputs import units
 from richardsx.inputs.spatial import Profile
@@ -118,7 +118,9 @@ class Roots(Spread):
         rate = self.value("transpiration", site.points, time, non_negative=True)
         demand = rate * site.level_area
         curve = self.stress.curve(site.points, rate)
-        return Condition(inflow=-demand, uptake=curve and Uptake(*curve, self.compensation))
+        return Condition(
+            inflow=-demand, uptake=curve and replace(curve, compensation=self.compensation)
+        )
 
     def itemise(self, condition: Condition, shed: float, spared: float) -> tuple[float, ...]:
         return (-float(np.sum(condition.inflow)),)
@@ -164,7 +166,7 @@ class Well(Pipe):
             return Condition(inflow=rate * site.share)
         ends = -self.DRYING * site.spacing, 0.0
         return Condition(
-            inflow=rate * site.share, uptake=Uptake(partial(ramp, *ends), [ends], self.LEAST_WET)
+            inflow=rate * site.share, uptake=Uptake([ends], compensation=self.LEAST_WET)
         )
 
     def itemise(self, condition: Condition, shed: float, spared: float) -> tuple[float, ...]:

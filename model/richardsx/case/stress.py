@@ -1,33 +1,24 @@
 """How much of their potential roots take up at a given head."""
 
 from abc import abstractmethod
-from functools import partial
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from richardsx.case.conditions import Nodal, Ramps, Response
+from richardsx.case.conditions import Nodal, Uptake
 from richardsx.errors import CaseError
 from richardsx.inputs.table import FRAME, Length, Number, Velocity, within
 from richardsx.inputs.varying import Forced, SpatialLength
 from richardsx.parallel import Floats
 
 
-def ramp(zero: Nodal, one: Nodal, head: Floats) -> tuple[Floats, Floats]:
-    """A factor that goes linearly from 0 at one head to 1 at another, and its slope."""
-    slope = 1 / (one - zero)
-    factor = (head - zero) * slope
-    within_ramp = np.minimum(np.maximum(factor, 0), 1)
-    return within_ramp, (within_ramp == factor) * slope
-
-
 class Stress(Forced):
     """A stress function."""
 
     @abstractmethod
-    def curve(self, points: Floats, transpiration: Nodal) -> tuple[Response, Ramps] | None:
-        """The factor and its slope as a function of head, and the ranges in which it changes."""
+    def curve(self, points: Floats, transpiration: Nodal) -> Uptake | None:
+        """The factor on the potential uptake at these points, if there is one."""
 
 
 class NoStress(Stress):
@@ -64,19 +55,16 @@ class Feddes(Stress):
                 raise CaseError("must be at most rate_high.", "rate_low")
         return self
 
-    def curve(self, points: Floats, transpiration: Nodal) -> tuple[Response, Ramps]:
+    def curve(self, points: Floats, transpiration: Nodal) -> Uptake:
         h3 = np.interp(transpiration, [self.rate_low, self.rate_high], [self.h3_low, self.h3_high])
         h2 = self.value("h2", points, 0.0)
-        if self.h1 == 0 and not np.any(h2):
-            return partial(ramp, self.h4, h3), [(self.h4, h3)]
         # A step has no slope for Newton's method to follow, so it gets a little width.
-        h2 = np.minimum(h2, self.h1 + 1e-5 * self.h4)
-
-        def response(head: Floats) -> tuple[Floats, Floats]:
-            (dry, dry_slope), (wet, wet_slope) = ramp(self.h4, h3, head), ramp(self.h1, h2, head)
-            return dry * wet, dry_slope + wet_slope
-
-        return response, [(self.h4, h3), (h2, self.h1)]
+        wet = (
+            []
+            if self.h1 == 0 and not np.any(h2)
+            else [(self.h1, np.minimum(h2, self.h1 + 1e-5 * self.h4))]
+        )
+        return Uptake([(self.h4, h3), *wet])
 
 
 class SShaped(Stress):
@@ -85,14 +73,14 @@ class SShaped(Stress):
     h50: Annotated[Length, within(high=0, strict=True)]
     p: Annotated[Number, within(0.1, 25)] = 3.0
 
-    def curve(self, points: Floats, transpiration: Nodal) -> tuple[Response, Ramps]:
+    def curve(self, points: Floats, transpiration: Nodal) -> Uptake:
         def response(head: Floats) -> tuple[Floats, Floats]:
             ratio = np.clip(head / self.h50, 1e-12, 1e12)
             factor = 1 / (1 + ratio**self.p)
             return factor, -self.p * factor * (1 - factor) / (ratio * self.h50) * (head < 0)
 
         # From a factor of 0.1 to one of 0.9.
-        return response, [(self.h50 * 9 ** (1 / self.p), self.h50 / 9 ** (1 / self.p))]
+        return Uptake([(self.h50 * 9 ** (1 / self.p), self.h50 / 9 ** (1 / self.p))], response)
 
 
 STRESSES: dict[str, type[Stress]] = {"feddes": Feddes, "s_shaped": SShaped, "none": NoStress}

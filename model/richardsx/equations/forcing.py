@@ -9,6 +9,7 @@ from richardsx.case.case import Case
 from richardsx.case.conditions import Condition
 from richardsx.equations.state import State
 from richardsx.equations.terms import Term, build_term
+from richardsx.equations.uptake import NodalUptake
 from richardsx.meshing.patches import FaceFinder
 from richardsx.meshing.polyres_types import require_matching_types
 from richardsx.parallel import Floats, largest, together
@@ -62,22 +63,17 @@ class Forcing:
     def accept(self) -> None:
         """Remember the step just prescribed as the last one."""
         for term in self.continuous:
-            term.last_volumes = term.volumes
+            term.last_volumes[:] = term.volumes
 
     def take_up(self) -> None:
         """Add the terms that depend on the head in their own way."""
         for term in self.terms:
-            if term.condition.uptake:
-                term.take_up(self.state)
+            if term.uptake:
+                term.uptake.add()
 
     def uptake_when_full(self) -> float:
         """The inflow that those terms would give saturated soil on this rank."""
-        conditions = [term.condition for term in self.terms]
-        return sum(
-            float(np.sum(c.inflow * c.uptake.response(np.ones(np.shape(c.inflow)))[0]))
-            for c in conditions
-            if c.uptake
-        )
+        return sum(term.uptake.when_full() for term in self.terms if term.uptake)
 
     def bend(self, start: float, length: float) -> float:
         """How far formulas of time stray from a straight line in a step, as a share of their range."""
@@ -116,6 +112,9 @@ class Forcing:
             nodes = term.patch.nodes
             term.condition = condition = self._condition(term, step)
             term.shares = 0.0, 0.0
+            term.uptake = condition.uptake and NodalUptake(
+                condition.uptake, condition.inflow, nodes, state
+            )
             if not condition.uptake:
                 state.inflow[nodes] += condition.inflow
             state.leakance[nodes] += condition.leakance
@@ -134,11 +133,9 @@ class Forcing:
         if not (term.continuous and self.end and step.length):
             return condition
         samples = (weight * term.sample(step.start + at * step.length)[:3] for at, weight in _GAUSS)
-        term.volumes = step.length * sum(samples)
+        term.volumes[:] = step.length * np.transpose(sum(samples))
         # The rates that make the time scheme let in exactly these volumes.
-        inflow, relief, leakance = (
-            np.asarray(term.volumes - step.memory * term.last_volumes) / step.span
-        )
+        inflow, relief, leakance = (term.volumes - step.memory * term.last_volumes).T / step.span
         relief = np.where(np.isfinite(condition.relief), np.maximum(relief, 0), np.inf)
         return replace(condition, inflow=inflow, relief=relief, leakance=leakance)
 

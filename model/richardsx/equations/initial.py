@@ -53,7 +53,7 @@ def _head_holding(water_content: Floats, state: State) -> Floats:
     entry = state.wetness["entry_head"][deciding]
 
     def saturation(suction: Floats) -> Floats:
-        state.head[: state.owned] = entry - suction
+        state.matric[: state.owned] = entry - suction
         state.refresh()
         return state.wetness["saturation"][deciding]
 

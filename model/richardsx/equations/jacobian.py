@@ -4,7 +4,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from richardsx.equations.network import Network
-from richardsx.parallel import Indices
+from richardsx.parallel import Floats, Indices
 
 
 class Jacobian:
@@ -37,6 +37,16 @@ class Jacobian:
         )
         self._block = self.matrix.getDiagonalBlock()
 
+    @property
+    def rows(self) -> Indices:
+        """The local row of each value."""
+        return self._sorted // self._size % max(self._owned, 1)
+
+    @property
+    def columns(self) -> Indices:
+        """The global column of each value."""
+        return self._sorted % self._size
+
     def mark_changed(self) -> None:
         """Tell PETSc that the values are new, or it would keep the old preconditioner."""
         self.matrix.stateIncrease()
@@ -54,3 +64,29 @@ class Jacobian:
     def _keys(self, rows: Indices, columns: Indices) -> Indices:
         block = np.where(rows < self._owned, columns >= self._owned, 2)
         return (block * self._owned + rows.astype(np.int64)) * self._size + self._global[columns]
+
+
+class BlockJacobian:
+    """A matrix of 2 by 2 blocks, gathered from four arrays that are laid out as `scalar`'s values."""
+
+    def __init__(self, scalar: Jacobian, blocks: list[list[Floats]]) -> None:
+        self.blocks = blocks
+        owned, size = scalar.matrix.getSizes()[0]
+        order = np.lexsort([scalar.columns, scalar.rows])
+        starts = np.searchsorted(scalar.rows[order], np.arange(owned + 1))
+        block_pattern = starts.astype(PETSc.IntType), scalar.columns[order].astype(PETSc.IntType)
+        self.matrix = PETSc.Mat().createBAIJ(
+            ((2 * owned, 2 * size),) * 2, 2, csr=block_pattern, comm=scalar.matrix.comm
+        )
+        self.matrix.setOption(PETSc.Mat.Option.NO_OFF_PROC_ENTRIES, True)
+        self._pattern = block_pattern
+        self._order = order
+
+    def mark_changed(self) -> None:
+        """Copy the arrays' values into the matrix."""
+        self.matrix.setValuesBlockedCSR(*self._pattern, np.moveaxis(self.blocks, 2, 0)[self._order].ravel())
+        self.matrix.assemble()
+
+    def close(self) -> None:
+        """Free PETSc's objects."""
+        self.matrix.destroy()

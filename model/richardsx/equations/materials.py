@@ -9,6 +9,7 @@ from richardsx.case.case import Case
 from richardsx.equations.network import Network
 from richardsx.errors import CaseError
 from richardsx.inputs.spatial import PerCell
+from richardsx.inputs.units import UNITS
 from richardsx.inputs.varying import describe
 from richardsx.meshing.domain import Domain
 from richardsx.parallel import Floats, Indices, together
@@ -31,7 +32,10 @@ class Materials:
     """The materials of a case, and each cell's material and saturated conductivity."""
 
     def __init__(self, case: Case, domain: Domain) -> None:
-        self.domain = domain
+        self.domain, water = domain, case.fluid
+        metre, second = UNITS[case.units.length][0], UNITS[case.units.time][0]
+        self._pascals, self._water_compressibility = water.weight * metre, water.compressibility
+        self._conductivity_of_unit_permeability = water.weight / water.viscosity * metre * second
         self.list: list[Material] = []
         self.of_cell: Indices = np.zeros(len(domain.cells), dtype=np.int32)
         self.k_sat = np.zeros((len(domain.cells), domain.dimension))
@@ -67,18 +71,36 @@ class Materials:
             whole = np.zeros((len(self.of_cell), len(keys)))
             whole[cells] = table
             self.of_cell[cells] = len(self.list)
-            self.list.append(Material(soil, dict(zip(keys, whole.T, strict=True))))
+            self._append(soil, dict(zip(keys, whole.T, strict=True)))
             return
         for form in forms:
             self.of_cell[cells[(table == form).all(axis=1)]] = len(self.list)
-            self.list.append(
-                Material(soil.model_copy(update=dict(zip(keys, form.tolist(), strict=True))))
+            self._append(soil.model_copy(update=dict(zip(keys, form.tolist(), strict=True))), {})
+
+    def _append(self, soil: Soil, varied: dict[str, Floats]) -> None:
+        """Compressible water and a compressible matrix add ρ g θ_s (c_w + c_m) to specific storage."""
+        if yielding := self._pascals * (self._water_compressibility + soil.compressibility):
+            storage = varied.get("specific_storage", soil.specific_storage) + yielding * varied.get(
+                "theta_s", soil.theta_s
             )
+            if np.ndim(storage):
+                varied["specific_storage"] = np.asarray(storage)
+            else:
+                soil = soil.model_copy(update={"specific_storage": storage})
+        self.list.append(Material(soil, varied))
 
     def _tabulate(self, soil: Soil, cells: Indices) -> Floats:
         """Fill in k_sat, and return the other varied keys as columns, all checked."""
-        for axis, value in enumerate(soil.k_sat_by_axis(self.domain.dimension)):
-            self.k_sat[cells, axis] = self._in_cells(value, cells, "k_sat")
+        key, scale = (
+            ("k_sat", 1.0)
+            if soil.permeability is None
+            else ("permeability", self._conductivity_of_unit_permeability)
+        )
+        found: dict[int, Any] = {}
+        for axis, value in enumerate(soil.by_axis(key, self.domain.dimension)):
+            if id(value) not in found:
+                found[id(value)] = self._in_cells(value, cells, key)
+            self.k_sat[cells, axis] = scale * found[id(value)]
         varied = {key: self._in_cells(getattr(soil, key), cells, key) for key in soil.varied()}
         if len(cells):
             # Limits hold in every cell if they hold at the extremes.
@@ -90,8 +112,10 @@ class Materials:
             columns = [*varied.values(), pores, self.k_sat[cells].min(axis=1)]
             for at in {pick(column) for column in columns for pick in (np.argmin, np.argmax)}:
                 try:
-                    keys = {key: float(values[at]) for key, values in varied.items()}
-                    type(soil).read(dict(soil) | keys | {"k_sat": self.k_sat[cells[at]].tolist()})
+                    keys = {name: float(values[at]) for name, values in varied.items()}
+                    type(soil).read(
+                        dict(soil) | keys | {key: (self.k_sat[cells[at]] / scale).tolist()}
+                    )
                 except CaseError as error:
                     place = describe(self.domain.centres[cells[at]])
                     raise CaseError(f"at {place} it {error.problem}", error.key) from None

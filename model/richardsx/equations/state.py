@@ -58,16 +58,18 @@ class State:
             self._own(name)
         self._bind("moved", np.zeros(network.count, dtype=np.uint8))
         self._stale = self._bind("stale", np.ones(network.count, dtype=np.uint8))
-        self._ghosted = PETSc.Vec().createGhostWithArray(
-            network.halo.ghosts.astype(PETSc.IntType), self.head, (self.owned, None), comm=self.comm
-        )
+        self.matric = self._bind("matric", self.head)
+        self._ghosted = self.ghosted(self.head)
+
+    def ghosted(self, values: Floats) -> PETSc.Vec:
+        """A vector through which the halo of a nodal array is updated."""
+        ghosts = self.network.halo.ghosts.astype(PETSc.IntType)
+        return PETSc.Vec().createGhostWithArray(ghosts, values, (self.owned, None), comm=self.comm)
 
     def start_from(self, head: Floats) -> None:
         """Make `head`, given at the owned nodes, the state at the start of the next step."""
         self.head[: self.owned] = head
-        self.refresh()
-        self.old_head[:] = self.head
-        self.kernels.accept_step(self.flow)
+        self.resume()
         least = self.comm.allreduce(float(np.min(head, initial=0)), op=min)
         # Well below any head that a sound case has, so that only a runaway iterate meets it.
         self.flow.driest = 100 * min(self.oven_dry, least)
@@ -92,6 +94,13 @@ class State:
             self.flow.picard = picard
             self.forget_edges()
 
+    def resume(self) -> None:
+        """Make a restored state the old one."""
+        self.refresh()
+        self.old_head[:] = self.head
+        self.accept()
+        self.forget_edges()
+
     def accept(self) -> None:
         """Make the present state the old one."""
         self.kernels.accept_step(self.flow)
@@ -101,6 +110,24 @@ class State:
         """Go back to the old state."""
         self.head[:] = self.old_head
         self.kernels.refresh_soils(self.flow)
+
+    def hold_to_bounds(self) -> None:
+        """Start a step with the heads that the boundaries allow."""
+        head = self.head[: self.owned]
+        np.minimum(head, self.upper, out=head)
+        np.maximum(head, self.lower, out=head, where=self.relief == np.inf)
+
+    def more_fields(self) -> dict[str, Floats]:
+        """Nodal results beyond those of every run."""
+        return {}
+
+    def nodal_state(self) -> dict[str, np.ndarray]:
+        """The live arrays that, with the slots' elastic water, make up the state between steps."""
+        return {
+            "head": self.head[: self.owned],
+            "hold": self.hold,
+            "by_saturation": self.by_saturation,
+        }
 
     def water_content(self, slots: Indices | slice = slice(None)) -> Floats:
         """θ in each of these slots."""
@@ -139,7 +166,9 @@ class State:
         self.jacobian.close()
 
     def _compile(self) -> tuple[Any, Any]:
-        return kernels(), ffi.new("Law[]", [(each.law, each.law_batch) for each in map(compiled_law, self.soils)])
+        return kernels(), ffi.new(
+            "Law[]", [(each.law, each.law_batch) for each in map(compiled_law, self.soils)]
+        )
 
     def _bind(self, name: str, array: np.ndarray) -> np.ndarray:
         self._bound[name] = array

@@ -1,8 +1,9 @@
 """The discrete equations of a case: one residual and Jacobian for any heads."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from petsc4py import PETSc
 
 from richardsx.case.case import Case
 from richardsx.equations.forcing import Forcing
@@ -27,20 +28,31 @@ class Misfit(NamedTuple):
     conductance: float
     squares: float
     saturated: float
+    air_imbalance: float
+    air_gross: float
+    air_noise: float
     worst_rank: int = 0
 
 
 class System:
     """The state, the boundaries and the assembler that the case asks for."""
 
+    state_type = State
+
     def __init__(
         self, case: Case, domain: Domain, head: Floats | None = None, frozen_in_time: bool = False
     ) -> None:
         self.case, self.domain, self.comm = case, domain, domain.comm
-        self.state = state = State(case, domain)
-        self.weighting = "central" if case.solver.galerkin else case.solver.weighting or "fitted"
+        self.state = state = self.state_type(case, domain)
+        self.jacobian: Any = state.jacobian
+        self.weighting = (
+            "central"
+            if case.solver.galerkin
+            else case.solver.weighting or ("upstream" if case.air else "fitted")
+        )
         self.use_weighting(self.weighting)
-        state.start_from(initial_head(case, state) if head is None else head)
+        self.initial_head = np.array(initial_head(case, state) if head is None else head)
+        state.start_from(self.initial_head)
         self.forcing = Forcing(case, state, frozen_in_time)
         self.galerkin = Galerkin(state, case.solver) if case.solver.galerkin else None
         self.pore_volume = float(total(self.comm, state.slots["pores"].sum()))
@@ -58,8 +70,7 @@ class System:
         self.state.flow.weighting = getattr(self.state.kernels, name.upper())
         self.state.forget_edges()
 
-    def evaluate(self) -> Misfit:
-        """Assemble the residual and the Jacobian at the state's heads."""
+    def _assemble(self) -> None:
         state = self.state
         state.exchange_heads()
         state.kernels.assemble_soils(state.flow)
@@ -68,6 +79,10 @@ class System:
         state.kernels.add_boundaries(state.flow)
         self.forcing.take_up()
         state.kernels.apply_bounds(state.flow, self._misfit_pointer)
+
+    def evaluate(self) -> Misfit:
+        """Assemble the residual and the Jacobian at the state's heads."""
+        self._assemble()
         if self.comm.size == 1:
             return Misfit._make([*self._misfit.tolist(), 0])
         by_rank = np.empty((self.comm.size, len(self._misfit)))
@@ -76,6 +91,31 @@ class System:
         return Misfit._make(
             [*by_rank[rank, :2].tolist(), *by_rank[:, 2:].sum(axis=0).tolist(), rank]
         )
+
+    def offer(self, iterate: PETSc.Vec) -> None:
+        """Make the state's heads SNES's first iterate."""
+        state = self.state
+        iterate.array[:] = state.proposal[:] = state.rounded[:] = state.head[: state.owned]
+
+    def adopt(self, iterate: PETSc.Vec) -> None:
+        """Make SNES's iterate the state's heads."""
+        self.state.kernels.adopt_heads(self.state.flow, doubles(iterate.array_r))
+
+    def fill_residual(self, residual: PETSc.Vec) -> None:
+        """Hand SNES the residual of the last evaluation."""
+        residual.array_w[:] = self.state.residual[: self.state.owned]
+
+    def propose(self, step: PETSc.Vec) -> None:
+        """Find the next heads from the linear solve's step."""
+        self.state.kernels.propose_heads(self.state.flow, doubles(step.array_r))
+
+    def aim(self, iterate: PETSc.Vec, step: PETSc.Vec) -> None:
+        """Replace the step by the one that leads to those heads."""
+        self.state.kernels.aim_step(self.state.flow, doubles(iterate.array_r), doubles(step.array))
+
+    def close(self) -> None:
+        """Free PETSc's objects, which every rank must do at the same point."""
+        self.state.close()
 
     def place(self, rank: int, node: int) -> Floats:
         """The coordinates of one rank's node, on every rank."""

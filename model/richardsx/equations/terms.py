@@ -7,13 +7,13 @@ import numpy as np
 from richardsx.case.boundaries import Boundary
 from richardsx.case.conditions import Condition, Exchange, Nodal
 from richardsx.case.sinks import Pipe, Roots, Source
-from richardsx.equations.kernel import doubles, ffi
 from richardsx.equations.state import State
+from richardsx.equations.uptake import NodalUptake
 from richardsx.errors import CaseError
 from richardsx.inputs.units import Dimension
 from richardsx.meshing.interiors import pipe_patch, root_patch, volume_patch
 from richardsx.meshing.patches import FaceFinder, Patch
-from richardsx.parallel import Floats, Indices, total
+from richardsx.parallel import Floats, Indices
 
 
 @dataclass
@@ -31,12 +31,13 @@ class Term:
     condition: Condition = field(default_factory=Condition)
     # Its share of the flow that holds each node at the lower and at the upper bound.
     shares: tuple[Nodal, Nodal] = (1.0, 1.0)
-    # Inflow, relief and leakance, integrated over the step being tried and over the last one.
-    volumes: Nodal = 0.0
-    last_volumes: Nodal = 0.0
-    # The inflow that its uptake last gave.
-    taken: Nodal = 0.0
-    _ramps: tuple[object, list] = (None, [])
+    # By node: inflow, relief and leakance, integrated over this step and over the last one.
+    volumes: Floats = field(init=False)
+    last_volumes: Floats = field(init=False)
+    uptake: NodalUptake | None = None
+
+    def __post_init__(self) -> None:
+        self.volumes, self.last_volumes = np.zeros((2, len(self.patch.nodes), 3))
 
     def at(self, time: float) -> Condition:
         """Its condition at `time`."""
@@ -52,31 +53,6 @@ class Term:
         rows = np.array([np.broadcast_to(part, self.patch.nodes.shape) for part in parts])
         return np.where(np.isfinite(rows), rows, 0.0)
 
-    def take_up(self, state: State) -> None:
-        """Add the inflow that depends on the head to the residual and the Jacobian."""
-        nodes, uptake, potential = self.patch.nodes, self.condition.uptake, self.condition.inflow
-        assert uptake
-        head = state.head[nodes]
-        factor, slope = uptake.response(head)
-        taken, slope = potential * factor, potential * slope
-        if uptake.compensation < 1:
-            actual, wanted = total(state.comm, [taken.sum(), np.sum(potential)])
-            mean = actual / wanted if wanted else 1.0
-            if mean > uptake.compensation and wanted:
-                # What a node gains in factor, it partly loses in the others' making up.
-                slope *= 1 - taken / actual
-            taken, slope = (
-                taken / max(mean, uptake.compensation),
-                slope / max(mean, uptake.compensation),
-            )
-        self.taken = taken
-        where = state.flow, len(nodes), ffi.from_buffer("int32_t[]", nodes)
-        state.kernels.add_inflow(*where, doubles(taken), doubles(slope))
-        if self._ramps[0] is not uptake:
-            self._ramps = uptake, [[doubles(np.full(len(nodes), end)) for end in ends] for ends in uptake.ramps]
-        for ends in self._ramps[1]:
-            state.kernels.stop_on_ramp(*where, *ends)
-
     def flows(self, state: State) -> tuple[Floats, tuple[float, ...]]:
         """The inflow at each node, and the rates of its items on this rank."""
         nodes, condition = self.patch.nodes, self.condition
@@ -84,7 +60,7 @@ class Term:
         spared = np.maximum(reaction, 0)
         shed = (spared - reaction) * self.shares[1]
         spared *= self.shares[0]
-        inflow = (self.taken if condition.uptake else condition.inflow) + spared - shed
+        inflow = (self.uptake.inflow if self.uptake else condition.inflow) + spared - shed
         if isinstance(condition.leakance, np.ndarray):
             inflow -= condition.leakance * state.head[nodes]
         if len(self.drain):

@@ -91,6 +91,15 @@ def measured(dimension: Dimension) -> Any:
     return Converted(lambda value: READER.get()(value, dimension))
 
 
+def in_si(dimension: Dimension) -> Any:
+    """The annotation for a number with mass in it. A case has no unit of mass, so it stays in SI."""
+    return Converted(
+        lambda value: to_number(
+            float(parse_quantity(value, dimension)) if isinstance(value, str) else value, dimension
+        )
+    )
+
+
 # How `measured` keys are read. A soil sets its own, by which any of them may vary in space.
 READER: ContextVar[Callable[[Any, Dimension], Any]] = ContextVar("reader", default=to_number)
 
@@ -166,6 +175,7 @@ Length = Annotated[float, measured(units.LENGTH)]
 Duration = Annotated[float, measured(units.TIME)]
 PerLength = Annotated[float, measured(units.PER_LENGTH)]
 Velocity = Annotated[float, measured(units.VELOCITY)]
+Compressibility = Annotated[float, in_si(Dimension(1, 2, -1)), within(0, 1e-3)]
 Fraction = Annotated[Number, within(0, 1)]
 Whole = Annotated[int, Converted(_whole)]
 Count = Annotated[Whole, within(1)]

@@ -1,4 +1,4 @@
-"""Numbers with units, such as "2 cm/day". Only length and time occur in this field's inputs."""
+"""Numbers with units, such as "2 cm/day"."""
 
 import math
 import re
@@ -8,14 +8,17 @@ from richardsx.errors import CaseError, suggest
 
 
 class Dimension(NamedTuple):
-    """Powers of length and time."""
+    """Powers of length, time and mass."""
 
     length: int
     time: int
+    mass: int = 0
 
     def example(self) -> str:
         """A unit of this dimension, for messages."""
-        powers = [(name, power) for name, power in zip(("cm", "day"), self, strict=True) if power]
+        if self.mass:
+            return {(-3, 0): "kg/m3", (-1, -1): "Pa s", (-1, -2): "kPa"}.get(self[:2], "1/Pa")
+        powers = [(name, power) for name, power in zip(("cm", "day"), self, strict=False) if power]
         above = " ".join(name + str(p).removeprefix("1") for name, p in powers if p > 0)
         below = "".join(f"/{name}{str(-p).removeprefix('1')}" for name, p in powers if p < 0)
         return (above or "1") + below
@@ -27,6 +30,7 @@ TIME = Dimension(0, 1)
 PER_LENGTH = Dimension(-1, 0)
 PER_TIME = Dimension(0, -1)
 VELOCITY = Dimension(1, -1)
+PRESSURE = Dimension(-1, -2, 1)
 # A volume per time, whose power of length depends on the mesh and is checked against it later.
 FLOW = Dimension(-99, -1)
 
@@ -47,6 +51,17 @@ _SPELLINGS = {
     "day d days": (DAY, TIME),
     "week weeks": (7 * DAY, TIME),
     "year a yr years": (365.25 * DAY, TIME),
+    "darcy": (9.869233e-13, Dimension(2, 0)),
+    "mD": (9.869233e-16, Dimension(2, 0)),
+    "kg": (1.0, Dimension(0, 0, 1)),
+    "g": (1e-3, Dimension(0, 0, 1)),
+    "cP": (1e-3, Dimension(-1, -1, 1)),
+    "atm": (101325.0, PRESSURE),
+    "bar": (1e5, PRESSURE),
+    **{
+        f"{prefix}Pa": (10.0**power, PRESSURE)
+        for prefix, power in zip(["m", "", "h", "k", "M", "G"], (-3, 0, 2, 3, 6, 9), strict=True)
+    },
 }
 UNITS = {name: unit for names, unit in _SPELLINGS.items() for name in names.split()}
 
@@ -81,7 +96,7 @@ class Flow(float):
 def parse_unit(text: str) -> Quantity:
     """Read a unit with an optional factor before it: "mm/day", "0.1 mm/day", "0.03 1/cm"."""
     rest = text.translate(_PLAIN).strip()
-    value, length, time = 1.0, 0, 0
+    value, powers = 1.0, [0, 0, 0]
     if number := _NUMBER.match(rest):
         value, rest = float(number[0]), re.sub(r"^\s+1\s*/", "/", rest[number.end() :])
     while rest:
@@ -94,11 +109,11 @@ def parse_unit(text: str) -> Quantity:
         size, dimension = UNITS[name]
         power = int(exponent or 1) * (-1 if operator in ("/", "per") else 1)
         value *= size**power
-        length, time = length + power * dimension.length, time + power * dimension.time
+        powers = [sum_ + power * each for sum_, each in zip(powers, dimension, strict=True)]
         rest = rest[factor.end() :]
     if not math.isfinite(value):
         raise CaseError(f'"{text}" is too large. Give a finite number.')
-    return Quantity(value, Dimension(length, time))
+    return Quantity(value, Dimension(*powers))
 
 
 def parse_quantity(text: str, dimension: Dimension) -> float:
@@ -115,7 +130,7 @@ def parse_quantity(text: str, dimension: Dimension) -> float:
 def require_dimension(quantity: Quantity, dimension: Dimension, text: str) -> None:
     """Refuse a unit of the wrong kind."""
     if dimension == FLOW:
-        fits = quantity.dimension.time == -1 and 1 <= quantity.dimension.length <= 3
+        fits = quantity.dimension[1:] == (-1, 0) and 1 <= quantity.dimension.length <= 3
         dimension = quantity.dimension if fits else Dimension(3, -1)
     if quantity.dimension != dimension:
         fix = "no unit" if dimension == NUMBER else f'a unit like "{dimension.example()}"'

@@ -70,3 +70,16 @@ class Sampler:
         )
         weights[cells < 0] = np.nan
         return np.einsum("pj,pj...->p...", weights, by_corner[original[cells]])
+
+    def function(self, values: Floats) -> dolfinx.fem.Function:
+        """Nodal values as a P1 function, or cells' vectors as a piecewise constant one."""
+        element = ("DG", 0, values.shape[1:]) if values.ndim == 2 else ("Lagrange", 1)
+        function = dolfinx.fem.Function(dolfinx.fem.functionspace(self.mesh, element))
+        geometry, dofs = self.mesh.geometry, function.function_space.dofmap.list
+        if values.ndim == 2:
+            function.x.array.reshape(values.shape)[dofs[:, 0]] = values[
+                self.mesh.topology.original_cell_index
+            ]
+        else:
+            function.x.array[dofs] = values[geometry.input_global_indices[geometry.dofmaps[0]]]
+        return function

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from richardsx.checkpointing import Kept
 from richardsx.equations.forcing import Step
 from richardsx.equations.system import System
 from richardsx.equations.terms import Term
@@ -35,41 +36,62 @@ class Accounts:
         self.has_flows = not system.galerkin or len(self.names) == 1
         self._initial = self._water()
 
-        self._sections: dict[str, Floats] = {}
+        sections = []
         for key, section in case.parts("sections"):
             try:
                 if system.galerkin:
                     raise CaseError(
                         "needs the edge assembler's flows. Remove it, or the Galerkin settings."
                     )
-                self._sections[section.name] = crossing_weights(section, network)
+                sections.append(crossing_weights(section, network))
             except CaseError as error:
                 raise error.within(key) from None
-        self._links = self._find_links() if self.has_flows else []
-        needed = [edges for _, _, edges, _ in self._links] + [
-            np.flatnonzero(w) for w in self._sections.values()
+        # One list of weighted edges feeds each section, and then each part of each shared node.
+        feeds = [
+            (np.full(np.count_nonzero(w), n), np.flatnonzero(w), w[w != 0])
+            for n, w in enumerate(sections)
         ]
-        self._edges = np.unique(np.concatenate([np.empty(0, dtype=int), *needed]))
-        self._edge_flow = self.state.keep_edge_flows() if len(self._edges) else np.empty(0)
-        self.tally = Tally(
-            len(self._edges) + sum(len(term.patch.nodes) for term in self.terms), self.steady
-        )
+        for region, nodes, edges, weights in self._find_links() if self.has_flows else []:
+            feeds.append(
+                (
+                    len(sections) + np.searchsorted(self._shared, nodes) * len(self.names) + region,
+                    edges,
+                    weights,
+                )
+            )
+        self._feeds = [np.concatenate(each) for each in zip(*feeds, strict=True)]
+        self._edge_flow = self.state.keep_edge_flows() if feeds else None
+        sizes = [len(sections), self._present.size, *(len(term.patch.nodes) for term in self.terms)]
+        self._ends = np.cumsum(sizes)
+        self.tally = Tally(self._ends[-1], self.steady)
+        self._through, self._passed, *self._inflows = np.split(self.tally.amounts, self._ends[:-1])
 
     def add(self, step: Step, inflows: list[Floats]) -> None:
         """Enter a step, with each term's inflow at its nodes."""
-        self.tally.add(step, np.concatenate([self._edge_flow[self._edges], *inflows]))
+        fed = np.zeros(self._ends[1])
+        if self._edge_flow is not None:
+            targets, edges, weights = self._feeds
+            fed = np.bincount(targets, weights * self._edge_flow[edges], len(fed))
+        self.tally.add(step, np.concatenate([fed, *inflows]))
+
+    def kept(self) -> dict[str, Kept]:
+        """What a checkpoint needs, by name."""
+        parts = {}
+        for name, array in self.tally.arrays.items():
+            through, passed, *inflows = np.split(array, self._ends[:-1])
+            parts[f"accounts {name}"] = Kept(
+                nodal={"passed": passed.reshape(self._present.shape)},
+                nodes=self._shared,
+                summed={"through": through},
+            )
+            for term, inflow in zip(self.terms, inflows, strict=True):
+                parts[f"{term.key} {name}"] = Kept(nodal={"inflow": inflow}, nodes=term.patch.nodes)
+        return parts
 
     def sections(self) -> dict[str, float]:
         """The flow through each section."""
-        flows = self.tally.amounts[: len(self._edges)]
-        sums = total(
-            self.state.comm, [weights[self._edges] @ flows for weights in self._sections.values()]
-        )
-        return dict(zip(self._sections, sums.tolist(), strict=True))
-
-    def storage(self) -> Floats:
-        """The water in each region."""
-        return total(self.state.comm, self._water().sum(axis=0))
+        names = [section.name for section in self.system.case.sections]
+        return dict(zip(names, total(self.state.comm, self._through).tolist(), strict=True))
 
     def regions(self) -> dict[str, dict[str, Any]]:
         """Each region's storage, and its inflow by neighbour, boundary, sink and polygon side."""
@@ -90,11 +112,9 @@ class Accounts:
         return dict(zip(self.names, accounts, strict=True))
 
     def _enter_terms(self, accounts: list[dict[str, Any]], received: Floats) -> None:
-        start = len(self._edges)
-        for term in self.terms:
+        for term, amounts in zip(self.terms, self._inflows, strict=True):
             inflow = np.zeros(self.state.owned)
-            inflow[term.patch.nodes] = self.tally.amounts[start : start + len(term.patch.nodes)]
-            start += len(term.patch.nodes)
+            inflow[term.patch.nodes] = amounts
             for region, side, share in self._split(term):
                 received[:, region] -= (inflow * share)[self._shared]
                 _enter(
@@ -105,12 +125,7 @@ class Accounts:
                 )
 
     def _enter_neighbours(self, accounts: list[dict[str, Any]], received: Floats) -> None:
-        flows, comm = self.tally.amounts[: len(self._edges)], self.state.comm
-        for region, nodes, edges, weights in self._links:
-            passed = weights * flows[np.searchsorted(self._edges, edges)]
-            received[:, region] += np.bincount(
-                np.searchsorted(self._shared, nodes), passed, len(self._shared)
-            )
+        received, comm = received + self._passed.reshape(received.shape), self.state.comm
         mine = self.domain.node_labels[self._shared], received, self._present
         labels, received, present = map(np.concatenate, zip(*comm.allgather(mine), strict=True))
         if not len(labels):

@@ -24,6 +24,7 @@ class Budget:
     balance_error: float
     unit: str
     steady: bool = False
+    of: str = "Water"
 
     @classmethod
     def from_summary(cls, summary: dict[str, Any]) -> "Budget":
@@ -41,12 +42,30 @@ class Budget:
             **same,
         )
 
+    @classmethod
+    def of_air(cls, summary: dict[str, Any]) -> "Budget":
+        """The air's budget in a run's summary."""
+        storage, flows = summary["air"]["storage"], summary["air"]["boundaries"]
+        unit = f"{summary['volume_unit']} at atmospheric pressure"
+        return cls(
+            storage["initial"],
+            storage["final"],
+            flows,
+            {},
+            {},
+            0.0,
+            summary["air_balance_error"],
+            unit,
+            of="Air",
+        )
+
     @property
     def stored(self) -> float:
         """The change in storage."""
         return self.final_storage - self.initial_storage
 
-    def __str__(self) -> str:
+    def rows(self) -> list[tuple[str, str]]:
+        """Its lines, each a label and a figure."""
         rows = []
         for name, inflow in (self.boundaries | self.sinks).items():
             rows.append((name, f"{inflow:+.6g}"))
@@ -56,10 +75,12 @@ class Budget:
             rows.append(("change in storage", f"{self.stored:+.6g}"))
         if self.ponded:
             rows.append(("  ponded at the end", f"{self.ponded:.6g}"))
-        rows.append(("balance error", f"{self.balance_error:.1e}"))
-        width = max(len(label) for label, _ in rows)
-        lines = [f"  {label:<{width}}  {value:>13}" for label, value in rows]
-        return "\n".join([f"Water budget in {self.unit}, inflow positive", *lines])
+        return [*rows, ("balance error", f"{self.balance_error:.1e}")]
+
+    def __str__(self) -> str:
+        width = max(len(label) for label, _ in self.rows())
+        lines = [f"  {label:<{width}}  {value:>13}" for label, value in self.rows()]
+        return "\n".join([f"{self.of} budget in {self.unit}, inflow positive", *lines])
 
 
 class Ledger:

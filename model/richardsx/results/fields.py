@@ -1,163 +1,167 @@
-"""Fields at the output times: HDF5 for the numbers, and an XDMF index for ParaView."""
+"""Stored fields, read back as arrays, samples, meshes and pictures."""
 
-import io
-from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import cached_property
+from itertools import count, takewhile
 from pathlib import Path
-from typing import Any
-from xml.etree import ElementTree as Xml
+from typing import TYPE_CHECKING, Any
 
-import h5py
 import numpy as np
+from numpy.typing import ArrayLike
 
-from richardsx.equations.system import System
-from richardsx.parallel import Comm, Floats, on_root
+from richardsx.errors import suggest
+from richardsx.meshing.search import Sampler
+from richardsx.parallel import Floats, Indices
+from richardsx.results.store import Store, require_known_version
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
 # Where the case's axes go among ParaView's three, so that z is up in every dimension.
 COLUMNS = {1: [2], 2: [0, 2], 3: [0, 1, 2]}
-_TOPOLOGY = {1: "Polyline", 2: "Triangle", 3: "Tetrahedron"}
-_CENTRES = {"head": "Node", "water_content": "Node", "saturation": "Node", "darcy_flux": "Cell"}
-
-type Store = Path | io.BytesIO
 
 
-def _in_space(vectors: Floats) -> Floats:
+def output_name(index: int) -> str:
+    """The store's name for an output."""
+    return f"{index:05d}"
+
+
+def in_space(vectors: Floats) -> Floats:
+    """Points or vectors with x, y and z."""
     padded = np.zeros((len(vectors), 3))
     padded[:, COLUMNS[vectors.shape[1]]] = vectors
     return padded
 
 
-@contextmanager
-def opened(store: Store, mode: str = "r") -> Iterator[Any]:
-    """The HDF5 file, without the lock that would keep a viewer and the run from sharing it."""
-    with h5py.File(store, mode, **({"locking": False} if isinstance(store, Path) else {})) as file:
-        yield file
+class Fields:
+    """A mesh with fields at the output times. `time` picks one of those, by default the last."""
 
+    def __init__(self, store: Store, is_root: bool = True) -> None:
+        self.store = store
+        # False on all ranks but the first, so that a script needs no test before it draws.
+        self.is_root = is_root
 
-class FieldWriter:
-    """Writes to `folder`, or to the first rank's memory. The file is closed between outputs."""
+    @cached_property
+    def about(self) -> dict[str, Any]:
+        """The title, `length_unit`, `time_unit`, whether it is `steady`, and the regions' names."""
+        with self.store.opened("mesh") as file:
+            require_known_version(file.attrs["format_version"], FORMAT_VERSION, self.store.folder)
+            return dict(file.attrs)
 
-    def __init__(self, system: System, folder: Path | None) -> None:
-        self.system, self.folder = system, folder
-        self.comm: Comm = system.comm
-        self.store: Store = folder / "fields.h5" if folder else io.BytesIO()
-        self.times: list[float] = []
-        domain, case = system.domain, system.case
-        self.counts = self.comm.allreduce(np.array([domain.owned, len(domain.cells)]))
+    @cached_property
+    def times(self) -> Floats:
+        """The times at which there are fields, the initial state included."""
+        times = []
+        for name in takewhile(self.store.__contains__, map(output_name, count())):
+            with self.store.opened(name) as file:
+                times.append(file.attrs["time"])
+        return np.array(times)
 
-        def create() -> None:
-            if isinstance(self.store, Path):
-                # A viewer that has the old file open keeps it.
-                self.store.unlink(missing_ok=True)
-            with opened(self.store, "w") as file:
-                file.attrs.update(format_version=FORMAT_VERSION, dimension=domain.dimension)
-                file.attrs.update(length_unit=case.units.length, time_unit=case.units.time)
-                file.attrs["regions"] = [region.name for region in case.zones]
+    @cached_property
+    def names(self) -> list[str]:
+        """The fields that there are."""
+        with self.store.opened(output_name(0)) as file:
+            return [name for name in file if not name.startswith("interface_")]
 
-        on_root(self.comm, create)
-        numbers = domain.node_map.local_to_global(np.arange(len(domain.points), dtype=np.int32))
-        # A node between soils has a water content in each, which sampling and pictures keep apart.
-        between = np.diff(system.state.network.first_slot) > 1
-        corners = np.flatnonzero(between[domain.cells])
-        self._interface_slots = system.state.cell_slots.ravel()[corners]
-        self._save(
-            {
-                "mesh/interface_corners": corners + (self.comm.exscan(domain.cells.size) or 0),
-                "mesh/points": _in_space(domain.points[: domain.owned]),
-                "mesh/labels": domain.node_labels[: domain.owned],
-                "mesh/volume": system.state.network.volume,
-                "mesh/cells": numbers[domain.cells].astype(np.int32),
-                "mesh/region": domain.cell_region + 1,
-            }
+    @cached_property
+    def points(self) -> Floats:
+        """Node coordinates, with z last."""
+        return self._read("mesh", "points")[:, COLUMNS[self.cells.shape[1] - 1]]
+
+    @cached_property
+    def cells(self) -> Indices:
+        """Each cell's nodes."""
+        return self._read("mesh", "cells")
+
+    @cached_property
+    def volumes(self) -> Floats:
+        """Each node's volume: `volumes @ field("water_content")` is the water in the pores."""
+        return self._read("mesh", "volume")
+
+    @cached_property
+    def regions(self) -> Indices:
+        """Each cell's region, counted from 1."""
+        return self._read("mesh", "region")
+
+    def field(self, name: str, time: float | None = None) -> Floats:
+        """A field's values. The flux is by cell, and the rest by node."""
+        if name not in self.names:
+            raise KeyError(f'there is no field "{name}". {suggest(name, self.names)}')
+        values = self._read(self._output(time), name)
+        return values[:, COLUMNS[self.points.shape[1]]] if values.ndim == 2 else values
+
+    def by_corner(self, name: str, time: float | None = None) -> Floats:
+        """A field at each corner of each cell, in that cell's own soil."""
+        values = self.field(name, time)
+        if values.ndim == 2:
+            return np.repeat(values[:, None], self.cells.shape[1], axis=1)
+        values = values[self.cells]
+        if name in ("water_content", "saturation"):
+            values.flat[self._read("mesh", "interface_corners")] = self._read(
+                self._output(time), f"interface_{name}"
+            )
+        return values
+
+    def sample(self, name: str, points: ArrayLike, time: float | None = None) -> Floats:
+        """A field at any points, given as rows of coordinates. It is NaN outside the mesh."""
+        places = np.asarray(points, dtype=float).reshape(-1, self.points.shape[1])
+        return self._sampler.sample(self.by_corner(name, time), places)
+
+    def along(
+        self,
+        name: str,
+        start: ArrayLike,
+        end: ArrayLike,
+        count: int = 200,
+        time: float | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Distances along a straight line, and a field's values there."""
+        points = np.linspace(np.atleast_1d(start), np.atleast_1d(end), count)
+        return np.linalg.norm(points - points[0], axis=1), self.sample(name, points, time)
+
+    def to_pyvista(self, time: float | None = None) -> Any:
+        """The mesh with all its fields. This needs the `pyvista` extra."""
+        import pyvista
+
+        kind = {2: pyvista.CellType.LINE, 3: pyvista.CellType.TRIANGLE, 4: pyvista.CellType.TETRA}
+        grid = pyvista.UnstructuredGrid(
+            {kind[self.cells.shape[1]]: self.cells}, in_space(self.points)
         )
+        grid.cell_data["region"] = self.regions
+        for name in self.names:
+            values = self._read(self._output(time), name)
+            (grid.cell_data if values.ndim == 2 else grid.point_data)[name] = values
+        return grid
 
-    def write(self, time: float) -> None:
-        """Add the present state."""
-        state = self.system.state
-        water = state.by_node(state.network.slot_volume * state.water_content())
-        fields = {
-            "head": state.head[: state.owned],
-            "water_content": water / state.network.volume,
-            "saturation": water / state.by_node(state.network.slot_volume * state.theta_s),
-            "interface_water_content": (own := state.water_content(self._interface_slots)),
-            "interface_saturation": own / state.theta_s[self._interface_slots],
-            "darcy_flux": _in_space(self.system.darcy_flux()),
-        }
-        group = f"outputs/{len(self.times)}"
-        self._save({f"{group}/{name}": values for name, values in fields.items()})
-        self.times.append(time)
+    def to_dolfinx(self, name: str, time: float | None = None) -> Any:
+        """A field as a function on a serial mesh: P1, or cell by cell for the flux."""
+        function = self._sampler.function(self.field(name, time))
+        function.name = name
+        return function
 
-        def finish() -> None:
-            with opened(self.store, "a") as file:
-                # Written last: an output with a time is whole.
-                file[group].attrs["time"] = time
-            self._index()
+    def plot(
+        self,
+        path: str | Path | None = None,
+        field: str = "water_content",
+        time: float | None = None,
+    ) -> "Figure | None":
+        """Draw profiles in 1D, contours in 2D or slices in 3D, into `path` or on the screen."""
+        if not self.is_root:
+            return None
+        from richardsx.results.plots import plot_fields
 
-        on_root(self.comm, finish)
+        return plot_fields(self, path, field, time)
 
-    def _save(self, arrays: dict[str, np.ndarray]) -> None:
-        """The first rank writes one rank's part at a time, so that it never holds the whole."""
-        comm = self.comm
-        sizes = comm.allreduce(np.array([len(values) for values in arrays.values()]))
-        if comm.rank:
-            comm.send(arrays, 0)
-        parts = (comm.recv(source=rank) if rank else arrays for rank in range(comm.size))
+    @cached_property
+    def _sampler(self) -> Sampler:
+        return Sampler(self.points, self.cells)
 
-        def write_parts() -> None:
-            try:
-                with opened(self.store, "a") as file:
-                    for (name, values), size in zip(arrays.items(), sizes, strict=True):
-                        file.create_dataset(name, (size, *values.shape[1:]), values.dtype)
-                    starts = dict.fromkeys(arrays, 0)
-                    for part in parts:
-                        for name, values in part.items():
-                            file[name][starts[name] : starts[name] + len(values)] = values
-                            starts[name] += len(values)
-            except RuntimeError as error:
-                raise OSError(str(error)) from None
-            finally:
-                # The other ranks are waiting to hand theirs over, whether or not the disk took it.
-                for _ in parts:
-                    pass
+    def _output(self, time: float | None) -> str:
+        index = len(self.times) - 1 if time is None else int(np.abs(self.times - time).argmin())
+        if time is not None and not np.isclose(self.times[index], time, rtol=1e-9, atol=0):
+            raise KeyError(f"{time:g} is not an output time. The nearest is {self.times[index]:g}.")
+        return output_name(index)
 
-        on_root(comm, write_parts)
-
-    def _index(self) -> None:
-        if self.folder is None:
-            return
-        dimension, (nodes, cells) = self.system.domain.dimension, self.counts
-        if len(self.times) == 1:
-            self._grids: list[str] = []
-
-        def data(parent: Xml.Element, path: str, shape: str, kind: str = "Float") -> None:
-            keys = {"DataType": kind, "Precision": "8" if kind == "Float" else "4", "Format": "HDF"}
-            Xml.SubElement(parent, "DataItem", keys, Dimensions=shape).text = f"fields.h5:/{path}"
-
-        grid = Xml.Element("Grid", Name="soil", GridType="Uniform")
-        Xml.SubElement(grid, "Time", Value=repr(self.times[-1]))
-        shape = {"NumberOfElements": str(cells), "NodesPerElement": str(dimension + 1)}
-        topology = Xml.SubElement(grid, "Topology", shape, TopologyType=_TOPOLOGY[dimension])
-        data(topology, "mesh/cells", f"{cells} {dimension + 1}", "Int")
-        data(Xml.SubElement(grid, "Geometry", GeometryType="XYZ"), "mesh/points", f"{nodes} 3")
-        for name, centre in _CENTRES.items():
-            kind, size = ("Scalar", f"{nodes}") if centre == "Node" else ("Vector", f"{cells} 3")
-            field = Xml.SubElement(grid, "Attribute", Name=name, AttributeType=kind, Center=centre)
-            data(field, f"outputs/{len(self.times) - 1}/{name}", size)
-        field = Xml.SubElement(
-            grid, "Attribute", Name="region", AttributeType="Scalar", Center="Cell"
-        )
-        data(field, "mesh/region", f"{cells}", "Int")
-        Xml.indent(grid)
-        self._grids.append(Xml.tostring(grid, encoding="unicode"))
-
-        start = '<Grid Name="outputs" GridType="Collection" CollectionType="Temporal">'
-        lines = ['<?xml version="1.0"?>', '<Xdmf Version="3.0"><Domain>', start, *self._grids]
-        replace_file(self.folder / "fields.xdmf", "\n".join([*lines, "</Grid></Domain></Xdmf>\n"]))
-
-
-def replace_file(path: Path, text: str) -> None:
-    """Write so that a reader, or a crash, sees the old text or the new and nothing between."""
-    draft = path.with_name(path.name + ".part")
-    draft.write_text(text, encoding="utf-8")
-    draft.replace(path)
+    def _read(self, file: str, name: str) -> Any:
+        with self.store.opened(file) as opened:
+            return opened[name][()]

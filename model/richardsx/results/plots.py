@@ -14,7 +14,7 @@ from matplotlib.tri import Triangulation
 from richardsx.parallel import Floats, Indices
 
 if TYPE_CHECKING:
-    from richardsx.results.result import Result
+    from richardsx.results.fields import Fields
 
 # Lightness falls steadily from dry to wet, so that it reads without colour vision.
 COLOURS = "YlGnBu"
@@ -24,8 +24,8 @@ LEVELS = 16
 ARROWS = 36
 
 
-def plot_result(
-    result: "Result", path: str | Path | None, field: str, time: float | None
+def plot_fields(
+    result: "Fields", path: str | Path | None, field: str, time: float | None
 ) -> Figure:
     """Draw one field. Without a path it is shown, if there is a screen."""
     dimension = result.points.shape[1]
@@ -37,10 +37,10 @@ def plot_result(
     else:
         figure = Figure(figsize=size, layout="constrained")
     (_profiles, _contours, _slices)[dimension - 1](figure, result, field, time)
-    title = result.summary["title"]
-    if dimension > 1 and not result.summary["steady"]:
+    title = str(result.about["title"])
+    if dimension > 1 and not result.about["steady"]:
         shown = result.times[-1] if time is None else time
-        title += f"\nt = {shown:g} {result.summary['units']['time']}"
+        title += f"\nt = {shown:g} {result.about['time_unit']}"
     figure.suptitle(literal(title.strip()), wrap=True, fontsize=11)
     if path is not None:
         Path(path).parent.mkdir(parents=True, exist_ok=True)
@@ -55,13 +55,13 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$").replace("_", "\u200b_", text.startswith("_"))
 
 
-def _label(result: "Result", name: str) -> str:
-    length, time = result.summary["units"].values()
+def _label(result: "Fields", name: str) -> str:
+    length, time = result.about["length_unit"], result.about["time_unit"]
     unit = {"water_content": "-", "saturation": "-", "darcy_flux": f"{length}/{time}"}
-    return f"{name.replace('_', ' ')} ({unit.get(name, length)})"
+    return f"{name.replace('_', ' ')} ({next((unit[key] for key in unit if name.startswith(key)), length)})"
 
 
-def _nodal(result: "Result", field: str, time: float | None) -> Floats:
+def _nodal(result: "Fields", field: str, time: float | None) -> Floats:
     values = result.field(field, time)
     if values.ndim == 1:
         return values
@@ -70,16 +70,14 @@ def _nodal(result: "Result", field: str, time: float | None) -> Floats:
     return np.bincount(nodes, np.repeat(size, result.cells.shape[1])) / np.bincount(nodes)
 
 
-def _profiles(figure: Figure, result: "Result", field: str, time: float | None) -> None:
+def _profiles(figure: Figure, result: "Fields", field: str, time: float | None) -> None:
     axes, order = figure.add_subplot(), np.argsort(result.points[:, 0])
     times = result.times if time is None else np.array([time])
     times = times[np.unique(np.linspace(0, len(times) - 1, MAX_PROFILES).round().astype(int))]
     for shown, colour in zip(
         times, colormaps["viridis"](np.linspace(0.85, 0, len(times))), strict=True
     ):
-        label = (
-            "steady" if result.summary["steady"] else f"{shown:g} {result.summary['units']['time']}"
-        )
+        label = "steady" if result.about["steady"] else f"{shown:g} {result.about['time_unit']}"
         axes.plot(
             _nodal(result, field, shown)[order], result.points[order, 0], color=colour, label=label
         )
@@ -115,7 +113,7 @@ def _draw_outline(axes: Any, points: Floats, cells: Indices, regions: Indices) -
     )
 
 
-def draw_arrows(axes: Any, result: "Result", time: float | None) -> None:
+def draw_arrows(axes: Any, result: "Fields", time: float | None) -> None:
     """The strongest flux in each square of a lattice, so that a thin drain is not missed.
 
     Lengths go with the square root of the flux, which spans orders of magnitude.
@@ -136,7 +134,7 @@ def draw_arrows(axes: Any, result: "Result", time: float | None) -> None:
         axes.quiver(*centres[shown].T, *arrows.T, scale=1.2 * ARROWS, **style)
 
 
-def _contours(figure: Figure, result: "Result", field: str, time: float | None) -> None:
+def _contours(figure: Figure, result: "Fields", field: str, time: float | None) -> None:
     axes, values = figure.add_subplot(), _nodal(result, field, time)
     filled = _fill(axes, result.points, result.cells, values, _levels(values))
     _draw_outline(axes, result.points, result.cells, result.regions)
@@ -168,14 +166,14 @@ def cut(
     return edges, share, where.reshape(-1, 3), owners
 
 
-def centre_of_change(result: "Result", time: float | None = None) -> Floats:
+def centre_of_change(result: "Fields", time: float | None = None) -> Floats:
     """The centre of the water gained or lost since the start; with neither, of the domain."""
     change = result.field("water_content", time) - result.field("water_content", result.times[0])
     weights = result.volumes * (np.abs(change) if change.any() else 1)
     return weights @ result.points / weights.sum()
 
 
-def _slices(figure: Figure, result: "Result", field: str, time: float | None) -> None:
+def _slices(figure: Figure, result: "Fields", field: str, time: float | None) -> None:
     values, centre = _nodal(result, field, time), centre_of_change(result, time)
     panels, levels = figure.subplots(1, 3), _levels(values)
     for axes, normal in zip(panels, (1, 0, 2), strict=True):

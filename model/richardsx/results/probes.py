@@ -1,5 +1,7 @@
 """Head and water content at points."""
 
+from typing import Any
+
 import numpy as np
 
 from richardsx.case.case import Case
@@ -35,9 +37,11 @@ class Probes:
         self.weights = weights[self.mine]
         self.nodes, self.slots = domain.cells[cells[self.mine]], state.cell_slots[cells[self.mine]]
 
-    def read(self) -> list[tuple[str, float, float]]:
-        """Each probe's name, head and water content."""
-        values = np.zeros((2, len(self.names)))
-        at_corners = [self.state.head[self.nodes], self.state.water_content(self.slots)]
+    def read(self) -> list[tuple[Any, ...]]:
+        """Each probe's name, head and water content, and air pressure if there is air."""
+        state = self.state
+        at_corners = [state.head[self.nodes], state.water_content(self.slots)]
+        at_corners += [each[self.nodes] for each in state.more_fields().values()]
+        values = np.zeros((len(at_corners), len(self.names)))
         values[:, self.mine] = np.sum(self.weights * at_corners, axis=2)
-        return list(zip(self.names, *total(self.state.comm, values).tolist(), strict=True))
+        return list(zip(self.names, *total(state.comm, values).tolist(), strict=True))

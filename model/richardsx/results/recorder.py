@@ -1,21 +1,24 @@
 """Keeping a run's results as it goes."""
 
-import io
 import json
 import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from richardsx.case.record import fingerprint, plain_case
+from richardsx.checkpointing import Kept
 from richardsx.errors import CaseError, SimulationError
 from richardsx.parallel import on_root, together
 from richardsx.results.accounts import Accounts
+from richardsx.results.air_budget import AirLedger
 from richardsx.results.budget import Ledger
-from richardsx.results.fields import FieldWriter, Store, replace_file
+from richardsx.results.checkpoint import Checkpoint, save_checkpoint
+from richardsx.results.field_writer import FieldWriter
+from richardsx.results.folder import clear_for, outputs_in
 from richardsx.results.probes import Probes
 from richardsx.results.result import Result
+from richardsx.results.store import replace_file
 from richardsx.results.summary import FORMAT_VERSION, summarise
 from richardsx.results.tables import CsvTable
 from richardsx.solvers.stepper import Stepper, Taken
@@ -28,74 +31,95 @@ TABLE_ROWS = 500
 class Recorder:
     """The budget, the probes and the fields. Nothing is written until the input is known good."""
 
-    def __init__(self, stepper: Stepper, folder: Path | None, started: float) -> None:
+    def __init__(
+        self,
+        stepper: Stepper,
+        folder: Path | None,
+        started: float,
+        checkpoint: Checkpoint | None = None,
+    ) -> None:
         self.stepper, self.folder = stepper, folder
         self.system = system = stepper.system
-        self.comm = system.comm
-        self.probes = Probes(system.case, system.state)
-        self.ledger = Ledger(system)
-        self.accounts = Accounts(system)
-        self._last_step = 0.0
-        self._recorded = self._written = -np.inf
+        self.comm, self.case = system.comm, system.case
+        self.probes, self.ledger, self.accounts = (
+            Probes(self.case, system.state),
+            Ledger(system),
+            Accounts(system),
+        )
+        self.air = AirLedger(system) if self.case.air else None
+        self.fields = FieldWriter(system, folder)
+        self.fingerprint = fingerprint(self.case)
+        # The times of the last rows and fields, and how many sets of rows there are.
+        self.recorded, self.written, self.rows, self.last_step = -1.0, -1.0, 0, 0.0
+        self.seconds_before = 0.0
         self._started = self._solve_started = started
+        if checkpoint:
+            checkpoint.restore(self._kept())
+            stepper.resume()
         try:
-            on_root(self.comm, self._prepare_folder)
-            self.tables = together(self.comm, self._open_tables)
-            self.fields = FieldWriter(system, folder)
+            self._open(resumed=checkpoint is not None)
         except OSError as error:
             raise CaseError(
                 f"cannot write the results there: {error.strerror or error}. Choose another folder.",
                 "--out",
                 folder,
             ) from None
-        if not system.case.time.steady:
-            self.write_output()
         self._solve_started = time.perf_counter()
 
     def record(self, taken: Taken, at_stop: bool) -> None:
         """Enter a step, and add rows to the tables if some are due."""
         self.ledger.add(taken)
         self.accounts.add(taken.step, [inflow for inflow, _ in taken.flows])
-        self._last_step = taken.step.length
-        since = self.stepper.time - self._recorded
+        if self.air:
+            self.air.add(taken.step)
+        self.last_step = taken.step.length
+        since = self.stepper.time - self.recorded
         if not self.ledger.steady and (at_stop or since >= self.stepper.duration / TABLE_ROWS):
             self._write_rows()
 
     def write_output(self) -> None:
         """Write the rows and the fields of the present state, unless that has been done."""
-        if self._recorded < self._now:
+        if self.recorded < self._now:
             self._write_rows()
-        if self._written < self._now:
+        if self.written < self._now:
             self.fields.write(self._now)
-            self._written = self._now
+            self.written = self._now
+
+    def checkpoint(self) -> None:
+        """Save what a resumed run needs."""
+        if self.folder:
+            now = time.perf_counter()
+            self.seconds_before, self._solve_started = (
+                self.seconds_before + now - self._solve_started,
+                now,
+            )
+            save_checkpoint(
+                self.folder, self._kept(), self.system.domain, self.fields.by_node, self.fingerprint
+            )
 
     def finish(self, failure: str = "") -> Result:
         """Write the summary, and gather the result."""
-        seconds = {
-            "setup": self._solve_started - self._started,
-            "solve": time.perf_counter() - self._solve_started,
-        }
-        summary = {
-            "format_version": FORMAT_VERSION,
-            "status": "failed" if failure else "finished",
-            **({"message": failure} if failure else {}),
-            **summarise(self.stepper, self.ledger.budget(), self.accounts),
-            "seconds": self.comm.bcast(seconds),
-        }
-        on_root(self.comm, lambda: self._write_summary(summary))
-        store: Store = self.fields.store
-        if isinstance(store, io.BytesIO) and self.comm.size > 1:
-            store = io.BytesIO(self.comm.bcast(store.getvalue()))
-        tables = {name: table.columns() for name, table in self.tables.items()}
-        return Result(summary, tables, self.folder, store, self.comm.rank == 0)
+        summary = self._summarise("failed" if failure else "finished", failure)
+        store = self.fields.store
+        store.memory = self.comm.bcast(store.memory)
+        return Result(
+            summary,
+            {name: table.columns() for name, table in self.tables.items()},
+            store,
+            self.comm.rank == 0,
+        )
 
     def salvage(self, error: Exception) -> SimulationError:
         """Keep what was computed, and return the error to raise."""
-        case, message = self.system.case, str(error)
+        message = str(error)
         if not isinstance(error, SimulationError):
-            cause = f"cannot write the results: {error}" if isinstance(error, OSError) else error
-            message = f"stopped at {moment(case, self._now)}: {cause}"
-        failure = SimulationError(f"{case.source}: {message}" if case.source else message)
+            cause = (
+                f"cannot write the results: {error}. Make room, and go on with --resume."
+                if isinstance(error, OSError)
+                else error
+            )
+            message = f"stopped at {moment(self.case, self._now)}: {cause}"
+        failure = SimulationError(f"{self.case.source}: {message}" if self.case.source else message)
         self.system.state.revert()
         # The summary is the smaller write, and may fit on a disk that refuses the fields.
         with suppress(OSError):
@@ -108,22 +132,50 @@ class Recorder:
     def _now(self) -> float:
         return 0.0 if self.ledger.steady else self.stepper.time
 
-    def _prepare_folder(self) -> None:
-        if self.folder:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            # A crash must not leave an earlier run's "finished" beside this run's tables.
-            self._write_summary({"format_version": FORMAT_VERSION, "status": "running"})
+    def _kept(self) -> dict[str, Kept]:
+        return {
+            "recorder": Kept(self, ("recorded", "written", "rows", "last_step", "seconds_before")),
+            "fields": Kept(self.fields, ("count",)),
+            "ledger": Kept(self.ledger, ("gross",), summed=self.ledger.tally.arrays),
+            **(
+                {"air": Kept(self.air, ("gross",), summed=self.air.tally.arrays)}
+                if self.air
+                else {}
+            ),
+            **self.accounts.kept(),
+            **self.stepper.kept(),
+        }
+
+    def _open(self, resumed: bool) -> None:
+        def prepare(folder: Path) -> None:
+            if not resumed:
+                clear_for(folder, self.fingerprint)
+            if len(outputs := outputs_in(folder)) < self.fields.count:
+                raise CaseError(
+                    "has lost some of its fields. Start afresh without --resume.", file=folder
+                )
+            for later in outputs[self.fields.count :]:
+                later.unlink()
+            replace_file(folder / "inputs.json", json.dumps(plain_case(self.case), indent=1) + "\n")
+
+        on_root(self.comm, lambda: self.folder and prepare(self.folder))
+        # A crash must not leave an earlier "finished" beside this run's tables.
+        self._summarise("running")
+        self.tables = self._open_tables()
+        self.fields.begin(self.fields.count)
+        if not self.case.time.steady:
+            self.write_output()
 
     def _open_tables(self) -> dict[str, CsvTable]:
-        case, own = self.system.case, ["time", "storage", "ponded", "balance_error", "date"]
+        own = ["time", "storage", "ponded", "balance_error", "date"]
         flows = [
             f"{name}: {item or 'inflow'}" if item or name in own else name
             for name, item in self.ledger.columns
         ]
-        flows += [f"{section.name}: section" for section in case.sections]
+        flows += [f"{section.name}: section" for section in self.case.sections]
         headers = {
-            "budget": [*own[:2], *flows, *own[2:4]],
-            "probes": ["time", "probe", "head", "water_content"],
+            "budget": [*own[:2], *flows, *own[2:4], *(self.air.header if self.air else ())],
+            "probes": ["time", "probe", "head", "water_content", *self.system.state.more_fields()],
             "steps": [
                 "time",
                 "step",
@@ -133,31 +185,42 @@ class Recorder:
                 "linear_iterations",
             ],
         }
-        folder = None if self.comm.rank else self.folder
-        return {
-            name: CsvTable(
-                header + ["date"] * bool(case.time.start), folder and folder / f"{name}.csv"
+        tables = {}
+        for name, header in headers.items():
+            kept = self.rows * (len(self.probes.names) if name == "probes" else 1)
+            header += ["date"] * bool(self.case.time.start)
+            tables[name] = CsvTable(
+                self.comm, header, self.folder and self.folder / f"{name}.csv", kept
             )
-            for name, header in headers.items()
-        }
+        return tables
 
     def _write_rows(self) -> None:
-        now, stepper, case = self._now, self.stepper, self.system.case
-        self._recorded = now
-        budget, readings = self.ledger.budget(), self.probes.read() if self.probes.names else []
+        now, stepper, case = self._now, self.stepper, self.case
+        budget, newton = self.ledger.budget(), stepper.newton
         flows = [*self.ledger.totals, *(self.accounts.sections().values() if case.sections else ())]
-        counts = (
-            stepper.steps,
-            stepper.failed_steps,
-            stepper.newton.iterations,
-            stepper.newton.linear_iterations,
-        )
-        rows = {
-            "budget": [(budget.final_storage, *flows, budget.ponded, budget.balance_error)],
-            "probes": readings,
-            "steps": [(self._last_step, *counts)],
+        rows: dict[str, list[Any]] = {
+            "budget": [
+                (
+                    budget.final_storage,
+                    *flows,
+                    budget.ponded,
+                    budget.balance_error,
+                    *(self.air.row() if self.air else ()),
+                )
+            ],
+            "probes": self.probes.read() if self.probes.names else [],
+            "steps": [
+                (
+                    self.last_step,
+                    stepper.steps,
+                    stepper.failed_steps,
+                    newton.iterations,
+                    newton.linear_iterations,
+                )
+            ],
         }
         date = [case.frame.name_time(now)] if case.time.start else []
+        self.recorded, self.rows = now, self.rows + 1
         together(
             self.comm,
             lambda: [
@@ -166,6 +229,25 @@ class Recorder:
             ],
         )
 
-    def _write_summary(self, summary: dict[str, Any]) -> None:
-        if self.folder:
-            replace_file(self.folder / "summary.json", json.dumps(summary, indent=2) + "\n")
+    def _summarise(self, status: str, message: str = "") -> dict[str, Any]:
+        solve = self.seconds_before + time.perf_counter() - self._solve_started
+        whole = time.perf_counter() - self._started
+        summary = {
+            "format_version": FORMAT_VERSION,
+            "status": status,
+            **({"message": message} if message else {}),
+            **summarise(
+                self.stepper, self.ledger.budget(), None if status == "running" else self.accounts
+            ),
+            **(self.air.summary(self.ledger.gross) if self.air else {}),
+            "seconds": self.comm.bcast({"setup": max(whole - solve, 0.0), "solve": solve}),
+            "fingerprint": self.fingerprint,
+        }
+        on_root(
+            self.comm,
+            lambda: (
+                self.folder
+                and replace_file(self.folder / "summary.json", json.dumps(summary, indent=2) + "\n")
+            ),
+        )
+        return summary

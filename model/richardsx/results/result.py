@@ -1,25 +1,22 @@
-"""What `simulate` returns."""
+"""What `simulate` returns, and what `open` reads back."""
 
+import html
+import json
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from richardsx.errors import suggest
-from richardsx.meshing.search import Sampler
-from richardsx.parallel import Floats, Indices
+from richardsx.errors import CaseError
+from richardsx.parallel import MPI, Floats
 from richardsx.results.budget import Budget
-from richardsx.results.fields import COLUMNS, Store, opened
-from richardsx.results.markdown import table
-from richardsx.results.tables import Columns
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-FIELDS = ("head", "water_content", "saturation", "darcy_flux")
+from richardsx.results.fields import Fields
+from richardsx.results.markdown import html_table, table
+from richardsx.results.store import Store, require_known_version
+from richardsx.results.summary import FORMAT_VERSION
+from richardsx.results.tables import TABLES, Columns, read_table
 
 
 @dataclass(frozen=True)
@@ -36,37 +33,50 @@ class ProbeSeries:
         return float(head), float(water)
 
 
-@dataclass(frozen=True, repr=False)
-class Result:
+class Result(Fields):
     """A run's budget, probes and fields. Every rank has the same."""
 
-    summary: dict[str, Any]
-    _tables: dict[str, Columns]
-    folder: Path | None
-    _store: Store
-    # False on all ranks but the first, so that a script needs no test before it draws.
-    is_root: bool = True
+    def __init__(
+        self,
+        summary: dict[str, Any],
+        tables: dict[str, Columns],
+        store: Store,
+        is_root: bool = True,
+    ) -> None:
+        super().__init__(store, is_root)
+        self.summary, self.columns = summary, tables
+        self.folder = store.folder and store.folder.parent
 
     def __repr__(self) -> str:
         return f"<Result {self.summary['status']}: {self.work}>"
 
     def __str__(self) -> str:
-        return f"{self.budget}\n{self.work}"
+        return "\n".join(str(part) for part in (self.budget, self.air_budget, self.work) if part)
+
+    def _repr_html_(self) -> str:
+        heading = f"{self.summary['title'] or 'Result'}: {self.summary['status']}"
+        budget = html_table(["", self.budget.unit], self.budget.rows())
+        return f"<b>{html.escape(heading)}</b>{budget}<small>{html.escape(self.work)}</small>"
 
     @cached_property
     def budget(self) -> Budget:
         """The water budget at the end."""
         return Budget.from_summary(self.summary)
 
+    @cached_property
+    def air_budget(self) -> Budget | None:
+        """The air's budget, as volumes at atmospheric pressure, if the run had air."""
+        return Budget.of_air(self.summary) if "air" in self.summary else None
+
     @property
     def history(self) -> Columns:
         """The columns of `budget.csv`."""
-        return self._tables["budget"]
+        return self.columns["budget"]
 
     @cached_property
     def probes(self) -> dict[str, ProbeSeries]:
         """Each probe's record, by name."""
-        rows = self._tables["probes"]
+        rows = self.columns["probes"]
         return {
             name: ProbeSeries(
                 *(rows[key][rows["probe"] == name] for key in ("time", "head", "water_content"))
@@ -74,9 +84,14 @@ class Result:
             for name in dict.fromkeys(rows["probe"].tolist())
         }
 
-    @property
-    def account(self) -> str:
-        """Each region's change in storage and its inflows, and the sections' flows, as a table."""
+    def table(self, name: str = "budget") -> Any:
+        """The "budget", the "probes" or the solver's "steps" as a pandas table."""
+        import pandas
+
+        return pandas.DataFrame(self.columns[name])
+
+    def account_rows(self) -> list[list[str]]:
+        """Each region's inflows and change in storage, and the sections' flows."""
         rows = []
         for name, region in self.summary["regions"].items():
             stored = region["storage"]["final"] - region["storage"]["initial"]
@@ -86,11 +101,15 @@ class Result:
                 [name if at == 0 else "", what, f"{flow:+.6g}"]
                 for at, (what, flow) in enumerate(flows.items())
             ]
-        rows += [
+        return rows + [
             [name, "through the section", f"{flow:+.6g}"]
             for name, flow in self.summary["sections"].items()
         ]
-        return table(["region or section", "", self.budget.unit], rows)
+
+    @property
+    def account(self) -> str:
+        """Those rows as a table."""
+        return table(["region or section", "", self.budget.unit], self.account_rows())
 
     @property
     def work(self) -> str:
@@ -103,81 +122,21 @@ class Result:
             f"iterations, {s['seconds']['solve']:.2f} s"
         )
 
-    @cached_property
-    def times(self) -> Floats:
-        """The times at which there are fields, the initial state included."""
-        with opened(self._store) as file:
-            outputs = file["outputs"]
-            found = [outputs[str(index)].attrs.get("time") for index in range(len(outputs))]
-        return np.array([time for time in found if time is not None])
 
-    @cached_property
-    def points(self) -> Floats:
-        """Node coordinates, with z last."""
-        return self._read("mesh/points")[:, COLUMNS[self.cells.shape[1] - 1]]
-
-    @cached_property
-    def cells(self) -> Indices:
-        """Each cell's nodes."""
-        return self._read("mesh/cells")
-
-    @cached_property
-    def volumes(self) -> Floats:
-        """Each node's volume: `volumes @ field("water_content")` is the water in the pores."""
-        return self._read("mesh/volume")
-
-    @cached_property
-    def regions(self) -> Indices:
-        """Each cell's region, counted from 1."""
-        return self._read("mesh/region")
-
-    def field(self, name: str, time: float | None = None) -> Floats:
-        """A field at an output time, by default the last. The flux is by cell, the rest by node."""
-        if name not in FIELDS:
-            raise KeyError(f'there is no field "{name}". {suggest(name, FIELDS)}')
-        values = self._read(f"outputs/{self._output(time)}/{name}")
-        return values[:, COLUMNS[self.points.shape[1]]] if values.ndim == 2 else values
-
-    def by_corner(self, name: str, time: float | None = None) -> Floats:
-        """A field at each corner of each cell, in that cell's own soil."""
-        values = self.field(name, time)
-        if values.ndim == 2:
-            return np.repeat(values[:, None], self.cells.shape[1], axis=1)
-        values = values[self.cells]
-        if name in ("water_content", "saturation"):
-            values.flat[self._read("mesh/interface_corners")] = self._read(
-                f"outputs/{self._output(time)}/interface_{name}"
-            )
-        return values
-
-    def _output(self, time: float | None) -> int:
-        index = len(self.times) - 1 if time is None else int(np.abs(self.times - time).argmin())
-        if time is not None and not np.isclose(self.times[index], time, rtol=1e-9, atol=0):
-            raise KeyError(f"{time:g} is not an output time. The nearest is {self.times[index]:g}.")
-        return index
-
-    def sample(self, name: str, points: ArrayLike, time: float | None = None) -> Floats:
-        """A field at any points, given as rows of coordinates. It is NaN outside the mesh."""
-        places = np.asarray(points, dtype=float).reshape(-1, self.points.shape[1])
-        return self._sampler.sample(self.by_corner(name, time), places)
-
-    @cached_property
-    def _sampler(self) -> Sampler:
-        return Sampler(self.points, self.cells)
-
-    def plot(
-        self,
-        path: str | Path | None = None,
-        field: str = "water_content",
-        time: float | None = None,
-    ) -> "Figure | None":
-        """Draw profiles in 1D, contours in 2D or slices in 3D, into `path` or on the screen."""
-        if not self.is_root:
-            return None
-        from richardsx.results.plots import plot_result
-
-        return plot_result(self, path, field, time)
-
-    def _read(self, name: str) -> Any:
-        with opened(self._store) as file:
-            return file[name][()]
+def open_result(folder: str | Path) -> Result:
+    """Read a run's results back, be it finished, failed or still going."""
+    folder = Path(folder).absolute()
+    try:
+        summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+        require_known_version(summary["format_version"], FORMAT_VERSION, folder / "summary.json")
+        tables = {name: read_table(folder / f"{name}.csv") for name in TABLES}
+        result = Result(summary, tables, Store(folder / "fields"), MPI.COMM_WORLD.rank == 0)
+        _ = result.about, result.budget
+    except CaseError:
+        raise
+    except (OSError, ValueError, LookupError, TypeError) as error:
+        raise CaseError(
+            f"holds no whole richardsx result ({error!s:.150}). Name a run's --out folder.",
+            file=folder,
+        ) from None
+    return result

@@ -1,28 +1,28 @@
 """`summary.json`."""
 
-from importlib.metadata import version
 from typing import Any
 
 from richardsx.meshing.overlay import misplaced_shares
 from richardsx.results.accounts import NO_EDGES, Accounts
 from richardsx.results.budget import Budget
 from richardsx.solvers.stepper import Stepper
+from richardsx.stack import stack_versions
 
 FORMAT_VERSION = 1
 
 
-def summarise(stepper: Stepper, budget: Budget, accounts: Accounts) -> dict[str, Any]:
-    """Everything but the status and the seconds."""
+def summarise(stepper: Stepper, budget: Budget, accounts: Accounts | None) -> dict[str, Any]:
+    """Everything but the status and the seconds. A run that is starting has no accounts yet."""
     system, case = stepper.system, stepper.system.case
     time = 0.0 if case.time.steady else stepper.time
-    regions = accounts.regions()
-    for name, share in misplaced_shares(system.domain).items():
+    regions = accounts.regions() if accounts else {}
+    for name, share in (misplaced_shares(system.domain) if accounts else {}).items():
         regions[name]["misplaced"] = share
     dates = {"start": case.frame.name_time(0), "date": case.frame.name_time(time)}
     return {
-        "richardsx": version("richardsx"),
+        "versions": stack_versions(),
         "title": case.title,
-        "notes": [*case.notes, *[NO_EDGES] * (not accounts.has_flows)],
+        "notes": [*case.notes, *[NO_EDGES] * bool(accounts and not accounts.has_flows)],
         "units": {"length": case.units.length, "time": case.units.time},
         "volume_unit": budget.unit,
         "steady": case.time.steady,
@@ -44,7 +44,7 @@ def summarise(stepper: Stepper, budget: Budget, accounts: Accounts) -> dict[str,
         "boundaries": budget.boundaries,
         "sinks": budget.sinks,
         "details": budget.details,
-        "sections": accounts.sections(),
+        "sections": accounts.sections() if accounts else {},
         "regions": regions,
         **({"excess": stepper.newton.excess} if case.solver.method == "flux_updating" else {}),
         "balance_error": budget.balance_error,

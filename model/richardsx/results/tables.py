@@ -1,11 +1,18 @@
 """CSV files that are written as the run goes."""
 
 import csv
+import io
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
+
+from richardsx.errors import CaseError
+from richardsx.parallel import Comm, on_root
+from richardsx.results.store import replace_file
+
+TABLES = ("budget", "probes", "steps")
 
 type Columns = dict[str, np.ndarray]
 
@@ -31,37 +38,61 @@ def _by_column(header: Sequence[str], rows: Sequence[Sequence[object]]) -> Colum
     }
 
 
+def _rows_in(path: Path) -> list[list[str]]:
+    """Less any last row that a crash cut short."""
+    text = path.read_text(encoding="utf-8", errors="replace")
+    return list(csv.reader(text[: text.rfind("\n")].split("\n")))
+
+
+def _write_rows(file: TextIO, rows: Iterable[Sequence[object]]) -> None:
+    cells = ([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    csv.writer(file, lineterminator="\n").writerows(cells)
+
+
+def write_table(path: Path, rows: Iterable[Sequence[object]]) -> None:
+    """A whole table at once."""
+    _write_rows(text := io.StringIO(), rows)
+    replace_file(path, text.getvalue())
+
+
 def read_table(path: Path) -> Columns:
-    """A table as `CsvTable` wrote it, less any last row that a crash cut short."""
-    text = path.read_text(encoding="utf-8")
-    header, *rows = csv.reader(text[: text.rfind("\n")].split("\n"))
-    return _by_column(
-        [from_text(name) for name in header], [[from_text(cell) for cell in row] for row in rows]
-    )
+    """A table as `CsvTable` wrote it."""
+    header, *rows = ([from_text(cell) for cell in row] for row in _rows_in(path))
+    return _by_column(header, rows)
 
 
 class CsvTable:
-    """Rows kept in memory and, if there is a path, flushed to it at once."""
+    """Rows kept in memory and, if there is a path, flushed to it at once by the first rank.
 
-    def __init__(self, header: Sequence[str], path: Path | None) -> None:
-        self.header, self.path = list(header), path
-        self.rows: list[Sequence[object]] = []
-        self._write([header], "w")
+    A resumed run starts with the first `kept` rows of the file.
+    """
+
+    def __init__(self, comm: Comm, header: Sequence[str], path: Path | None, kept: int = 0) -> None:
+        self.header, self.path = list(header), None if comm.rank else path
+
+        def begin() -> list[Sequence[object]]:
+            if self.path is None:
+                return []
+            rows = _rows_in(self.path)[1 : kept + 1] if kept else []
+            if len(rows) < kept:
+                raise CaseError(
+                    "has lost some of its rows. Start afresh without --resume.", file=path
+                )
+            text = io.StringIO()
+            _write_rows(text, [header])
+            csv.writer(text, lineterminator="\n").writerows(rows)
+            replace_file(self.path, text.getvalue())
+            return [[from_text(cell) for cell in row] for row in rows]
+
+        self.rows: list[Sequence[object]] = comm.bcast(on_root(comm, begin))
 
     def extend(self, rows: Sequence[Sequence[object]]) -> None:
         """Add rows."""
         self.rows += rows
-        if rows:
-            self._write(rows, "a")
+        if rows and self.path:
+            with self.path.open("a", newline="", encoding="utf-8") as file:
+                _write_rows(file, rows)
 
     def columns(self) -> Columns:
         """The table so far, by column."""
         return _by_column(self.header, self.rows)
-
-    def _write(self, rows: Iterable[Sequence[object]], mode: str) -> None:
-        if self.path:
-            with self.path.open(mode, newline="", encoding="utf-8") as file:
-                csv.writer(file, lineterminator="\n").writerows(
-                    [as_text(cell) if isinstance(cell, str) else cell for cell in row]
-                    for row in rows
-                )

@@ -13,8 +13,10 @@ from richardsx.soils.nodal_code import law_source
 from richardsx.soils.soil import SATURATED_WITHIN, Soil
 
 _ffi = cffi.FFI()
-_ffi.cdef("void law(double, const double *, double *);"
-"void law_batch(int, const double *, const double *, double *);")
+_ffi.cdef(
+    "void law(double, const double *, double *);"
+    "void law_batch(int, const double *, const double *, double *);"
+)
 
 # ln(suction) is bisected within ±this, to round-off.
 LOG_SUCTION_RANGE, BISECTIONS = 40.0, 60

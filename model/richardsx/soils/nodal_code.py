@@ -112,7 +112,10 @@ def law_source(law: Any, parameters: tuple[str, ...]) -> str:
     head = ufl.variable(symbol)
     curves = [ufl.as_ufl(curve) for curve in law.logarithms(head, constants)]
     outputs = [each for curve in curves for each in (curve, ufl.diff(curve, head))]
-    outputs = [apply_derivatives(apply_algebra_lowering(each)) for each in (*outputs, *map(ufl.exp, curves))]
+    outputs = [
+        apply_derivatives(apply_algebra_lowering(each))
+        for each in (*outputs, *map(ufl.exp, curves))
+    ]
     printer = _Printer({symbol: "head"} | {c: f"p[{i}]" for i, c in enumerate(constants.values())})
     stores = [f"out[{i} * stride] = {printer.name(output)};" for i, output in enumerate(outputs)]
     body = [f"const double {name} = {code};" for code, name in printer.lines.items()] + stores

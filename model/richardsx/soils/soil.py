@@ -1,7 +1,8 @@
 """What every soil has, whichever law it follows."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from types import SimpleNamespace
 from typing import Annotated, Any, Self
 
@@ -11,7 +12,16 @@ from pydantic import model_validator
 from richardsx.errors import CaseError
 from richardsx.inputs import units
 from richardsx.inputs.spatial import PerCell, Profile
-from richardsx.inputs.table import READER, Converted, Fraction, PerLength, Table, within
+from richardsx.inputs.table import (
+    READER,
+    Compressibility,
+    Converted,
+    Fraction,
+    PerLength,
+    Table,
+    to_number,
+    within,
+)
 from richardsx.inputs.varying import Formula, read_value
 
 type Expression = Any
@@ -58,12 +68,34 @@ def _spatial(value: Any, dimension: units.Dimension) -> Any:
     return read
 
 
-def _conductivity(value: Any) -> Any:
+def _by_axis(value: Any, dimension: units.Dimension) -> Any:
     several = isinstance(value, list | tuple) or getattr(value, "shape", None) in ((2,), (3,))
-    values = tuple(_spatial(each, units.VELOCITY) for each in (value if several else [value]))
+    values = tuple(_spatial(each, dimension) for each in (value if several else [value]))
     if not 1 <= len(values) <= 3 or any(isinstance(each, float) and each <= 0 for each in values):
         raise CaseError("must be greater than 0: one value, or one for each axis.")
     return values if several else values[0]
+
+
+def _from_porosity(keys: dict[str, Any]) -> dict[str, Any]:
+    """Petroleum engineers' way to give the two water contents."""
+    given = {}
+    for key, twin in (("porosity", "theta_s"), ("residual_saturation", "theta_r")):
+        if key in keys:
+            try:
+                given[key] = to_number(keys.pop(key), units.NUMBER)
+                if twin in keys or not 0 <= given[key] < 1:
+                    raise CaseError(f"must be from 0 to below 1, and stand in place of {twin}.")
+            except CaseError as error:
+                raise error.within(key) from None
+    keys |= {"theta_s": given["porosity"]} if "porosity" in given else {}
+    if "residual_saturation" in given:
+        if "porosity" not in given:
+            raise CaseError("is missing. It goes with residual_saturation.", "porosity")
+        keys["theta_r"] = given["residual_saturation"] * given["porosity"]
+    return keys
+
+
+_NOT_OF_THE_CURVES = ("k_sat", "permeability", "compressibility")
 
 
 class Soil(Table):
@@ -75,12 +107,18 @@ class Soil(Table):
 
     theta_r: Fraction
     theta_s: Fraction
-    k_sat: Annotated[float | tuple[float, ...], Converted(_conductivity)]
+    k_sat: Annotated[Any, Converted(partial(_by_axis, dimension=units.VELOCITY))] | None = None
+    permeability: (
+        Annotated[Any, Converted(partial(_by_axis, dimension=units.Dimension(2, 0)))] | None
+    ) = None
     specific_storage: Annotated[PerLength, within(0)] = 0.0
+    compressibility: Compressibility = 0.0
 
     @model_validator(mode="wrap")
     @classmethod
     def _any_key_may_vary(cls, keys: Any, validate: Callable[[Any], Self]) -> Self:
+        if isinstance(keys, Mapping) and {"porosity", "residual_saturation"} & keys.keys():
+            keys = _from_porosity(dict(keys))
         token = READER.set(_spatial)
         try:
             return validate(keys)
@@ -89,6 +127,10 @@ class Soil(Table):
 
     @model_validator(mode="after")
     def _holds_water(self) -> Self:
+        if (self.k_sat is None) == (self.permeability is None):
+            raise CaseError(
+                "is missing, or given beside permeability. Give one of the two.", "k_sat"
+            )
         if not {"theta_r", "theta_s"} & {*self.varied()} and self.theta_r >= self.theta_s:
             raise CaseError(
                 f"must be less than theta_s ({self.theta_s:g}), not {self.theta_r:g}.", "theta_r"
@@ -113,7 +155,11 @@ class Soil(Table):
     def parameters(self) -> dict[str, float]:
         """The numeric keys that the law may read."""
         numeric = int | float | Formula | Profile | PerCell
-        return {key: value for key, value in self if key != "k_sat" and isinstance(value, numeric)}
+        return {
+            key: value
+            for key, value in self
+            if key not in _NOT_OF_THE_CURVES and isinstance(value, numeric)
+        }
 
     def varied(self) -> list[str]:
         """Those of them that vary in space."""
@@ -127,14 +173,14 @@ class Soil(Table):
         named = SimpleNamespace(**p)
         return _floored(cls.log_saturation(head, named)), _floored(cls.log_k_r(head, named))
 
-    def k_sat_by_axis(self, dimension: int) -> tuple[float, ...]:
-        """Saturated conductivity along each axis of a mesh."""
-        if not isinstance(self.k_sat, tuple):
-            return (self.k_sat,) * dimension
-        if len(self.k_sat) != dimension:
+    def by_axis(self, key: str, dimension: int) -> tuple[Any, ...]:
+        """`k_sat` or `permeability` along each axis of a mesh."""
+        given = getattr(self, key)
+        if not isinstance(given, tuple):
+            return (given,) * dimension
+        if len(given) != dimension:
             raise CaseError(
-                f"has {len(self.k_sat)} values for a mesh in {dimension}D. "
-                "Give one value, or one for each axis.",
-                "k_sat",
+                f"has {len(given)} values for a mesh in {dimension}D. Give one value, or one for each axis.",
+                key,
             )
-        return self.k_sat
+        return given

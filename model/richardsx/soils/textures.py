@@ -22,22 +22,25 @@ TEXTURES = {
 }
 
 
-def texture_keys(name: object) -> dict[str, Any]:
-    """A texture's values as the keys of a soil."""
+def texture_keys(name: object, /, **overrides: Any) -> dict[str, Any]:
+    """A texture's values as the keys of a soil, but for those that are given in any form."""
     plain = " ".join(str(name).lower().replace("_", " ").split())
     if plain not in TEXTURES:
         raise CaseError(f'"{name}" is unknown. {suggest(plain, TEXTURES)}', "texture")
     theta_r, theta_s, alpha, n, k_sat = TEXTURES[plain]
-    return {
+    keys = {
         "theta_r": theta_r,
         "theta_s": theta_s,
         "alpha": f"{alpha} 1/cm",
         "n": n,
         "k_sat": f"{k_sat} cm/day",
     }
+    twins = {"permeability": "k_sat", "porosity": "theta_s", "residual_saturation": "theta_r"}
+    replaced = {twins.get(key) for key in overrides}
+    return {key: value for key, value in keys.items() if key not in replaced} | overrides
 
 
 def texture(name: str, **overrides: Any) -> VanGenuchten:
     """A soil by its texture, such as "sandy loam". Keywords override its values."""
     law = AirEntryVanGenuchten if "air_entry" in overrides else VanGenuchten
-    return law(**(texture_keys(name) | overrides))
+    return law(**texture_keys(name, **overrides))

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from richardsx.checkpointing import Kept
 from richardsx.equations.forcing import Step
 from richardsx.equations.state import State
 from richardsx.parallel import Floats, total
@@ -43,7 +44,7 @@ class History:
     def __init__(self, state: State, second_order: bool) -> None:
         self.state, self.second_order = state, second_order
         self.lengths: list[float] = []
-        self.rates: list[Floats] = []
+        self.rates = np.zeros((2, state.owned))
         # How many of the last steps came after the last jump in the forcing.
         self.smooth = 0
         # Water that the last iterate holds beyond what flowed in; the next step takes it back.
@@ -51,6 +52,11 @@ class History:
         self.gained = np.zeros(state.owned)
         self._per_volume = 1 / state.network.volume
         self._amplitude = self._activity = self._decay = 0.0
+
+    def kept(self) -> Kept:
+        """What a checkpoint needs."""
+        nodal = {"rates": self.rates.T, "excess": self.excess, "gained": self.gained}
+        return Kept(self, ("lengths", "smooth", "_amplitude", "_activity", "_decay"), nodal)
 
     def plan(self, start: float, length: float, cautious: bool = False) -> Step:
         """Choose the scheme for a step, and set the state's time terms for it."""
@@ -90,7 +96,7 @@ class History:
     def estimate(self, step: Step, rate: Floats) -> Estimate:
         """The local error of the step just solved, from divided differences of the gains."""
         lengths, order = [step.length, *self.lengths], 1
-        if not self.rates:
+        if not self.lengths:
             error = rate * (step.length / 2)
         else:
             curvature = (rate - self.rates[0]) / (lengths[0] + lengths[1])
@@ -120,9 +126,9 @@ class History:
         before, self._activity = self._activity, float(total(self.state.comm, np.abs(rate).sum()))
         settling = self.smooth and before > self._activity > 0
         self._decay = 2 * math.log(before / self._activity) / sum(self.lengths) if settling else 0.0
-        self.rates = [rate, *self.rates[:1]]
+        self.rates[1], self.rates[0] = self.rates[0], rate
         self.smooth += 1
-        self.excess = self.state.leftover * step.span
+        self.excess[:] = self.state.leftover * step.span
         self.gained += rate * step.length
         if estimate:
             self._amplitude = estimate.amplitude

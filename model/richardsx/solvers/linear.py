@@ -29,7 +29,12 @@ def _ilu(ranks: int, levels: int, tolerance: float) -> Options:
 
 def _multigrid() -> Options:
     """For large saturated zones, where ILU's iterations grow with the mesh."""
-    smoother = {"ksp_type": "richardson", "ksp_max_it": 1, "pc_type": "bjacobi", **_nested("sub_", _PIVOTS)}
+    smoother = {
+        "ksp_type": "richardson",
+        "ksp_max_it": 1,
+        "pc_type": "bjacobi",
+        **_nested("sub_", _PIVOTS),
+    }
     return {
         **_BICGSTAB,
         "ksp_rtol": 1e-5,
@@ -51,11 +56,16 @@ def _direct(ranks: int, dimension: int) -> Options:
     return {"ksp_type": "preonly", **lu}
 
 
-def presets(dimension: int, nodes: int, ranks: int) -> list[Options]:
+def presets(dimension: int, nodes: int, ranks: int, blocks: bool) -> list[Options]:
     """What to try for a mesh, in order."""
     if dimension == 1:
         return [_direct(ranks, dimension)]
-    ladder = [_ilu(ranks, 0, 1e-4), _ilu(ranks, 1, 1e-5), _multigrid(), _ilu(ranks, 3, 1e-8)]
+    ladder = [
+        _ilu(ranks, 0, 1e-4),
+        _ilu(ranks, 1, 1e-5),
+        *[_multigrid()] * (not blocks),
+        _ilu(ranks, 3, 1e-8),
+    ]
     if nodes <= (1_000_000 if dimension == 2 else 60_000):
         ladder.append(_direct(ranks, dimension))
     return ladder

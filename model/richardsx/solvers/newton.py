@@ -6,7 +6,6 @@ import numpy as np
 from petsc4py import PETSc
 
 from richardsx.case.solver import Solver
-from richardsx.equations.kernel import doubles
 from richardsx.equations.system import Misfit, System
 from richardsx.errors import CaseError
 from richardsx.parallel import largest
@@ -50,7 +49,7 @@ class Newton:
         self._head_change = np.inf
         # Water that flowed in but found no room, which only flux updating leaves.
         self.excess = 0.0
-        flow, matrix = self.state.flow, self.state.jacobian.matrix
+        flow, matrix = self.state.flow, system.jacobian.matrix
         flow.update = getattr(self.state.kernels, settings.update.upper())
         flow.strict, flow.precision = STRICT, ROUND_OFF
 
@@ -65,7 +64,9 @@ class Newton:
         snes.setTolerances(max_it=1 << 30)
         snes.setMaxFunctionEvaluations(1 << 30)
         nodes = self._nodes = system.domain.node_map.size_global
-        rungs = presets(system.domain.dimension, nodes, system.comm.size)
+        rungs = presets(
+            system.domain.dimension, nodes, system.comm.size, blocks=bool(system.case.air)
+        )
         self.ladder = Ladder(snes, rungs, settings.petsc)
         try:
             self.ladder.install()
@@ -75,7 +76,7 @@ class Newton:
 
     def solve(self, patience: int) -> bool:
         """Iterate at most `patience` times, and say whether the equations then balance."""
-        state, owned = self.state, self.state.owned
+        state = self.state
         # Picard's method gains digits at a steady rate, where Newton's doubles them.
         patience += int(min(self._picard, 4 * patience))
         self._patience = self._last = self.settings.max_iterations or patience
@@ -84,7 +85,8 @@ class Newton:
         self._cycling, self._stalls = False, 0
         self._head_change = np.inf
         state.use_picard(self._picard > 0)
-        self._iterate.array[:] = state.proposal[:] = state.rounded[:] = state.head[:owned]
+        state.flow.idle = 0.0
+        self.system.offer(self._iterate)
         self.snes.solve(None, self._iterate)
         self.taken: int = self.snes.getIterationNumber()
         self.linear_failure = self.snes.getConvergedReason() == Reason.DIVERGED_LINEAR_SOLVE
@@ -105,18 +107,17 @@ class Newton:
             thing.destroy()
 
     def _function(self, _snes: Any, iterate: PETSc.Vec, residual: PETSc.Vec) -> None:
-        state = self.state
-        state.kernels.adopt_heads(state.flow, doubles(iterate.array_r))
+        self.system.adopt(iterate)
         self.misfit: Misfit = self.system.evaluate()
-        residual.array_w[:] = state.residual[: state.owned]
+        self.system.fill_residual(residual)
 
     def _jacobian(self, _snes: Any, _iterate: PETSc.Vec, matrix: PETSc.Mat, _same: Any) -> None:
         """The pass that formed the residual has filled the values already."""
-        misfit, state = self.misfit, self.state
+        misfit, jacobian = self.misfit, self.system.jacobian
         if misfit.anchor < SINGULAR * misfit.conductance:
             self._anchor()
-        state.jacobian.mark_changed()
-        if matrix != state.jacobian.matrix:
+        jacobian.mark_changed()
+        if matrix != jacobian.matrix:
             matrix.assemble()
 
     def _anchor(self) -> None:
@@ -131,7 +132,7 @@ class Newton:
         state = self.state
         if self._cycling:
             step.scale(0.5)
-        state.kernels.propose_heads(state.flow, doubles(step.array_r))
+        self.system.propose(step)
         state.use_picard(self._picard > 0 and self.snes.getIterationNumber() + 1 < self._picard)
         allowed = BALANCE * (self.misfit.gross + self.gross_so_far)
         state.flow.idle = IDLE * allowed / self._nodes
@@ -140,7 +141,7 @@ class Newton:
             self._head_change = float(largest(state.comm, change))
         if self.settings.line_search == "bisection":
             self._bisect()
-        state.kernels.aim_step(state.flow, doubles(iterate.array_r), doubles(step.array))
+        self.system.aim(iterate, step)
         return True
 
     def _bisect(self) -> None:
@@ -166,6 +167,8 @@ class Newton:
                 misfit.worst <= 1
                 and abs(misfit.dropped) <= BALANCE / 2 * gross + misfit.noise
                 and abs(misfit.imbalance) <= BALANCE * (gross + self.gross_so_far) + misfit.noise
+                and abs(misfit.air_imbalance)
+                <= BALANCE / 2 * max(gross, misfit.air_gross) + misfit.air_noise
                 and (iteration > 0 or misfit.worst < 1e-6)
             )
         if balanced:

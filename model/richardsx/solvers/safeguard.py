@@ -7,6 +7,7 @@ Closing its negative edges restores one, conserves water, and adds a little loca
 
 import numpy as np
 
+from richardsx.checkpointing import Kept
 from richardsx.equations.state import State
 from richardsx.parallel import largest, total
 
@@ -38,17 +39,22 @@ class Safeguard:
         worst = largest(state.comm, misfit.max(initial=0))
         self._steps_left[misfit >= CULPRIT * worst] = STEPS_CLOSED
         np.maximum(self._steps_left, everywhere, out=self._steps_left)
-        self._apply()
+        self.apply()
         return self._closed > before
+
+    def kept(self) -> Kept:
+        """What a checkpoint needs. `apply` closes the restored nodes' edges."""
+        return Kept(self, ("steps",), {"steps_left": self._steps_left})
 
     def note_step(self) -> None:
         """Count a finished step, and reopen the edges that are due."""
         if self._closed:
             self.steps += 1
             np.maximum(self._steps_left - 1, 0, out=self._steps_left)
-            self._apply()
+            self.apply()
 
-    def _apply(self) -> None:
+    def apply(self) -> None:
+        """Close the edges of the nodes that have steps left, and open the others."""
         network, edges = self.state.network, self._edges
         closed = network.spread(self._steps_left) > 0
         shut = closed[edges["upper"]] | closed[edges["lower"]]

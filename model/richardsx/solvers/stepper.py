@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from richardsx.checkpointing import Kept
 from richardsx.equations.forcing import FORMULA_SAMPLES, Step
 from richardsx.equations.kernel import doubles
 from richardsx.equations.system import System
@@ -54,7 +55,9 @@ class Stepper:
             system, settings
         )
         self.control = control_for(settings, self.state, steady)
-        self.history = History(self.state, settings.second_order and not steady)
+        self.history = History(
+            self.state, settings.second_order and not (steady or system.case.air)
+        )
         self.safeguard = Safeguard(self.state)
         self.watchdog = Watchdog(system, self.newton, steady)
         self.time = self.gross = 0.0
@@ -129,11 +132,58 @@ class Stepper:
         self.steps += 1
         return Taken(step, flows, gross, self.gross)
 
+    def kept(self) -> dict[str, Kept]:
+        """What a checkpoint needs, by name. Call `resume` after restoring it."""
+        state, network = self.state, self.state.network
+        own = slice(network.first_slot[state.owned])
+        self._squeezed = np.zeros((state.owned, network.soil_count))
+        self._squeezed[network.slot_node[own], network.slot_soil[own]] = state.slots["squeezed"][
+            own
+        ]
+        counts = "steps", "failed_steps", "rejected_steps"
+        return {
+            "stepper": Kept(
+                self, ("time", "length", "gross", "_last_gross", "_spell_start", *counts)
+            ),
+            "newton": Kept(self.newton, ("iterations", "linear_iterations", "excess")),
+            "ladder": Kept(self.newton.ladder, ("rung",)),
+            "system": Kept(
+                nodal={
+                    "initial_head": self.system.initial_head,
+                    "squeezed": self._squeezed,
+                    **state.nodal_state(),
+                }
+            ),
+            "history": self.history.kept(),
+            "safeguard": self.safeguard.kept(),
+            **{
+                term.key: Kept(nodal={"volumes": term.last_volumes}, nodes=term.patch.nodes)
+                for term in self.forcing.continuous
+            },
+        }
+
+    def resume(self) -> None:
+        """Go on from a restored checkpoint."""
+        state, network = self.state, self.state.network
+        own = slice(network.first_slot[state.owned])
+        state.slots["squeezed"][own] = self._squeezed[
+            network.slot_node[own], network.slot_soil[own]
+        ]
+        state.resume()
+        self.safeguard.apply()
+        self.newton.ladder.install()
+        self.forcing.prescribe(Step(self.time, 0.0), jumped=True)
+
+    def close(self) -> None:
+        """Free PETSc's objects."""
+        self.newton.close()
+        self.system.close()
+
     def _first_length(self) -> float:
         """The time in which the fastest node would change by what the control aims at."""
         state = self.state
         state.flow.rate = 0.0
-        self._hold_to_bounds()
+        self.state.hold_to_bounds()
         self.system.evaluate()
         speed = np.abs(state.residual[: state.owned]) / state.network.volume
         state.revert()
@@ -155,12 +205,6 @@ class Stepper:
                 length /= 2
         return length
 
-    def _hold_to_bounds(self) -> None:
-        state = self.state
-        head = state.head[: state.owned]
-        np.minimum(head, state.upper, out=head)
-        np.maximum(head, state.lower, out=head, where=state.relief == np.inf)
-
     def _solve(self, step: Step, failures: int) -> bool:
         state, newton = self.state, self.newton
         newton.gross_so_far = 0.0 if self.steady else self.gross / step.span
@@ -169,9 +213,13 @@ class Stepper:
         )
         patience = min(PATIENCE << failures, MOST_PATIENCE)
         gain = self.history.predicted_gain(step.length, self.settings.error_controlled)
-        if gain is not None and not (failures or self.steady) and self.settings.update == "blended":
+        if (
+            gain is not None
+            and not (failures or self.steady or self.system.case.air)
+            and self.settings.update == "blended"
+        ):
             state.kernels.predict_heads(state.flow, doubles(gain))
-        self._hold_to_bounds()
+        self.state.hold_to_bounds()
         solved = newton.solve(patience)
         while not solved and newton.linear_failure and newton.ladder.climb():
             self._start_over()
@@ -193,4 +241,4 @@ class Stepper:
 
     def _start_over(self) -> None:
         self.state.revert()
-        self._hold_to_bounds()
+        self.state.hold_to_bounds()

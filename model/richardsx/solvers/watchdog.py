@@ -36,7 +36,9 @@ class Watchdog:
         self.system, self.state, self.newton, self.steady = system, system.state, newton, steady
         state = self.state
         ways_out = (state.upper < np.inf) | (state.leakance > 0)
-        self._rigid = not total(state.comm, ways_out.any() or state.slots["elasticity"].any())
+        self._rigid = not total(
+            state.comm, ways_out.any() or (state.slots["elasticity"].any() and not system.case.air)
+        )
         self._drainage = float(total(state.comm, state.slots["drain"].sum()))
         self._failure_times: deque[float] = deque(maxlen=CRAWL_FAILURES)
 

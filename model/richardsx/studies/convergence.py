@@ -10,9 +10,9 @@ from richardsx.case.solver import Solver
 from richardsx.errors import CaseError
 from richardsx.meshing.limits import require_room
 from richardsx.parallel import MPI, Comm, on_root
-from richardsx.results.fields import replace_file
 from richardsx.results.markdown import table
 from richardsx.results.result import Result
+from richardsx.results.store import replace_file
 from richardsx.simulation import simulate
 from richardsx.solvers.steps import TOLERANCE
 

@@ -7,10 +7,15 @@ static inline Flux with_kept_k(const Flow *flow, const Edge *edge, Flux f) {
     return (Flux){*k * fall, *k, *k, -*k, 0, 0};
 }
 
-static void clear_row(Flow *flow, int node) {
+/* What the air's pressure adds to the fall in matric head and elevation between two nodes. */
+static inline double air_push(const Flow *flow, int upper, int lower) {
+    return flow->air_pressure ? flow->air_pressure[upper] - flow->air_pressure[lower] : 0;
+}
+
+static void clear_row(const Flow *flow, double *matrix, int node) {
     for (int row = node; row < 2 * flow->owned; row += flow->owned)
         for (int entry = flow->row_start[row]; entry < flow->row_start[row + 1]; entry++)
-            flow->matrix[entry] = 0;
+            matrix[entry] = 0;
 }
 
 /* Empty the sums of each owned node that has moved or has a neighbour that has. */
@@ -21,7 +26,7 @@ static void clear_stale_nodes(Flow *flow) {
     memset(stale + flow->owned, false, flow->nodes - flow->owned);
     for (int node = 0; node < flow->owned; node++) {
         if (!stale[node]) continue;
-        clear_row(flow, node);
+        clear_row(flow, flow->matrix, node);
         flow->edge_outflow[node] = flow->edge_slope[node] = flow->edge_conductance[node] = 0;
         for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++) flow->wetness[s].outflow = 0;
     }
@@ -45,7 +50,7 @@ static void add_edge_flows(Flow *flow) {
         const Wetness *ends[2];
         edge_ends(flow, edge->upper_slot, edge->lower_slot, ends, spare);
         double gamma = edge->gamma;
-        Flux f = edge_flux(flow->weighting, ends[0], ends[1], edge->drop, gamma);
+        Flux f = edge_flux(flow->weighting, ends[0], ends[1], edge->drop + air_push(flow, edge->upper, edge->lower), gamma);
         if (flow->picard) f = (Flux){f.q, f.k, f.k, -f.k, 0, 0};
         if (flow->edge_k) f = with_kept_k(flow, edge, f);
         if (flow->edge_flow) flow->edge_flow[edge - flow->edges] = gamma * f.q;
@@ -91,24 +96,37 @@ void add_boundaries(Flow *flow) {
     }
 }
 
-/* An inflow that depends on the head. Where it falls as the head rises, it is part of G(h). */
-void add_inflow(Flow *flow, int32_t count, const int32_t *nodes, const double *inflow, const double *slope) {
+/* An inflow of potential · factor(h). Where it falls as the head rises, it is part of G(h). */
+void add_inflow(Flow *flow, int32_t count, const int32_t *nodes, const double *potential,
+                const double *factor, const double *slope, double *inflow) {
     for (int i = 0; i < count; i++) {
+        double by_head = potential[i] * slope[i];
+        inflow[i] = potential[i] * factor[i];
         flow->residual[nodes[i]] -= inflow[i];
         flow->reaction[nodes[i]] += inflow[i];
-        flow->diagonal[nodes[i]] -= flow->picard ? smaller(slope[i], 0) : slope[i];
-        flow->conductance[nodes[i]] -= smaller(slope[i], 0);
+        flow->diagonal[nodes[i]] -= flow->picard ? smaller(by_head, 0) : by_head;
+        flow->conductance[nodes[i]] -= smaller(by_head, 0);
     }
 }
 
-/* A node on either flat side of a ramp stops halfway along it. Otherwise it could jump from one
- * side to the other for ever, as roots do across the wilting point in dry sand. */
-void stop_on_ramp(Flow *flow, int32_t count, const int32_t *nodes, const double *low, const double *high) {
+/* The product of ramps that each go from 0 at one head to 1 at another, and its slope.
+ *
+ * A node on either flat side of a ramp is to stop halfway along it. Otherwise it could jump from
+ * one side to the other for ever, as roots do across the wilting point in dry sand. */
+void follow_ramps(Flow *flow, int32_t count, const int32_t *nodes, int32_t ramps, const double *ends,
+                  double *factor, double *slope) {
     for (int i = 0; i < count; i++) {
         int node = nodes[i];
-        double middle = (low[i] + high[i]) / 2;
-        if (flow->head[node] < low[i]) flow->ceiling[node] = smaller(flow->ceiling[node], middle);
-        if (flow->head[node] > high[i]) flow->floor[node] = larger(flow->floor[node], middle);
+        factor[i] = 1, slope[i] = 0;
+        for (int ramp = 0; ramp < ramps; ramp++) {
+            double zero = ends[2 * ramp * count + i], one = ends[(2 * ramp + 1) * count + i];
+            double head = flow->head[node], middle = (zero + one) / 2;
+            double along = (head - zero) / (one - zero), value = clamp(along, 0, 1);
+            slope[i] = slope[i] * value + (value == along ? factor[i] / (one - zero) : 0);
+            factor[i] *= value;
+            if (value != along && head < middle) flow->ceiling[node] = smaller(flow->ceiling[node], middle);
+            if (value != along && head > middle) flow->floor[node] = larger(flow->floor[node], middle);
+        }
     }
 }
 
@@ -119,6 +137,12 @@ static Hold hold_for(const Flow *flow, int node) {
     if (head > flow->lower[node]) return FREE;
     if (head < flow->lower[node] || residual > flow->relief[node]) return RELIEVED;
     return residual >= 0 ? AT_LOWER : FREE;
+}
+
+static inline void note_worst(Misfit *misfit, int node, double residual, double allowed) {
+    if (fabs(residual) <= misfit->worst * allowed || misfit->worst == INFINITY) return;
+    misfit->worst = isfinite(residual) ? fabs(residual) / allowed : INFINITY;
+    misfit->worst_node = node;
 }
 
 /* A leftover may be this share of a node's water or air, and the next step still makes it good. */
@@ -149,7 +173,7 @@ void apply_bounds(Flow *flow, Misfit *misfit) {
         m.gross += fabs(flow->reaction[node] + reaction);
         flow->reaction[node] = reaction;
         if (held) {
-            clear_row(flow, node);
+            clear_row(flow, flow->matrix, node);
             flow->stale[node] = true;
             flow->diagonal[node] = response = conductance;
             m.noise += DBL_EPSILON * terms;
@@ -161,10 +185,7 @@ void apply_bounds(Flow *flow, Misfit *misfit) {
         double lenience = smaller(flow->lenient * volume, CARRIED_SHARE * room) * flow->rate;
         flow->leftover[node] = clamp(residual, -lenience, lenience);
         double allowed = lenience + flow->strict * volume * flow->rate + flow->precision * terms;
-        if (!(fabs(residual) <= m.worst * allowed)) {
-            m.worst = isfinite(residual) ? fabs(residual) / allowed : INFINITY;
-            m.worst_node = node;
-        }
+        note_worst(&m, node, residual, allowed);
         m.imbalance += residual;
         m.dropped += residual - flow->leftover[node];
         m.noise += DBL_EPSILON * pores * flow->rate;

@@ -40,6 +40,7 @@ void darcy_flux(const Flow *flow, int32_t dimension, int32_t cell_count, const i
                 Wetness spare[2];
                 const Wetness *ends[2];
                 edge_ends(flow, cell_slots[cell * corners + i], cell_slots[cell * corners + j], ends, spare);
+                drop += air_push(flow, cell_nodes[cell * corners + i], cell_nodes[cell * corners + j]);
                 double q = gamma * edge_flux(flow->weighting, ends[0], ends[1], drop, gamma).q;
                 for (int axis = 0; axis < dimension; axis++)
                     flux[cell * dimension + axis] += q * (corner[j][axis] - corner[i][axis]);

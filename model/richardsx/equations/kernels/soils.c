@@ -33,7 +33,22 @@ static inline double evaluate_with(const Flow *flow, int soil, const double *par
     return law[0];
 }
 
+/* With air, the curves end in straight lines. Returns whether the head is on them. */
+static inline bool straightened(const Flow *flow, const Slot *slot, double head, Wetness *w) {
+    if (!flow->straight_air) return false;
+    double suction = w->entry_head - head, reach = flow->straight_suction[slot - flow->slots];
+    if (suction < 0 || suction > reach) return false;
+    double k_slope = (1 - flow->straight_k[slot - flow->slots]) / reach;
+    w->excess = -suction;
+    w->capacity = flow->straight_air / reach;
+    w->saturation = 1 - w->capacity * suction;
+    w->k = 1 - k_slope * suction;
+    w->log_k = log(w->k), w->log_slope = k_slope / w->k;
+    return true;
+}
+
 static inline double evaluate_law(const Flow *flow, const Slot *slot, double head, Wetness *w) {
+    if (straightened(flow, slot, head, w)) return w->capacity * w->excess;
     return evaluate_with(flow, slot->soil, flow->parameters + slot->parameters, head, w);
 }
 
@@ -41,7 +56,7 @@ static inline double evaluate_law(const Flow *flow, const Slot *slot, double hea
  * node to node both ends are evaluated again, into `spare`, with the mean of the two. */
 static inline void edge_ends(const Flow *flow, int upper, int lower, const Wetness *ends[2], Wetness spare[2]) {
     ends[0] = &flow->wetness[upper], ends[1] = &flow->wetness[lower];
-    if (!flow->any_varied || !flow->slots[upper].varied) return;
+    if (!flow->any_varied || flow->weighting == UPSTREAM || !flow->slots[upper].varied) return;
     const Slot *a = &flow->slots[upper], *b = &flow->slots[lower];
     double mean[a->varied], entry = (ends[0]->entry_head + ends[1]->entry_head) / 2;
     for (int i = 0; i < a->varied; i++)
@@ -75,11 +90,11 @@ void refresh_soils(Flow *flow) {
     Batch batch = {0};
     for (int i = 0; i < flow->first_slot[flow->nodes]; i++) {
         int s = flow->slots_by_soil[i], node = flow->slot_node[s];
-        double head = flow->head[node];
+        double head = flow->matric[node];
         if (head == flow->evaluated_head[node]) continue;
         flow->moved[node] = true;
         const Slot *slot = &flow->slots[s];
-        if (slot->varied) {
+        if (slot->varied || flow->straight_air) {
             evaluate_law(flow, slot, head, &flow->wetness[s]);
         } else if (!saturates(flow, head, &flow->wetness[s])) {
             if (batch.count == BATCH || (batch.count && flow->slots[batch.slots[0]].soil != slot->soil))
@@ -89,7 +104,7 @@ void refresh_soils(Flow *flow) {
         }
     }
     flush(flow, &batch);
-    memcpy(flow->evaluated_head, flow->head, flow->nodes * sizeof(double));
+    memcpy(flow->evaluated_head, flow->matric, flow->nodes * sizeof(double));
 }
 
 /* V S_s S */

@@ -58,6 +58,7 @@ typedef struct {
     double conductance;
     double squares;    /* of the residuals, squared */
     double saturated;  /* how many nodes are */
+    double air_imbalance, air_gross, air_noise;
 } Misfit;
 
 typedef struct {
@@ -97,13 +98,33 @@ typedef struct {
     double *edge_outflow, *edge_slope, *edge_conductance;
     uint8_t *moved, *stale;
     int32_t *hold, *by_saturation;
+
+    /* The head that the soil laws see: `head` itself without air, and then the rest are null. */
+    double *matric, *air_pressure;
+    /* By slot: S_e and k_r are straight from saturation to this suction, air content and k_r. */
+    const double *straight_suction, *straight_k;
+    double straight_air;
 } Flow;
+
+typedef enum { CLOSED, BUBBLES, VENT } Venting;
+
+typedef struct {
+    double atmosphere;        /* as a head of water */
+    double density, mobility; /* over the water's */
+    const double *connectivity, *matrix_compressibility; /* by slot: l, and c_m per unit head */
+    const int32_t *venting;   /* by node, as are the next two lines */
+    double *old_content, *residual, *conductance, *inflow;
+    int32_t *held;
+    double *water_by_air, *air_by_air, *air_by_matric; /* blocks laid out as Flow's matrix */
+} Air;
 
 void refresh_soils(Flow *flow);
 void assemble_soils(Flow *flow);
 void add_boundaries(Flow *flow);
-void add_inflow(Flow *flow, int32_t count, const int32_t *nodes, const double *inflow, const double *slope);
-void stop_on_ramp(Flow *flow, int32_t count, const int32_t *nodes, const double *low, const double *high);
+void add_inflow(Flow *flow, int32_t count, const int32_t *nodes, const double *potential,
+                const double *factor, const double *slope, double *inflow);
+void follow_ramps(Flow *flow, int32_t count, const int32_t *nodes, int32_t ramps, const double *ends,
+                  double *factor, double *slope);
 void apply_bounds(Flow *flow, Misfit *misfit);
 void adopt_heads(Flow *flow, const double *iterate);
 void propose_heads(Flow *flow, const double *step);
@@ -111,5 +132,9 @@ void predict_heads(Flow *flow, const double *gain);
 void store_water(Flow *flow, const double *gain);
 void aim_step(Flow *flow, const double *iterate, double *step);
 void accept_step(Flow *flow);
+void assemble_air(Flow *flow, Air *air, Misfit *misfit);
+void measure_air(const Flow *flow, const Air *air, double *content);
+void follow_heads(Flow *flow, Air *air);
+void move_both_phases(Flow *flow, Air *air, const double *step);
 void darcy_flux(const Flow *flow, int32_t dimension, int32_t cell_count, const int32_t *cell_nodes,
                 const int32_t *cell_slots, const double *points, const double *k_sat, double *flux);

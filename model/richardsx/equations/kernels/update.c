@@ -101,8 +101,7 @@ static double head_after_gain(const Blend *storage, double head, double gain) {
     return storage->entry - invert(storage, storage->entry - head, gain, &level);
 }
 
-static double blended_head(const Flow *flow, int node, double step) {
-    double head = flow->head[node];
+static double blended_head(const Flow *flow, int node, double head, double step) {
     Blend storage = storage_alone(flow, node), g = storage;
     double excess = head - g.entry;
     if (fabs(step) < LINEAR_WITHIN * fabs(excess) || (excess >= 0 && excess + step >= 0)) return head + step;
@@ -149,7 +148,7 @@ void propose_heads(Flow *flow, const double *step) {
         bool idle = fabs(change) < IDLE_WITHIN * -head && fabs(change * flow->diagonal[node]) < flow->idle
                     && flow->leftover[node] == flow->residual[node];
         if (flow->hold[node] != AT_UPPER && flow->hold[node] != AT_LOWER && head + change != head && !idle) {
-            head = flow->update == BLENDED  ? blended_head(flow, node, change)
+            head = flow->update == BLENDED  ? blended_head(flow, node, head, change)
                    : flow->update == SWITCH ? switched_head(flow, node, change)
                                             : head + change;
             head = within_limits(flow, node, head);

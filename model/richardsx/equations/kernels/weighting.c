@@ -8,7 +8,7 @@ typedef struct {
 } Flux;
 
 static inline Flux upstream(const Wetness *upper, const Wetness *lower, double drop, double gamma) {
-    double fall = upper->excess - lower->excess + drop;
+    double fall = upper->excess - lower->excess + (upper->entry_head - lower->entry_head) + drop;
     /* The sign of γ counts too, which keeps the scheme monotone (Forsyth's equation 15). */
     bool down = gamma * fall > 0;
     double k = down ? upper->k : lower->k, q = k * fall;

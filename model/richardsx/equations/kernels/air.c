@@ -1,0 +1,164 @@
+/* Two-phase flow (Forsyth, Wu and Pruess, 1995, equations 1 to 6 and 27 to 28).
+ *
+ * The unknowns are the air's pressure head a and the matric head c, with h = c + a. The water's
+ * equation is the one-phase one, whose matrix is then its slope by c. This file adds its slope by
+ * a, and the air's equation, in volumes at atmospheric pressure:
+ *
+ *     Δ[ρ V (θ_s - θ)] / Δt + Σ γ (ρ k_ra)_upstream (μ_w / μ_a) (a_i - a_j + buoyancy) = inflow
+ *
+ * with ρ = 1 + a / atmosphere. A node without air has c at its entry head.
+ */
+
+/* k_ra = (1 - S_e)^½ (1 - I)², where I = (k_r / S_e^l)^½ is Mualem's integral, and its slope. */
+static inline Tangent air_k(const Wetness *w, double connectivity) {
+    double empty = 1 - w->saturation;
+    if (empty <= 0) return (Tangent){0, 0};
+    double integral = sqrt(w->k / pow(w->saturation, connectivity)), rest = larger(1 - integral, 0);
+    double by_head = integral / 2 * (w->log_slope - connectivity * w->capacity / w->saturation);
+    double root = sqrt(empty);
+    return (Tangent){root * rest * rest, -rest * (rest * w->capacity / (2 * root) + 2 * root * by_head)};
+}
+
+/* An edge's flow leaves one node and enters the other; so do its slopes by each end's unknown. */
+static inline void add_slopes(const Flow *flow, double *block, const Edge *edge, double by_upper, double by_lower) {
+    block[edge->upper_entry] += by_lower;
+    block[edge->lower_entry] -= by_upper;
+    if (edge->upper < flow->owned) block[flow->diagonal_entry[edge->upper]] += by_upper;
+    if (edge->lower < flow->owned) block[flow->diagonal_entry[edge->lower]] -= by_lower;
+}
+
+static void add_air_edges(Flow *flow, Air *air) {
+    const double *a = flow->air_pressure;
+    for (const Edge *edge = flow->edges; edge < flow->edges + flow->edge_count; edge++) {
+        int i = edge->upper, j = edge->lower;
+        const Wetness *upper = &flow->wetness[edge->upper_slot], *lower = &flow->wetness[edge->lower_slot];
+        double water = edge->gamma * upstream(upper, lower, edge->drop + a[i] - a[j], edge->gamma).k;
+        add_slopes(flow, air->water_by_air, edge, water, -water);
+
+        /* Pressures count from the atmosphere at the same elevation, so only compressed air sinks. */
+        double weight = air->density * edge->drop / (2 * air->atmosphere);
+        double fall = a[i] - a[j] + weight * (a[i] + a[j]), gamma = edge->gamma * air->mobility;
+        bool down = gamma * fall > 0;
+        int slot = down ? edge->upper_slot : edge->lower_slot;
+        Tangent k = air_k(&flow->wetness[slot], air->connectivity[slot]);
+        double density = 1 + a[down ? i : j] / air->atmosphere, passage = gamma * density * k.value;
+        double by_density = gamma * k.value * fall / air->atmosphere, by_k = gamma * density * k.slope * fall;
+        air->residual[i] += passage * fall, air->residual[j] -= passage * fall;
+        air->conductance[i] += fabs(passage), air->conductance[j] += fabs(passage);
+        add_slopes(flow, air->air_by_air, edge, passage * (weight + 1) + down * by_density,
+                   passage * (weight - 1) + !down * by_density);
+        add_slopes(flow, air->air_by_matric, edge, down * by_k, !down * by_k);
+    }
+}
+
+/* The air at a node, with its slopes by c and by a. */
+static double air_content(const Flow *flow, const Air *air, int node, double *by_matric, double *by_air) {
+    double room = 0, by_wetting = 0, by_swelling = 0;
+    for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++) {
+        double empty = flow->slots[s].pores * (1 - flow->wetness[s].saturation);
+        double swelling = 1 + air->matrix_compressibility[s] * flow->head[node];
+        room += empty * swelling;
+        by_wetting -= flow->slots[s].pores * flow->wetness[s].capacity * swelling;
+        by_swelling += empty * air->matrix_compressibility[s];
+    }
+    double density = 1 + flow->air_pressure[node] / air->atmosphere;
+    *by_matric = density * (by_wetting + by_swelling);
+    *by_air = room / air->atmosphere + density * by_swelling;
+    return density * room;
+}
+
+void measure_air(const Flow *flow, const Air *air, double *content) {
+    double unused;
+    for (int node = 0; node < flow->owned; node++) content[node] = air_content(flow, air, node, &unused, &unused);
+}
+
+/* The matric head of a node that is open to the atmosphere, or under water that is. */
+static double open_matric(const Flow *flow, int node, double head) {
+    return smaller(head, storage_alone(flow, node).entry);
+}
+
+/* Call after apply_bounds, whose misfit it extends. */
+void assemble_air(Flow *flow, Air *air, Misfit *misfit) {
+    size_t size = (flow->row_start[2 * flow->owned] + 1) * sizeof(double);
+    memset(air->water_by_air, 0, size), memset(air->air_by_air, 0, size), memset(air->air_by_matric, 0, size);
+    memset(air->residual, 0, flow->nodes * sizeof(double));
+    memset(air->conductance, 0, flow->nodes * sizeof(double));
+    add_air_edges(flow, air);
+    for (int node = 0; node < flow->owned; node++) {
+        int own = flow->diagonal_entry[node];
+        double head = flow->head[node], by_matric, by_air;
+        air->water_by_air[own] += flow->conductance[node] - flow->edge_conductance[node]
+                                  + (head >= 0) * flow->pond_area[node] * flow->rate;
+        if (flow->hold[node] == AT_UPPER || flow->hold[node] == AT_LOWER) {
+            clear_row(flow, air->water_by_air, node);
+            air->water_by_air[own] = flow->matrix[own];
+        }
+        double content = air_content(flow, air, node, &by_matric, &by_air);
+        double residual = air->residual[node] + (content - air->old_content[node]) * flow->rate;
+        air->air_by_matric[own] += by_matric * flow->rate;
+        air->air_by_air[own] += by_air * flow->rate;
+        double terms = air->conductance[node] * (fabs(flow->air_pressure[node]) + flow->size);
+
+        double open = open_matric(flow, node, head);
+        bool held = air->held[node] = air->venting[node] == VENT
+                    || (air->venting[node] == BUBBLES && flow->matric[node] <= open && residual <= 0);
+        air->inflow[node] = held ? residual : 0;
+        air->residual[node] = residual - air->inflow[node];
+        if (held) {
+            clear_row(flow, air->air_by_air, node), clear_row(flow, air->air_by_matric, node);
+            (open == head ? air->air_by_air : air->air_by_matric)[own] = flow->volume[node] * flow->rate / flow->size;
+            misfit->air_noise += DBL_EPSILON * terms;
+        }
+        double allowed = flow->strict * flow->volume[node] * flow->rate + flow->precision * terms;
+        note_worst(misfit, node, air->residual[node], allowed);
+        misfit->squares += air->residual[node] * air->residual[node];
+        misfit->air_imbalance += air->residual[node];
+        misfit->air_gross += fabs(air->inflow[node]);
+        misfit->air_noise += DBL_EPSILON * flow->volume[node] * flow->rate;
+    }
+}
+
+/* Put a node's heads within the water's bounds and the air's. `wet` keeps h rather than a. */
+static void settle_node(Flow *flow, const Air *air, int node, double head, double matric, double pressure, bool wet) {
+    matric = smaller(matric, storage_alone(flow, node).entry);
+    pressure = larger(pressure, -0.9 * air->atmosphere);
+    double free = wet ? head : matric + pressure;
+    bool held = flow->hold[node] == AT_UPPER || flow->hold[node] == AT_LOWER;
+    head = held ? flow->head[node] : within_limits(flow, node, free);
+    if (!wet && head != free) matric = open_matric(flow, node, head - pressure);
+    if (air->venting[node] == BUBBLES) matric = larger(matric, open_matric(flow, node, head));
+    if (air->venting[node] == VENT || air->held[node]) matric = open_matric(flow, node, head);
+    flow->head[node] = head, flow->matric[node] = matric, flow->air_pressure[node] = head - matric;
+}
+
+/* After the water's heads have been put within their bounds. */
+void follow_heads(Flow *flow, Air *air) {
+    for (int node = 0; node < flow->owned; node++) {
+        double head = flow->head[node];
+        if (head == flow->old_head[node]) continue;
+        double matric = open_matric(flow, node, head - flow->air_pressure[node]);
+        if (air->venting[node] == VENT) matric = open_matric(flow, node, head);
+        if (air->venting[node] == BUBBLES) matric = larger(matric, open_matric(flow, node, head));
+        flow->matric[node] = matric, flow->air_pressure[node] = head - matric;
+    }
+}
+
+/* Take Newton's step in saturation, and in the pressure of the phase that fills the node. */
+void move_both_phases(Flow *flow, Air *air, const double *step) {
+    for (int node = 0; node < flow->owned; node++) {
+        double by_air = -step[2 * node], by_matric = -step[2 * node + 1], matric = flow->matric[node];
+        Blend storage = storage_alone(flow, node);
+        Level level = present_level(&storage);
+        double pores = level.filled + level.empty, most = MAX_SATURATION_CHANGE * pores;
+        bool wet = level.filled > TO_SATURATION * pores;
+        if (wet && air->held[node])
+            matric += by_matric;
+        else if (!wet)
+            matric = blended_head(flow, node, matric, by_matric);
+        else if (fabs(by_matric) < LINEAR_WITHIN * (storage.entry - matric) || by_matric == 0)
+            matric += by_matric;
+        else
+            matric = head_after_gain(&storage, matric, clamp(level.slope * by_matric, -most, most));
+        settle_node(flow, air, node, flow->head[node] + by_air + by_matric, matric, flow->air_pressure[node] + by_air, wet);
+    }
+}

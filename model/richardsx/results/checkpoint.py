@@ -1,0 +1,98 @@
+"""`checkpoint.h5`: a run's whole state between two steps, by node label."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from richardsx.checkpointing import Kept
+from richardsx.errors import CaseError
+from richardsx.meshing.domain import Domain
+from richardsx.parallel import Floats, together, total
+from richardsx.results.store import Arrangement, Store, require_known_version
+
+FORMAT_VERSION = 1
+NAME = "checkpoint"
+
+
+def save_checkpoint(
+    folder: Path,
+    parts: dict[str, Kept],
+    domain: Domain,
+    by_node: Arrangement,
+    fingerprint: dict[str, str],
+) -> None:
+    """Replace the last checkpoint, once the new one is safely on the disk."""
+    arrays, values = {}, {}
+    for name, part in parts.items():
+        values[name] = {key: getattr(part.owner, key) for key in part.attributes}
+        values[name] |= {
+            key: total(domain.comm, each).tolist() for key, each in part.summed.items()
+        }
+        for key, each in part.nodal.items():
+            whole = np.zeros((domain.owned, *each.shape[1:]), each.dtype)
+            whole[slice(None) if part.nodes is None else part.nodes] = each
+            arrays[f"{name}/{key}"] = by_node(whole)
+    about = {
+        "format_version": FORMAT_VERSION,
+        "fingerprint": json.dumps(fingerprint),
+        "values": json.dumps(values, default=float),
+    }
+    Store(folder).save(domain.comm, NAME, arrays, about, durable=True)
+
+
+class Checkpoint:
+    """A checkpoint of the case with this fingerprint, as one rank of `domain` needs it."""
+
+    def __init__(self, folder: Path, domain: Domain, fingerprint: dict[str, str]) -> None:
+        self.path, self.domain = folder / f"{NAME}.h5", domain
+        self.values: dict[str, dict[str, Any]] = {}
+        self.arrays: dict[str, np.ndarray] = {}
+        together(domain.comm, lambda: self._load(fingerprint))
+
+    @property
+    def initial_head(self) -> Floats:
+        """The heads at time 0, which may have taken a steady run to find."""
+        return self.arrays["system/initial_head"]
+
+    def restore(self, parts: dict[str, Kept]) -> None:
+        """Put every part back as it was."""
+        for name, part in parts.items():
+            for key in part.attributes:
+                setattr(part.owner, key, self.values[name][key])
+            for key, each in part.summed.items():
+                each[:] = 0 if self.domain.comm.rank else self.values[name][key]
+            for key, each in part.nodal.items():
+                each[:] = self.arrays[f"{name}/{key}"][
+                    slice(None) if part.nodes is None else part.nodes
+                ]
+
+    def _load(self, fingerprint: dict[str, str]) -> None:
+        labels = self.domain.node_labels[: self.domain.owned]
+        first, last = (labels.min(), labels.max()) if len(labels) else (0, 0)
+        try:
+            with Store(self.path.parent).opened(NAME) as file:
+                require_known_version(file.attrs["format_version"], FORMAT_VERSION, self.path)
+                stored = json.loads(file.attrs["fingerprint"])
+                changed = [
+                    key for key in stored if stored[key] != fingerprint.get(key) and key != "title"
+                ]
+                if file["system/initial_head"].shape[0] != self.domain.node_map.size_global:
+                    changed.append("mesh")
+                if changed:
+                    raise CaseError(
+                        f"has changed since {self.path} was written. Change it back, or start afresh "
+                        "without --resume, perhaps from [initial] result.",
+                        changed[0],
+                    )
+                self.values = json.loads(file.attrs["values"])
+                for name, group in file.items():
+                    self.arrays |= {
+                        f"{name}/{key}": each[first : last + 1][labels - first]
+                        for key, each in group.items()
+                    }
+        except CaseError:
+            raise
+        except (OSError, LookupError, ValueError, RuntimeError):
+            raise CaseError("is damaged. Start afresh without --resume.", file=self.path) from None
