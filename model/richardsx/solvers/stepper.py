@@ -221,9 +221,14 @@ class Stepper:
             state.kernels.predict_heads(state.flow, doubles(gain))
         self.state.hold_to_bounds()
         solved = newton.solve(patience)
+        rung = newton.ladder.rung
         while not solved and newton.linear_failure and newton.ladder.climb():
             self._start_over()
             solved = newton.solve(patience)
+        if not solved and newton.ladder.rung > rung:
+            # The linear solver was not at fault: it had been handed a runaway iterate.
+            newton.ladder.rung = rung
+            newton.ladder.install()
         for _ in range(SAFEGUARD_TRIES):
             if solved or not self.safeguard.close_edges(failures >= LAST_RESORT):
                 break

@@ -143,22 +143,25 @@ void follow_heads(Flow *flow, Air *air) {
     }
 }
 
-/* Take Newton's step in saturation, and in the pressure of the phase that fills the node. */
+static const double MAX_PRESSURE_CHANGE = 0.05; /* per iteration, of the absolute pressure */
+
+/* Take Newton's step in saturation, and in the pressure of the phase that moves more freely. */
 void move_both_phases(Flow *flow, Air *air, const double *step) {
     for (int node = 0; node < flow->owned; node++) {
-        double by_air = -step[2 * node], by_matric = -step[2 * node + 1], matric = flow->matric[node];
+        double pressure = flow->air_pressure[node], matric = flow->matric[node];
+        double reach = MAX_PRESSURE_CHANGE * (air->atmosphere + pressure);
+        double by_matric = -step[2 * node + 1], by_head = by_matric - step[2 * node];
         Blend storage = storage_alone(flow, node);
         Level level = present_level(&storage);
         double pores = level.filled + level.empty, most = MAX_SATURATION_CHANGE * pores;
-        bool wet = level.filled > TO_SATURATION * pores;
-        if (wet && air->held[node])
-            matric += by_matric;
-        else if (!wet)
+        bool wet = air->conductance[node] < flow->edge_conductance[node];
+        if (level.filled < TO_SATURATION * pores)
             matric = blended_head(flow, node, matric, by_matric);
-        else if (fabs(by_matric) < LINEAR_WITHIN * (storage.entry - matric) || by_matric == 0)
+        else if (air->held[node] || fabs(by_matric) <= LINEAR_WITHIN * (storage.entry - matric))
             matric += by_matric;
         else
             matric = head_after_gain(&storage, matric, clamp(level.slope * by_matric, -most, most));
-        settle_node(flow, air, node, flow->head[node] + by_air + by_matric, matric, flow->air_pressure[node] + by_air, wet);
+        double head = flow->head[node] + clamp(by_head, -reach, reach);
+        settle_node(flow, air, node, head, matric, pressure + clamp(-step[2 * node], -reach, reach), wet);
     }
 }

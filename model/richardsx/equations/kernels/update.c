@@ -68,22 +68,24 @@ static double invert(const Blend *g, double suction, double change, Level *level
         return d > 0 ? smaller(empty, 0) / d : 0;
     }
     bool wet = empty < filled;
-    double most = MAX_GROWTH * larger(suction, 0) + g->flow->size;
-    double low = g->flow->saturated_within + DBL_EPSILON * fabs(g->entry), high = most;
+    double low = g->flow->saturated_within + DBL_EPSILON * fabs(g->entry);
+    double high = MAX_GROWTH * larger(suction, 0) + g->flow->size;
     if (suction <= low || level->empty <= brim / 2) {
         suction = clamp(empty / larger(d, DBL_MIN), low, high);
         *level = level_at(g, suction);
     }
+    bool bracketed = false;
     for (int tries = 0; tries < 60; tries++) {
         double have = wet ? level->empty + d * suction : d * suction + larger(filled, 0);
         double want = wet ? empty : level->filled + larger(-filled, 0);
         double slope = suction * (wet ? (level->slope + d) / have : d / have + level->slope / want);
-        if (have > want) high = suction; else low = suction;
+        if (have > want) high = suction, bracketed = true;
+        else low = suction;
         double next = suction * exp(log(want / have) / slope);
         bool inside = next >= low && next <= high;
         if (fabs(have - want) <= CLOSE_ENOUGH * smaller(fabs(change), have)) return inside ? next : suction;
         if (high <= low * (1 + 1e-9)) break;
-        suction = inside ? next : next > high && high == most ? most : sqrt(low * high);
+        suction = inside ? next : next > high && !bracketed ? high : sqrt(low * high);
         *level = level_at(g, suction);
     }
     return suction;
