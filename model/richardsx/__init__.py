@@ -13,8 +13,9 @@ from richardsx.case.sinks import Drain, Roots, Source, Well
 from richardsx.case.solver import IterationControl, Solver
 from richardsx.case.stress import Feddes, SShaped
 from richardsx.case.timing import Time
-from richardsx.errors import CaseError, SimulationError, spare_scripts_the_traceback
+from richardsx.errors import CaseError, SimulationError
 from richardsx.inputs.column import Column
+from richardsx.inputs.random_field import RandomField
 from richardsx.inputs.spatial import PerCell, Profile
 from richardsx.inputs.table import Length, Number, PerLength
 from richardsx.inputs.varying import Formula, Series
@@ -35,6 +36,9 @@ from richardsx.soils.laws import (
 from richardsx.soils.soil import Soil
 from richardsx.soils.textures import texture
 from richardsx.studies.convergence import converge
+from richardsx.studies.design import Heterogeneity, Sample, Study, Sweep
+from richardsx.studies.ensemble import run_study
+from richardsx.studies.study_file import load_study
 from richardsx.verification.catalogue import example
 
 __all__ = [
@@ -56,6 +60,7 @@ __all__ = [
     "Gardner",
     "Grid",
     "Head",
+    "Heterogeneity",
     "Initial",
     "IterationControl",
     "Kosugi",
@@ -68,10 +73,12 @@ __all__ = [
     "Polygons",
     "Probe",
     "Profile",
+    "RandomField",
     "Region",
     "Result",
     "Roots",
     "SShaped",
+    "Sample",
     "Section",
     "Seepage",
     "Series",
@@ -79,6 +86,8 @@ __all__ = [
     "Soil",
     "Solver",
     "Source",
+    "Study",
+    "Sweep",
     "Time",
     "Units",
     "VanGenuchten",
@@ -90,10 +99,11 @@ __all__ = [
     "echo",
     "example",
     "load",
+    "load_study",
     "open",
+    "run_study",
     "simulate",
     "texture",
 ]
 
 echo = _parallel.echo
-spare_scripts_the_traceback()

@@ -39,6 +39,12 @@ class SimulationError(RichardsxError, RuntimeError):
 
     exit_status = 3
     result: Any = None
+    # Whether a signal stopped it, and not the case itself.
+    interrupted = False
+
+
+class SetupError(RichardsxError, ImportError):
+    """DOLFINx or MPI is not as it must be."""
 
 
 def suggest(word: object, known: "Iterable[object]") -> str:
@@ -59,7 +65,10 @@ def spare_scripts_the_traceback() -> None:
         if isinstance(error, RichardsxError) and not (hasattr(sys, "ps1") or sys.flags.inspect):
             if mpi is None or mpi.COMM_WORLD.rank == 0:
                 calls = [f"{at.filename}, line {at.lineno}: " for at in traceback.extract_tb(tb)]
-                print(f"{calls[0] if calls else ''}{error}", file=sys.stderr)
+                print(
+                    f"{calls[0] if calls and not isinstance(error, SetupError) else 'richardsx: '}{error}",
+                    file=sys.stderr,
+                )
             sys.exit(error.exit_status)
         previous(kind, error, tb)
         if mpi is not None and mpi.COMM_WORLD.size > 1:

@@ -67,16 +67,19 @@ def _mesh(system: System) -> str:
 def _groups(domain: Domain) -> str:
     rows, finder = [], FaceFinder(domain)
     for group in domain.groups:
-        size = ""
+        size, count = "", len(group.members)
         if group.dimension == domain.dimension:
             mine = np.isin(domain.mesh.topology.original_cell_index, group.members)
-            size = f"{total(domain.comm, domain.corner_volumes[mine].sum()):.6g}"
+            size, count = (
+                f"{total(domain.comm, domain.corner_volumes[mine].sum()):.6g}",
+                domain.comm.allreduce(int(mine.sum())),
+            )
         elif group.dimension == domain.dimension - 1:
             faces = finder.group_faces(group)
             areas = faces.areas * domain.girth[faces.nodes].mean(axis=1)
             size = f"{total(domain.comm, areas.sum()):.6g}"
         kind = {0: "cells", 1: "faces"}.get(domain.dimension - group.dimension, "edges or points")
-        rows.append([group.number, group.name, f"{len(group.members):,} {kind}", size])
+        rows.append([group.number, group.name, f"{count:,} {kind}", size])
     if domain.drawing and domain.drawing.polyres:
         named = [(domain.drawing.corners, "cells"), (domain.drawing.segments, "faces")]
         rows += [[n, name, kind, ""] for each, kind in named for n, name in enumerate(each, 1)]

@@ -1,7 +1,10 @@
 """Starting MPI, and making every rank take the same turn."""
 
 import os
+import sys
 from collections.abc import Callable
+from importlib.util import find_spec
+from pathlib import Path
 from typing import TextIO
 
 # Ranks are the parallelism: threads on top of them only fight for the cores.
@@ -9,10 +12,33 @@ for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(_variable, "1")
 
 import numpy as np
-from mpi4py import MPI
 from numpy.typing import ArrayLike, NDArray
 
-from richardsx.errors import RichardsxError
+from richardsx.errors import RichardsxError, SetupError, spare_scripts_the_traceback
+
+spare_scripts_the_traceback()
+if missing := [name for name in ("dolfinx", "mpi4py", "petsc4py") if not find_spec(name)]:
+    raise SetupError(
+        f"{missing[0]} is not installed. Use DOLFINx 0.11 from conda-forge (fenics-dolfinx) or its "
+        "Docker image. On Linux x86-64, install richardsx with its extra: pip install '.[wheels]'."
+    )
+# UCX's probing of network devices crashes at import on some hosts. A batch job keeps its fabric.
+if not os.environ.keys() & {"SLURM_JOB_ID", "PBS_JOBID"}:
+    os.environ.setdefault("UCX_TLS", "self,sm,tcp")
+
+from mpi4py import MPI
+
+# What Open MPI's, MPICH's and Slurm's launchers tell each process.
+_launched = [
+    os.environ.get(name, "")
+    for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+]
+if MPI.COMM_WORLD.size == 1 and any(count not in ("", "0", "1") for count in _launched):
+    raise SetupError(
+        "several processes were started, but each believes that it is alone: the launcher belongs "
+        f"to another MPI than this {MPI.get_vendor()[0]}. Use the mpirun that came with DOLFINx, "
+        f"probably {Path(sys.executable).with_name('mpirun')}, or srun with the right --mpi."
+    )
 
 __all__ = ["MPI", "Comm", "Floats", "Indices", "echo", "largest", "on_root", "together", "total"]
 

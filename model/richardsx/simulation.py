@@ -75,7 +75,9 @@ def _run(stepper: Stepper, recorder: Recorder, signals: Interruptions, bar: Prog
                 if case.time.steady
                 else f"at {moment(case, stepper.time)}"
             )
-            raise SimulationError(f"stopped {when} by {signal}. Go on with --resume.")
+            stop = SimulationError(f"stopped {when} by {signal}. Go on with --resume.")
+            stop.interrupted = True
+            raise stop
     recorder.write_output()
 
 

@@ -23,7 +23,9 @@ class Boundary(Exchange, Selection):
     """Faces of the mesh, chosen by `side`, `group` or `line`, and narrowed by ranges."""
 
     side: Literal["top", "bottom", "left", "right", "front", "back"] | None = None
+    """The outer faces that look most that way; left and right are along x."""
     line: Line | None = None
+    """[x, z] points along the outside of the mesh."""
 
     # Whether a face that a range cuts counts in part, as a flux needs, or by its nodes.
     spreads: ClassVar[bool] = True
@@ -41,6 +43,7 @@ class Head(Boundary):
     """A prescribed pressure head."""
 
     head: VaryingLength
+    """The pressure head."""
     spreads = False
     air = "bubbles"
 
@@ -53,6 +56,7 @@ class Flux(Boundary):
     """A prescribed inflow per unit area, normal to the boundary."""
 
     flux: VaryingVelocity
+    """The inflow; an outflow is negative."""
 
     def condition(self, site: Site, time: float) -> Condition:
         return Condition(inflow=self.value("flux", site.points, time) * site.size)
@@ -74,7 +78,9 @@ class Seepage(Boundary):
     """
 
     water_level: VaryingLength | None = None
+    """The elevation of open water against the face."""
     exit_head: Length = 0.0
+    """The head at which water starts to leave."""
     spreads = False
     air = "vent"
 
@@ -98,9 +104,13 @@ class Atmosphere(Boundary):
     """
 
     rain: NonNegativeVelocity = 0.0
+    """Rain and irrigation."""
     evaporation: NonNegativeVelocity = 0.0
+    """Potential evaporation from the soil."""
     min_head: VaryingLength = "-1000 m"  # type: ignore[assignment]
+    """The head of air-dry soil."""
     max_ponding: Annotated[Length, within(0)] = 0.0
+    """The depth of water that may stand on the surface."""
     items = ("rain", "runoff", "potential_evaporation", "evaporation")
     air = "vent"
 
@@ -132,8 +142,11 @@ class Leaky(Boundary):
     """
 
     conductance: Annotated[Value, varying(units.PER_TIME, non_negative=True)]
+    """The bed's conductivity over its thickness."""
     head: VaryingLength | None = None
+    """The pressure head outside."""
     water_level: VaryingLength | None = None
+    """The elevation of the water outside."""
 
     @model_validator(mode="after")
     def _one_outer_head(self) -> Self:

@@ -39,7 +39,9 @@ class Units(Table):
 
     positional = ("length", "time")
     length: Literal["m", "cm", "mm", "ft"]
+    """The unit of length."""
     time: Literal["s", "min", "h", "day", "year"]
+    """The unit of time. A year is 365.25 days."""
 
 
 _by_model = one_of(Soil, "model", MODELS, default="van_genuchten")
@@ -60,22 +62,37 @@ class Case(Table):
     """Everything that defines a run, with all values in the case's units."""
 
     format_version: Count = FORMAT_VERSION
+    """The version of the case format that the file is written in."""
     title: str = ""
+    """A line for pictures and reports."""
     units: Units
+    """The units of bare numbers and of results."""
     mesh: AnyMesh
+    """A grid, a mesh file or polygons."""
     soils: dict[Name, Annotated[Soil, Converted(_soil)]]
+    """The soils, by name."""
     regions: tuple[Region, ...] = ()
+    """Where each soil is. One soil needs none."""
     water: Water | None = None
+    """The water's properties."""
     air: Air | None = None
+    """Turns on two-phase flow."""
     time: Time
+    """How long to run."""
     initial: Initial
+    """The state at time 0."""
     boundaries: tuple[AnyBoundary, ...] = ()
+    """What no boundary selects is closed."""
     sinks: tuple[Annotated[Sink, one_of(Sink, "type", SINK_TYPES)], ...] = ()
+    """Sources, roots, wells and drains."""
     solver: Solver = Solver()
+    """Choices of method, all optional."""
     probes: tuple[Probe, ...] = ()
+    """Points at which results are recorded."""
     sections: tuple[Section, ...] = ()
-    # Remarks that are shown before the run and kept in its summary.
+    """Lines or planes through which flow is summed."""
     notes: tuple[str, ...] = ()
+    """Remarks that are shown before the run and kept in its summary."""
     # The file that the case came from: messages name it, and its folder anchors relative paths.
     source: Path | None = Field(default=None, repr=False)
 

@@ -2,6 +2,7 @@
 
 import tomllib
 from pathlib import Path
+from typing import Any
 
 from richardsx.case.case import Case
 from richardsx.errors import CaseError
@@ -12,20 +13,28 @@ MAX_CASE_BYTES = 64 << 20
 GUESSED = "The case file was read as Windows-1252. If names look wrong, save it as UTF-8."
 
 
-def read_case_file(path: Path) -> Case:
-    """The case in a TOML file."""
+def read_toml(path: Path) -> dict[str, Any]:
+    """The keys of a user's TOML file."""
+    text = read_text(path, MAX_CASE_BYTES)
     try:
-        keys = tomllib.loads(read_text(path, MAX_CASE_BYTES))
-        if "source" in keys:
-            raise CaseError("unknown key. Remove it.", "source")
-        if was_guessed(path) and isinstance(keys.get("notes", []), list):
-            keys["notes"] = [*keys.get("notes", []), GUESSED]
-        return Case.read(keys | {"source": path})
-    except CaseError as error:
-        raise error.within(file=path) from None
+        keys = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise CaseError(
             f"is not valid TOML: {error}. Text and numbers with units need straight quotes, "
             "decimals a point, and paths forward slashes.",
             file=path,
         ) from None
+    if "source" in keys:
+        raise CaseError("unknown key. Remove it.", "source", path)
+    return keys
+
+
+def read_case_file(path: Path) -> Case:
+    """The case in a TOML file."""
+    keys = read_toml(path)
+    if was_guessed(path) and isinstance(keys.get("notes", []), list):
+        keys["notes"] = [*keys.get("notes", []), GUESSED]
+    try:
+        return Case.read(keys | {"source": path})
+    except CaseError as error:
+        raise error.within(file=path) from None

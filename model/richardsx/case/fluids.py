@@ -1,4 +1,4 @@
-"""The `[water]` and `[air]` tables. Bare numbers in them are in SI units; defaults are for 20 °C."""
+"""The `[water]` and `[air]` tables."""
 
 from typing import Annotated
 
@@ -12,11 +12,17 @@ Viscosity = Annotated[float, in_si(units.Dimension(-1, -1, 1)), POSITIVE]
 
 
 class Water(Table):
-    """Used for permeabilities, compressibilities and air. Without the table, water is rigid."""
+    """Used for permeabilities, compressibilities and air. Without the table, water is rigid.
+
+    Bare numbers here and in `[air]` are in SI units, and the defaults are for 20 °C.
+    """
 
     density: Density = 998.2
+    """Its density."""
     viscosity: Viscosity = 1.002e-3
+    """Its dynamic viscosity."""
     compressibility: Compressibility = 4.59e-10
+    """Its compressibility."""
 
     @property
     def weight(self) -> float:
@@ -28,5 +34,8 @@ class Air(Table):
     """Turns on two-phase flow. Air is an ideal gas, of `density` at the atmosphere's `pressure`."""
 
     density: Density = 1.204
+    """Its density at that pressure."""
     viscosity: Viscosity = 1.81e-5
+    """Its dynamic viscosity."""
     pressure: Annotated[float, in_si(units.Dimension(-1, -2, 1)), POSITIVE] = 101325.0
+    """The atmosphere's absolute pressure."""

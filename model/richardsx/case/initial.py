@@ -28,12 +28,19 @@ class Initial(Forced):
     """
 
     head: SpatialLength | None = None
+    """The pressure head."""
     water_table: SpatialLength | None = None
+    """The elevation of a hydrostatic water table."""
     water_content: Annotated[Value, varying(units.NUMBER, in_time=False)] | None = None
+    """The water content."""
     result: Annotated[Path, Converted(_fields_file)] | None = None
+    """An earlier run's folder. Its mesh may differ."""
     time: Duration | None = None
+    """Which of that run's output times, by default the last."""
     steady: Annotated[bool, Field(strict=True)] = False
+    """Whether to start from a steady state."""
     boundaries: tuple[AnyBoundary, ...] = ()
+    """The boundaries of that steady state, if not those of the run."""
 
     @model_validator(mode="after")
     def _one_state(self) -> Self:

@@ -31,7 +31,9 @@ class Axis(Table):
 
     positional = ("breaks", "cells")
     breaks: Annotated[tuple[Length, ...], LISTED]
+    """Coordinates in rising order, the two ends included."""
     cells: Annotated[tuple[Count, ...], LISTED]
+    """The number of equal cells between each two breaks."""
 
     @model_validator(mode="before")
     @classmethod
@@ -75,15 +77,20 @@ class MeshSource(Table):
     """Any way to get a mesh."""
 
     refine: Annotated[Whole, within(0, 10)] = 0
+    """How many times to halve every cell."""
     axisymmetric: Annotated[bool, Field(strict=True)] = False
+    """Whether a section turns about x = 0, so that volumes are whole."""
 
 
 class Grid(MeshSource):
     """A rectangular grid: z alone, x and z, or x, y and z."""
 
     x: Axis | None = None
+    """The first level axis."""
     y: Axis | None = None
+    """The second level axis."""
     z: Axis
+    """The vertical axis, pointing up."""
 
     @model_validator(mode="after")
     def _x_before_y(self) -> Self:
@@ -107,13 +114,19 @@ class MeshFile(MeshSource):
 
     positional = ("file",)
     file: File
+    """A .geo, .msh, .xdmf or .vtu file, or a PolyRES geometry file."""
     size_factor: Annotated[Number, POSITIVE] = 1.0
+    """A factor on a .geo file's cell sizes."""
     up: Literal["x", "y", "z"] | None = None
+    """The file's vertical axis, by default the last one that it spans."""
     format: Literal["polyres"] | None = None
-    # For a PolyRES file: cells of this size in place of its grid's, or that very grid.
+    """Needed for a PolyRES file only."""
     size: Annotated[Length, POSITIVE] | None = None
+    """For a PolyRES file: a cell size in place of its grid's."""
     on_grid: Annotated[bool, Field(strict=True)] = False
+    """For a PolyRES file: lay its polygons over its grid, as PolyRES does."""
     extrude: Extrusion | None = None
+    """Draws a section out along y: a length, or an axis."""
 
     @model_validator(mode="after")
     def _only_geometry_is_sized(self) -> Self:
@@ -130,7 +143,9 @@ class Polygons(MeshSource):
 
     positional = ("size",)
     size: Annotated[Length, POSITIVE]
+    """The size of the cells."""
     extrude: Extrusion | None = None
+    """Draws the section out along y: a length, or an axis."""
 
 
 def _source(value: Any) -> MeshSource:

@@ -38,7 +38,7 @@ def _group(value: Any) -> str | int:
     return value
 
 
-Range = Annotated[tuple[float, float], Converted(_range)]
+Range = Annotated[tuple[float, float], Converted(_range, units.LENGTH)]
 Coordinate = Annotated[
     float | tuple[float, float],
     Converted(lambda v: _range(v) if isinstance(v, list | tuple) else to_number(v, units.LENGTH)),
@@ -65,15 +65,20 @@ class Named(Table):
 
     positional = ("name",)
     name: Name
+    """Its name in results and messages."""
 
 
 class Selection(Named):
     """A part of the mesh: the cells or faces that meet every condition given."""
 
     x: Range | None = None
+    """A range of x, as [from, to]."""
     y: Range | None = None
+    """A range of y."""
     z: Range | None = None
+    """A range of z."""
     group: Group | None = None
+    """A group of the mesh file, by name or number."""
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
@@ -85,8 +90,11 @@ class Region(Selection):
     """Cells of one soil. A later region overrides an earlier one."""
 
     soil: Name
+    """The name of its soil."""
     polygon: Polygon | None = None
+    """Its corners, as [x, z] points in order."""
     size: Annotated[Length, POSITIVE] | None = None
+    """Its own cell size, where gmsh meshes its polygon."""
 
 
 class Section(Named):
@@ -98,11 +106,17 @@ class Section(Named):
     """
 
     x: Coordinate | None = None
+    """A number makes the plane, and a range bounds it."""
     y: Coordinate | None = None
+    """As x."""
     z: Coordinate | None = None
+    """As x."""
     line: Line | None = None
+    """[x, z] points. In 3D it runs the whole way along y."""
     point: Annotated[tuple[Length, ...], LISTED] | None = None
+    """A point on a plane, with a coordinate for each axis."""
     normal: Annotated[tuple[Number, ...], LISTED] | None = None
+    """That plane's normal, along which flow counts."""
 
     @model_validator(mode="after")
     def _is_one_surface(self) -> Self:
@@ -123,8 +137,11 @@ class Probe(Named):
     """A point at which head and water content are recorded."""
 
     x: Length | None = None
+    """Needed in 2D and 3D."""
     y: Length | None = None
+    """Needed in 3D."""
     z: Length | None = None
+    """Its elevation."""
 
     @model_validator(mode="after")
     def _has_elevation(self) -> Self:

@@ -18,7 +18,7 @@ MAX_SHOWN = 24
 def plain_case(case: Case) -> dict[str, Any]:
     """Every value in the case's units. Files and long lists are there by their digests."""
     return {
-        key: _plain(value)
+        key: plain_value(value)
         for key, value in case
         if key not in ("source", "notes", "format_version")
     }
@@ -33,11 +33,12 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
 
-def _plain(value: Any) -> Any:
+def plain_value(value: Any) -> Any:
+    """Any part of a case as what JSON can hold."""
     if isinstance(value, Table):
-        return {"kind": type(value).__name__} | _plain(dict(value))
+        return {"kind": type(value).__name__} | plain_value(dict(value))
     if is_dataclass(value):
-        return _plain(
+        return plain_value(
             {
                 each.name: getattr(value, each.name)
                 for each in fields(value)
@@ -45,13 +46,13 @@ def _plain(value: Any) -> Any:
             }
         )
     if isinstance(value, dict):
-        return {key: _plain(each) for key, each in value.items() if each is not None}
+        return {key: plain_value(each) for key, each in value.items() if each is not None}
     if isinstance(value, tuple | list | np.ndarray):
         if len(value) > MAX_SHOWN and isinstance(value[0], float | int):
             return (
                 f"{len(value):,} values, digest {_digest(np.asarray(value, dtype=float).tobytes())}"
             )
-        return [_plain(each) for each in value]
+        return [plain_value(each) for each in value]
     if isinstance(value, Path):
         if not value.is_file():
             return value.name

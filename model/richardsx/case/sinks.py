@@ -44,13 +44,16 @@ class Spread(Sink, Selection):
     """A sink throughout the cells that its ranges, `group` and `region` select."""
 
     region: Name | None = None
+    """The name of a region to which it keeps."""
 
 
 class Source(Spread):
     """An inflow throughout the selected cells: a `rate` per unit volume, or a `total`."""
 
     rate: Annotated[Value, varying(units.PER_TIME)] | None = None
+    """Inflow per unit volume of soil."""
     total: Flow | None = None
+    """Inflow in all: per unit area in 1D, and per unit width in a plane section."""
 
     @model_validator(mode="after")
     def _one_measure(self) -> Self:
@@ -84,16 +87,22 @@ class Roots(Spread):
     """
 
     transpiration: NonNegativeVelocity
+    """Potential transpiration."""
     depth: Annotated[Length, POSITIVE] | None = None
+    """The rooting depth below the ground."""
     distribution: Literal["uniform", "linear", "trapezoid", "exponential"] | None = None
+    """Root density down to that depth, by default linear."""
     density: Annotated[Value, varying(units.NUMBER, non_negative=True, in_time=False)] | None = None
+    """Root density on any scale, as a formula or a profile."""
     stress: Annotated[
         Stress,
         Converted(
             lambda given: _stress.convert({"model": given} if isinstance(given, str) else given)
         ),
     ] = "feddes"  # type: ignore[assignment]
+    """A stress function: its name, or a table with its `model`."""
     compensation: Annotated[Number, POSITIVE, within(high=1)] = 1.0
+    """1 for none; near 0 for full compensation."""
     items = ("potential_transpiration",)
 
     @model_validator(mode="after")
@@ -133,15 +142,18 @@ def _stretch(value: Any) -> tuple[float, float]:
     return to_number(ends[0], units.LENGTH), to_number(ends[1], units.LENGTH)
 
 
-Stretch = Annotated[tuple[float, float], Converted(_stretch)]
+Stretch = Annotated[tuple[float, float], Converted(_stretch, units.LENGTH, takes_one=True)]
 
 
 class Pipe(Sink):
     """A straight line. Each coordinate is one number, or its values at the two ends."""
 
     x: Stretch | None = None
+    """One number, or the values at the two ends."""
     y: Stretch | None = None
+    """As x. A drain without it crosses the whole mesh."""
     z: Stretch | None = None
+    """As x. A well without it crosses the whole mesh."""
     # The axis along which it crosses the whole mesh if that coordinate is left out.
     runs_along: ClassVar[str]
 
@@ -153,6 +165,7 @@ class Well(Pipe):
     """
 
     rate: Flow
+    """Inflow in all: per unit area in 1D, and per unit width in a plane section."""
     runs_along = "z"
     items = ("demand",)
     # The pump keeps its rate while this share of the screen's yield is under water.

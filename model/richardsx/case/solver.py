@@ -14,9 +14,13 @@ class IterationControl(Table):
     """Steps sized by the last step's iteration count. The defaults are Islam's."""
 
     few: Count = 5
+    """With fewer iterations than this, the next step grows."""
     many: Count = 8
+    """With more than this, it is cut."""
     growth: Annotated[Number, within(1)] = 1.2
+    """The factor by which it grows."""
     cut: Annotated[Number, within(0, 1, strict=True)] = 0.5
+    """The factor by which it is cut, also after a failure."""
 
     @model_validator(mode="after")
     def _few_before_many(self) -> Self:
@@ -29,28 +33,48 @@ class Solver(Table):
     """Choices of discretisation, iteration and step size."""
 
     assembler: Literal["edges", "galerkin"] | None = None
+    """By default the edge kernel, unless another key needs DOLFINx's assembly."""
     weighting: Literal["fitted", "upstream", "central"] | None = None
+    """k_r along an edge: by default fitted, or upstream with air."""
     element_k_r: Literal["constant", "linear", "integrated"] | None = None
+    """k_r in an element of Galerkin's assembler, by default linear."""
     form: Literal["mixed", "head"] = "mixed"
+    """The storage term. The head form does not conserve water."""
 
     method: Literal["newton", "picard", "hybrid", "flux_updating"] = "newton"
+    """How a step is solved."""
     picard_iterations: Count | None = None
+    """How many of a hybrid's iterations are Picard's, by default 10."""
     update: Literal["blended", "switch", "head"] = "blended"
+    """The variable in which Newton's step is taken."""
     line_search: Literal["none", "bisection"] = "none"
+    """Whether a step is halved until the residual falls."""
     head_tolerance: Annotated[Length, POSITIVE] | None = None
+    """Converge on the largest change of head, in place of the residuals."""
     max_iterations: Count | None = None
+    """A fixed limit on the iterations of one solve."""
 
     time_scheme: Literal["bdf2", "euler"] | None = None
+    """By default BDF2 under error control, and otherwise backward Euler."""
     time_weight: Annotated[Number, within(0.5, 1)] = 1.0
+    """λ: 1 is backward Euler, and 0.5 Crank-Nicolson."""
     tolerance: Annotated[Number, within(1e-9, 0.1)] | None = None
+    """The local error in water content per step, by default 0.001."""
     saturation_change: Annotated[Number, POSITIVE, within(high=1)] | None = None
+    """Size steps by this largest change in saturation instead."""
     iteration_control: IterationControl | None = None
+    """Size steps by their iteration count instead."""
     step: Interval | None = None
+    """Take steps of this length instead."""
     first_step: Interval | None = None
+    """The first step's length."""
     min_step: Interval | None = None
+    """A step that fails at this length ends the run."""
     max_step: Interval | None = None
+    """The longest step."""
 
     petsc: dict[str, str | int | float | bool] = {}  # noqa: RUF012
+    """PETSc options, which override the presets."""
 
     @model_validator(mode="after")
     def _choices_agree(self) -> Self:

@@ -36,12 +36,19 @@ class Feddes(Stress):
     """
 
     h1: Length = "-10 cm"  # type: ignore[assignment]
+    """The head above which roots lack air."""
     h2: SpatialLength = "-25 cm"  # type: ignore[assignment]
+    """The wettest head of full uptake."""
     h3_high: Length = "-200 cm"  # type: ignore[assignment]
+    """The driest head of full uptake, at a high transpiration."""
     h3_low: Length = "-800 cm"  # type: ignore[assignment]
+    """The same at a low transpiration."""
     h4: Length = "-8000 cm"  # type: ignore[assignment]
+    """The wilting point."""
     rate_high: Velocity = "5 mm/day"  # type: ignore[assignment]
+    """The transpiration that counts as high."""
     rate_low: Velocity = "1 mm/day"  # type: ignore[assignment]
+    """The one that counts as low."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -71,7 +78,9 @@ class SShaped(Stress):
     """1 / (1 + (h / h50)^p), after van Genuchten (1987)."""
 
     h50: Annotated[Length, within(high=0, strict=True)]
+    """The head at which uptake is halved."""
     p: Annotated[Number, within(0.1, 25)] = 3.0
+    """The steepness."""
 
     def curve(self, points: Floats, transpiration: Nodal) -> Uptake:
         def response(head: Floats) -> tuple[Floats, Floats]:

@@ -32,9 +32,13 @@ class Time(Table):
     """How long to run and when to write fields, or else `steady`. A date means its midnight."""
 
     start: Annotated[datetime, Converted(_start)] | None = None
+    """The date of time 0. Results then carry dates."""
     end: Annotated[Duration, POSITIVE] | None = None
+    """A duration or a date. It is always an output time."""
     outputs: Annotated[tuple[Annotated[Duration, within(0)], ...], LISTED] = ()
+    """The other times or dates at which fields are written."""
     steady: Annotated[bool, Field(strict=True)] = False
+    """Whether to find the steady state instead."""
 
     @model_validator(mode="before")
     @classmethod

@@ -83,3 +83,40 @@ def element_rule(model: str, dimension: int) -> dict[str, Any]:
     if not pull:
         points, weights = points[:1], weights[:1] * count
     return {"quadrature_rule": "custom", "quadrature_points": points, "quadrature_weights": weights}
+
+
+def air_k_r(soil: Curves, matric: Any) -> Expression:
+    """k_ra = (1 - S_e)^½ (1 - I)², where I is Mualem's integral: Forsyth's equation 28."""
+    saturation = soil.mobile_water(matric) / (soil.p["theta_s"] - soil.p["theta_r"])
+    integral = ufl.sqrt(soil.k_r(matric) / saturation ** soil.p.get("l", 0.5))
+    return ufl.sqrt(1 - saturation) * (1 - integral) ** 2
+
+
+def two_phase(
+    soil: Curves, k_sat: Any, air: Any, now: Any, old: Any, tests: Any, rate: Any, dx: ufl.Measure
+) -> ufl.Form:
+    """Water and air together. `now` and `old` are (a, c), and the water's pressure head is c + a.
+
+    a is the air's pressure head above the atmosphere at the same elevation, and c the matric
+    head. `air` has the `atmosphere` as a head, and the air's `density` and `mobility` over the
+    water's. `kernels/air.c` assembles this on the edges, with each phase's k_r from upstream.
+    """
+    (pressure, matric), (water_test, air_test) = now, tests
+    up = ufl.grad(ufl.SpatialCoordinate(dx.ufl_domain())[k_sat.ufl_shape[0] - 1])
+
+    def air_content(a: Any, c: Any) -> Expression:
+        empty = soil.p["theta_s"] - soil.p["theta_r"] - soil.mobile_water(c)
+        return (1 + a / air.atmosphere) * empty * (1 + soil.p["compressibility"] * (a + c))
+
+    saturation = (soil.p["theta_r"] + soil.mobile_water(matric)) / soil.p["theta_s"]
+    elastic = soil.p["specific_storage"] * saturation * (pressure + matric - old[0] - old[1])
+    stored = (soil.mobile_water(matric) - soil.mobile_water(old[1]) + elastic) * water_test
+    stored += (air_content(pressure, matric) - air_content(old[0], old[1])) * air_test
+    water_drive = soil.k_r(matric) * (ufl.grad(matric + pressure) + up)
+    air_drive = ufl.grad(pressure) + air.density * pressure / air.atmosphere * up
+    air_drive *= air.mobility * (1 + pressure / air.atmosphere) * air_k_r(soil, matric)
+    flows = [
+        ufl.dot(ufl.elem_mult(k_sat, d), ufl.grad(v))
+        for d, v in ((water_drive, water_test), (air_drive, air_test))
+    ]
+    return rate * stored * lumped(dx) + sum(flows) * lumped(dx)

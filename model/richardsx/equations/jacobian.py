@@ -84,7 +84,9 @@ class BlockJacobian:
 
     def mark_changed(self) -> None:
         """Copy the arrays' values into the matrix."""
-        self.matrix.setValuesBlockedCSR(*self._pattern, np.moveaxis(self.blocks, 2, 0)[self._order].ravel())
+        self.matrix.setValuesBlockedCSR(
+            *self._pattern, np.moveaxis(self.blocks, 2, 0)[self._order].ravel()
+        )
         self.matrix.assemble()
 
     def close(self) -> None:

@@ -55,16 +55,27 @@ class Column(Table):
 
     positional = ("file", "column")
     file: File
+    """A CSV, text or xlsx file."""
     column: str
+    """The column's name in the header."""
     unit: str | None = None
+    """Its unit, which may have a factor: "0.1 mm/day"."""
     time_column: str | None = None
+    """The column of times or dates, if it is not plain which that is."""
     time_unit: str | None = None
+    """The unit of bare times, by default the case's."""
     sheet: str | None = None
+    """A workbook's sheet, by default the first with that column."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order of day, month and year, where that is ambiguous."""
     decimal: Literal[".", ","] | None = None
+    """The decimal mark, where that is ambiguous."""
     replacements: dict[str, Literal["missing"] | Number] = Field(default={}, alias="replace")
+    """Codes and what they mean: a number, or "missing"."""
     fill: Annotated[float | str, Converted(_fill)] | None = None
+    """For gaps and missing values: a number, "previous" or "linear"."""
     duplicates: Literal["first", "last", "mean"] | None = None
+    """Which value a repeated time takes."""
 
     def series(
         self, frame: Frame, dimension: Dimension, non_negative: bool

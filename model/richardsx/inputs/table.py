@@ -79,6 +79,7 @@ def to_number(value: Any, dimension: Dimension) -> float:
     frame = FRAME.get()
     if not (frame and isinstance(value, Quantity)):
         return value if isinstance(value, Quantity | units.Flow) else float(value)
+    units.require_dimension(value, dimension, f"{value:g} in SI units")
     if dimension != units.FLOW:
         return value.to(frame.length, frame.time)
     flow = units.Flow(value.to(frame.length, frame.time))
@@ -88,7 +89,7 @@ def to_number(value: Any, dimension: Dimension) -> float:
 
 def measured(dimension: Dimension) -> Any:
     """The annotation for a number of `dimension`."""
-    return Converted(lambda value: READER.get()(value, dimension))
+    return Converted(lambda value: READER.get()(value, dimension), dimension)
 
 
 def in_si(dimension: Dimension) -> Any:
@@ -96,7 +97,8 @@ def in_si(dimension: Dimension) -> Any:
     return Converted(
         lambda value: to_number(
             float(parse_quantity(value, dimension)) if isinstance(value, str) else value, dimension
-        )
+        ),
+        dimension,
     )
 
 
@@ -107,8 +109,15 @@ READER: ContextVar[Callable[[Any, Dimension], Any]] = ContextVar("reader", defau
 class Converted:
     """An annotation that hands a key to one function, in place of pydantic's own coercion."""
 
-    def __init__(self, convert: Callable[[Any], Any]) -> None:
-        self.convert = convert
+    def __init__(
+        self,
+        convert: Callable[[Any], Any],
+        dimension: Dimension | None = None,
+        *,
+        takes_one: bool = False,
+    ) -> None:
+        """For the reference, it may give its `dimension`, and say that a list may be one number."""
+        self.convert, self.dimension, self.takes_one = convert, dimension, takes_one
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
         from pydantic_core import core_schema
@@ -132,6 +141,12 @@ def within(low: float = -math.inf, high: float = math.inf, *, strict: bool = Fal
             )
         return value
 
+    ends = zip(
+        ("exclusiveMinimum", "exclusiveMaximum") if strict else ("minimum", "maximum"),
+        (low, high),
+        strict=True,
+    )
+    check.limits = {name: end for name, end in ends if math.isfinite(end)}  # type: ignore[attr-defined]
     return AfterValidator(check)
 
 

@@ -16,6 +16,8 @@ class Dimension(NamedTuple):
 
     def example(self) -> str:
         """A unit of this dimension, for messages."""
+        if self == FLOW:
+            return "L/day"
         if self.mass:
             return {(-3, 0): "kg/m3", (-1, -1): "Pa s", (-1, -2): "kPa"}.get(self[:2], "1/Pa")
         powers = [(name, power) for name, power in zip(("cm", "day"), self, strict=False) if power]
@@ -26,6 +28,7 @@ class Dimension(NamedTuple):
 
 NUMBER = Dimension(0, 0)
 LENGTH = Dimension(1, 0)
+AREA = Dimension(2, 0)
 TIME = Dimension(0, 1)
 PER_LENGTH = Dimension(-1, 0)
 PER_TIME = Dimension(0, -1)

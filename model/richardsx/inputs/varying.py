@@ -10,6 +10,7 @@ import numpy as np
 from richardsx.errors import CaseError, suggest
 from richardsx.inputs import formula, units
 from richardsx.inputs.column import Column
+from richardsx.inputs.random_field import RandomField
 from richardsx.inputs.spatial import PerCell, Profile, paired_lists, per_cell, profile
 from richardsx.inputs.table import FRAME, Converted, Table, require_rising, to_number
 from richardsx.inputs.units import Dimension
@@ -159,6 +160,9 @@ def read_value(value: Any, dimension: Dimension, non_negative: bool = False) -> 
         value = value.source or {"times": value.times, "values": value.values}
     if isinstance(value, Column) or (isinstance(value, Mapping) and {"file", "column"} & {*value}):
         return _from_file(value, dimension, non_negative)
+    if isinstance(value, RandomField) or (isinstance(value, Mapping) and "around" in value):
+        field = RandomField.read(value)
+        return field.model_copy(update={"around": to_number(field.around, dimension)})
     if isinstance(value, Formula | Profile | PerCell):
         value = vars(value)
     if not isinstance(value, Mapping):
@@ -179,8 +183,8 @@ def varying(dimension: Dimension, *, non_negative: bool = False, in_time: bool =
 
     def convert(given: Any) -> Value:
         value = read_value(given, dimension, non_negative)
-        if isinstance(value, PerCell):
-            raise CaseError("is for soil parameters only. Use a formula or a profile.", "cells")
+        if isinstance(value, PerCell | RandomField):
+            raise CaseError("is a form for soil parameters only. Use a formula or a profile.")
         if isinstance(value, Series) and not in_time:
             raise CaseError("cannot change with time. Give a number, a formula or a profile.")
         if non_negative and not isinstance(value, Formula | Column):
@@ -189,7 +193,7 @@ def varying(dimension: Dimension, *, non_negative: bool = False, in_time: bool =
                 raise CaseError(f"must not be negative, but has {least:g}. Give its size alone.")
         return value
 
-    return Converted(convert)
+    return Converted(convert, dimension)
 
 
 VaryingLength = Annotated[Value, varying(units.LENGTH)]

@@ -36,10 +36,10 @@ class Domain:
             distributed = distribute(case.mesh, self.drawing, comm)
         except CaseError as error:
             raise error.within("mesh") from None
-        self.mesh, self.groups, self._origins = (
+        self.mesh, self.groups, self._distributed = (
             distributed.mesh,
             distributed.groups,
-            distributed.origins,
+            distributed,
         )
         self.dimension: int = self.mesh.topology.dim
         self.axes = AXES[self.dimension]
@@ -102,8 +102,8 @@ class Domain:
             return box_numbers(self.source, self.centres), math.prod(
                 sum(a.cells) for a in self.source.axes
             )
-        assert self._origins is not None
-        return self._origins[self.mesh.topology.original_cell_index], int(self._origins.max()) + 1
+        assert self._distributed.origins is not None
+        return self._distributed.origins, self._distributed.origin_count
 
     def extent(self) -> str:
         """The mesh's bounds in words, for messages."""

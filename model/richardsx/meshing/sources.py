@@ -8,6 +8,7 @@ import numpy as np
 
 from richardsx.case.mesh import Grid, MeshFile, MeshSource
 from richardsx.errors import CaseError
+from richardsx.meshing.converted import Converted
 from richardsx.meshing.files import read_mesh_file
 from richardsx.meshing.grid import box_numbers, grid_block
 from richardsx.meshing.limits import require_room
@@ -15,7 +16,7 @@ from richardsx.meshing.polygons import extrude, mesh_drawing
 from richardsx.meshing.refinement import refine
 from richardsx.meshing.search import coordinate_element
 from richardsx.meshing.simplices import MeshGroup, Simplices, to_simplices
-from richardsx.parallel import MPI, Comm, Indices, on_root, together
+from richardsx.parallel import MPI, Comm, Floats, Indices, on_root, together
 
 if TYPE_CHECKING:
     from richardsx.meshing.drawing import Drawing
@@ -23,30 +24,46 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Distributed:
-    """`origins` gives the file's cell from which each cell came. A grid has none."""
+    """`origins` gives the file's cell from which each local cell came. A plain grid has none."""
 
     mesh: dolfinx.mesh.Mesh
     groups: list[MeshGroup]
     origins: Indices | None = None
+    origin_count: int = 0
 
 
 def distribute(source: MeshSource, drawing: "Drawing | None", comm: Comm) -> Distributed:
-    """A plain grid is built in blocks. Any other mesh is made on the first rank and shared out."""
+    """Grids and converted files are never whole on one rank. Other meshes start on the first."""
     if isinstance(source, Grid) and not (drawing and drawing.grid):
         return _grid_in_blocks(source, comm)
-    whole = on_root(comm, lambda: _whole_mesh(source, drawing))
-    (count, corners), groups, origins = comm.bcast(
-        whole and (whole.cells.shape, whole.groups, whole.origins)
+    converted = (
+        together(comm, lambda: Converted.beside(source.file))
+        if isinstance(source, MeshFile)
+        else None
     )
-    if count < comm.size:
-        raise CaseError("has too few cells for this many ranks. Use fewer ranks.")
+    if converted and getattr(source, "up", None):
+        raise CaseError("belongs to the conversion. Use richardsx convert --up.", "up")
+    if converted and not (source.refine or getattr(source, "extrude", None)):
+        mesh = _share(comm, *together(comm, lambda: converted.slice(comm.rank, comm.size)))
+        return Distributed(
+            mesh, *together(comm, lambda: converted.about(mesh.topology.original_cell_index))
+        )
+    whole = on_root(comm, lambda: _whole_mesh(source, drawing, converted))
+    corners, groups, origins = comm.bcast(
+        whole and (whole.cells.shape[1], whole.groups, whole.origins)
+    )
     cells = whole.cells if whole else np.empty((0, corners), dtype=np.int64)
-    points = whole.points if whole else np.empty((0, corners - 1))
+    mesh = _share(comm, cells, whole.points if whole else np.empty((0, corners - 1)))
     return Distributed(
-        dolfinx.mesh.create_mesh(comm, cells, coordinate_element(corners - 1), points),
-        groups,
-        origins,
+        mesh, groups, origins[mesh.topology.original_cell_index], int(origins.max()) + 1
     )
+
+
+def _share(comm: Comm, cells: Indices, points: Floats) -> dolfinx.mesh.Mesh:
+    mesh = dolfinx.mesh.create_mesh(comm, cells, coordinate_element(points.shape[1]), points)
+    if not comm.allreduce(len(mesh.topology.original_cell_index), op=min):
+        raise CaseError("has too few cells for this many ranks. Use fewer ranks.")
+    return mesh
 
 
 def _grid_in_blocks(grid: Grid, comm: Comm) -> Distributed:
@@ -64,10 +81,14 @@ def _grid_in_blocks(grid: Grid, comm: Comm) -> Distributed:
     )
 
 
-def _whole_mesh(source: MeshSource, drawing: "Drawing | None") -> Simplices:
+def _whole_mesh(
+    source: MeshSource, drawing: "Drawing | None", converted: Converted | None
+) -> Simplices:
     halvings = source.refine
     if drawing and drawing.grid:
         mesh, halvings = _grid_within(drawing, drawing.grid.replace(refine=halvings)), 0
+    elif converted:
+        mesh = converted.whole()
     elif isinstance(source, MeshFile) and not source.format:
         raw = read_mesh_file(source.file, source.size_factor)
         try:

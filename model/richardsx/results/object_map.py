@@ -12,10 +12,7 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from richardsx.case.case import Case
 from richardsx.parallel import Floats, Indices
-from richardsx.results.plots import literal
-
-# Okabe and Ito's colours, which stay apart without full colour vision.
-MARK_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00")
+from richardsx.results.plots import LINE_COLOURS, literal
 
 
 def draw_object_map(
@@ -47,7 +44,7 @@ def draw_object_map(
         Patch(facecolor=c, edgecolor="0.45", label=literal(z.name))
         for c, z in zip(colours, case.zones, strict=True)
     ]
-    for (name, points), colour, mark in zip(marks.items(), cycle(MARK_COLOURS), cycle("os^Dv")):
+    for (name, points), colour, mark in zip(marks.items(), cycle(LINE_COLOURS), cycle("os^Dv")):
         handles += axes.plot(
             *points.T,
             mark,

@@ -120,6 +120,7 @@ class Recorder:
             )
             message = f"stopped at {moment(self.case, self._now)}: {cause}"
         failure = SimulationError(f"{self.case.source}: {message}" if self.case.source else message)
+        failure.interrupted = getattr(error, "interrupted", False)
         self.system.state.revert()
         # The summary is the smaller write, and may fit on a disk that refuses the fields.
         with suppress(OSError):

@@ -40,6 +40,10 @@ class Store:
     def __contains__(self, name: str) -> bool:
         return (self.folder / f"{name}.h5").is_file() if self.folder else name in self.memory
 
+    def content(self, name: str) -> bytes:
+        """One file's bytes."""
+        return (self.folder / f"{name}.h5").read_bytes() if self.folder else self.memory[name]
+
     @contextmanager
     def opened(self, name: str) -> Iterator[Any]:
         """One file, for reading."""

@@ -34,8 +34,11 @@ class VanGenuchten(Soil):
     """S_e = (1 + (αψ)^n)^-m with m = 1 - 1/n, and Mualem's k_r."""
 
     alpha: Alpha
+    """α."""
     n: PoreSizeIndex
+    """n, above 1."""
     l: Number = 0.5  # noqa: E741
+    """Pore connectivity."""
 
     @staticmethod
     def log_saturation(head: Expression, p: Any) -> Expression:
@@ -51,6 +54,7 @@ class AirEntryVanGenuchten(VanGenuchten):
     """Van Genuchten's curves, rescaled to saturate at `air_entry` (Ippisch and others, 2006)."""
 
     air_entry: Suction
+    """The air-entry head, below 0. Giving it selects this model."""
 
     @property
     def entry_head(self) -> float:
@@ -69,8 +73,11 @@ class Durner(VanGenuchten):
     """Two van Genuchten pore systems; the second holds the share `weight_2` of the pores."""
 
     alpha_2: Alpha
+    """The second system's α."""
     n_2: PoreSizeIndex
+    """The second system's n."""
     weight_2: Fraction
+    """The second system's share of the pores."""
 
     @staticmethod
     def log_saturation(head: Expression, p: Any) -> Expression:
@@ -91,6 +98,7 @@ class Gardner(Soil):
     """S_e = k_r = exp(αh)."""
 
     alpha: Alpha
+    """α."""
 
     @staticmethod
     def log_saturation(head: Expression, p: Any) -> Expression:
@@ -103,8 +111,11 @@ class BrooksCorey(Soil):
     """S_e = (air_entry / h)^λ and k_r = S_e^(2/λ + l + 2)."""
 
     air_entry: Suction
+    """The air-entry head, below 0."""
     lambda_: Annotated[Number, POSITIVE] = Field(alias="lambda")
+    """The pore-size index λ."""
     l: Number = 1.0  # noqa: E741
+    """Pore connectivity."""
 
     @property
     def entry_head(self) -> float:
@@ -136,8 +147,11 @@ class Kosugi(Soil):
     """Lognormal pores: S_e = Q(u) and k_r = S_e^l Q(u + σ)², with u = ln(h / median_head) / σ."""
 
     median_head: Suction
+    """The head at half saturation, below 0."""
     sigma: Annotated[Number, POSITIVE]
+    """σ, the deviation of the logarithm of pore size."""
     l: Number = 0.5  # noqa: E741
+    """Pore connectivity."""
 
     @staticmethod
     def log_saturation(head: Expression, p: Any) -> Expression:

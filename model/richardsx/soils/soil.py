@@ -11,6 +11,7 @@ from pydantic import model_validator
 
 from richardsx.errors import CaseError
 from richardsx.inputs import units
+from richardsx.inputs.random_field import RandomField
 from richardsx.inputs.spatial import PerCell, Profile
 from richardsx.inputs.table import (
     READER,
@@ -58,8 +59,13 @@ def _floored(logarithm: Expression) -> Expression:
 def _spatial(value: Any, dimension: units.Dimension) -> Any:
     if getattr(value, "ndim", 0):
         value = PerCell(value)
-    read = read_value(value, dimension)
-    if not isinstance(read, float | Formula | Profile | PerCell) or "t" in getattr(
+    # The numbers inside a random field are plain ones.
+    token = READER.set(to_number)
+    try:
+        read = read_value(value, dimension)
+    finally:
+        READER.reset(token)
+    if not isinstance(read, float | Formula | Profile | PerCell | RandomField) or "t" in getattr(
         read, "variables", ""
     ):
         raise CaseError(
@@ -106,13 +112,22 @@ class Soil(Table):
     """
 
     theta_r: Fraction
+    """Residual water content."""
     theta_s: Fraction
-    k_sat: Annotated[Any, Converted(partial(_by_axis, dimension=units.VELOCITY))] | None = None
-    permeability: (
-        Annotated[Any, Converted(partial(_by_axis, dimension=units.Dimension(2, 0)))] | None
+    """Saturated water content."""
+    k_sat: (
+        Annotated[Any, Converted(partial(_by_axis, dimension=units.VELOCITY), units.VELOCITY)]
+        | None
     ) = None
+    """Saturated conductivity: one value, or one for each axis."""
+    permeability: (
+        Annotated[Any, Converted(partial(_by_axis, dimension=units.AREA), units.AREA)] | None
+    ) = None
+    """Intrinsic permeability, in place of k_sat."""
     specific_storage: Annotated[PerLength, within(0)] = 0.0
+    """Elastic storage per unit of head."""
     compressibility: Compressibility = 0.0
+    """The matrix's compressibility, which adds to that storage."""
 
     @model_validator(mode="wrap")
     @classmethod
@@ -154,7 +169,7 @@ class Soil(Table):
 
     def parameters(self) -> dict[str, float]:
         """The numeric keys that the law may read."""
-        numeric = int | float | Formula | Profile | PerCell
+        numeric = int | float | Formula | Profile | PerCell | RandomField
         return {
             key: value
             for key, value in self

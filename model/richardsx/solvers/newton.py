@@ -29,6 +29,8 @@ STALLED = 0.7
 IDLE = 0.3
 # A linear solve that takes more iterations than this calls for a stronger preset.
 SLOW = 80
+# With air, three iterations whose squared residual is this far above the first ones are running away.
+RUNAWAY = 1e2
 # Tracy's hybrid starts with ten Picard iterations.
 PICARD_ITERATIONS = 10
 # A line search that has halved the step this often is in a local minimum, and takes it whole.
@@ -184,5 +186,11 @@ class Newton:
         cycling = iteration > 2 and misfit.squares > STALLED * self._norms[-3] and not exploring
         self._cycling = cycling and self.settings.update == "blended"
         self._stalls += self._cycling and not self.settings.max_iterations
+        if (
+            self.system.case.air
+            and iteration > 4
+            and min(self._norms[-3:]) > RUNAWAY * max(self._norms[:2])
+        ):
+            return Reason.DIVERGED_LOCAL_MIN
         spent = iteration >= self._last or self._stalls > self._patience / 4
         return Reason.DIVERGED_MAX_IT if spent else Reason.ITERATING

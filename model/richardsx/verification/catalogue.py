@@ -1,6 +1,7 @@
 """The benchmark cases that come with the package, and the values expected of them."""
 
 import csv
+import re
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -11,6 +12,7 @@ from richardsx.loading import load
 from richardsx.results.result import Result
 
 CASES = Path(__file__).with_name("cases")
+MESHES = CASES.with_name("meshes")
 
 
 @dataclass(frozen=True)
@@ -40,11 +42,38 @@ def names() -> list[str]:
     )
 
 
-def example(name: str) -> Case:
-    """A benchmark case by its name, such as "forsyth_5" or "columns/loam"."""
+def _path(name: str) -> Path:
     if name not in names():
         raise CaseError(f'there is no example "{name}". {suggest(name, names())}')
-    return load(CASES / f"{name}.toml")
+    return CASES / f"{name}.toml"
+
+
+def example(name: str) -> Case:
+    """A benchmark case by its name, such as "forsyth_5" or "columns/loam"."""
+    return load(_path(name))
+
+
+def write_example(name: str, folder: Path) -> list[Path]:
+    """Write a case into `folder`, with its gmsh geometry if it has one. No edit is overwritten."""
+    texts = {_path(name).name: _path(name).read_text("utf-8")}
+    if (MESHES / f"{name}.geo").exists():
+        hint = (
+            f'[mesh]\n# For gmsh\'s cells in place of this grid, keep only: file = "{name}.geo"\n'
+        )
+        texts[f"{name}.toml"] = texts[f"{name}.toml"].replace("[mesh]\n", hint)
+        geometry = (MESHES / f"{name}.geo").read_text("utf-8")
+        texts[f"{name}.geo"] = re.sub(
+            r'Include "(.*)";\n', lambda part: (MESHES / part[1]).read_text("utf-8"), geometry
+        )
+    for file, text in texts.items():
+        if (folder / file).exists() and (folder / file).read_bytes() != text.encode():
+            raise CaseError(
+                "exists already, with other content. Move it, or use --out.", file=folder / file
+            )
+    folder.mkdir(parents=True, exist_ok=True)
+    for file, text in texts.items():
+        (folder / file).write_text(text, encoding="utf-8")
+    return [folder / file for file in texts]
 
 
 @cache

@@ -10,7 +10,7 @@ import numpy as np
 from richardsx.errors import CaseError, suggest
 from richardsx.results.markdown import table
 from richardsx.simulation import simulate
-from richardsx.verification import aquifers, papers
+from richardsx.verification import aquifers, papers, two_phase
 from richardsx.verification.catalogue import example, expected
 from richardsx.verification.tracy import TracyBox
 
@@ -148,6 +148,53 @@ def ross() -> Iterator[Check]:
     yield Check("diversion length", ours, length, round(0.05 * length, 2), "Ross (1990)")
 
 
+def forsyth_with_air() -> Iterator[Check]:
+    """Problems 2 to 4 with air, upstream weighting and `saturation_change = 0.4`."""
+    for name, (_, count) in two_phase.FORSYTH_VENTS.items():
+        with_air = simulate(two_phase.vented(name).replace(solver=papers.FORSYTH_SCHEME))
+        without, summary = (
+            simulate(example(name).replace(solver=papers.FORSYTH_SCHEME)),
+            with_air.summary,
+        )
+        source = f"1.5 times the {count} of Forsyth, Wu and Pruess (1995)"
+        yield Check(
+            f"{name}, Newton iterations", summary["nonlinear_iterations"], 1.5 * count, None, source
+        )
+        for key in ("balance_error", "air_balance_error"):
+            yield Check(
+                f"{name}, {key.replace('_', ' ')}",
+                summary[key],
+                BALANCE_LIMIT,
+                None,
+                "conservation",
+            )
+        if name == "forsyth_4":
+            areas = [
+                each.volumes @ (each.field("saturation") > 0.995) for each in (with_air, without)
+            ]
+            yield Check(
+                f"{name}, area above a saturation of 0.995 (m²)",
+                areas[0],
+                areas[1] / 2,
+                None,
+                "half of that without air",
+            )
+        else:
+            gap = np.abs(with_air.field("water_content") - without.field("water_content")).max()
+            yield Check(f"{name}, change in water content", gap, 0.01, None, "the run without air")
+
+
+def counter_current_imbibition() -> Iterator[Check]:
+    """The depth (m) that a tube closed at one end takes in. Each halving must cut the error by a third."""
+    exact, allowed = two_phase.imbibed_depth(), 0.15 * two_phase.imbibed_depth()
+    for cells in (100, 200, 400):
+        ours = simulate(two_phase.imbibition_case(cells)).budget.stored / two_phase.WIDTH
+        yield Check(
+            f"{cells} cells", ours, exact, float(f"{allowed:.2g}"), "McWhorter and Sunada (1990)"
+        )
+        allowed = abs(ours - exact) * 2 / 3
+
+
 def _sections() -> dict[str, tuple[str, Callable[[], Iterator[Check]]]]:
     def of_case(name: str) -> Callable[[], Iterator[Check]]:
         return lambda: case_checks(name)
@@ -161,6 +208,8 @@ def _sections() -> dict[str, tuple[str, Callable[[], Iterator[Check]]]]:
         polyres_statistics,
         cover_refinement,
         ross,
+        forsyth_with_air,
+        counter_current_imbibition,
     )
     return {name: (example(name).title + ".", of_case(name)) for name in cases} | {
         study.__name__: (study.__doc__ or "", study) for study in studies

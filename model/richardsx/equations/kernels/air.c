@@ -144,6 +144,8 @@ void follow_heads(Flow *flow, Air *air) {
 }
 
 static const double MAX_PRESSURE_CHANGE = 0.05; /* per iteration, of the absolute pressure */
+/* Per iteration. A node that overshot to no air would have no way left to let any out. */
+static const double MAX_AIR_LOSS = 0.8;
 
 /* Take Newton's step in saturation, and in the pressure of the phase that moves more freely. */
 void move_both_phases(Flow *flow, Air *air, const double *step) {
@@ -155,12 +157,13 @@ void move_both_phases(Flow *flow, Air *air, const double *step) {
         Level level = present_level(&storage);
         double pores = level.filled + level.empty, most = MAX_SATURATION_CHANGE * pores;
         bool wet = air->conductance[node] < flow->edge_conductance[node];
-        if (level.filled < TO_SATURATION * pores)
+        double gain = clamp(level.slope * by_matric, -most, smaller(most, MAX_AIR_LOSS * level.empty));
+        if (level.empty > most / MAX_AIR_LOSS)
             matric = blended_head(flow, node, matric, by_matric);
         else if (air->held[node] || fabs(by_matric) <= LINEAR_WITHIN * (storage.entry - matric))
             matric += by_matric;
         else
-            matric = head_after_gain(&storage, matric, clamp(level.slope * by_matric, -most, most));
+            matric = head_after_gain(&storage, matric, gain);
         double head = flow->head[node] + clamp(by_head, -reach, reach);
         settle_node(flow, air, node, head, matric, pressure + clamp(-step[2 * node], -reach, reach), wet);
     }

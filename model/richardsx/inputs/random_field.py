@@ -1,0 +1,70 @@
+"""A soil parameter that is a correlated random field."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from richardsx.errors import CaseError
+from richardsx.inputs import units
+from richardsx.inputs.table import POSITIVE, Converted, Number, Table, Whole, to_number, within
+from richardsx.parallel import Floats
+
+
+def _lengths(value: Any) -> tuple[float, ...]:
+    lengths = tuple(
+        to_number(each, units.LENGTH)
+        for each in (value if isinstance(value, list | tuple) else [value])
+    )
+    if not lengths or min(lengths) <= 0:
+        raise CaseError("must be greater than 0: one length, or one for each axis.")
+    return lengths
+
+
+class Correlation(Table):
+    """The shape of a random field: lognormal about a median, or normal about a mean."""
+
+    covariance: Literal["exponential", "gaussian", "spherical"] = "exponential"
+    """The covariance model."""
+    length: Annotated[tuple[float, ...], Converted(_lengths, units.LENGTH, takes_one=True)]
+    """The correlation length: one, or one for each axis."""
+    log_deviation: Annotated[Number, POSITIVE] | None = None
+    """The deviation of the value's natural logarithm."""
+    deviation: Annotated[Number, POSITIVE] | None = None
+    """Or that of the value itself, in the case's units."""
+
+    @model_validator(mode="after")
+    def _one_spread(self) -> Self:
+        if (self.log_deviation is None) == (self.deviation is None):
+            raise CaseError("needs exactly one of: log_deviation, deviation.")
+        return self
+
+
+class RandomField(Correlation):
+    """One realisation. It is a function of place alone, so no mesh or partition changes it."""
+
+    around: Any
+    """The median or the mean."""
+    seed: Annotated[Whole, within(0, 2**32 - 1)] = 0
+    """Chooses the realisation."""
+
+    def at(self, points: Floats, time: float = 0.0) -> Floats:
+        """The value at each point."""
+        import gstools
+
+        dimension = points.shape[1]
+        if len(self.length) not in (1, dimension):
+            raise CaseError(f"has {len(self.length)} values for a mesh in {dimension}D.", "length")
+        gstools.config.NUM_THREADS = 1
+        model = getattr(gstools, self.covariance.title())(
+            dim=dimension, var=1.0, len_scale=list(self.length)
+        )
+        places, where = np.unique(points, axis=0, return_inverse=True)
+        normal = (
+            gstools.SRF(model, seed=self.seed)(places.T)[where.ravel()]
+            if len(points)
+            else np.empty(0)
+        )
+        if self.log_deviation:
+            return self.around * np.exp(self.log_deviation * normal)
+        return self.around + self.deviation * normal

@@ -1,0 +1,106 @@
+"""The tables of a case file, and what their classes say about each key."""
+
+import ast
+import inspect
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+from typing import Annotated, Any, get_args, get_origin
+
+from richardsx.case.boundaries import BOUNDARY_TYPES, Boundary
+from richardsx.case.mesh import Grid, MeshFile, MeshSource, Polygons
+from richardsx.case.sinks import SINK_TYPES, Sink
+from richardsx.case.stress import STRESSES, Stress
+from richardsx.inputs.table import Table
+from richardsx.soils.laws import MODELS
+from richardsx.soils.soil import Soil
+
+# Where a table may be one of several kinds: the key that chooses, and the kinds.
+CHOICES: dict[type, tuple[str, dict[str, Any]]] = {
+    MeshSource: ("", {"a grid": Grid, "a file": MeshFile, "polygons": Polygons}),
+    Soil: ("model", MODELS),
+    Boundary: ("type", BOUNDARY_TYPES),
+    Sink: ("type", SINK_TYPES),
+    Stress: ("model", STRESSES),
+}
+# Keys that are turned into others before a soil is built.
+SOIL_SHORTHANDS = {
+    "texture": 'A Carsel and Parrish class, such as "sandy loam", whose values other keys override.',
+    "porosity": "In place of theta_s.",
+    "residual_saturation": "With porosity, in place of theta_r: their ratio.",
+}
+
+
+@dataclass(frozen=True)
+class Key:
+    """One key of a table. `owner` is the class that declares it."""
+
+    name: str
+    annotation: Any
+    required: bool
+    default: Any
+    meaning: str
+    owner: type
+
+    @property
+    def unit(self) -> str:
+        """A unit of its dimension, if it has one."""
+        dimensions = [
+            each.dimension for each in _parts(self.annotation) if getattr(each, "dimension", None)
+        ]
+        example = dimensions[0].example() if dimensions else ""
+        return "" if example == "1" else example
+
+
+def _parts(annotation: Any) -> list[Any]:
+    return [
+        annotation,
+        *(
+            part
+            for each in (get_args(annotation) if get_origin(annotation) else ())
+            for part in _parts(each)
+        ),
+    ]
+
+
+@cache
+def _meanings(table: type) -> dict[str, str]:
+    """The string that follows each attribute in the class's source."""
+    (definition,) = ast.parse(inspect.getsource(table)).body
+    assert isinstance(definition, ast.ClassDef)
+    return {
+        ast.unparse(line.target): " ".join(str(after.value.value).split())
+        for line, after in pairwise(definition.body)
+        if isinstance(line, ast.AnnAssign)
+        and isinstance(after, ast.Expr)
+        and isinstance(after.value, ast.Constant)
+    }
+
+
+def keys_of(table: type[Table]) -> list[Key]:
+    """The keys that a file may give, which are those with a meaning."""
+    keys = []
+    for name, field in table.model_fields.items():
+        owners = [
+            each for each in table.__mro__ if issubclass(each, Table) and name in _meanings(each)
+        ]
+        annotation = (
+            Annotated[(field.annotation, *field.metadata)] if field.metadata else field.annotation
+        )
+        if owners:
+            keys.append(
+                Key(
+                    field.alias or name,
+                    annotation,
+                    field.is_required(),
+                    field.default,
+                    _meanings(owners[0])[name],
+                    owners[0],
+                )
+            )
+    return keys
+
+
+def about(table: type) -> str:
+    """The class's docstring as one paragraph."""
+    return " ".join((table.__doc__ or "").split())

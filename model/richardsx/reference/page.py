@@ -1,0 +1,101 @@
+"""The case file's reference page. `python -m richardsx.reference.page` prints it."""
+
+import json
+from collections.abc import Iterator
+from typing import Any, Literal, get_args, get_origin
+
+from richardsx.case.case import Case, Units
+from richardsx.case.fluids import Air, Water
+from richardsx.case.initial import Initial
+from richardsx.case.mesh import Axis
+from richardsx.case.places import Probe, Region, Section
+from richardsx.case.solver import IterationControl, Solver
+from richardsx.case.timing import Time
+from richardsx.inputs.column import Column
+from richardsx.inputs.random_field import RandomField
+from richardsx.reference.definitions import CHOICES, SOIL_SHORTHANDS, Key, about, keys_of
+
+MESH, SOIL, BOUNDARY, SINK, STRESS = CHOICES
+TABLES: dict[str, Any] = {
+    "Top level": Case,
+    "`[units]`": Units,
+    "`[mesh]`": MESH,
+    "An axis of a grid": Axis,
+    "`[soils.NAME]`": SOIL,
+    "`[[regions]]`": Region,
+    "`[time]`": Time,
+    "`[initial]`": Initial,
+    "`[[boundaries]]`": BOUNDARY,
+    "`[[sinks]]`": SINK,
+    "The `stress` of roots": STRESS,
+    "`[[probes]]`": Probe,
+    "`[[sections]]`": Section,
+    "`[water]`": Water,
+    "`[air]`": Air,
+    "`[solver]`": Solver,
+    "`[solver.iteration_control]`": IterationControl,
+    "A value from a file": Column,
+    "A random field": RandomField,
+}
+INTRODUCTION = """\
+# Every key of the case file
+
+This page and `richardsx schema` are made from the classes that read a case. In Python the same
+keys are keyword arguments. [The case file](case-file.md) explains units and values that vary.
+The unit column shows a key's dimension; any unit of that dimension will do.
+"""
+
+
+def reference_page() -> str:
+    """The page, as Markdown."""
+    return "\n".join(
+        [
+            INTRODUCTION,
+            *(part for heading, table in TABLES.items() for part in _section(heading, table)),
+        ]
+    )
+
+
+def _section(heading: str, table: Any) -> Iterator[str]:
+    chooser, kinds = CHOICES.get(table, ("", {}))
+    shared = keys_of(table)
+    yield f"## {heading}\n"
+    if not kinds:
+        yield about(table) + "\n"
+    yield from _keys(shared, SOIL_SHORTHANDS if table is SOIL else {})
+    for name, kind in kinds.items():
+        yield f'### `{chooser} = "{name}"`\n' if chooser else f"### {name.capitalize()}\n"
+        yield about(kind) + "\n"
+        yield from _keys(
+            [key for key in keys_of(kind) if key.name not in {each.name for each in shared}], {}
+        )
+
+
+def _keys(keys: list[Key], more: dict[str, str]) -> Iterator[str]:
+    rows = [
+        f"| `{key.name}` | {key.unit} | {_default(key)} | {key.meaning}{_options(key.annotation)} |"
+        for key in keys
+    ]
+    rows += [f"| `{name}` |  |  | {meaning} |" for name, meaning in more.items()]
+    if rows:
+        yield "\n".join(
+            ["| key | unit | default | meaning |", "| --- | --- | --- | --- |", *rows, ""]
+        )
+
+
+def _default(key: Key) -> str:
+    if key.required:
+        return "required"
+    plain = isinstance(key.default, str | float | int) and key.default != ""
+    return f"`{json.dumps(key.default)}`" if plain else ""
+
+
+def _options(annotation: Any) -> str:
+    for each in (annotation, *get_args(annotation)):
+        if get_origin(each) is Literal and get_origin(annotation) is not dict:
+            return " One of " + ", ".join(f'`"{option}"`' for option in get_args(each)) + "."
+    return ""
+
+
+if __name__ == "__main__":
+    print(reference_page(), end="")

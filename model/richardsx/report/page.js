@@ -1,0 +1,13 @@
+const slider = document.getElementById("time");
+const choice = document.getElementById("field");
+
+function show() {
+  for (const frame of document.querySelectorAll("#frames img")) {
+    frame.hidden = frame.dataset.time !== slider.value || frame.dataset.field !== choice.value;
+    if (!frame.hidden) document.getElementById("moment").textContent = frame.dataset.moment;
+  }
+}
+
+slider.addEventListener("input", show);
+choice.addEventListener("change", show);
+show();

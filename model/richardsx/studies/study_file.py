@@ -1,0 +1,20 @@
+"""Reading a study from a TOML file."""
+
+from pathlib import Path
+
+from richardsx.case.case_file import read_toml
+from richardsx.errors import CaseError
+from richardsx.loading import load
+from richardsx.studies.design import Study
+
+
+def load_study(path: str | Path) -> Study:
+    """The study in a TOML file, whose `case` is a path relative to it."""
+    path = Path(path)
+    keys = read_toml(path)
+    try:
+        if isinstance(keys.get("case"), str):
+            keys["case"] = load(path.parent / keys["case"])
+        return Study.read(keys | {"source": path})
+    except CaseError as error:
+        raise error.within(file=path) from None
