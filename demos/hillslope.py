@@ -1,4 +1,4 @@
-"""A storm on a hollow in a hillside, in 3D: the soil fills from the foot, and rain runs off there."""
+"""A storm on a hollow in a hillside, in 3D: the soil fills from the foot, and rain runs off."""
 
 from pathlib import Path
 

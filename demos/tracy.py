@@ -1,4 +1,4 @@
-"""Tracy (2010): his Tables 1 and 2 beside ours, and maps of the error against his exact solution."""
+"""Tracy (2010): his Tables 1 and 2 beside ours, and maps of the error against his solution."""
 
 import argparse
 from pathlib import Path

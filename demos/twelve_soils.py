@@ -1,4 +1,4 @@
-"""Ponded infiltration into the twelve textures: our defaults and Islam's scheme, beside his paper."""
+"""Ponded infiltration into the twelve textures: our defaults and Islam's scheme, beside his."""
 
 import argparse
 
@@ -23,9 +23,8 @@ def work(case: rx.Case) -> str:
 
 
 rx.echo(f"{'':34}{' ours ':-^39}   {' the paper ':-^28}")
-rx.echo(
-    f"{'soil':17}{'method':17}   steps iterations   balance lost (cm)      steps iterations lost (cm³)"
-)
+columns = "   steps iterations   balance lost (cm)      steps iterations lost (cm³)"
+rx.echo(f"{'soil':17}{'method':17}{columns}")
 for soil in soils:
     case = rx.example(f"columns/{soil}")
     rx.echo(f"{soil:17}{'defaults':17}{work(case)}")

@@ -4,13 +4,14 @@ import csv
 import json
 import os
 import subprocess
+import textwrap
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import richardsx as rx
-from richardsx.equations.system import System
+from richardsx.equations.air import build_system
 from richardsx.meshing.domain import Domain
 from richardsx.parallel import MPI
 
@@ -73,7 +74,7 @@ def column(dimension=1, **changes):
 
 
 def system_of(case):
-    return System(case, Domain(case, MPI.COMM_WORLD))
+    return build_system(case, Domain(case, MPI.COMM_WORLD))
 
 
 def profile(result, field="head", time=None):
@@ -101,6 +102,15 @@ def run_file(folder, text, ranks=1, *flags):
     (folder / "case.toml").write_text(text, encoding="utf-8")
     command = ("richardsx", "run", folder / "case.toml", "--out", folder / "out", *flags)
     return launch(*command, ranks=ranks)
+
+
+def run_script(folder, code, ranks=1, **environment):
+    """Run Python code in `folder`, with these builders at hand, and return what it prints."""
+    (folder / "script.py").write_text(textwrap.dedent(code), encoding="utf-8")
+    tests = str(ROOT / "tests")
+    done = launch("python", "script.py", ranks=ranks, cwd=folder, PYTHONPATH=tests, **environment)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
 
 
 def load_text(folder, text):

@@ -70,9 +70,18 @@ def test_tracy_prints_both_tables_and_draws_the_maps(tmp_path):
         ("hillslope", r"runoff +[1-9]", "saturation.png"),
         ("polyres_1", r"newton +0.0870 +0.231", "water_content.png"),
         ("polyres_2", r"differ by at most (0.0e|\S+e-1\d)", "water_content.png"),
+        ("trapped_air", r"(?s)freely: 1\.\d+ m² is sat.*With air: 0\.00", "saturation.png"),
         ("polyres_3", r"water table +-3\.2", "head.png"),
     ],
 )
 def test_site_demos_print_their_findings_and_draw(tmp_path, name, printed, picture):
     assert re.search(printed, demo(name, cwd=tmp_path))
     assert (tmp_path / "output" / name / picture).exists()
+
+
+def test_the_random_plume_differs_from_member_to_member(tmp_path):
+    printed = demo("random_plume", "--members", "2", cwd=tmp_path, ranks=2)
+    mean, deviation = re.search(r"centre \(m\) +\| (\S+) +\| (\S+)", printed).groups()
+    assert 1 < float(mean) < 2.5
+    assert float(deviation) > 1e-3
+    assert (tmp_path / "output/random_plume/spread.png").exists()

@@ -23,5 +23,6 @@ def test_without_a_usable_python_it_says_what_to_do(tmp_path):
 
 
 def test_the_package_imports_no_plotting_or_meshing_library_until_asked():
-    code = "import sys, richardsx; print(sorted({'matplotlib', 'gmsh', 'shapely', 'meshio'} & {*sys.modules}))"
+    heavy = {"matplotlib", "gmsh", "shapely", "meshio", "pandas", "gstools"}
+    code = f"import sys, richardsx; print(sorted({heavy} & set(sys.modules)))"
     assert launch(sys.executable, "-c", code).stdout == "[]\n"

@@ -9,15 +9,15 @@ from richardsx.case.fluids import Air, Water
 from richardsx.case.initial import Initial
 from richardsx.case.mesh import Axis, Grid, MeshFile, Polygons
 from richardsx.case.places import Probe, Region, Section
-from richardsx.case.sinks import Drain, Roots, Source, Well
+from richardsx.case.sinks import Drain, Roots, Source, UflTerm, Well
 from richardsx.case.solver import IterationControl, Solver
 from richardsx.case.stress import Feddes, SShaped
 from richardsx.case.timing import Time
 from richardsx.errors import CaseError, SimulationError
 from richardsx.inputs.column import Column
+from richardsx.inputs.keys import Duration, Length, Number, PerLength, Velocity
 from richardsx.inputs.random_field import RandomField
 from richardsx.inputs.spatial import PerCell, Profile
-from richardsx.inputs.table import Length, Number, PerLength
 from richardsx.inputs.varying import Formula, Series
 from richardsx.inspection import check
 from richardsx.loading import load
@@ -52,6 +52,7 @@ __all__ = [
     "CaseError",
     "Column",
     "Drain",
+    "Duration",
     "Durner",
     "Feddes",
     "Flux",
@@ -89,8 +90,10 @@ __all__ = [
     "Study",
     "Sweep",
     "Time",
+    "UflTerm",
     "Units",
     "VanGenuchten",
+    "Velocity",
     "Vent",
     "Water",
     "Well",

@@ -19,5 +19,5 @@ class Kept:
     owner: Any = None
     attributes: tuple[str, ...] = ()
     nodal: dict[str, np.ndarray] = field(default_factory=dict)
-    nodes: Indices | None = None
+    nodes: Indices | slice = field(default_factory=lambda: slice(None))
     summed: dict[str, np.ndarray] = field(default_factory=dict)

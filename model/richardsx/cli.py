@@ -49,19 +49,17 @@ def _run(flags: Namespace) -> None:
         checkpoint_seconds=flags.checkpoint_seconds,
     )
     if not flags.quiet:
-        several = len(case.regions) > 1 or case.sections
-        echo(f"{result.account}\n\n" * bool(several) + f"{result}\nResults are in {out}")
+        if len(case.regions) > 1 or case.sections:
+            echo(f"{result.account}\n")
+        echo(f"{result}\nResults are in {out}")
 
 
 def _check(flags: Namespace) -> None:
     """Describe and draw a case without solving it."""
     picture = flags.out or _default_folder(flags.case)
-    echo(
-        check(
-            load(flags.case),
-            picture if picture.suffix in (".png", ".svg", ".pdf") else picture / "map.png",
-        )
-    )
+    if picture.suffix not in (".png", ".svg", ".pdf"):
+        picture /= "map.png"
+    echo(check(load(flags.case), picture))
 
 
 def _report(flags: Namespace) -> None:
@@ -94,12 +92,8 @@ def _import(flags: Namespace) -> None:
 
 def _convert(flags: Namespace) -> None:
     """Write a mesh as XDMF, which many ranks read in parallel."""
-    echo(
-        on_root(
-            WORLD,
-            lambda: convert(flags.mesh, flags.out or flags.mesh.with_suffix(".xdmf"), flags.up),
-        )
-    )
+    target = flags.out or flags.mesh.with_suffix(".xdmf")
+    echo(on_root(WORLD, lambda: convert(flags.mesh, target, flags.up)))
 
 
 def _converge(flags: Namespace) -> None:
@@ -162,12 +156,8 @@ def _parser() -> argparse.ArgumentParser:
     case = "a TOML case file, or a HYDRUS-1D project folder"
     flag = add(_run, "the folder for the results (output/CASE)", quiet=True, case=case)
     flag("--resume", action="store_true", help="go on from the checkpoint, if there is one")
-    flag(
-        "--checkpoint-seconds",
-        type=float,
-        default=CHECKPOINT_SECONDS,
-        help="wall time between checkpoints (600)",
-    )
+    between = f"wall time between checkpoints ({CHECKPOINT_SECONDS:g})"
+    flag("--checkpoint-seconds", type=float, default=CHECKPOINT_SECONDS, help=between)
     add(_check, "the map's file, or its folder (output/CASE)", case=case)
     add(_report, folder="a run's results")
     add(_example, "the folder to write into (the current one)")("name", nargs="?")
@@ -179,11 +169,7 @@ def _parser() -> argparse.ArgumentParser:
     flag = add(
         _study, "the folder for the results (output/STUDY)", quiet=True, study="a TOML study file"
     )
-    flag(
-        "--resume",
-        action="store_true",
-        help="changes nothing: a study always goes on from where it stopped",
-    )
+    flag("--resume", action="store_true", help="implied: a study always goes on where it stopped")
     add(_verify)("names", nargs="*", help="only those whose names start like these")
     add(_schema)
     add(_doctor)

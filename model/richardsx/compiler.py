@@ -1,11 +1,13 @@
 """Compiling C source into a cached library, with the compiler that DOLFINx needs anyway."""
 
+import fcntl
 import hashlib
 import os
 import platform
 import shlex
 import subprocess
 import tempfile
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -43,10 +45,16 @@ def load_library(ffi: cffi.FFI, source: str) -> Any:
 
 def _compile(source: str, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-        draft = Path(scratch) / path.name
-        compiler = shlex.split(os.environ.get("CC", "cc"))
-        command = [*compiler, *FLAGS, "-x", "c", "-", "-o", str(draft), "-lm"]
-        subprocess.run(command, input=source, capture_output=True, text=True, check=True)
-        # Atomic, so that another process never opens half a library.
-        draft.replace(path)
+    with path.with_suffix(".lock").open("w") as lock:
+        # Where a file system has no locks, processes only compile the same thing twice.
+        with suppress(OSError):
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        if path.exists():
+            return
+        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
+            draft = Path(scratch) / path.name
+            compiler = shlex.split(os.environ.get("CC", "cc"))
+            command = [*compiler, *FLAGS, "-x", "c", "-", "-o", str(draft), "-lm"]
+            subprocess.run(command, input=source, capture_output=True, text=True, check=True)
+            # Atomic, so that another process never opens half a library.
+            draft.replace(path)

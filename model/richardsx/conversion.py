@@ -10,7 +10,7 @@ from richardsx.meshing.converted import save_converted
 from richardsx.meshing.files import read_mesh_file
 from richardsx.meshing.simplices import to_simplices
 from richardsx.results.fields import COLUMNS
-from richardsx.results.xdmf import add_data, mesh_grid, write_xdmf
+from richardsx.results.xdmf import add_field, mesh_grid, write_xdmf
 
 
 def convert(source: Path, target: Path, up: str | None = None) -> str:
@@ -24,11 +24,7 @@ def convert(source: Path, target: Path, up: str | None = None) -> str:
         with h5py.File(data, "w") as file:
             save_converted(mesh, file, COLUMNS[mesh.points.shape[1]])
             grid = mesh_grid(data.name, file)
-            add_data(
-                Xml.SubElement(grid, "Attribute", Name="group", Center="Cell"),
-                data.name,
-                file["group"],
-            )
+            add_field(grid, data.name, file["group"], by_cell=True)
         write_xdmf(target, [Xml.tostring(grid, encoding="unicode")])
     except CaseError as error:
         raise error.within(file=source) from None
@@ -36,4 +32,5 @@ def convert(source: Path, target: Path, up: str | None = None) -> str:
         raise CaseError(
             f"cannot be written: {error}. Choose another place.", "--out", target
         ) from None
-    return f"Wrote {target} and {data}: {len(mesh.points):,} nodes, {len(mesh.cells):,} cells, {len(mesh.groups)} groups"
+    held = f"{len(mesh.points):,} nodes, {len(mesh.cells):,} cells, {len(mesh.groups)} groups"
+    return f"Wrote {target} and {data}: {held}"

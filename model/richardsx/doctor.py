@@ -1,6 +1,5 @@
 """`richardsx doctor`: what the stack is, and whether it works on one rank and on two."""
 
-import os
 import shutil
 import subprocess
 import sys
@@ -20,41 +19,34 @@ def doctor(say: Callable[[str], None]) -> bool:
     for name, version in stack_versions().items():
         say(f"{name:10}{version}")
     own = Path(sys.executable).with_name("mpirun")
-    launcher = shutil.which("mpirun") or str(own)
+    launcher = [shutil.which("mpirun") or str(own), "-n", "2"]
+    mismatch = (
+        f"Use the mpirun of the MPI above{f', {own}' if own.exists() else ''}. "
+        "If it crashes at the start, set UCX_TLS=self,sm,tcp."
+    )
     trials = {
-        "gmsh": (
-            [sys.executable, "-c", _GMSH],
-            None,
-            "Install gmsh and the GL and X libraries that it needs.",
-        ),
-        "one rank": (
-            [sys.executable, "-c", _RANKS],
-            "1",
-            "DOLFINx needs a C compiler and Python's headers.",
-        ),
-        "two ranks": (
-            [launcher, "-n", "2", sys.executable, "-c", _RANKS],
-            "2",
-            f"Use the mpirun of the MPI above{f', {own}' if own.exists() else ''}. If it crashes at the start, set UCX_TLS=self,sm,tcp.",
-        ),
+        "gmsh": ([], _GMSH, "", "Install gmsh and the GL and X libraries that it needs."),
+        "one rank": ([], _RANKS, "1", "DOLFINx needs a C compiler and Python's headers."),
+        "two ranks": (launcher, _RANKS, "2", mismatch),
     }
     healthy = True
-    for name, (command, wanted, fix) in trials.items():
-        try:
-            done = subprocess.run(
-                command,
-                capture_output=True,
-                text=True,
-                timeout=PATIENCE_SECONDS,
-                stdin=subprocess.DEVNULL,
-                env=os.environ,
-            )
-            good = done.returncode == 0 and wanted in (None, done.stdout.strip())
-            said = (
-                (done.stdout if good else done.stderr + done.stdout).strip().splitlines() or [""]
-            )[-1]
-        except (OSError, subprocess.TimeoutExpired) as error:
-            good, said = False, str(error)
-        say(f"{name:10}{('ok' if wanted else said) if good else f'FAILED: {said} {fix}'}")
-        healthy &= good
+    for name, (prefix, code, wanted, fix) in trials.items():
+        ran, said = _last_line([*prefix, sys.executable, "-c", code])
+        if ran and wanted in ("", said):
+            say(f"{name:10}{'ok' if wanted else said}")
+        else:
+            say(f"{name:10}FAILED: {said}\n{'':10}{fix}")
+            healthy = False
     return healthy
+
+
+def _last_line(command: list[str]) -> tuple[bool, str]:
+    """Whether a command succeeds, and the last thing that it says."""
+    try:
+        done = subprocess.run(
+            command, input="", capture_output=True, text=True, timeout=PATIENCE_SECONDS
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        return False, str(error)
+    said = done.stderr if done.returncode else done.stdout
+    return not done.returncode, said.strip().rpartition("\n")[2]

@@ -64,11 +64,9 @@ def spare_scripts_the_traceback() -> None:
         mpi = sys.modules.get("mpi4py.MPI")
         if isinstance(error, RichardsxError) and not (hasattr(sys, "ps1") or sys.flags.inspect):
             if mpi is None or mpi.COMM_WORLD.rank == 0:
-                calls = [f"{at.filename}, line {at.lineno}: " for at in traceback.extract_tb(tb)]
-                print(
-                    f"{calls[0] if calls and not isinstance(error, SetupError) else 'richardsx: '}{error}",
-                    file=sys.stderr,
-                )
+                where = [f"{at.filename}, line {at.lineno}" for at in traceback.extract_tb(tb)]
+                in_script = where and not isinstance(error, SetupError)
+                print(f"{where[0] if in_script else 'richardsx'}: {error}", file=sys.stderr)
             sys.exit(error.exit_status)
         previous(kind, error, tb)
         if mpi is not None and mpi.COMM_WORLD.size > 1:

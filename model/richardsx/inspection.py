@@ -14,7 +14,7 @@ from richardsx.meshing.domain import Domain
 from richardsx.meshing.overlay import misplaced_shares
 from richardsx.meshing.patches import FaceFinder
 from richardsx.meshing.simplices import longest_edges, signed_sizes
-from richardsx.parallel import MPI, Comm, on_root, total
+from richardsx.parallel import MPI, Comm, Indices, on_root, total
 from richardsx.results.accounts import Accounts
 from richardsx.results.markdown import table
 from richardsx.results.probes import Probes
@@ -48,18 +48,17 @@ def _power(system: System, power: int) -> str:
 def _mesh(system: System) -> str:
     domain, comm, gamma = system.domain, system.comm, system.state.network.edges["gamma"]
     longest = longest_edges(domain.points, domain.cells)
-    quality = np.abs(signed_sizes(domain.points, domain.cells)) / (
-        _REGULAR[domain.dimension] * longest**domain.dimension
-    )
-    cells, mean, negative, edges = total(
-        comm, [len(quality), quality.sum(), (gamma < 0).sum(), len(gamma)]
-    )
+    regular = _REGULAR[domain.dimension] * longest**domain.dimension
+    quality = np.abs(signed_sizes(domain.points, domain.cells)) / regular
+    counts = [len(quality), quality.sum(), (gamma < 0).sum(), len(gamma)]
+    cells, qualities, negative, edges = total(comm, counts)
     worst, place = min(comm.allgather((quality.min(), describe(domain.centres[quality.argmin()]))))
     sizes = comm.allreduce(longest.min(), op=min), comm.allreduce(longest.max(), op=max)
     return (
-        f"{domain.node_map.size_global:,} nodes and {cells:,.0f} cells in {domain.dimension}D. {domain.extent()}\n"
-        f"Cell size {sizes[0]:.3g} to {sizes[1]:.3g} {system.case.units.length}. Quality (1 is regular): "
-        f"mean {mean / cells:.2f}, worst {worst:.2g} at {place}.\n"
+        f"{domain.node_map.size_global:,} nodes and {cells:,.0f} cells in {domain.dimension}D. "
+        f"{domain.extent()}\n"
+        f"Cell size {sizes[0]:.3g} to {sizes[1]:.3g} {system.case.units.length}. "
+        f"Quality (1 is regular): mean {qualities / cells:.2f}, worst {worst:.2g} at {place}.\n"
         f"{negative / edges:.1%} of the edges have a negative conductance."
     )
 
@@ -70,10 +69,8 @@ def _groups(domain: Domain) -> str:
         size, count = "", len(group.members)
         if group.dimension == domain.dimension:
             mine = np.isin(domain.mesh.topology.original_cell_index, group.members)
-            size, count = (
-                f"{total(domain.comm, domain.corner_volumes[mine].sum()):.6g}",
-                domain.comm.allreduce(int(mine.sum())),
-            )
+            size = f"{total(domain.comm, domain.corner_volumes[mine].sum()):.6g}"
+            count = domain.comm.allreduce(int(mine.sum()))
         elif group.dimension == domain.dimension - 1:
             faces = finder.group_faces(group)
             areas = faces.areas * domain.girth[faces.nodes].mean(axis=1)
@@ -88,13 +85,9 @@ def _groups(domain: Domain) -> str:
 
 def _regions(system: System) -> str:
     domain, count = system.domain, len(system.domain.regions)
-    cells, volumes = total(
-        system.comm,
-        [
-            np.bincount(domain.cell_region, w, count)
-            for w in (None, domain.corner_volumes.sum(axis=1))
-        ],
-    )
+    sizes = domain.corner_volumes.sum(axis=1)
+    cells = total(system.comm, np.bincount(domain.cell_region, minlength=count))
+    volumes = total(system.comm, np.bincount(domain.cell_region, sizes, count))
     misplaced = misplaced_shares(domain)
     header = ["region", "soil", "cells", f"volume ({_power(system, domain.volume_power)})"]
     rows = [
@@ -117,26 +110,19 @@ def _exchanges(system: System) -> str:
             [term.exchange.name, kind, f"{nodes:,.0f}", shown, f"{level:.6g}" if level else ""]
         )
     unit = _power(system, system.domain.volume_power - 1)
-    return (
-        table(["boundary or sink", "type", "nodes", f"area ({unit})", f"level area ({unit})"], rows)
-        if rows
-        else "Every boundary is closed."
-    )
+    header = ["boundary or sink", "type", "nodes", f"area ({unit})", f"level area ({unit})"]
+    return table(header, rows) if rows else "Every boundary is closed."
 
 
 def _draw(system: System, path: Path) -> None:
     domain = system.domain
-    outer = FaceFinder(domain).outer_faces()
-    shapes = (
-        (domain.cells, np.arange(len(domain.cells)))
-        if domain.dimension < 3
-        else (outer.nodes, outer.cells)
-    )
-    mine = [
-        domain.points[shapes[0]],
-        domain.cell_region[shapes[1]],
-        *(term.patch.site.points for term in system.forcing.terms),
-    ]
+    nodes = domain.cells
+    cells: Indices = np.arange(len(nodes))
+    if domain.dimension == 3:
+        outer = FaceFinder(domain).outer_faces()
+        nodes, cells = outer.nodes, outer.cells
+    sites = [term.patch.site.points for term in system.forcing.terms]
+    mine = [domain.points[nodes], domain.cell_region[cells], *sites]
     gathered = system.comm.gather(mine)
 
     def draw() -> None:

@@ -2,10 +2,10 @@
 
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 # Ranks are the parallelism: threads on top of them only fight for the cores.
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -72,7 +72,7 @@ def on_root[T](comm: Comm, work: Callable[[], T]) -> T | None:
     return together(comm, work if comm.rank == 0 else lambda: None)
 
 
-def total(comm: Comm, values: ArrayLike) -> Floats:
+def total(comm: Comm, values: ArrayLike | Sequence[Any]) -> Floats:
     """Sum over the ranks."""
     return _reduce(comm, values, MPI.SUM)
 
@@ -82,7 +82,7 @@ def largest(comm: Comm, values: ArrayLike) -> Floats:
     return _reduce(comm, values, MPI.MAX)
 
 
-def _reduce(comm: Comm, values: ArrayLike, operation: MPI.Op) -> Floats:
+def _reduce(comm: Comm, values: Any, operation: MPI.Op) -> Floats:
     reduced = np.array(values, dtype=np.float64)
     if comm.size > 1:
         comm.Allreduce(MPI.IN_PLACE, reduced, op=operation)

@@ -70,12 +70,8 @@ def _run(stepper: Stepper, recorder: Recorder, signals: Interruptions, bar: Prog
         if due or at_output:
             recorder.checkpoint()
         if signal:
-            when = (
-                "before the steady state"
-                if case.time.steady
-                else f"at {moment(case, stepper.time)}"
-            )
-            stop = SimulationError(f"stopped {when} by {signal}. Go on with --resume.")
+            when = "" if case.time.steady else f" at {moment(case, stepper.time)}"
+            stop = SimulationError(f"stopped{when} by {signal}. Go on with --resume.")
             stop.interrupted = True
             raise stop
     recorder.write_output()

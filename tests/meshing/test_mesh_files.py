@@ -28,7 +28,8 @@ SOILS = {"loam": rx.texture("loam"), "sand": rx.texture("sand")}
 
 def export(folder, script, name="mesh.msh"):
     (folder / "mesh.geo").write_text(script)
-    code = "import gmsh; gmsh.initialize(); gmsh.open('mesh.geo'); gmsh.model.mesh.generate(); gmsh.write(%r)"
+    code = "import gmsh; gmsh.initialize(); gmsh.open('mesh.geo'); "
+    code += "gmsh.model.mesh.generate(); gmsh.write(%r)"
     subprocess.run([sys.executable, "-c", code % name], cwd=folder, check=True, capture_output=True)
     return folder / name
 

@@ -78,7 +78,7 @@ def test_polygons_over_a_grid_report_what_is_misplaced_and_keep_a_slopes_flux():
         boundaries=[rx.Flux("rain", line=slope, flux=1)],
     )
     summary = rx.simulate(case).summary
-    # The boxes up to z = 40 and z = 60 miss the slope by triangles of 800/3, 200/3, 200/3 and 800/3.
+    # The boxes up to z = 40 and 60 miss the slope by triangles of 800/3, 200/3, 200/3 and 800/3.
     assert summary["regions"]["r0"]["misplaced"] == pytest.approx(2000 / 3 / 4000)
     assert summary["boundaries"]["rain"] == pytest.approx(100)
 

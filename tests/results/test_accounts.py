@@ -111,12 +111,15 @@ def test_sinks_sections_and_varied_soils_agree_on_one_and_three_ranks(tmp_path):
     soils.s = { texture = "sandy loam", alpha = { formula = "6 + sin(x) + z / 3" } }
     regions = [{ name = "a", soil = "s", polygon = [[0, 0], [6, 0], [6, 1], [0, 2]] },
                { name = "b", soil = "s", polygon = [[0, 2], [6, 1], [6, 3], [0, 4]] }]
-    initial = { steady = true, boundaries = [{ name = "w", type = "seepage", side = "left", water_level = 2.5 }] }
-    boundaries = [{ name = "sky", type = "atmosphere", side = "top", rain = 0.05 },
-                  { name = "bed", type = "leaky", side = "bottom", conductance = 0.01, water_level = 2 }]
-    sinks = [{ name = "roots", type = "roots", depth = 1, transpiration = 0.004, compensation = 0.5 },
-             { name = "well", type = "well", x = 1, y = 1, rate = "-200 L/day" },
-             { name = "tile", type = "drain", x = 4, z = 2 }]
+    initial.steady = true
+    initial.boundaries = [{ name = "w", type = "seepage", side = "left", water_level = 2.5 }]
+    boundaries = [
+        { name = "sky", type = "atmosphere", side = "top", rain = 0.05 },
+        { name = "bed", type = "leaky", side = "bottom", conductance = 0.01, water_level = 2 }]
+    sinks = [
+        { name = "roots", type = "roots", depth = 1, transpiration = 0.004, compensation = 0.5 },
+        { name = "well", type = "well", x = 1, y = 1, rate = "-200 L/day" },
+        { name = "tile", type = "drain", x = 4, z = 2 }]
     sections = [{ name = "middle", x = 3 }]
     time.end = 2
     """

@@ -9,7 +9,8 @@ from richardsx.case.conditions import Condition, Exchange, Site
 from richardsx.case.places import Line, Selection
 from richardsx.errors import CaseError
 from richardsx.inputs import units
-from richardsx.inputs.table import Length, one_of, within
+from richardsx.inputs.keys import Length, within
+from richardsx.inputs.table import one_of
 from richardsx.inputs.varying import (
     NonNegativeVelocity,
     Value,

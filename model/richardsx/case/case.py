@@ -13,25 +13,32 @@ from richardsx.case.fluids import Air, Water
 from richardsx.case.initial import Initial
 from richardsx.case.mesh import AnyMesh
 from richardsx.case.places import Probe, Region, Section
-from richardsx.case.sinks import SINK_TYPES, Sink
+from richardsx.case.sinks import SINK_TYPES, Sink, UflTerm
 from richardsx.case.solver import Solver
 from richardsx.case.timing import Time
 from richardsx.errors import CaseError, suggest
-from richardsx.inputs.table import (
-    Converted,
-    Count,
-    Frame,
-    Name,
-    Table,
-    framed,
-    one_of,
-)
+from richardsx.inputs.frame import Frame, framed
+from richardsx.inputs.keys import Converted, Count, Name
+from richardsx.inputs.table import Table, one_of
 from richardsx.inputs.varying import Series
 from richardsx.soils.laws import MODELS
 from richardsx.soils.soil import Soil
 from richardsx.soils.textures import texture_keys
 
 FORMAT_VERSION = 1
+# The one value that each of these solver keys may have in a case with air.
+_WITH_AIR = {
+    "assembler": "edges",
+    "weighting": "upstream",
+    "element_k_r": None,
+    "form": "mixed",
+    "method": "newton",
+    "update": "blended",
+    "line_search": "none",
+    "head_tolerance": None,
+    "time_scheme": "euler",
+    "time_weight": 1,
+}
 
 
 class Units(Table):
@@ -147,24 +154,12 @@ class Case(Table):
         return self
 
     def _require_what_works_with_air(self) -> None:
-        only = {
-            "assembler": "edges",
-            "weighting": "upstream",
-            "method": "newton",
-            "update": "blended",
-            "time_scheme": "euler",
-            "line_search": "none",
-        }
-        only |= dict.fromkeys(["element_k_r", "head_tolerance"]) | {
-            "form": "mixed",
-            "time_weight": 1,
-        }  # type: ignore[dict-item]
         refused = [
             f"solver.{key}"
-            for key, value in only.items()
+            for key, value in _WITH_AIR.items()
             if getattr(self.solver, key) not in (None, value)
         ]
-        for key in refused + ["time.steady"] * self.time.steady:
+        for key in refused + self.ufl_terms + ["time.steady"] * self.time.steady:
             raise CaseError("does not work with [air]. Remove one or the other.", key)
 
     def _require_constant_forcing(self) -> None:
@@ -181,6 +176,11 @@ class Case(Table):
     def parts(self, *tables: str) -> list[tuple[str, Any]]:
         """The entries of these lists, each with the key by which messages name it."""
         return [(f"{t}[{n}]", part) for t in tables for n, part in enumerate(getattr(self, t), 1)]
+
+    @property
+    def ufl_terms(self) -> list[str]:
+        """The keys of the sinks that the user has written in UFL."""
+        return [key for key, sink in self.parts("sinks") if isinstance(sink, UflTerm)]
 
     @property
     def fluid(self) -> Water:

@@ -3,7 +3,8 @@
 from typing import Annotated
 
 from richardsx.inputs import units
-from richardsx.inputs.table import POSITIVE, Compressibility, Table, in_si
+from richardsx.inputs.keys import POSITIVE, Compressibility, in_si
+from richardsx.inputs.table import Table
 
 GRAVITY = 9.80665
 

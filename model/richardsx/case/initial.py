@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from richardsx.case.boundaries import AnyBoundary
 from richardsx.errors import CaseError
 from richardsx.inputs import units
-from richardsx.inputs.table import Converted, Duration, to_path
+from richardsx.inputs.keys import Converted, Duration, to_path
 from richardsx.inputs.varying import Forced, SpatialLength, Value, varying
 
 _STATES = ("head", "water_table", "water_content", "result")

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from richardsx.errors import CaseError, suggest
-from richardsx.inputs.table import (
+from richardsx.inputs.keys import (
     LISTED,
     POSITIVE,
     Converted,
@@ -16,12 +16,12 @@ from richardsx.inputs.table import (
     File,
     Length,
     Number,
-    Table,
     Whole,
     require_rising,
     to_number,
     within,
 )
+from richardsx.inputs.table import Table
 from richardsx.inputs.units import LENGTH
 from richardsx.parallel import Floats
 

@@ -7,17 +7,17 @@ from pydantic import AfterValidator, model_validator
 
 from richardsx.errors import CaseError
 from richardsx.inputs import units
-from richardsx.inputs.table import (
+from richardsx.inputs.keys import (
     LISTED,
     POSITIVE,
     Converted,
     Length,
     Name,
     Number,
-    Table,
     require_rising,
     to_number,
 )
+from richardsx.inputs.table import Table
 
 
 def _pair(value: Any, example: str) -> tuple[float, float]:

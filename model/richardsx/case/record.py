@@ -15,47 +15,48 @@ from richardsx.inputs.table import Table
 MAX_SHOWN = 24
 
 
-def plain_case(case: Case) -> dict[str, Any]:
+def plain_case(case: Case, defaults: bool = True) -> dict[str, Any]:
     """Every value in the case's units. Files and long lists are there by their digests."""
-    return {
-        key: plain_value(value)
-        for key, value in case
-        if key not in ("source", "notes", "format_version")
-    }
+    tables = {key: value for key, value in case if key not in ("source", "notes", "format_version")}
+    return {key: plain_value(value, defaults) for key, value in tables.items()}
 
 
 def fingerprint(case: Case) -> dict[str, str]:
-    """A digest of each table."""
-    return {key: _digest(json.dumps(value).encode()) for key, value in plain_case(case).items()}
+    """A digest of each table. It leaves defaults out, so a later release's new key changes none."""
+    tables = plain_case(case, defaults=False)
+    return {key: _digest(json.dumps(value).encode()) for key, value in tables.items()}
+
+
+def plain_value(value: Any, defaults: bool = True) -> Any:
+    """Any part of a case as what JSON can hold."""
+    if isinstance(value, Table):
+        keys = dict(value) if defaults else _beyond_defaults(value)
+        value = {"kind": type(value).__name__} | keys
+    elif is_dataclass(value):
+        value = {f.name: getattr(value, f.name) for f in fields(value) if f.name != "source"}
+    if isinstance(value, dict):
+        return {key: plain_value(each, defaults) for key, each in value.items() if each is not None}
+    if isinstance(value, tuple | list | np.ndarray):
+        if len(value) > MAX_SHOWN and isinstance(value[0], float | int):
+            content = np.asarray(value, dtype=float).tobytes()
+            return f"{len(value):,} values, digest {_digest(content)}"
+        return [plain_value(each, defaults) for each in value]
+    if isinstance(value, Path):
+        return _plain_file(value)
+    return value if isinstance(value, str | int | float | None) else str(value)
+
+
+def _beyond_defaults(table: Table) -> dict[str, Any]:
+    known = type(table).model_fields
+    return {key: value for key, value in table.given().items() if value != known[key].default}
+
+
+def _plain_file(path: Path) -> str:
+    if not path.is_file():
+        return path.name
+    with path.open("rb") as file:
+        return f"{path.name}, digest {hashlib.file_digest(file, 'sha256').hexdigest()[:16]}"
 
 
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
-
-
-def plain_value(value: Any) -> Any:
-    """Any part of a case as what JSON can hold."""
-    if isinstance(value, Table):
-        return {"kind": type(value).__name__} | plain_value(dict(value))
-    if is_dataclass(value):
-        return plain_value(
-            {
-                each.name: getattr(value, each.name)
-                for each in fields(value)
-                if each.name != "source"
-            }
-        )
-    if isinstance(value, dict):
-        return {key: plain_value(each) for key, each in value.items() if each is not None}
-    if isinstance(value, tuple | list | np.ndarray):
-        if len(value) > MAX_SHOWN and isinstance(value[0], float | int):
-            return (
-                f"{len(value):,} values, digest {_digest(np.asarray(value, dtype=float).tobytes())}"
-            )
-        return [plain_value(each) for each in value]
-    if isinstance(value, Path):
-        if not value.is_file():
-            return value.name
-        with value.open("rb") as file:
-            return f"{value.name}, digest {hashlib.file_digest(file, 'sha256').hexdigest()[:16]}"
-    return value if isinstance(value, str | int | float | None) else str(value)

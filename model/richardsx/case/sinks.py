@@ -1,5 +1,6 @@
 """Water that enters or leaves inside the soil: sources, roots, wells and drains."""
 
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -12,17 +13,9 @@ from richardsx.case.places import Selection
 from richardsx.case.stress import STRESSES, Stress
 from richardsx.errors import CaseError
 from richardsx.inputs import units
+from richardsx.inputs.keys import POSITIVE, Converted, Length, Name, Number, to_number, within
 from richardsx.inputs.spatial import Profile
-from richardsx.inputs.table import (
-    POSITIVE,
-    Converted,
-    Length,
-    Name,
-    Number,
-    one_of,
-    to_number,
-    within,
-)
+from richardsx.inputs.table import one_of
 from richardsx.inputs.varying import NonNegativeVelocity, Value, varying
 from richardsx.parallel import Floats
 
@@ -67,6 +60,17 @@ class Source(Spread):
         return Condition(inflow=self.flow("total", time) * site.share)
 
 
+class UflTerm(Spread):
+    """A term of the user's own. A subclass adds its parameters as keys and writes it in UFL."""
+
+    @abstractmethod
+    def inflow(self, head: Any, test: Any, x: Any, t: Any) -> Any:
+        """The integrand of the inflow per unit volume, times the test function. x ends in z."""
+
+    def condition(self, site: Site, time: float) -> Condition:
+        return Condition()
+
+
 # Root density against depth as a share of the rooting depth.
 _SHAPES: dict[str, Callable[[Floats], Floats]] = {
     "uniform": np.ones_like,
@@ -76,7 +80,11 @@ _SHAPES: dict[str, Callable[[Floats], Floats]] = {
     # 95% of an endless exponential lies within the rooting depth.
     "exponential": lambda depth: np.exp(-3 * depth),
 }
-_stress = one_of(Stress, "model", STRESSES)
+
+
+def _stress(given: Any) -> Stress:
+    keys = {"model": given} if isinstance(given, str) else given
+    return one_of(Stress, "model", STRESSES).convert(keys)
 
 
 class Roots(Spread):
@@ -94,12 +102,7 @@ class Roots(Spread):
     """Root density down to that depth, by default linear."""
     density: Annotated[Value, varying(units.NUMBER, non_negative=True, in_time=False)] | None = None
     """Root density on any scale, as a formula or a profile."""
-    stress: Annotated[
-        Stress,
-        Converted(
-            lambda given: _stress.convert({"model": given} if isinstance(given, str) else given)
-        ),
-    ] = "feddes"  # type: ignore[assignment]
+    stress: Annotated[Stress, Converted(_stress)] = "feddes"  # type: ignore[assignment]
     """A stress function: its name, or a table with its `model`."""
     compensation: Annotated[Number, POSITIVE, within(high=1)] = 1.0
     """1 for none; near 0 for full compensation."""

@@ -5,7 +5,8 @@ from typing import Annotated, Literal, Self
 from pydantic import model_validator
 
 from richardsx.errors import CaseError
-from richardsx.inputs.table import POSITIVE, Count, Duration, Length, Number, Table, within
+from richardsx.inputs.keys import POSITIVE, Count, Duration, Length, Number, within
+from richardsx.inputs.table import Table
 
 Interval = Annotated[Duration, POSITIVE]
 
@@ -90,11 +91,11 @@ class Solver(Table):
                 "Remove it, or choose element_k_r.",
                 "weighting",
             )
-        if self.method == "flux_updating" and (
-            self.galerkin or self.time_scheme == "bdf2" or self.iteration_control
-        ):
+        at_odds = self.galerkin or self.time_scheme == "bdf2" or self.iteration_control
+        if self.method == "flux_updating" and at_odds:
             raise CaseError(
-                '"flux_updating" takes one Euler step on the edges, without iterating. Remove the keys that ask otherwise.',
+                '"flux_updating" takes one Euler step on the edges, without iterating. '
+                "Remove the keys that ask otherwise.",
                 "method",
             )
         if self.picard_iterations and self.method != "hybrid":

@@ -8,7 +8,8 @@ from pydantic import model_validator
 
 from richardsx.case.conditions import Nodal, Uptake
 from richardsx.errors import CaseError
-from richardsx.inputs.table import FRAME, Length, Number, Velocity, within
+from richardsx.inputs.frame import FRAME
+from richardsx.inputs.keys import Length, Number, Velocity, within
 from richardsx.inputs.varying import Forced, SpatialLength
 from richardsx.parallel import Floats
 
@@ -65,13 +66,10 @@ class Feddes(Stress):
     def curve(self, points: Floats, transpiration: Nodal) -> Uptake:
         h3 = np.interp(transpiration, [self.rate_low, self.rate_high], [self.h3_low, self.h3_high])
         h2 = self.value("h2", points, 0.0)
+        if self.h1 == 0 and not np.any(h2):
+            return Uptake([(self.h4, h3)])
         # A step has no slope for Newton's method to follow, so it gets a little width.
-        wet = (
-            []
-            if self.h1 == 0 and not np.any(h2)
-            else [(self.h1, np.minimum(h2, self.h1 + 1e-5 * self.h4))]
-        )
-        return Uptake([(self.h4, h3), *wet])
+        return Uptake([(self.h4, h3), (self.h1, np.minimum(h2, self.h1 + 1e-5 * self.h4))])
 
 
 class SShaped(Stress):

@@ -7,7 +7,8 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from richardsx.errors import CaseError
-from richardsx.inputs.table import LISTED, POSITIVE, Converted, Duration, Table, within
+from richardsx.inputs.keys import LISTED, POSITIVE, Converted, Duration, within
+from richardsx.inputs.table import Table
 from richardsx.inputs.units import TIME, Quantity
 
 

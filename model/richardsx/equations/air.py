@@ -30,28 +30,20 @@ class AirState(State):
         self._ghosted_matric = self.ghosted(self.matric)
         self.air = air = ffi.new("Air *")
         air.atmosphere = case.air.pressure / water.weight / metre
-        air.density, air.mobility = (
-            case.air.density / water.density,
-            water.viscosity / case.air.viscosity,
+        air.density = case.air.density / water.density
+        air.mobility = water.viscosity / case.air.viscosity
+
+        given = [getattr(soil, "l", None) for soil in self.soils]
+        connectivity = np.array([each if isinstance(each, float) else 0.5 for each in given])
+        per_pascal, soils = (
+            np.array([s.compressibility for s in self.soils]),
+            self.network.slot_soil,
         )
-
-        def by_slot(values: list[float]) -> Floats:
-            return np.array(values)[self.network.slot_soil]
-
-        self.arrays = {
-            "connectivity": by_slot(
-                [
-                    each if isinstance(each := getattr(s, "l", 0.5), float) else 0.5
-                    for s in self.soils
-                ]
-            ),
-            "matrix_compressibility": by_slot(
-                [s.compressibility * water.weight * metre for s in self.soils]
-            ),
-            **{
-                name: np.zeros(len(self.jacobian.values))
-                for name in ("water_by_air", "air_by_air", "air_by_matric")
-            },
+        entries = len(self.jacobian.values)
+        self.arrays: dict[str, np.ndarray] = {
+            "connectivity": connectivity[soils],
+            "matrix_compressibility": (per_pascal * water.weight * metre)[soils],
+            **{name: np.zeros(entries) for name in ("water_by_air", "air_by_air", "air_by_matric")},
             **{name: np.zeros(self.network.count) for name in ("residual", "conductance")},
             **{name: np.zeros(self.owned) for name in ("old_content", "inflow")},
             **{name: np.zeros(self.owned, dtype=np.int32) for name in ("venting", "held")},
@@ -134,10 +126,11 @@ class AirSystem(System):
         ]
         self.jacobian = BlockJacobian(state.jacobian, blocks)
         for term in self.forcing.terms:
-            kind = getattr(state.kernels, term.exchange.air.upper())
-            arrays["venting"][term.patch.nodes] = np.maximum(
-                arrays["venting"][term.patch.nodes], kind
-            )
+            nodes, kind = term.patch.nodes, getattr(state.kernels, term.exchange.air.upper())
+            arrays["venting"][nodes] = np.maximum(arrays["venting"][nodes], kind)
+
+    def _paired(self, first: Floats, second: Floats) -> Floats:
+        return np.column_stack([first, second])[: self.state.owned].ravel()
 
     def _assemble(self) -> None:
         self.state.forget_edges()
@@ -145,19 +138,13 @@ class AirSystem(System):
         self.state.kernels.assemble_air(self.state.flow, self.state.air, self._misfit_pointer)
 
     def offer(self, iterate: PETSc.Vec) -> None:
-        state = self.state
-        iterate.array[:] = np.column_stack([state.air_pressure, state.matric])[
-            : state.owned
-        ].ravel()
+        iterate.array[:] = self._paired(self.state.air_pressure, self.state.matric)
 
     def adopt(self, iterate: PETSc.Vec) -> None:
         """The state has moved already, in `propose`."""
 
     def fill_residual(self, residual: PETSc.Vec) -> None:
-        state = self.state
-        residual.array_w[:] = np.column_stack([state.residual, state.arrays["residual"]])[
-            : state.owned
-        ].ravel()
+        residual.array_w[:] = self._paired(self.state.residual, self.state.arrays["residual"])
 
     def propose(self, step: PETSc.Vec) -> None:
         self.state.kernels.move_both_phases(self.state.flow, self.state.air, doubles(step.array_r))

@@ -52,11 +52,14 @@ class Forcing:
         found = {time for term in self.terms for time in term.exchange.changes(self.end)}
         self.changes = sorted(time for time in found if 0 < time < self.end)
         self.continuous = [term for term in self.terms if term.continuous and self.end]
+        self.own_terms = [term.own for term in self.terms if term.own]
         self._ranges = [self._range(term) for term in self.continuous]
         self.prescribe(Step(0.0, 0.0), jumped=True)
 
     def prescribe(self, step: Step, jumped: bool) -> None:
-        """Set the state's inflows and bounds for a step. `jumped` says that a table has moved on."""
+        """Set the state's inflows and bounds for a step. `jumped` means a table has moved on."""
+        for own in self.own_terms:
+            own.time.value = step.start + step.length if self.end else 0.0
         if jumped or self.continuous:
             together(self.state.comm, lambda: self._prescribe(step))
 
@@ -70,13 +73,15 @@ class Forcing:
         for term in self.terms:
             if term.uptake:
                 term.uptake.add()
+        for own in self.own_terms:
+            own.add()
 
     def uptake_when_full(self) -> float:
         """The inflow that those terms would give saturated soil on this rank."""
         return sum(term.uptake.when_full() for term in self.terms if term.uptake)
 
     def bend(self, start: float, length: float) -> float:
-        """How far formulas of time stray from a straight line in a step, as a share of their range."""
+        """How far formulas of time stray from a line in a step, as a share of their range."""
 
         def stray() -> float:
             worst = 0.0
@@ -112,10 +117,10 @@ class Forcing:
             nodes = term.patch.nodes
             term.condition = condition = self._condition(term, step)
             term.shares = 0.0, 0.0
-            term.uptake = condition.uptake and NodalUptake(
-                condition.uptake, condition.inflow, nodes, state
-            )
-            if not condition.uptake:
+            term.uptake = None
+            if condition.uptake:
+                term.uptake = NodalUptake(condition.uptake, condition.inflow, nodes, state)
+            else:
                 state.inflow[nodes] += condition.inflow
             state.leakance[nodes] += condition.leakance
             if condition.upper is not Condition.upper:

@@ -22,7 +22,8 @@ class Galerkin:
         for material in state.materials.list:
             for key in material.varied:
                 raise CaseError(
-                    f"Galerkin's assembler takes no {key} that varies smoothly. Use the edge assembler.",
+                    f"Galerkin's assembler takes no {key} that varies smoothly. "
+                    "Use the edge assembler.",
                     "solver",
                 )
         self.head, self.old, self.lagged = (dolfinx.fem.Function(domain.space) for _ in range(3))
@@ -34,7 +35,7 @@ class Galerkin:
 
     def assemble(self) -> None:
         """Fill the state's residual and Jacobian."""
-        state, owned, matrix = self.state, self.state.owned, self.state.network.stiffness
+        state, owned = self.state, self.state.owned
         count = len(self.head.x.array)
         self.head.x.array[:] = self.lagged.x.array[:] = state.head[:count]
         self.old.x.array[:] = state.old_head[:count]
@@ -46,11 +47,8 @@ class Galerkin:
         self.vector.scatter_reverse(dolfinx.la.InsertMode.add)
         state.residual[:owned] = self.vector.array[:owned]
 
-        matrix.data[:] = 0
-        for form in self._jacobian(bool(state.flow.picard)):
-            dolfinx.fem.assemble_matrix(matrix, form)
-        matrix.scatter_reverse()
-        state.jacobian.values[self.entries] = matrix.data[: len(self.entries)]
+        matrix = state.network.assemble(self._jacobian(bool(state.flow.picard)))
+        state.jacobian.values[self.entries] = matrix
         state.diagonal[:owned] = state.jacobian.values[state.jacobian.diagonal_entry]
 
     def _jacobian(self, picard: bool) -> Any:
@@ -61,7 +59,7 @@ class Galerkin:
         return self._compiled[picard]
 
     def _forms(self, coefficient_head: Any) -> list[ufl.Form]:
-        """Storage and flow. In one form, FFCx would mix up values of a one-point rule and another."""
+        """Storage and flow, apart: FFCx mixes up the values of a one-point rule and another."""
         settings, domain = self.settings, self.state.domain
         test = ufl.TestFunction(domain.space)
         weight = dolfinx.fem.Constant(domain.mesh, settings.time_weight)
@@ -72,9 +70,8 @@ class Galerkin:
 
         # One integral serves all soils of one law, so that a new soil needs no compiling.
         laws = list(dict.fromkeys(type(soil) for soil in self.state.soils))
-        cell_law = np.array([laws.index(type(soil)) for soil in self.state.soils])[
-            self.state.materials.of_cell
-        ]
+        material_law = np.array([laws.index(type(soil)) for soil in self.state.soils])
+        cell_law = material_law[self.state.materials.of_cell]
         cells = [(i, np.flatnonzero(cell_law == i).astype(np.int32)) for i in range(len(laws))]
         storage = flow = 0
         for index, law in enumerate(laws):

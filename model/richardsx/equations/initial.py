@@ -44,8 +44,9 @@ def _head_holding(water_content: Floats, state: State) -> Floats:
         for node in np.flatnonzero(deciding < 0):
             slot = state.network.first_slot[node]
             raise CaseError(
-                f"is {water_content[node]:g} at {describe(state.domain.points[node])}. It must be above "
-                f"theta_r ({state.theta_r[slot]:g}) and at most theta_s ({state.theta_s[slot]:g}).",
+                f"is {water_content[node]:g} at {describe(state.domain.points[node])}. "
+                f"It must be above theta_r ({state.theta_r[slot]:g}) "
+                f"and at most theta_s ({state.theta_s[slot]:g}).",
                 "water_content",
             )
 

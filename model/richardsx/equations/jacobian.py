@@ -19,16 +19,13 @@ class Jacobian:
         self._sorted = keys = keys[np.diff(keys, prepend=-1) > 0]
         self._sorted = keys = keys[keys < 2 * owned * self._size]
         self.values = np.zeros(len(keys) + 1)
-        self.row_start = np.searchsorted(keys, np.arange(2 * owned + 1) * self._size).astype(
-            np.int32
-        )
+        row_keys = np.arange(2 * owned + 1) * self._size
+        self.row_start = np.searchsorted(keys, row_keys).astype(np.int32)
         self.diagonal_entry = self.entries(diagonal, diagonal)
 
         split = self.row_start[owned]
-        starts, found = (
-            self.row_start.astype(PETSc.IntType),
-            (keys % self._size).astype(PETSc.IntType),
-        )
+        starts = self.row_start.astype(PETSc.IntType)
+        found = (keys % self._size).astype(PETSc.IntType)
         near = starts[: owned + 1], found[:split] - halo.local_range[0], self.values[:split]
         far = starts[owned:] - split, found[split:], self.values[split:-1]
         comm = network.domain.comm
@@ -67,7 +64,7 @@ class Jacobian:
 
 
 class BlockJacobian:
-    """A matrix of 2 by 2 blocks, gathered from four arrays that are laid out as `scalar`'s values."""
+    """A matrix of 2 by 2 blocks, gathered from four arrays laid out as `scalar`'s values."""
 
     def __init__(self, scalar: Jacobian, blocks: list[list[Floats]]) -> None:
         self.blocks = blocks
@@ -84,9 +81,8 @@ class BlockJacobian:
 
     def mark_changed(self) -> None:
         """Copy the arrays' values into the matrix."""
-        self.matrix.setValuesBlockedCSR(
-            *self._pattern, np.moveaxis(self.blocks, 2, 0)[self._order].ravel()
-        )
+        by_entry = np.moveaxis(np.array(self.blocks), 2, 0)
+        self.matrix.setValuesBlockedCSR(*self._pattern, by_entry[self._order].ravel())
         self.matrix.assemble()
 
     def close(self) -> None:

@@ -53,9 +53,8 @@ class Materials:
         volumes = domain.corner_volumes * (self.of_cell == index)[:, None]
 
         def integral(values: Floats) -> Floats:
-            return network.spread(domain.sum_over_ranks(domain.cells, volumes * values[:, None]))[
-                nodes
-            ]
+            owned = domain.sum_over_ranks(domain.cells, volumes * values[:, None])
+            return network.spread(owned)[nodes]
 
         whole = integral(np.ones(len(volumes)))
         return material.soil.model_copy(
@@ -78,11 +77,10 @@ class Materials:
             self._append(soil.model_copy(update=dict(zip(keys, form.tolist(), strict=True))), {})
 
     def _append(self, soil: Soil, varied: dict[str, Floats]) -> None:
-        """Compressible water and a compressible matrix add ρ g θ_s (c_w + c_m) to specific storage."""
+        """Compressibility of water and matrix adds ρ g θ_s (c_w + c_m) to specific storage."""
         if yielding := self._pascals * (self._water_compressibility + soil.compressibility):
-            storage = varied.get("specific_storage", soil.specific_storage) + yielding * varied.get(
-                "theta_s", soil.theta_s
-            )
+            theta_s = varied.get("theta_s", soil.theta_s)
+            storage = varied.get("specific_storage", soil.specific_storage) + yielding * theta_s
             if np.ndim(storage):
                 varied["specific_storage"] = np.asarray(storage)
             else:
@@ -91,11 +89,9 @@ class Materials:
 
     def _tabulate(self, soil: Soil, cells: Indices) -> Floats:
         """Fill in k_sat, and return the other varied keys as columns, all checked."""
-        key, scale = (
-            ("k_sat", 1.0)
-            if soil.permeability is None
-            else ("permeability", self._conductivity_of_unit_permeability)
-        )
+        key, scale = "k_sat", 1.0
+        if soil.permeability is not None:
+            key, scale = "permeability", self._conductivity_of_unit_permeability
         found: dict[int, Any] = {}
         for axis, value in enumerate(soil.by_axis(key, self.domain.dimension)):
             if id(value) not in found:
@@ -104,11 +100,7 @@ class Materials:
         varied = {key: self._in_cells(getattr(soil, key), cells, key) for key in soil.varied()}
         if len(cells):
             # Limits hold in every cell if they hold at the extremes.
-            pores = (
-                varied.get("theta_s", soil.theta_s)
-                - np.zeros(len(cells))
-                - varied.get("theta_r", soil.theta_r)
-            )
+            pores = varied.get("theta_s", soil.theta_s) - varied.get("theta_r", soil.theta_r)
             columns = [*varied.values(), pores, self.k_sat[cells].min(axis=1)]
             for at in {pick(column) for column in columns for pick in (np.argmin, np.argmax)}:
                 try:
@@ -128,7 +120,8 @@ class Materials:
             origins, count = self.domain.cell_origins()
             if len(value.cells) != count:
                 raise CaseError(
-                    f"has {len(value.cells):,} values, but the mesh has {count:,} cells. Give one each.",
+                    f"has {len(value.cells):,} values, but the mesh has {count:,} cells. "
+                    "Give one each.",
                     key,
                 )
             return value.cells[origins[cells]]

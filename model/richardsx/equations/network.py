@@ -4,6 +4,7 @@ DOLFINx assembles two forms once per soil: the lumped volumes V_i, and the satur
 matrix, whose off-diagonal entries are -γ_ij. A *slot* is one soil's part of one node.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import dolfinx
@@ -62,15 +63,14 @@ class Network:
         used[domain.cells, cell_soil[:, None]] = True
         links = []
         for soil in present:
-            volumes[: self.owned, soil], entries, gamma = self._assemble(
-                np.flatnonzero(cell_soil == soil)
-            )
+            cells = np.flatnonzero(cell_soil == soil)
+            volumes[: self.owned, soil], entries, gamma = self._volumes_and_links(cells)
             used[self.rows[entries], soil] = used[self.columns[entries], soil] = True
             links.append((np.full(len(entries), soil), entries, gamma))
         used |= volumes > 0
 
-        self.slot_node: Indices = np.nonzero(used)[0]
-        self.slot_soil: Indices = np.nonzero(used)[1]
+        self.slot_node: Indices = np.argwhere(used)[:, 0].copy()
+        self.slot_soil: Indices = np.argwhere(used)[:, 1].copy()
         self.slot_volume: Floats = volumes[used]
         self.first_slot = np.concatenate([[0], np.cumsum(used.sum(axis=1))]).astype(np.int32)
         self.volume: Floats = volumes[: self.owned].sum(axis=1)
@@ -81,7 +81,7 @@ class Network:
         """The slots of these soils at these nodes."""
         return self._slot_at[nodes, soils]
 
-    def spread(self, owned_values: Floats) -> Floats:
+    def spread(self, owned_values: np.ndarray) -> Floats:
         """Values at owned nodes, extended to the halo."""
         vector = dolfinx.la.vector(self.halo)
         vector.array[: self.owned] = owned_values
@@ -89,9 +89,14 @@ class Network:
         return vector.array.copy()
 
     def conductances(self, cells: Indices) -> Floats:
-        """The saturated stiffness matrix of some cells, as values that go with `rows` and `columns`."""
+        """The saturated stiffness matrix of some cells, as values at `rows` and `columns`."""
+        return self.assemble([self._stiffness_form(cells)])
+
+    def assemble(self, parts: Sequence[Any]) -> Floats:
+        """The sum of compiled bilinear forms, as such values. The next call overwrites them."""
         self.stiffness.data[:] = 0
-        dolfinx.fem.assemble_matrix(self.stiffness, self._stiffness_form(cells))
+        for form in parts:
+            dolfinx.fem.assemble_matrix(self.stiffness, form)
         # A partial γ would make the upstream node depend on the partition.
         self.stiffness.scatter_reverse()
         return self.stiffness.data[: len(self.rows)]
@@ -115,7 +120,7 @@ class Network:
         dx = over_cells(self.domain, cells)
         return dolfinx.fem.form(forms.conduction(self.k_sat, trial, test) * dx)
 
-    def _assemble(self, cells: Indices) -> tuple[Floats, Indices, Floats]:
+    def _volumes_and_links(self, cells: Indices) -> tuple[Floats, Indices, Floats]:
         """One soil's volumes, and the matrix entries and values of its conductances."""
         test = ufl.TestFunction(self.domain.space)
         volume_form = self.girth * test * forms.lumped(over_cells(self.domain, cells))

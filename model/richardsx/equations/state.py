@@ -40,7 +40,7 @@ class State:
         self.oven_dry = OVEN_DRY / UNITS[case.units.length][0]
 
         self._bind_soils()
-        self._bind_jacobian(every_neighbour=case.solver.galerkin)
+        self._bind_jacobian(every_neighbour=case.solver.galerkin or bool(case.ufl_terms))
         self.head, self.old_head = self._nodal("head"), self._nodal("old_head")
         self._nodal("evaluated_head", np.nan)
         self.residual, self.diagonal = self._nodal("residual"), self._nodal("diagonal")
@@ -69,7 +69,7 @@ class State:
     def start_from(self, head: Floats) -> None:
         """Make `head`, given at the owned nodes, the state at the start of the next step."""
         self.head[: self.owned] = head
-        self.resume()
+        self._begin()
         least = self.comm.allreduce(float(np.min(head, initial=0)), op=min)
         # Well below any head that a sound case has, so that only a runaway iterate meets it.
         self.flow.driest = 100 * min(self.oven_dry, least)
@@ -85,7 +85,7 @@ class State:
         self.kernels.refresh_soils(self.flow)
 
     def forget_edges(self) -> None:
-        """Have the next assembly redo every edge, because something other than heads has changed."""
+        """Have the next assembly redo every edge, because more than the heads has changed."""
         self._stale[:] = True
 
     def use_picard(self, picard: bool) -> None:
@@ -95,7 +95,11 @@ class State:
             self.forget_edges()
 
     def resume(self) -> None:
-        """Make a restored state the old one."""
+        """Go on from the restored arrays of `nodal_state`."""
+        self.slots["squeezed"][: len(self._own_slots[0])] = self._squeezed[self._own_slots]
+        self._begin()
+
+    def _begin(self) -> None:
         self.refresh()
         self.old_head[:] = self.head
         self.accept()
@@ -122,11 +126,14 @@ class State:
         return {}
 
     def nodal_state(self) -> dict[str, np.ndarray]:
-        """The live arrays that, with the slots' elastic water, make up the state between steps."""
+        """The arrays that make up the state between steps. After changing them, call `resume`."""
+        self._squeezed = np.zeros((self.owned, self.network.soil_count))
+        self._squeezed[self._own_slots] = self.slots["squeezed"][: len(self._own_slots[0])]
         return {
             "head": self.head[: self.owned],
             "hold": self.hold,
             "by_saturation": self.by_saturation,
+            "squeezed": self._squeezed,
         }
 
     def water_content(self, slots: Indices | slice = slice(None)) -> Floats:
@@ -166,9 +173,8 @@ class State:
         self.jacobian.close()
 
     def _compile(self) -> tuple[Any, Any]:
-        return kernels(), ffi.new(
-            "Law[]", [(each.law, each.law_batch) for each in map(compiled_law, self.soils)]
-        )
+        laws = [(each.law, each.law_batch) for each in map(compiled_law, self.soils)]
+        return kernels(), ffi.new("Law[]", laws)
 
     def _bind(self, name: str, array: np.ndarray) -> np.ndarray:
         self._bound[name] = array
@@ -185,6 +191,8 @@ class State:
         network, count = self.network, len(self.network.slot_node)
         self.slots = slots = self._bind("slots", np.zeros(count, dtype=SLOT))
         self.wetness = self._bind("wetness", np.zeros(count, dtype=WETNESS))
+        own = network.first_slot[self.owned]
+        self._own_slots = network.slot_node[:own], network.slot_soil[:own]
         self.theta_r, self.theta_s = np.zeros((2, count))
         tables: list[Floats] = []
         for index in range(len(self.soils)):
@@ -194,12 +202,10 @@ class State:
             self.wetness["entry_head"][mine] = soil.entry_head
             slots["elasticity"][mine] = soil.specific_storage / soil.theta_s
             # One row of parameters for a uniform soil, or else one for each slot.
-            table = np.column_stack(
-                np.broadcast_arrays(*(getattr(soil, key) for key in self.soils[index].parameters()))
-            )
-            slots["parameters"][mine] = sum(map(len, tables)) + table.shape[1] * np.arange(
-                len(table)
-            )
+            columns = [getattr(soil, key) for key in self.soils[index].parameters()]
+            table = np.column_stack(np.broadcast_arrays(*columns))
+            start = sum(map(len, tables))
+            slots["parameters"][mine] = start + table.shape[1] * np.arange(len(table))
             slots["varied"][mine] = table.shape[1] * bool(self.materials.list[index].varied)
             tables.append(table.ravel())
         slots["residual_water"] = network.slot_volume * self.theta_r
@@ -215,12 +221,10 @@ class State:
     def _bind_jacobian(self, every_neighbour: bool) -> None:
         network, edges = self.network, self.network.edges
         upper, lower = edges["upper"], edges["lower"]
+        pattern = np.append(upper, lower), np.append(lower, upper)
         if every_neighbour:
-            self.jacobian = jacobian = Jacobian(network, network.rows, network.columns)
-        else:
-            self.jacobian = jacobian = Jacobian(
-                network, np.append(upper, lower), np.append(lower, upper)
-            )
+            pattern = network.rows, network.columns
+        self.jacobian = jacobian = Jacobian(network, *pattern)
         edges["upper_entry"] = jacobian.entries(upper, lower)
         edges["lower_entry"] = jacobian.entries(lower, upper)
         self._bind("edges", edges)

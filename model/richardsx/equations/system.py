@@ -45,11 +45,8 @@ class System:
         self.case, self.domain, self.comm = case, domain, domain.comm
         self.state = state = self.state_type(case, domain)
         self.jacobian: Any = state.jacobian
-        self.weighting = (
-            "central"
-            if case.solver.galerkin
-            else case.solver.weighting or ("upstream" if case.air else "fitted")
-        )
+        usual = "central" if case.solver.galerkin else "upstream" if case.air else "fitted"
+        self.weighting = case.solver.weighting or usual
         self.use_weighting(self.weighting)
         self.initial_head = np.array(initial_head(case, state) if head is None else head)
         state.start_from(self.initial_head)

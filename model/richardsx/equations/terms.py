@@ -6,7 +6,8 @@ import numpy as np
 
 from richardsx.case.boundaries import Boundary
 from richardsx.case.conditions import Condition, Exchange, Nodal
-from richardsx.case.sinks import Pipe, Roots, Source
+from richardsx.case.sinks import Pipe, Roots, Spread, UflTerm
+from richardsx.equations.own_term import OwnTerm
 from richardsx.equations.state import State
 from richardsx.equations.uptake import NodalUptake
 from richardsx.errors import CaseError
@@ -35,6 +36,7 @@ class Term:
     volumes: Floats = field(init=False)
     last_volumes: Floats = field(init=False)
     uptake: NodalUptake | None = None
+    own: OwnTerm | None = None
 
     def __post_init__(self) -> None:
         self.volumes, self.last_volumes = np.zeros((2, len(self.patch.nodes), 3))
@@ -60,7 +62,7 @@ class Term:
         spared = np.maximum(reaction, 0)
         shed = (spared - reaction) * self.shares[1]
         spared *= self.shares[0]
-        inflow = (self.uptake.inflow if self.uptake else condition.inflow) + spared - shed
+        inflow = (self.uptake or self.own or condition).inflow + spared - shed
         if isinstance(condition.leakance, np.ndarray):
             inflow -= condition.leakance * state.head[nodes]
         if len(self.drain):
@@ -80,6 +82,8 @@ def build_term(key: str, exchange: Exchange, state: State, finder: FaceFinder) -
         )
         if isinstance(exchange, Boundary) and exchange.drains:
             _add_drainage(term, state)
+        if isinstance(exchange, UflTerm):
+            term.own = OwnTerm(exchange, term.patch, state)
     except CaseError as error:
         raise error.within(key) from None
     return term
@@ -93,7 +97,7 @@ def _patch(exchange: Exchange, state: State, finder: FaceFinder) -> Patch:
     if isinstance(exchange, Pipe):
         level = state.cell_k_sat[:, : max(state.domain.dimension - 1, 1)]
         return pipe_patch(state.domain, exchange, np.exp(np.log(level).mean(axis=1)))
-    assert isinstance(exchange, Source)
+    assert isinstance(exchange, Spread)
     return volume_patch(state.domain, exchange)
 
 
@@ -102,10 +106,8 @@ def _require_flows_fit(exchange: Exchange, state: State) -> None:
     for key, value in exchange:
         if {getattr(each, "power", power) for each in getattr(value, "values", [value])} != {power}:
             per = ("per unit area", "per unit width", "whole")[power - 1]
-            raise CaseError(
-                f'has the wrong unit. Flows here are {per}, like "{Dimension(power, -1).example()}".',
-                key,
-            )
+            like = Dimension(power, -1).example()
+            raise CaseError(f'has the wrong unit. Flows here are {per}, like "{like}".', key)
 
 
 def _add_drainage(term: Term, state: State) -> None:
@@ -122,9 +124,8 @@ def _add_drainage(term: Term, state: State) -> None:
             "side",
         )
     for material in present:
-        outflow = domain.sum_over_ranks(pieces.nodes, saturated * (materials == material)[:, None])[
-            term.patch.nodes
-        ]
+        its_own = saturated * (materials == material)[:, None]
+        outflow = domain.sum_over_ranks(pieces.nodes, its_own)[term.patch.nodes]
         at = np.flatnonzero(outflow)
         term.drain_slots = np.append(
             term.drain_slots, state.network.slots(term.patch.nodes[at], material)

@@ -18,10 +18,8 @@ class NodalUptake:
         self.ends = np.zeros((len(uptake.ramps), 2, len(nodes)))
         for ends, (zero, one) in zip(self.ends, uptake.ramps, strict=True):
             ends[0], ends[1] = zero, one
-        where, curve = (
-            (state.flow, len(nodes), ffi.from_buffer("int32_t[]", nodes)),
-            [doubles(self.factor), doubles(self.slope)],
-        )
+        where = state.flow, len(nodes), ffi.from_buffer("int32_t[]", nodes)
+        curve = doubles(self.factor), doubles(self.slope)
         self._ramps = *where, len(self.ends), doubles(self.ends), *curve
         self._inflow = *where, doubles(self.potential), *curve, doubles(self.inflow)
 

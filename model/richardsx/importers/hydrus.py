@@ -1,14 +1,20 @@
-"""A HYDRUS-1D project's water flow as the keys of a case. HYDRUS counts upward flow as positive."""
+"""A HYDRUS-1D project's water flow as the keys of a case."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from richardsx.case.case import Case
 from richardsx.errors import CaseError
-from richardsx.importers.hydrus_files import Values, read_atmosphere, read_profile, read_selector
-from richardsx.inputs.table import Frame, framed
+from richardsx.importers.hydrus_files import (
+    Values,
+    fewest_points,
+    read_atmosphere,
+    read_profile,
+    read_selector,
+)
+from richardsx.importers.hydrus_forcing import ProjectForcing
+from richardsx.inputs.frame import Frame, framed
 from richardsx.parallel import Floats
 from richardsx.soils.curves import head_holding
 from richardsx.soils.laws import MODELS
@@ -20,8 +26,6 @@ _TIME_UNITS = {"s": "s", "sec": "s", "seconds": "s", "min": "min", "minutes": "m
 }
 # Nodes this close to even spacing are even: PROFILE.DAT keeps seven digits.
 EVEN = 1e-3
-# HYDRUS divides by the mean stress factor itself if OmegaC is 0.
-FULL_COMPENSATION = 1e-3
 
 
 def read_project(folder: Path) -> Case:
@@ -51,7 +55,7 @@ def project_keys(folder: Path) -> Values:
 
     soils = {f"material {n}": _soil(s, row) for n, row in enumerate(s["soils"], 1)}
     head = _heads(profile, soils, Frame(length, time)) if s["lInitW"] else profile["h"]
-    forcing = _Forcing(s, weather, end)
+    forcing = ProjectForcing(s, weather, end)
     keys = {
         "title": s["heading"],
         "notes": _notes(s, end),
@@ -63,7 +67,7 @@ def project_keys(folder: Path) -> Values:
         "mesh": {"z": _axis(profile)},
         "soils": soils,
         "regions": _layers(profile),
-        "initial": {"head": _profile(profile["x"], head)},
+        "initial": {"head": fewest_points(profile["x"], head)},
         "boundaries": [
             {"name": "top", "side": "top", **forcing.top(float(head[0]))},
             {"name": "bottom", "side": "bottom", **forcing.bottom(float(head[-1]))},
@@ -85,11 +89,14 @@ def _notes(s: Values, end: float) -> list[str]:
         "lInverse": "parameter fitting",
     }
     skipped = [name for key, name in extras.items() if s[key]]
-    notes = [f"Skipped {' and '.join(skipped)}: only the water flow is run."] * bool(skipped)
-    notes += [f"Times count from the project's tInit, {s['tInit']:g}."] * bool(s["tInit"])
-    return notes + [f"The run ends with the last weather record, at {end:g}, as in HYDRUS."] * bool(
-        end < s["tMax"]
-    )
+    notes = []
+    if skipped:
+        notes.append(f"Skipped {' and '.join(skipped)}: only the water flow is run.")
+    if s["tInit"]:
+        notes.append(f"Times count from the project's tInit, {s['tInit']:g}.")
+    if end < s["tMax"]:
+        notes.append(f"The run ends with the last weather record, at {end:g}, as in HYDRUS.")
+    return notes
 
 
 def _soil(s: Values, row: list[float]) -> Values:
@@ -97,7 +104,8 @@ def _soil(s: Values, row: list[float]) -> Values:
     soil = {"theta_r": theta_r, "theta_s": theta_s, "k_sat": k_sat, "l": connectivity}
     if s["iModel"] == 1 and more != [theta_s, theta_r, theta_s, k_sat]:
         raise CaseError(
-            "richardsx does not model Vogel and Císlerová's modified curves. Choose van Genuchten's, with or without air entry.",
+            "richardsx does not model Vogel and Císlerová's modified curves. "
+            "Choose van Genuchten's, with or without air entry.",
             "iModel",
             s["path"],
         )
@@ -147,11 +155,8 @@ def _axis(profile: Values) -> Values:
     breaks, cells = [float(z[0])], []
     start, steps = 0, np.diff(z)
     for at in range(1, len(z)):
-        if (
-            at == len(steps)
-            or abs(steps[at] - steps[start]) > EVEN * steps[start]
-            or z[at] in interfaces
-        ):
+        even = at < len(steps) and abs(steps[at] - steps[start]) <= EVEN * steps[start]
+        if not even or z[at] in interfaces:
             breaks.append(float(z[at]))
             cells.append(at - start)
             start = at
@@ -165,100 +170,3 @@ def _layers(profile: Values) -> list[Values]:
         {"name": f"layer {n}", "soil": f"material {material}", "z": [limits[n], limits[n - 1]]}
         for n, material in enumerate(materials, 1)
     ]
-
-
-def _profile(z: Floats, values: Floats) -> Values | float:
-    """The fewest points that give these values to the seven digits of the file."""
-    if not np.ptp(values):
-        return float(values[0])
-    kept, spans = {0, len(z) - 1}, [(0, len(z) - 1)]
-    while spans:
-        first, last = spans.pop()
-        line = np.interp(-z[first:last], -z[[first, last]], values[[first, last]])
-        stray = np.abs(values[first:last] - line) - 1e-6 * np.minimum(
-            np.abs(values[first:last]) + np.abs(values[first:last]).mean(), np.ptp(values)
-        )
-        if stray.max() > 0:
-            kept.add(worst := first + int(stray.argmax()))
-            spans += [(first, worst), (worst, last)]
-    return {"z": z[sorted(kept)].tolist(), "values": values[sorted(kept)].tolist()}
-
-
-class _Forcing:
-    """The boundaries and the roots."""
-
-    def __init__(self, selector: Values, weather: Values, end: float) -> None:
-        self.s, self.w, self.end = selector, dict(weather), end
-        if weather.get("lLai"):
-            # The two columns then hold potential evapotranspiration and the leaf area index.
-            cover = 1 - np.exp(-max(weather["rExtinct"], 0.1) * np.maximum(weather["rRoot"], 0))
-            self.w |= {"rRoot": weather["rSoil"] * cover, "rSoil": weather["rSoil"] * (1 - cover)}
-
-    def series(self, values: Floats) -> Any:
-        """A record holds up to its time in HYDRUS, and from its time here."""
-        ends, start = self.w["tAtm"], self.s["tInit"]
-        starts = np.maximum(np.append(start, ends[:-1]), start)
-        used = (ends > start) & (starts < self.end)
-        if not np.ptp(values[used]):
-            return float(values[used][0]) + 0.0
-        return {"times": (starts[used] - start).tolist(), "values": values[used].tolist()}
-
-    def top(self, initial_head: float) -> Values:
-        s, w = self.s, self.w
-        if s["KodTop"] > 0 and not s["WLayer"]:
-            return {"type": "head", "head": self.series(w["hT"]) if s["TopInf"] else initial_head}
-        if not s["TopInf"]:
-            if not s["WLayer"]:
-                return {"type": "flux", "flux": 0.0 - s["rTop"]}
-            rates = {"rain": max(-s["rTop"], 0.0), "evaporation": max(s["rTop"], 0.0)}
-            return {"type": "atmosphere", **rates, "max_ponding": "1000 m"}
-        if not s["AtmInf"]:
-            return {"type": "flux", "flux": self.series(np.abs(w["Prec"]) - np.abs(w["rSoil"]))}
-        # The Windows program writes 0 here while there is no evaporation to limit.
-        least = -np.where(w["hCritA"] == 0, np.abs(w["hCritA"]).max() or 1e10, np.abs(w["hCritA"]))
-        return {
-            "type": "atmosphere",
-            "rain": self.series(np.abs(w["Prec"])),
-            "evaporation": self.series(np.abs(w["rSoil"])),
-            "min_head": self.series(least),
-            "max_ponding": max(w["hCritS"], 0.0) if s["WLayer"] else 0.0,
-        }
-
-    def bottom(self, initial_head: float) -> Values:
-        s = self.s
-        if s["SeepF"]:
-            return {"type": "seepage", "exit_head": float(s["hSeep"])}
-        if s["FreeD"]:
-            return {"type": "free_drainage"}
-        if s["KodBot"] >= 0:
-            return {
-                "type": "head",
-                "head": self.series(self.w["hB"]) if s["BotInf"] else initial_head,
-            }
-        return {"type": "flux", "flux": self.series(self.w["rB"]) if s["BotInf"] else s["rBot"]}
-
-    def roots(self, profile: Values) -> Values:
-        s, x = self.s, profile["x"]
-        stress = {"model": "s_shaped", "h50": -abs(s.get("P50", 0)), "p": s["P3"]}
-        if s["iMoSink"] == 0:
-            rooted = profile["Beta"] > 0
-            optimal = np.interp(-x, -x[rooted], -np.abs(s["POptm"])[profile["Mat"] - 1][rooted])
-            heads = {"h1": "P0", "h3_high": "P2H", "h3_low": "P2L", "h4": "P3"}
-            stress = {
-                "model": "feddes",
-                "h2": _profile(x, optimal),
-                "rate_high": s["r2H"],
-                "rate_low": s["r2L"],
-            }
-            stress |= {key: 0.0 - abs(s[name]) for key, name in heads.items()}
-        return {
-            "name": "roots",
-            "type": "roots",
-            "transpiration": self.series(np.abs(self.w["rRoot"]))
-            if s["TopInf"]
-            else abs(s["rRoot"]),
-            # HYDRUS gives the lowest node no roots.
-            "density": _profile(x, np.append(profile["Beta"][:-1], 0)),
-            "stress": stress,
-            "compensation": min(max(s["OmegaC"], FULL_COMPENSATION), 1.0),
-        }

@@ -209,3 +209,20 @@ def read_atmosphere(folder: Path) -> Values:
         )
     columns: Floats = np.array(rows).T
     return values | dict(zip(names.split(), columns, strict=True))
+
+
+def fewest_points(z: Floats, values: Floats) -> Values | float:
+    """The shortest profile that gives these values to the seven digits of PROFILE.DAT."""
+    if not np.ptp(values):
+        return float(values[0])
+    kept, spans = {0, len(z) - 1}, [(0, len(z) - 1)]
+    while spans:
+        first, last = spans.pop()
+        line = np.interp(-z[first:last], -z[[first, last]], values[[first, last]])
+        sizes = np.abs(values[first:last])
+        allowed = 1e-6 * np.minimum(sizes + sizes.mean(), np.ptp(values))
+        stray = np.abs(values[first:last] - line) - allowed
+        if stray.max() > 0:
+            kept.add(worst := first + int(stray.argmax()))
+            spans += [(first, worst), (worst, last)]
+    return {"z": z[sorted(kept)].tolist(), "values": values[sorted(kept)].tolist()}

@@ -32,15 +32,10 @@ def read_polyres(path: Path) -> PolyresGeometry:
         *corner, kind, _ = records.numbers("x y type object")
         corners.append(corner)
         types.append(records.whole(kind, "type", 1, len(SEGMENT_TYPES)))
-    objects = [
-        _upright(
-            [
-                records.numbers("x y")
-                for _ in range(_count(records, f"the number of points of object {n + 1}", 3))
-            ]
-        )
-        for n in range(_count(records, "the number of objects", 1))
-    ]
+    objects = []
+    for number in range(1, _count(records, "the number of objects", 1) + 1):
+        count = _count(records, f"the number of points of object {number}", 3)
+        objects.append(_upright([records.numbers("x y") for _ in range(count)]))
     return PolyresGeometry(grid, _upright(corners), types, objects)
 
 

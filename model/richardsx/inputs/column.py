@@ -1,36 +1,24 @@
 """One column of a user's table, as values against the case's time."""
 
-from collections import Counter
-from collections.abc import Sequence
-from datetime import timedelta
-from itertools import chain, groupby, pairwise
-from typing import Annotated, Any, Literal, NamedTuple
+from itertools import chain
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from richardsx.errors import CaseError, suggest
+from richardsx.errors import CaseError
 from richardsx.inputs import units
-from richardsx.inputs.dates import SERIAL_EPOCH, Cell, is_date, read_dates
+from richardsx.inputs.dates import Cell, is_date, read_dates
+from richardsx.inputs.frame import Frame
+from richardsx.inputs.keys import Converted, File, Number, to_number
 from richardsx.inputs.numerals import decimal_mark, is_ambiguous, read_number
 from richardsx.inputs.sheets import Row, Sheet, plain, read_sheet
-from richardsx.inputs.table import Converted, File, Frame, Number, Table, to_number
+from richardsx.inputs.table import Table
+from richardsx.inputs.time_column import find_time_columns, read_stamps
+from richardsx.inputs.timeline import Entry, filled, in_order, over_run, require_plausible
 from richardsx.inputs.units import Dimension
 
-_DATE_NAMES = ("date", "datum", "fecha", "data", "timestamp", "yyyymmdd", "mess_datum")
-_TIME_NAMES = (*_DATE_NAMES, "time", "zeit", "tijd", "day", "hour", "t")
-_CALENDAR = (
-    ("year", "yyyy", "yr"),
-    ("month", "mm", "mon"),
-    ("day", "dd"),
-    ("hour", "hh"),
-    ("minute", "min"),
-)
 _MISSING = {"na", "n/a", "nan", "null", "none", "#n/a", "-", "--", "---", "?", "missing"}
-# What loggers and weather services write where they have no value.
-_SENTINELS = (-99, -99.9, -999, -999.9, -9999, -99999, 999, 999.9, 9999, 99999)
-# An interval this much longer than the usual one has a row missing. Months differ by less.
-GAP = 1.5
 
 
 def _fill(value: Any) -> float | str:
@@ -42,12 +30,6 @@ def _fill(value: Any) -> float | str:
         raise CaseError(
             'must be "previous", "linear", or a number in the column\'s unit.'
         ) from None
-
-
-class Entry(NamedTuple):
-    time: float
-    value: float
-    line: int
 
 
 class Column(Table):
@@ -86,9 +68,10 @@ class Column(Table):
         try:
             sheet = read_sheet(self.file, self.column, self.sheet)
             entries, dated = self._entries(sheet, frame, time_scale)
-            entries = self._over_run(self._in_order(entries), frame, dated)
-            self._require_plausible(entries, non_negative)
-            times, values = self._filled(entries)
+            entries = over_run(in_order(entries, self.duplicates), frame, dated, self.fill)
+            meant = self.replacements.values()
+            require_plausible(entries, self.column, non_negative, self.fill, meant)
+            times, values = filled(entries, self.fill)
         except CaseError as error:
             raise CaseError(f"{self.file} {error.problem}", "file") from None
         return times, [value * scale for value in values]
@@ -96,28 +79,19 @@ class Column(Table):
     def _entries(self, sheet: Sheet, frame: Frame, time_scale: float) -> tuple[list[Entry], bool]:
         if sheet.header.count(plain(self.column)) > 1:
             raise CaseError(f'has two columns "{self.column}". Rename one.')
-        at, when = sheet.header.index(plain(self.column)), self._time_columns(sheet)
+        at = sheet.header.index(plain(self.column))
+        when = find_time_columns(sheet, self.column, self.time_column)
         rows = _without_footer(sheet, when[0])
-        lines = [line for line, _ in rows]
-        cells, stamps = (
-            [row[at] for _, row in rows],
-            [_stamp([row[i] for i in when]) for _, row in rows],
-        )
+        lines, cells = [line for line, _ in rows], [row[at] for _, row in rows]
         mark = self.decimal or decimal_mark(chain(cells, *(row for _, row in rows[:200])))
         for line, cell in zip(lines, cells, strict=True):
             if not mark and is_ambiguous(cell):
                 raise CaseError(f'line {line}: "{cell}" is ambiguous. Add decimal = "," or ".".')
-        values = [
-            self._value(cell, mark or ".", line) for line, cell in zip(lines, cells, strict=True)
-        ]
+        mark = mark or "."
+        values = [self._value(cell, mark, line) for line, cell in zip(lines, cells, strict=True)]
 
-        numbers = [read_number(stamp, mark or ".") for stamp in stamps]
-        if sheet.header[when[0]].startswith(_DATE_NAMES) and all(
-            n and 1e4 < n < 1e5 for n in numbers
-        ):
-            stamps = [
-                SERIAL_EPOCH + timedelta(seconds=round((n or 0) * units.DAY)) for n in numbers
-            ]
+        stamps = read_stamps(sheet.header, rows, when, mark)
+        numbers = [read_number(stamp, mark) for stamp in stamps]
         if dated := is_date(stamps[0]):
             dates = read_dates(stamps, lines, self.date_order)
             if frame.start is None:
@@ -134,142 +108,20 @@ class Column(Table):
             times = [(number or 0) * time_scale for number in numbers]
         return list(map(Entry, times, values, lines)), dated
 
-    def _time_columns(self, sheet: Sheet) -> list[int]:
-        header, first = sheet.header, dict(enumerate(sheet.rows[0][1]))
-        others = [at for at, name in enumerate(header) if name != plain(self.column)]
-        parts = [next((at for at in others if header[at] in names), -1) for names in _CALENDAR]
-        if self.time_column:
-            if plain(self.time_column) not in header:
-                raise CaseError(
-                    f'has no column "{self.time_column}". {suggest(self.time_column, header)}'
-                )
-            found = [header.index(plain(self.time_column))]
-        elif min(parts[:3]) >= 0:
-            return parts[: [*parts, -1].index(-1)]
-        else:
-            named = [
-                at
-                for at in others
-                if header[at].replace("[", "(").split("(")[0].strip() in _TIME_NAMES
-            ]
-            found = [at for at in (*named, *others) if is_date(first.get(at))] or named
-            found = found or [at for at in others if header[at].startswith(("time", "date"))]
-        if not found:
-            raise CaseError(
-                f"has no column that is plainly its times. Name one with time_column: {', '.join(header)}."
-            )
-        clocks = [at for at in others if at != found[0] and ":" in str(first.get(at))[1:3]]
-        hours = [parts[3]] if parts[3] not in (-1, found[0]) else []
-        return found[:1] + ((clocks or hours)[:1] if is_date(first.get(found[0])) else [])
-
     def _value(self, cell: Cell, mark: str, line: int) -> float:
         number = read_number(cell, mark)
         for old, new in self.replacements.items():
-            if old.strip() == (cell or "") or (
-                number is not None and read_number(old, ".") == number
-            ):
+            same_number = number is not None and read_number(old, ".") == number
+            if same_number or old.strip() == (cell or ""):
                 return np.nan if isinstance(new, str) else new
         if cell is None or str(cell).lower() in _MISSING:
             return np.nan
         if number is None:
             raise CaseError(
-                f'line {line}: "{cell}" is not a number. Correct it, or add replace = {{ "{cell}" = 0 }}.'
+                f'line {line}: "{cell}" is not a number. '
+                f'Correct it, or add replace = {{ "{cell}" = 0 }}.'
             )
         return number
-
-    def _in_order(self, entries: list[Entry]) -> list[Entry]:
-        merged = []
-        for time, group in groupby(sorted(entries, key=lambda e: e.time), lambda e: e.time):
-            same = list(group)
-            if len(same) > 1 and not self.duplicates:
-                raise CaseError(
-                    f"line {same[1].line}: is a duplicate of the time on line {same[0].line}. "
-                    'Remove one, or add duplicates = "first", "last" or "mean".'
-                )
-            kept = same[-1 if self.duplicates == "last" else 0]
-            mean = sum(entry.value for entry in same) / len(same)
-            merged.append(Entry(time, mean, kept.line) if self.duplicates == "mean" else kept)
-        return merged
-
-    def _over_run(self, entries: list[Entry], frame: Frame, dated: bool) -> list[Entry]:
-        """The rows that the run uses, with an entry of NaN wherever rows are missing."""
-        spans = [float(f"{b.time - a.time:.6g}") for a, b in pairwise(entries)]
-        one_day = units.Quantity(units.DAY, units.TIME).to(frame.length, frame.time)
-        usual, count = min(
-            Counter(spans or [one_day if dated else np.inf]).items(), key=lambda c: (-c[1], c[0])
-        )
-        # Bare times may mark uneven spells, as in a table inside the case.
-        regular = dated or (count > 1 and count >= len(spans) / 2)
-        last = usual if regular or not spans else spans[-1]
-        until = entries[-1].time + (31 * one_day if dated and 28 <= last / one_day <= 31 else last)
-        if entries[0].time > 0 or until < frame.end - 1e-4 * min(last, frame.end):
-            raise CaseError(
-                f"covers {frame.name_time(entries[0].time)} to {frame.name_time(until)}, but the run goes "
-                f"from {frame.name_time(0)} to {frame.name_time(frame.end)}. Extend it, or change [time]."
-            )
-        whole = entries[:1]
-        for before, after in pairwise(entries):
-            missing = round((after.time - before.time) / usual) - 1
-            if (
-                regular
-                and after.time - before.time > GAP * usual
-                and after.time > 0
-                and before.time + usual < frame.end
-            ):
-                if self.fill is None:
-                    raise CaseError(
-                        f"line {after.line}: follows a gap, as there is no row for {frame.name_time(before.time + usual)}. "
-                        'Add the rows, or add fill = 0, "previous" or "linear".'
-                    )
-                steps = range(1, min(missing, 100_000) + 1 if self.fill == "linear" else 2)
-                whole += [Entry(before.time + usual * n, np.nan, after.line) for n in steps]
-            whole.append(after)
-        first = max(at for at, entry in enumerate(whole) if entry.time <= 0)
-        used = [entry for entry in whole[first:] if entry.time < frame.end or entry.time <= 0]
-        # A fill may lean on the nearest values outside the run.
-        known = [entry for entry in whole if not np.isnan(entry.value)] if self.fill else []
-        earlier = [
-            entry for entry in known if entry.time < used[0].time and np.isnan(used[0].value)
-        ]
-        later = [
-            entry for entry in known if entry.time > used[-1].time and np.isnan(used[-1].value)
-        ]
-        return earlier[-1:] + used + later[:1]
-
-    def _require_plausible(self, entries: list[Entry], non_negative: bool) -> None:
-        ordinary = max(
-            (abs(e.value) for e in entries if e.value == e.value and e.value not in _SENTINELS),
-            default=np.inf,
-        )
-        for _, value, line in entries:
-            if np.isnan(value) and self.fill is None:
-                raise CaseError(
-                    f'line {line}: has no value for "{self.column}". Add one, or add fill = 0, "previous" or "linear".'
-                )
-            suspect = (
-                value in _SENTINELS
-                and abs(value) > 5 * ordinary
-                and value not in self.replacements.values()
-            )
-            if suspect or (non_negative and value < 0):
-                fault = "looks like a code for a missing value" if suspect else "is negative"
-                raise CaseError(
-                    f'line {line}: "{self.column}" {fault}, {value:g}. '
-                    f'If that is a code, say what it means: replace = {{ "{value:g}" = 0 }}.'
-                )
-
-    def _filled(self, entries: list[Entry]) -> tuple[list[float], list[float]]:
-        times, values, _ = np.array(entries).T
-        known = ~np.isnan(values)
-        if isinstance(self.fill, str) and not known[0]:
-            raise CaseError(f"line {entries[0].line}: has no value, and none before it. Add one.")
-        if self.fill == "linear":
-            values = np.interp(times, times[known], values[known])
-        elif self.fill == "previous":
-            times, values = times[known], values[known]
-        elif self.fill is not None:
-            values[~known] = self.fill
-        return times.tolist(), values.tolist()
 
 
 def _scale(unit: str | None, dimension: Dimension, frame: Frame, key: str) -> float:
@@ -289,13 +141,7 @@ def _without_footer(sheet: Sheet, time_at: int) -> list[Row]:
     """Rows as wide as the header, without totals or remarks at the end."""
     width = len(sheet.header)
     rows = [(line, cells + [None] * (width - len(cells))) for line, cells in sheet.rows]
-    while (
-        len(rows) > 1
-        and not str(rows[-1][1][time_at])[:1].isdigit()
-        and not is_date(rows[-1][1][time_at])
-    ):
-        if read_number(rows[-1][1][time_at], ".") is not None:
-            break
+    while len(rows) > 1 and not _could_be_a_time(rows[-1][1][time_at]):
         rows.pop()
     for line, cells in sheet.rows[: len(rows)]:
         spills = bool(sheet.separator) and any(cells[width:])
@@ -307,11 +153,5 @@ def _without_footer(sheet: Sheet, time_at: int) -> list[Row]:
     return rows
 
 
-def _stamp(parts: Sequence[Cell]) -> Cell:
-    """One cell from a date and an hour, or from a year, month, day and so on."""
-    if len(parts) == 1:
-        return parts[0]
-    days = 1 if len(parts) == 2 else 3
-    clock = ":".join(str(part).zfill(2) for part in parts[days:])
-    clock += ":00" if clock and ":" not in clock else ""
-    return f"{'-'.join(str(part).removesuffix(' 00:00:00') for part in parts[:days])} {clock}"
+def _could_be_a_time(cell: Cell) -> bool:
+    return str(cell)[:1].isdigit() or is_date(cell) or read_number(cell, ".") is not None

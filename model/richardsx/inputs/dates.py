@@ -88,29 +88,17 @@ def _day(text: str, order: str) -> datetime | None:
 
 def read_dates(cells: Sequence[Cell], lines: Sequence[int], order: str | None) -> list[datetime]:
     """A whole column, in the one order of day, month and year that fits all of it."""
-    readings = {
-        each: [read_date(cell, each) for cell in cells]
-        for each in ([order] if order else ["dmy", "mdy", "ymd"])
-    }
-    whole = {
-        each: [date for date in dates if date] for each, dates in readings.items() if all(dates)
-    }
+    orders = [order] if order else ["dmy", "mdy", "ymd"]
+    readings = {each: [read_date(cell, each) for cell in cells] for each in orders}
+    whole = {each: [*filter(None, dates)] for each, dates in readings.items() if all(dates)}
     if not whole:
         at = max(dates.index(None) for dates in readings.values())
         raise CaseError(
             f'line {lines[at]}: "{cells[at]}" is not a date like the others. Correct it.'
         )
     # Read in the wrong order, a run of days jumps about.
-    rising = {
-        k: dates
-        for k, dates in whole.items()
-        if dates in (sorted(dates), sorted(dates, reverse=True))
-    }
-    daily = {
-        k: dates
-        for k, dates in rising.items()
-        if k != "ymd" or len(rising) == 1 or _is_dense(dates)
-    }
+    rising = {each: dates for each, dates in whole.items() if sorted(dates) in (dates, dates[::-1])}
+    daily = {k: d for k, d in rising.items() if k != "ymd" or len(rising) == 1 or _is_dense(d)}
     (first, dates), *others = (daily or rising or whole).items()
     for other, rival in others:
         if rival != dates:

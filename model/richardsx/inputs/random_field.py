@@ -7,15 +7,14 @@ from pydantic import model_validator
 
 from richardsx.errors import CaseError
 from richardsx.inputs import units
-from richardsx.inputs.table import POSITIVE, Converted, Number, Table, Whole, to_number, within
+from richardsx.inputs.keys import POSITIVE, Converted, Number, Whole, to_number, within
+from richardsx.inputs.table import Table
 from richardsx.parallel import Floats
 
 
 def _lengths(value: Any) -> tuple[float, ...]:
-    lengths = tuple(
-        to_number(each, units.LENGTH)
-        for each in (value if isinstance(value, list | tuple) else [value])
-    )
+    listed = value if isinstance(value, list | tuple) else [value]
+    lengths = tuple(to_number(each, units.LENGTH) for each in listed)
     if not lengths or min(lengths) <= 0:
         raise CaseError("must be greater than 0: one length, or one for each axis.")
     return lengths
@@ -55,16 +54,14 @@ class RandomField(Correlation):
         dimension = points.shape[1]
         if len(self.length) not in (1, dimension):
             raise CaseError(f"has {len(self.length)} values for a mesh in {dimension}D.", "length")
+        if not len(points):
+            return np.empty(0)
         gstools.config.NUM_THREADS = 1
-        model = getattr(gstools, self.covariance.title())(
-            dim=dimension, var=1.0, len_scale=list(self.length)
-        )
+        covariance = getattr(gstools, self.covariance.title())
+        model = covariance(dim=dimension, var=1.0, len_scale=list(self.length))
+        # On a grid, a box's simplices share one centre.
         places, where = np.unique(points, axis=0, return_inverse=True)
-        normal = (
-            gstools.SRF(model, seed=self.seed)(places.T)[where.ravel()]
-            if len(points)
-            else np.empty(0)
-        )
+        normal = gstools.SRF(model, seed=self.seed)(places.T)[where.ravel()]
         if self.log_deviation:
             return self.around * np.exp(self.log_deviation * normal)
         return self.around + self.deviation * normal

@@ -61,16 +61,13 @@ def read_sheet(path: Path, column: str, sheet: str | None) -> Sheet:
 
 
 def _is_data(cells: list[Cell]) -> bool:
-    figures = [
-        cell is not None
-        and (
-            not isinstance(cell, str)
-            or is_date(cell)
-            or bool(re.fullmatch(r"[-+−]?[\d.,]+(e[-+]?\d+)?", cell, re.I))
-        )
-        for cell in cells
-    ]
-    return len(cells) > 1 and any(figures) and not _is_comment(cells)
+    return len(cells) > 1 and any(map(_is_figure, cells)) and not _is_comment(cells)
+
+
+def _is_figure(cell: Cell) -> bool:
+    if not isinstance(cell, str):
+        return cell is not None
+    return is_date(cell) or bool(re.fullmatch(r"[-+−]?[\d.,]+(e[-+]?\d+)?", cell, re.I))
 
 
 def _is_comment(cells: list[Cell]) -> bool:
@@ -120,10 +117,9 @@ def _split(text: str, separator: str) -> Iterator[Row]:
         except csv.Error:
             raise CaseError(f"line {number}: is too long for a table. Check the file.") from None
         if any(cell.strip() for cell in cells):
-            yield (
-                number,
-                [re.sub(r'^="(.*)"$|^\'', r"\1", cell.strip()).strip() or None for cell in cells],
-            )
+            # Spreadsheets mark text as ="text" or 'text.
+            bare = (re.sub(r'^="(.*)"$|^\'', r"\1", cell.strip()).strip() for cell in cells)
+            yield number, [cell or None for cell in bare]
 
 
 def _workbook(path: Path, name: str | None) -> list[list[Row]]:

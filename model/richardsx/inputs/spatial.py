@@ -8,7 +8,8 @@ import numpy as np
 
 from richardsx.errors import CaseError
 from richardsx.inputs import units
-from richardsx.inputs.table import FRAME, require_rising, to_number, to_path
+from richardsx.inputs.frame import FRAME
+from richardsx.inputs.keys import require_rising, to_number, to_path
 from richardsx.inputs.text import read_text
 from richardsx.inputs.units import Dimension
 from richardsx.parallel import Floats

@@ -10,9 +10,11 @@ import numpy as np
 from richardsx.errors import CaseError, suggest
 from richardsx.inputs import formula, units
 from richardsx.inputs.column import Column
+from richardsx.inputs.frame import FRAME
+from richardsx.inputs.keys import Converted, require_rising, to_number
 from richardsx.inputs.random_field import RandomField
 from richardsx.inputs.spatial import PerCell, Profile, paired_lists, per_cell, profile
-from richardsx.inputs.table import FRAME, Converted, Table, require_rising, to_number
+from richardsx.inputs.table import Table
 from richardsx.inputs.units import Dimension
 from richardsx.parallel import Floats
 
@@ -173,9 +175,8 @@ def read_value(value: Any, dimension: Dimension, non_negative: bool = False) -> 
             raise CaseError(f"unknown key. {suggest(key, form)}", key)
     if "formula" in value:
         return Formula(value["formula"])
-    return (profile if "z" in value else per_cell if "cells" in value else _series)(
-        value, dimension
-    )
+    read = profile if "z" in value else per_cell if "cells" in value else _series
+    return read(value, dimension)
 
 
 def varying(dimension: Dimension, *, non_negative: bool = False, in_time: bool = True) -> Converted:

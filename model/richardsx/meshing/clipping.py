@@ -8,7 +8,7 @@ type Limits = list[tuple[int, float, float]]
 
 
 def shares_within(corners: Floats, girth: Floats, limits: Limits, slack: float) -> Floats:
-    """Each corner's basis function times the girth, averaged over the face but zero beyond the limits.
+    """Each corner's basis function times the girth, zero beyond the limits, as a face's mean.
 
     A strip of recharge then lets in exactly its flux times its width on any mesh.
     """

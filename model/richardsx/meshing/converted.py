@@ -1,7 +1,6 @@
 """A mesh converted once to XDMF, of which each rank then reads a slice."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -68,19 +67,13 @@ class Converted:
         def read(file: Any) -> tuple[list[MeshGroup], Indices, int]:
             groups, origins = [], np.zeros(len(cells), dtype=np.int64)
             for _, rows in sorted(file["groups"].items(), key=lambda item: int(item[0])):
-                group = MeshGroup(
-                    int(rows.attrs["dimension"]),
-                    int(rows.attrs["number"]),
-                    rows.attrs["name"],
-                    np.empty(0, dtype=int),
-                )
-                starts = range(0, len(rows), CHUNK)
-                parts = (
-                    [np.intersect1d(rows[at : at + CHUNK], cells) for at in starts]
-                    if rows.ndim == 1
-                    else [rows[()]]
-                )
-                groups.append(replace(group, members=np.concatenate(parts)) if parts else group)
+                if rows.ndim == 1:
+                    chunks = (rows[at : at + CHUNK] for at in range(0, len(rows) + 1, CHUNK))
+                    members = np.concatenate([np.intersect1d(chunk, cells) for chunk in chunks])
+                else:
+                    members = rows[()]
+                dimension, number = int(rows.attrs["dimension"]), int(rows.attrs["number"])
+                groups.append(MeshGroup(dimension, number, rows.attrs["name"], members))
             for at in range(0, len(file["origins"]), CHUNK):
                 here = (cells >= at) & (cells < at + CHUNK)
                 origins[here] = file["origins"][at : at + CHUNK][cells[here] - at]

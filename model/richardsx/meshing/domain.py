@@ -8,7 +8,7 @@ import dolfinx
 import numpy as np
 
 from richardsx.case.case import Case
-from richardsx.case.mesh import Grid, MeshFile, Polygons
+from richardsx.case.mesh import Grid, Polygons
 from richardsx.case.places import Section, Selection
 from richardsx.errors import CaseError, suggest
 from richardsx.inputs.varying import AXES, describe
@@ -36,11 +36,8 @@ class Domain:
             distributed = distribute(case.mesh, self.drawing, comm)
         except CaseError as error:
             raise error.within("mesh") from None
-        self.mesh, self.groups, self._distributed = (
-            distributed.mesh,
-            distributed.groups,
-            distributed,
-        )
+        self.mesh, self.groups = distributed.mesh, distributed.groups
+        self._distributed = distributed
         self.dimension: int = self.mesh.topology.dim
         self.axes = AXES[self.dimension]
         self.space = dolfinx.fem.functionspace(self.mesh, ("Lagrange", 1))
@@ -74,20 +71,16 @@ class Domain:
     def centres(self) -> Floats:
         """Cell centres. On a grid, all simplices of a box share the box's centre."""
         corners = [self.points[corner] for corner in self.cells.T]
-        return (
-            (np.minimum.reduce(corners) + np.maximum.reduce(corners)) / 2
-            if self.is_grid
-            else np.mean(corners, 0)
-        )
+        if self.is_grid:
+            return (np.minimum.reduce(corners) + np.maximum.reduce(corners)) / 2
+        return np.mean(corners, 0)
 
     @cached_property
     def girth(self) -> Floats:
         """What an area at each node is multiplied by: the circle that it sweeps, or 1."""
-        return (
-            2 * np.pi * np.maximum(self.points[:, 0], 0)
-            if self.axisymmetric
-            else np.ones(len(self.points))
-        )
+        if self.axisymmetric:
+            return 2 * np.pi * np.maximum(self.points[:, 0], 0)
+        return np.ones(len(self.points))
 
     @cached_property
     def corner_volumes(self) -> Floats:
@@ -97,11 +90,10 @@ class Domain:
         return sizes * (girth + girth.sum(axis=1, keepdims=True)) / (count * (count + 1))
 
     def cell_origins(self) -> tuple[Indices, int]:
-        """The box of the grid or the cell of the file that each cell is part of, and their count."""
+        """The grid's box or the file's cell that each cell is part of, and their count."""
         if isinstance(self.source, Grid):
-            return box_numbers(self.source, self.centres), math.prod(
-                sum(a.cells) for a in self.source.axes
-            )
+            count = math.prod(sum(axis.cells) for axis in self.source.axes)
+            return box_numbers(self.source, self.centres), count
         assert self._distributed.origins is not None
         return self._distributed.origins, self._distributed.origin_count
 
@@ -159,8 +151,8 @@ class Domain:
             chosen &= np.isin(self.mesh.topology.original_cell_index, members)
         if not self.comm.allreduce(int(chosen.sum())):
             raise CaseError(
-                f'"{selection.name}" holds no cell centre. Check where it lies, or refine the mesh. '
-                + self.extent(),
+                f'"{selection.name}" holds no cell centre. Check where it lies, or refine the '
+                f"mesh. {self.extent()}",
                 next(iter(selection.ranges), ""),
             )
         return chosen
@@ -215,9 +207,7 @@ class Domain:
 
 def _drawing(case: Case, comm: Comm) -> "Drawing | None":
     """shapely is slow to import, so only a case with polygons loads it."""
-    drawn = isinstance(case.mesh, Polygons) or (
-        isinstance(case.mesh, MeshFile) and case.mesh.format
-    )
+    drawn = isinstance(case.mesh, Polygons) or getattr(case.mesh, "format", None)
     if not (drawn or any(region.polygon for region in case.regions)):
         return None
     from richardsx.meshing.drawing import DrawingError, drawing_of

@@ -60,28 +60,19 @@ def drawing_of(case: Case) -> Drawing | None:
     mesh, regions = case.mesh, [(k, r) for k, r in case.parts("regions") if r.polygon]
     polyres = isinstance(mesh, MeshFile) and mesh.format
     for key, region in case.parts("regions"):
-        if region.size and not (
-            (isinstance(mesh, Polygons) and region.polygon) or (polyres and region.group)
-        ):
+        meshed = (isinstance(mesh, Polygons) and region.polygon) or (polyres and region.group)
+        if region.size and not meshed:
             raise CaseError("applies only to a polygon that gmsh meshes. Remove it.", f"{key}.size")
     if isinstance(mesh, MeshFile) and polyres:
         drawing = _from_polyres(case, mesh)
     elif regions:
         corners = {region.name: np.array(region.polygon) for _, region in regions}
         extent = float(np.ptp(np.vstack([*corners.values()]), axis=0).min())
-        size = (
-            mesh.size
-            if isinstance(mesh, Polygons)
-            else _spacing(mesh)
-            if isinstance(mesh, Grid)
-            else extent / 100
-        )
-        whole = isinstance(mesh, Grid) and len(regions) == len(case.regions)
-        sizes, keys = (
-            [region.size or size for _, region in regions],
-            [f"{key}.polygon" for key, _ in regions],
-        )
-        drawing = Drawing(corners, sizes, keys, mesh if isinstance(mesh, Grid) and whole else None)
+        size = _spacing(mesh) if isinstance(mesh, Grid) else getattr(mesh, "size", None)
+        sizes = [region.size or size or extent / 100 for _, region in regions]
+        keys = [f"{key}.polygon" for key, _ in regions]
+        grid = mesh if isinstance(mesh, Grid) and len(regions) == len(case.regions) else None
+        drawing = Drawing(corners, sizes, keys, grid)
     elif isinstance(mesh, Polygons):
         raise CaseError("needs regions with a polygon to mesh. Add them.", "mesh.size")
     else:
@@ -111,7 +102,8 @@ def _from_polyres(case: Case, mesh: MeshFile) -> Drawing:
 
 def _refuse(drawing: Drawing, index: int, problem: str, fault: Any, fix: str) -> DrawingError:
     place = describe(np.array(fault.representative_point().coords[0]))
-    error = DrawingError(f"{problem} at {place}. {fix}", drawing.keys[index])
+    name = list(drawing.corners)[index]
+    error = DrawingError(f'"{name}" {problem} at {place}. {fix}', drawing.keys[index])
     error.shapes, error.fault = drawing.corners, fault
     return error
 
@@ -125,13 +117,8 @@ def _join(drawing: Drawing, marks: list[Any]) -> None:
         if reason != "Valid Geometry":
             found = re.search(r"\[(\S+) (\S+)\]", reason)
             spot = shapely.Point(*map(float, found.groups()) if found else corners[0])
-            raise _refuse(
-                drawing,
-                index,
-                f'"{names[index]}" crosses itself',
-                spot,
-                "List its corners in order around it.",
-            )
+            fix = "List its corners in order around it."
+            raise _refuse(drawing, index, "crosses itself", spot, fix)
     points = np.vstack([*drawing.corners.values(), np.reshape(marks, (-1, 2))])
     pairs = shapely.STRtree(spots := shapely.points(points)).query(spots, "dwithin", slack)
     first = np.full(len(points), len(points))
@@ -142,25 +129,15 @@ def _join(drawing: Drawing, marks: list[Any]) -> None:
     for index, ring in enumerate(drawing.rings):
         if len(ring) < 3 or not shapely.Polygon(ring).is_valid:
             spot = shapely.Point(drawing.corners[names[index]][0])
-            raise _refuse(
-                drawing,
-                index,
-                f'"{names[index]}" is too thin for its cells',
-                spot,
-                "Give it a smaller size.",
-            )
+            fix = "Give it a smaller size."
+            raise _refuse(drawing, index, "is too thin for its cells", spot, fix)
     shapes = [shapely.Polygon(ring) for ring in drawing.rings]
     for (one, a), (other, b) in combinations(enumerate(shapes), 2):
         if (shared := a.intersection(b)).area > slack**2:
             largest = max(shapely.get_parts(shared), key=lambda part: part.area)
-            problem = f'"{names[other]}" overlaps "{names[one]}" by an area of {shared.area:.4g}'
-            raise _refuse(
-                drawing,
-                other,
-                problem,
-                largest,
-                "Make their sides meet; draw around a lens in two parts.",
-            )
+            problem = f'overlaps "{names[one]}" by an area of {shared.area:.4g}'
+            fix = "Make their sides meet; draw around a lens in two parts."
+            raise _refuse(drawing, other, problem, largest, fix)
     drawing.outline = shapely.union_all(shapes)
 
 
@@ -195,11 +172,7 @@ def _require_no_gap(drawing: Drawing) -> None:
         beyond = drawing.polyres and outline.contains(gap.representative_point())
         fault = "reaches beyond the boundary" if beyond else "has a gap beside it"
         raise _refuse(
-            drawing,
-            nearest,
-            f'"{list(drawing.corners)[nearest]}" {fault}',
-            gap,
-            "Make the sides meet, or fill it with a region.",
+            drawing, nearest, fault, gap, "Make the sides meet, or fill it with a region."
         )
 
 

@@ -46,13 +46,11 @@ def root_patch(finder: FaceFinder, roots: Roots) -> Patch:
     patch = gather_patch(domain, roots, pieces)
 
     # The ground counts wherever a selected cell lies below it.
-    selected = np.concatenate(
-        domain.comm.allgather(domain.points[pieces.nodes[pieces.weights.any(axis=1)]])
-    )
+    rooted = domain.points[pieces.nodes[pieces.weights.any(axis=1)]]
+    selected = np.concatenate(domain.comm.allgather(rooted))
     above = np.isfinite(_ground_level(selected, domain.points[faces.nodes].mean(axis=1), 0.0))
-    area = total(
-        domain.comm, (faces.normals[:, -1] * domain.girth[faces.nodes].mean(axis=1))[above].sum()
-    )
+    level_areas = faces.normals[:, -1] * domain.girth[faces.nodes].mean(axis=1)
+    area = total(domain.comm, level_areas[above].sum())
     return replace(patch, site=replace(patch.site, level_area=area * patch.site.share))
 
 
@@ -93,7 +91,8 @@ def pipe_patch(domain: Domain, pipe: Pipe, conductivity: Floats) -> Patch:
     whole_length = pipe.runs_along in domain.axes and getattr(pipe, pipe.runs_along) is None
     if not (found.any() if whole_length else found.all()):
         raise CaseError(
-            f'"{pipe.name}" is outside the mesh at {describe(points[found.argmin()])}. {domain.extent()}'
+            f'"{pipe.name}" is outside the mesh at {describe(points[found.argmin()])}. '
+            + domain.extent()
         )
     cells, weights = cells[cells >= 0], weights[cells >= 0]
     nodes = domain.cells[cells]

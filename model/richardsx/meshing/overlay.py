@@ -30,7 +30,6 @@ def misplaced_shares(domain: Domain) -> dict[str, float]:
             given, wrong = total(
                 domain.comm, [weights[mine] @ shapely.area(boxes[mine]), weights[mine] @ outside]
             )
-            shares[region.name] = (
-                max(float(wrong + polygon.area - (given - wrong)), 0.0) / polygon.area
-            )
+            lost = polygon.area - (given - wrong)
+            shares[region.name] = max(float(wrong + lost), 0.0) / polygon.area
     return shares

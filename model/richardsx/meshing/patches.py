@@ -173,9 +173,8 @@ class FaceFinder:
         corners, girth = domain.points[faces.nodes], domain.girth[faces.nodes]
         shares = shares_within(corners, girth, limits if boundary.spreads else [], domain.slack)
         for axis, low, high in [] if boundary.spreads else limits:
-            shares *= (corners[:, :, axis] >= low - domain.slack) & (
-                corners[:, :, axis] <= high + domain.slack
-            )
+            along = corners[:, :, axis]
+            shares *= (along >= low - domain.slack) & (along <= high + domain.slack)
         tilt = faces.normals[:, -1] / faces.areas
         return Pieces(faces.cells, faces.nodes, shares * faces.areas[:, None], faces.numbers, tilt)
 

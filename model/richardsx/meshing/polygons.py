@@ -1,6 +1,7 @@
 """Triangles that follow a drawing's polygons, and tetrahedra drawn out from triangles."""
 
 import tempfile
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise, product
 from pathlib import Path
@@ -23,50 +24,66 @@ GRADING = 0.3
 
 def mesh_drawing(drawing: "Drawing", follow_grid: bool) -> Simplices:
     """Have gmsh fill the polygons. Only numbers enter its script."""
-    numbers: dict[tuple[float, ...], int] = {}
-    curves: dict[tuple[int, int], int] = {}
-    script, nodes = [], 0.0
-    for surface, (ring, size) in enumerate(zip(drawing.rings, drawing.sizes, strict=True), 1):
-        corners = [numbers.setdefault(tuple(point), len(numbers) + 1) for point in ring.tolist()]
-        loop = [
-            curves.setdefault((min(a, b), max(a, b)), len(curves) + 1) * (1 if a < b else -1)
-            for a, b in pairwise([*corners, corners[0]])
-        ]
-        sides = ", ".join(str(abs(curve)) for curve in loop)
-        longest = np.linalg.norm(ring - np.roll(ring, 1, axis=0), axis=1).max()
-        field, most = 3 * surface, max(drawing.sizes)
-        script += [
-            f"Curve Loop({surface}) = {{{', '.join(map(str, loop))}}}; Plane Surface({surface}) = {{{surface}}};",
-            f"Field[{field - 2}] = Constant; Field[{field - 2}].SurfacesList = {{{surface}}}; Field[{field - 2}].VIn = {size};",
-            f"Field[{field - 1}] = Distance; Field[{field - 1}].CurvesList = {{{sides}}};",
-            f"Field[{field - 1}].Sampling = {int(min(longest / size, 1e5)) + 2};",
-            f'Field[{field}] = MathEval; Field[{field}].F = "{size} + {GRADING} * F{field - 1}";'
-            if size < most
-            else "",
-        ]
-        x, z = ring.T
-        nodes += abs(x @ np.roll(z, 1) - z @ np.roll(x, 1)) / 2 / size**2
+    areas = (
+        abs(x @ np.roll(z, 1) - z @ np.roll(x, 1)) / 2 for x, z in map(np.transpose, drawing.rings)
+    )
+    nodes = sum(area / size**2 for area, size in zip(areas, drawing.sizes, strict=True))
     require_room(int(min(nodes, 1e18)), 2)
-    fields = [3 * n + 1 for n in range(len(drawing.sizes))]
-    fields += [3 * n + 3 for n, size in enumerate(drawing.sizes) if size < max(drawing.sizes)]
-    last = 3 * len(drawing.sizes) + 1
-    for box in _grid_boxes(drawing) if follow_grid else []:
-        script.append(
-            f"Field[{last}] = Box; " + " ".join(f"Field[{last}].{k} = {v};" for k, v in box.items())
-        )
-        fields.append(last)
-        last += 1
-    script = [
-        *(f"Point({n}) = {{{x!r}, {z!r}, 0}};" for (x, z), n in numbers.items()),
-        *(f"Line({n}) = {{{a}, {b}}};" for (a, b), n in curves.items()),
-        *script,
-        f"Field[{last}] = Min; Field[{last}].FieldsList = {{{', '.join(map(str, fields))}}};",
-        f"Background Field = {last}; Mesh.MeshSizeExtendFromBoundary = 0; Mesh.MeshSizeFromPoints = 0;",
-    ]
+    script, loops = _surfaces(drawing)
+    script += _sizes(drawing, loops, follow_grid)
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch) / "polygons.geo"
         path.write_text("\n".join(script) + "\n")
         return to_simplices(run_gmsh(path))
+
+
+def _listed(numbers: Iterable[float]) -> str:
+    return "{" + ", ".join(map(str, numbers)) + "}"
+
+
+def _surfaces(drawing: "Drawing") -> tuple[list[str], list[list[int]]]:
+    """The script's geometry, in which neighbours share their lines, and each polygon's lines."""
+    points: dict[tuple[float, ...], int] = {}
+    lines: dict[tuple[int, int], int] = {}
+    loops = []
+    for ring in drawing.rings:
+        corners = [points.setdefault(tuple(point), len(points) + 1) for point in ring.tolist()]
+        loop = [
+            lines.setdefault((min(a, b), max(a, b)), len(lines) + 1) * (1 if a < b else -1)
+            for a, b in pairwise([*corners, corners[0]])
+        ]
+        loops.append(loop)
+    script = [f"Point({n}) = {_listed([*point, 0])};" for point, n in points.items()]
+    script += [f"Line({n}) = {_listed(ends)};" for ends, n in lines.items()]
+    for n, loop in enumerate(loops, 1):
+        script.append(f"Curve Loop({n}) = {_listed(loop)}; Plane Surface({n}) = {{{n}}};")
+    return script, loops
+
+
+def _sizes(drawing: "Drawing", loops: list[list[int]], follow_grid: bool) -> list[str]:
+    """The script's size fields: each polygon's own size, graded into coarser neighbours."""
+    script: list[str] = []
+
+    def field(kind: str, **keys: object) -> int:
+        n = len(script) + 1
+        script.append(
+            f"Field[{n}] = {kind};" + "".join(f"Field[{n}].{k} = {v};" for k, v in keys.items())
+        )
+        return n
+
+    limits = []
+    for index, (ring, size) in enumerate(zip(drawing.rings, drawing.sizes, strict=True)):
+        limits.append(field("Constant", SurfacesList=_listed([index + 1]), VIn=size))
+        if size < max(drawing.sizes):
+            longest = np.linalg.norm(ring - np.roll(ring, 1, axis=0), axis=1).max()
+            sides, samples = _listed(map(abs, loops[index])), int(min(longest / size, 1e5)) + 2
+            distance = field("Distance", CurvesList=sides, Sampling=samples)
+            limits.append(field("MathEval", F=f'"{size} + {GRADING} * F{distance}"'))
+    if follow_grid:
+        limits += [field("Box", **box) for box in _grid_boxes(drawing)]
+    least = field("Min", FieldsList=_listed(limits))
+    alone = "Mesh.MeshSizeExtendFromBoundary = 0; Mesh.MeshSizeFromPoints = 0;"
+    return [*script, f"Background Field = {least}; {alone}"]
 
 
 def _grid_boxes(drawing: "Drawing") -> list[dict[str, float]]:
@@ -84,7 +101,7 @@ def _grid_boxes(drawing: "Drawing") -> list[dict[str, float]]:
 
 
 def extrude(section: Simplices, along: float | Axis) -> Simplices:
-    """Layers of prisms along y, split into tetrahedra. A length gets layers as thick as the cells."""
+    """Layers of prisms along y, split into tetrahedra. A length gets layers of the cells' size."""
     count, dimension = section.points.shape
     if dimension != 2:
         raise CaseError(f"needs a section in 2D, but this mesh is in {dimension}D.", "extrude")

@@ -11,6 +11,12 @@ from richardsx.parallel import Indices, total
 _CASE_TYPES = {1: '"head"', 2: '"flux" or "atmosphere"', 3: '"free_drainage"'}
 
 
+def _segment_type(boundary: Boundary) -> int:
+    if isinstance(boundary, Head | Seepage | Leaky):
+        return 1
+    return 3 if isinstance(boundary, FreeDrainage) else 2
+
+
 def _whole_faces(patch: Patch) -> Indices:
     return patch.pieces.faces[(patch.pieces.weights > 0).all(axis=1)]
 
@@ -28,14 +34,7 @@ def require_matching_types(
         for key, boundary, patch in boundaries:
             if total(comm, np.isin(_whole_faces(patch), faces).any()):
                 covered = True
-                given = (
-                    1
-                    if isinstance(boundary, Head | Seepage | Leaky)
-                    else 3
-                    if isinstance(boundary, FreeDrainage)
-                    else 2
-                )
-                if given != kind:
+                if _segment_type(boundary) != kind:
                     raise CaseError(
                         f"{name} is a {SEGMENT_TYPES[kind]} boundary in the PolyRES file. "
                         f"Use {_CASE_TYPES[kind]}, or change the file.",
@@ -43,7 +42,7 @@ def require_matching_types(
                     )
         if kind != 2 and not covered:
             raise CaseError(
-                f"leave {name} closed, but it is a {SEGMENT_TYPES[kind]} boundary in the PolyRES file. "
-                f'Add one with group = "{name}" and type = {_CASE_TYPES[kind]}.',
+                f"leave {name} closed, but it is a {SEGMENT_TYPES[kind]} boundary in the PolyRES "
+                f'file. Add one with group = "{name}" and type = {_CASE_TYPES[kind]}.',
                 "boundaries",
             )

@@ -36,11 +36,9 @@ def distribute(source: MeshSource, drawing: "Drawing | None", comm: Comm) -> Dis
     """Grids and converted files are never whole on one rank. Other meshes start on the first."""
     if isinstance(source, Grid) and not (drawing and drawing.grid):
         return _grid_in_blocks(source, comm)
-    converted = (
-        together(comm, lambda: Converted.beside(source.file))
-        if isinstance(source, MeshFile)
-        else None
-    )
+    converted = None
+    if isinstance(source, MeshFile):
+        converted = together(comm, lambda: Converted.beside(source.file))
     if converted and getattr(source, "up", None):
         raise CaseError("belongs to the conversion. Use richardsx convert --up.", "up")
     if converted and not (source.refine or getattr(source, "extrude", None)):

@@ -25,7 +25,7 @@ CHOICES: dict[type, tuple[str, dict[str, Any]]] = {
 }
 # Keys that are turned into others before a soil is built.
 SOIL_SHORTHANDS = {
-    "texture": 'A Carsel and Parrish class, such as "sandy loam", whose values other keys override.',
+    "texture": 'A Carsel and Parrish class, such as "sandy loam", which other keys override.',
     "porosity": "In place of theta_s.",
     "residual_saturation": "With porosity, in place of theta_r: their ratio.",
 }
@@ -33,14 +33,13 @@ SOIL_SHORTHANDS = {
 
 @dataclass(frozen=True)
 class Key:
-    """One key of a table. `owner` is the class that declares it."""
+    """One key of a table."""
 
     name: str
     annotation: Any
     required: bool
     default: Any
     meaning: str
-    owner: type
 
     @property
     def unit(self) -> str:
@@ -53,14 +52,8 @@ class Key:
 
 
 def _parts(annotation: Any) -> list[Any]:
-    return [
-        annotation,
-        *(
-            part
-            for each in (get_args(annotation) if get_origin(annotation) else ())
-            for part in _parts(each)
-        ),
-    ]
+    inner = get_args(annotation) if get_origin(annotation) else ()
+    return [annotation, *(part for each in inner for part in _parts(each))]
 
 
 @cache
@@ -79,25 +72,16 @@ def _meanings(table: type) -> dict[str, str]:
 
 def keys_of(table: type[Table]) -> list[Key]:
     """The keys that a file may give, which are those with a meaning."""
+    meanings: dict[str, str] = {}
+    for base in reversed(table.__mro__):
+        meanings |= _meanings(base) if issubclass(base, Table) else {}
     keys = []
     for name, field in table.model_fields.items():
-        owners = [
-            each for each in table.__mro__ if issubclass(each, Table) and name in _meanings(each)
-        ]
-        annotation = (
-            Annotated[(field.annotation, *field.metadata)] if field.metadata else field.annotation
-        )
-        if owners:
-            keys.append(
-                Key(
-                    field.alias or name,
-                    annotation,
-                    field.is_required(),
-                    field.default,
-                    _meanings(owners[0])[name],
-                    owners[0],
-                )
-            )
+        if name in meanings:
+            kind: Any = field.annotation
+            kind = Annotated[(kind, *field.metadata)] if field.metadata else kind
+            required, default = field.is_required(), field.default
+            keys.append(Key(field.alias or name, kind, required, default, meanings[name]))
     return keys
 
 

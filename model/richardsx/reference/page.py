@@ -48,12 +48,8 @@ The unit column shows a key's dimension; any unit of that dimension will do.
 
 def reference_page() -> str:
     """The page, as Markdown."""
-    return "\n".join(
-        [
-            INTRODUCTION,
-            *(part for heading, table in TABLES.items() for part in _section(heading, table)),
-        ]
-    )
+    parts = [part for heading, table in TABLES.items() for part in _section(heading, table)]
+    return "\n".join([INTRODUCTION, *parts])
 
 
 def _section(heading: str, table: Any) -> Iterator[str]:

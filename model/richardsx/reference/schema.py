@@ -45,6 +45,7 @@ _PLAIN: dict[Any, Schema] = {
 _SERIES = _object({"times": _NUMBERS, "values": _NUMBERS}, ["times", "values"])
 _CELLS = _object({"cells": {"type": ["array", "string"]}, "unit": {"type": "string"}}, ["cells"])
 _SPATIAL = {"$ref": "#/$defs/spatial"}
+_BY_AXIS = {"type": "array", "items": _SPATIAL, "minItems": 1, "maxItems": 3}
 
 
 def case_schema() -> Schema:
@@ -63,10 +64,8 @@ def _table(table: type[Table]) -> Schema:
     for key in keys_of(table):
         shape = _shape(key.annotation)
         if issubclass(table, Soil) and key.name != "compressibility":
-            by_axis = [{"type": "array", "items": _SPATIAL, "minItems": 1, "maxItems": 3}] * (
-                key.name in ("k_sat", "permeability")
-            )
-            shape = {"anyOf": [_SPATIAL, *by_axis]}
+            by_axis = key.name in ("k_sat", "permeability")
+            shape = {"anyOf": [_SPATIAL, _BY_AXIS] if by_axis else [_SPATIAL]}
         default = {"default": key.default} if isinstance(key.default, str | float | int) else {}
         properties[key.name] = {"description": key.meaning, **shape, **default}
     return {
@@ -109,9 +108,8 @@ def _shape(annotation: Any) -> Schema:
     if origin is Literal:
         return {"enum": list(parts)}
     if origin is tuple:
-        return {"type": "array", "items": _shape(parts[0])} | (
-            {} if ... in parts else {"minItems": 2, "maxItems": 2}
-        )
+        count = {} if ... in parts else {"minItems": 2, "maxItems": 2}
+        return {"type": "array", "items": _shape(parts[0]), **count}
     if origin is dict:
         return {"type": "object", "additionalProperties": _shape(parts[1])}
     if annotation is Series:

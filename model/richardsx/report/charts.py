@@ -29,81 +29,50 @@ def chart(
     times = result.history.get("date", result.history["time"])
     styles = cycle(product(("-", "--", ":"), LINE_COLOURS))
     for (name, values), (dash, colour) in zip([*lines.items()][:MAX_LINES], styles, strict=False):
-        count, style = min(len(times), len(values)), "steps-pre" if stairs else "default"
-        axes.plot(
-            times[:count],
-            values[:count],
-            dash,
-            color=colour,
-            label=literal(name),
-            linewidth=1.3,
-            drawstyle=style,
-        )
+        # A run that is still going may have written one table and not yet the next.
+        count = min(len(times), len(values))
+        (line,) = axes.plot(times[:count], values[:count], dash, color=colour, label=literal(name))
+        line.set(linewidth=1.3, drawstyle="steps-pre" if stairs else "default")
+    axes.set_xlabel(f"time ({result.summary['units']['time']})")
     if "date" in result.history:
         axes.xaxis.set_major_formatter(ConciseDateFormatter(AutoDateLocator()))
-    axes.set_xlabel(
-        "date" if "date" in result.history else f"time ({result.summary['units']['time']})"
-    )
+        axes.set_xlabel("date")
     axes.grid(alpha=0.25)
     figure.legend(loc="outside right upper", frameon=False, fontsize=9, ncols=1 + (len(lines) > 11))
     return figure
 
 
 def flow_charts(result: Result) -> Iterator[Figure]:
-    """Cumulative flows with the change in storage, and then their rates."""
+    """Cumulative flows with the change in storage, their rates, and their parts."""
     history, budget = result.history, result.budget
-    flows = {
-        name: history.get(f"{name}: inflow", history.get(name))
+    columns = {
+        name: f"{name}: inflow" if f"{name}: inflow" in history else name
         for name in budget.boundaries | budget.sinks
     }
-    cumulative = {name: values for name, values in flows.items() if values is not None}
-    yield chart(
-        result,
-        f"cumulative inflow ({budget.unit})",
-        cumulative | {"change in storage": history["storage"] - history["storage"][0]},
-    )
-    if cumulative:
-        rates = {
-            name: np.append(np.nan, np.diff(values) / np.diff(history["time"]))
-            for name, values in cumulative.items()
-        }
-        yield chart(
-            result, f"inflow ({budget.unit}/{result.summary['units']['time']})", rates, stairs=True
-        )
-    if items := {
-        name: values
-        for name, values in history.items()
-        if ": " in name and not name.endswith(": inflow")
-    }:
-        yield chart(result, f"volume ({budget.unit})", items)
+    flows = {name: history[column] for name, column in columns.items()}
+    stored = {"change in storage": history["storage"] - history["storage"][0]}
+    yield chart(result, f"cumulative inflow ({budget.unit})", flows | stored)
+    if flows:
+        spans, per = np.diff(history["time"]), result.summary["units"]["time"]
+        rates = {name: np.append(np.nan, np.diff(flow) / spans) for name, flow in flows.items()}
+        yield chart(result, f"inflow ({budget.unit}/{per})", rates, stairs=True)
+    if parts := [name for name in history if ": " in name and name not in columns.values()]:
+        yield chart(result, f"volume ({budget.unit})", {name: history[name] for name in parts})
 
 
 def probe_charts(result: Result) -> Iterator[Figure]:
     """Each quantity that the probes record."""
     rows, length = result.columns["probes"], result.summary["units"]["length"]
     for key, unit in (("water_content", "-"), ("head", length), ("air_pressure", length)):
-        if result.probes and key in rows:
-            yield chart(
-                result,
-                f"{key.replace('_', ' ')} ({unit})",
-                {name: rows[key][rows["probe"] == name] for name in result.probes},
-            )
+        if key in rows:
+            lines = {name: rows[key][rows["probe"] == name] for name in result.probes}
+            yield chart(result, f"{key.replace('_', ' ')} ({unit})", lines)
 
 
 def solver_charts(result: Result) -> Iterator[Figure]:
     """Step lengths, and the work done."""
-    steps = result.columns["steps"]
-    yield chart(
-        result,
-        f"step ({result.summary['units']['time']})",
-        {"last step": np.where(steps["step"] > 0, steps["step"], np.nan)},
-        log=True,
-    )
-    yield chart(
-        result,
-        "count (-)",
-        {
-            key.replace("_", " "): steps[key]
-            for key in ("steps", "failed_steps", "nonlinear_iterations")
-        },
-    )
+    steps, unit = result.columns["steps"], result.summary["units"]["time"]
+    lengths = np.where(steps["step"] > 0, steps["step"], np.nan)
+    yield chart(result, f"step ({unit})", {"last step": lengths}, log=True)
+    counts = ("steps", "failed_steps", "nonlinear_iterations")
+    yield chart(result, "count (-)", {key.replace("_", " "): steps[key] for key in counts})

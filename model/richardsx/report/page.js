@@ -8,6 +8,8 @@ function show() {
   }
 }
 
-slider.addEventListener("input", show);
-choice.addEventListener("change", show);
-show();
+if (slider) {
+  slider.addEventListener("input", show);
+  choice.addEventListener("change", show);
+  show();
+}

@@ -12,32 +12,53 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from richardsx.parallel import Floats
 from richardsx.report import charts
 from richardsx.results.markdown import html_table
-from richardsx.results.plots import SIZES, Painter
+from richardsx.results.plots import SIZES, Painter, thinned
 from richardsx.results.result import Result
 from richardsx.results.store import replace_file
 
 # More output times than this are thinned, to keep the page at a few megabytes.
 MAX_FRAMES = 16
+SHOWN = ("water_content", "head", "air_pressure")
 FRONT = "wetting front"
+
+
+_PAGE = """\
+<!doctype html>
+<html lang="en"><head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:;
+ style-src 'unsafe-inline'; script-src 'sha256-{digest}'">
+<meta name="viewport" content="width=device-width">
+<title>{title}</title>
+<style>{style}</style>
+</head><body>
+<h1>{title}</h1>
+{body}
+<script>{script}</script>
+</body></html>
+"""
+_CONTROLS = """\
+<p class="controls">
+<select id="field" aria-label="field">{options}</select>
+<input id="time" aria-label="time" type="range" min="0" max="{last}" value="{last}">
+<output id="moment"></output>
+</p>"""
 
 
 def write_report(result: Result, path: Path) -> None:
     """Write the page."""
-    style, script = (
-        Path(__file__).with_suffix(suffix).read_text("utf-8") for suffix in (".css", ".js")
+    script = Path(__file__).with_suffix(".js").read_text("utf-8")
+    page = _PAGE.format(
+        title=escape(result.summary["title"] or "richardsx run"),
+        style=Path(__file__).with_suffix(".css").read_text("utf-8"),
+        body="\n".join(_sections(result)),
+        script=script,
+        digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
-    title = escape(result.summary["title"] or "richardsx run")
-    head = f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{policy}">'
-    head += f'<meta name="viewport" content="width=device-width"><title>{title}</title><style>{style}</style>'
-    body = "\n".join([f"<h1>{title}</h1>", *_sections(result)])
-    replace_file(
-        path,
-        f'<!doctype html>\n<html lang="en"><head>{head}</head>\n<body>{body}<script>{script}</script></body></html>\n',
-    )
+    replace_file(path, page)
 
 
 def _sections(result: Result) -> Iterator[str]:
@@ -54,17 +75,15 @@ def _sections(result: Result) -> Iterator[str]:
         yield html_table(["region or section", "", result.budget.unit], result.account_rows())
     yield from _images(charts.flow_charts(result) if timed else ())
 
-    yield "<h2>Fields</h2>"
-    yield from _frames(result)
+    if len(result.times):
+        yield "<h2>Fields</h2>"
+        yield from _frames(result)
     if result.probes:
         yield "<h2>Probes</h2>"
-        rows = [
-            [name, f"{each.head[-1]:.6g}", f"{each.water_content[-1]:.4f}"]
-            for name, each in result.probes.items()
-        ]
-        yield html_table(
-            ["at the end", f"head ({summary['units']['length']})", "water content"], rows
-        )
+        ends = {name: each.at(np.inf) for name, each in result.probes.items()}
+        rows = [[name, f"{head:.6g}", f"{water:.4f}"] for name, (head, water) in ends.items()]
+        header = ["at the end", f"head ({summary['units']['length']})", "water content"]
+        yield html_table(header, rows)
         yield from _images(charts.probe_charts(result) if timed else ())
     if timed:
         yield "<h2>Solver</h2>"
@@ -80,7 +99,8 @@ def _sections(result: Result) -> Iterator[str]:
 def _image(figure: Figure, alt: str, **data: object) -> str:
     figure.savefig(png := io.BytesIO(), format="png", dpi=100)
     more = "".join(f' data-{key}="{escape(str(value))}"' for key, value in data.items())
-    return f'<img alt="{escape(alt)}"{more} src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'
+    content = base64.b64encode(png.getvalue()).decode()
+    return f'<img alt="{escape(alt)}"{more} src="data:image/png;base64,{content}">'
 
 
 def _images(figures: Iterable[Figure]) -> Iterator[str]:
@@ -88,35 +108,32 @@ def _images(figures: Iterable[Figure]) -> Iterator[str]:
 
 
 def _frames(result: Result) -> Iterator[str]:
-    count = len(result.times)
-    times = result.times[
-        np.unique(np.linspace(0, count - 1, min(count, MAX_FRAMES)).round().astype(int))
-    ]
-    painter = Painter(result) if count else None
-    names = [
-        name for name in ("water_content", "head", "air_pressure") if count and name in result.names
-    ]
-    names += [FRONT] * (count > 1 and result.points.shape[1] == 3)
+    painter, times = Painter(result), thinned(result.times, MAX_FRAMES)
+    names: list[str] = [name for name in SHOWN if name in result.names]
+    if len(times) > 1 and painter.dimension == 3:
+        names.append(FRONT)
     options = "".join(f"<option>{name.replace('_', ' ')}</option>" for name in names)
-    yield (
-        f'<p class="controls"><select id="field" aria-label="field">{options}</select>'
-        f'<input id="time" aria-label="time" type="range" min="0" max="{len(times) - 1}" value="{len(times) - 1}">'
-        '<output id="moment"></output></p><div id="frames">'
-    )
-    for name in names if painter else ():
-        ranges = [] if name == FRONT else [painter.values(name, time) for time in times]
-        for index, time in enumerate(times):
-            figure = Figure(
-                figsize=(7, 5.5) if name == FRONT else SIZES[painter.dimension],
-                layout="constrained",
-            )
-            if name == FRONT:
-                painter.front(figure, time)
-            else:
-                painter.draw(figure, name, time, (np.min(ranges), np.max(ranges)))
-            shown, moment = name.replace("_", " "), painter.moment(time)
+    yield _CONTROLS.format(options=options, last=len(times) - 1)
+    yield '<div id="frames">'
+    for name in names:
+        shown = name.replace("_", " ")
+        for index, figure in enumerate(_figures(painter, name, times)):
+            moment = painter.moment(times[index])
             yield _image(figure, f"{shown}, {moment}", field=shown, time=index, moment=moment)
     yield "</div>"
+
+
+def _figures(painter: Painter, name: str, times: Floats) -> Iterator[Figure]:
+    """One picture for each time, all on one scale."""
+    values = [] if name == FRONT else [painter.values(name, time) for time in times]
+    size = (7, 5.5) if name == FRONT else SIZES[painter.dimension]
+    for time in times:
+        figure = Figure(figsize=size, layout="constrained")
+        if name == FRONT:
+            painter.front(figure, time)
+        else:
+            painter.draw(figure, name, time, (np.min(values), np.max(values)))
+        yield figure
 
 
 def _flattened(key: str, value: Any) -> Iterator[tuple[str, str]]:

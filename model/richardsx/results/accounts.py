@@ -47,18 +47,13 @@ class Accounts:
             except CaseError as error:
                 raise error.within(key) from None
         # One list of weighted edges feeds each section, and then each part of each shared node.
-        feeds = [
-            (np.full(np.count_nonzero(w), n), np.flatnonzero(w), w[w != 0])
-            for n, w in enumerate(sections)
-        ]
+        feeds: list[tuple[Indices, Indices, Floats]] = []
+        for number, weights in enumerate(sections):
+            crossing = np.flatnonzero(weights)
+            feeds.append((np.full(len(crossing), number), crossing, weights[crossing]))
         for region, nodes, edges, weights in self._find_links() if self.has_flows else []:
-            feeds.append(
-                (
-                    len(sections) + np.searchsorted(self._shared, nodes) * len(self.names) + region,
-                    edges,
-                    weights,
-                )
-            )
+            parts = np.searchsorted(self._shared, nodes) * len(self.names) + region
+            feeds.append((len(sections) + parts, edges, weights))
         self._feeds = [np.concatenate(each) for each in zip(*feeds, strict=True)]
         self._edge_flow = self.state.keep_edge_flows() if feeds else None
         sizes = [len(sections), self._present.size, *(len(term.patch.nodes) for term in self.terms)]
@@ -103,9 +98,9 @@ class Accounts:
         if self.has_flows:
             for account, region in zip(accounts, self.domain.regions, strict=True):
                 corners = self.domain.polygon(region)
-                account |= {"inflow": {}} | (
-                    {} if corners is None else {"sides": [0.0] * len(corners)}
-                )
+                account["inflow"] = {}
+                if corners is not None:
+                    account["sides"] = [0.0] * len(corners)
             received = (water - self._initial)[self._shared] * (not self.steady)
             self._enter_terms(accounts, received)
             self._enter_neighbours(accounts, received)
@@ -117,12 +112,8 @@ class Accounts:
             inflow[term.patch.nodes] = amounts
             for region, side, share in self._split(term):
                 received[:, region] -= (inflow * share)[self._shared]
-                _enter(
-                    accounts[region],
-                    term.exchange.name,
-                    side,
-                    float(total(self.state.comm, inflow @ share)),
-                )
+                flow = float(total(self.state.comm, inflow @ share))
+                _enter(accounts[region], term.exchange.name, side, flow)
 
     def _enter_neighbours(self, accounts: list[dict[str, Any]], received: Floats) -> None:
         received, comm = received + self._passed.reshape(received.shape), self.state.comm
@@ -138,9 +129,8 @@ class Accounts:
         kinds, where = np.unique(
             [contacts.regions, contacts.neighbours, contacts.sides], axis=1, return_inverse=True
         )
-        for (region, neighbour, side), flow in zip(
-            kinds.T, np.bincount(where.ravel(), through), strict=True
-        ):
+        flows = np.bincount(where.ravel(), through)
+        for (region, neighbour, side), flow in zip(kinds.T, flows, strict=True):
             _enter(accounts[region], names[neighbour], side, flow)
         for region, neighbour in np.argwhere(np.abs(by_point) > 1e-8 * np.abs(received).sum()):
             _enter(accounts[region], names[neighbour], -1, by_point[region, neighbour])
@@ -156,15 +146,12 @@ class Accounts:
         whole = np.maximum(
             domain.sum_over_ranks(pieces.nodes, pieces.weights), np.finfo(float).tiny
         )
-        return [
-            (
-                kind % len(self.names),
-                kind // len(self.names) - 1,
-                domain.sum_over_ranks(pieces.nodes, pieces.weights * (kinds == kind)[:, None])
-                / whole,
-            )
-            for kind in domain.everywhere(kinds[kinds >= 0])
-        ]
+        shares = []
+        for kind in domain.everywhere(kinds[kinds >= 0]):
+            side, region = divmod(kind, len(self.names))
+            part = domain.sum_over_ranks(pieces.nodes, pieces.weights * (kinds == kind)[:, None])
+            shares.append((region, side - 1, part / whole))
+        return shares
 
     def _find_parts(self) -> list[tuple[int, int, Indices, Floats]]:
         """For each region and material in it: the slots, and the region's share of each."""
@@ -197,12 +184,13 @@ class Accounts:
         return self._by_part(state.slot_water() + depth[network.slot_node] * network.slot_volume)
 
     def _find_links(self) -> list[tuple[int, Indices, Indices, Floats]]:
-        """For each part: shared nodes, their edges, and the share of each edge's flow that leaves."""
+        """For each part: shared nodes, their edges, and the outward share of each edge's flow."""
         domain, network = self.domain, self.state.network
         shared = network.spread(np.isin(np.arange(domain.owned), self._shared)) > 0
         if not total(domain.comm, shared.any()):
             return []
-        near, links = shared[domain.cells].any(axis=1), []
+        near = shared[domain.cells].any(axis=1)
+        links: list[tuple[int, Indices, Indices, Floats]] = []
         for region, material, _, _ in self._parts:
             cells = np.flatnonzero(
                 near & (domain.cell_region == region) & (self.state.materials.of_cell == material)

@@ -29,12 +29,8 @@ class AirLedger:
     def add(self, step: Step) -> None:
         """Enter one step."""
         inflow = self.arrays["inflow"]
-        self.tally.add(
-            step,
-            np.array(
-                [np.sum(inflow[t.patch.nodes] / self._sharing[t.patch.nodes]) for t in self.terms]
-            ),
-        )
+        shared = inflow / np.maximum(self._sharing, 1)
+        self.tally.add(step, np.array([shared[term.patch.nodes].sum() for term in self.terms]))
         self.gross += step.span * float(total(self.system.comm, np.abs(inflow).sum()))
 
     def row(self) -> list[float]:
@@ -44,15 +40,11 @@ class AirLedger:
         ).tolist()
 
     def summary(self, water_gross: float) -> dict[str, Any]:
-        """Its part of the summary. Where no air passes, the water that squeezes it sets the scale."""
+        """Its part of the summary. Where no air passes, the water's flow sets the scale."""
         storage, *flows = self.row()
         scale = max(self.gross, water_gross, LEAST_GROSS * self.system.pore_volume)
+        by_name = {term.exchange.name: flow for term, flow in zip(self.terms, flows, strict=True)}
         return {
-            "air": {
-                "storage": {"initial": self.initial, "final": storage},
-                "boundaries": {
-                    term.exchange.name: flow for term, flow in zip(self.terms, flows, strict=True)
-                },
-            },
+            "air": {"storage": {"initial": self.initial, "final": storage}, "boundaries": by_name},
             "air_balance_error": abs(sum(flows) - (storage - self.initial)) / scale,
         }

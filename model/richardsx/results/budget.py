@@ -1,6 +1,6 @@
 """The water budget: flows from the discrete fluxes, storage from the state."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,44 +18,38 @@ class Budget:
     initial_storage: float
     final_storage: float
     boundaries: dict[str, float]
-    sinks: dict[str, float]
-    details: dict[str, dict[str, float]]
-    ponded: float
     balance_error: float
     unit: str
+    sinks: dict[str, float] = field(default_factory=dict)
+    details: dict[str, dict[str, float]] = field(default_factory=dict)
+    ponded: float = 0.0
     steady: bool = False
     of: str = "Water"
 
     @classmethod
     def from_summary(cls, summary: dict[str, Any]) -> "Budget":
         """The budget that a run's summary holds."""
-        same = {
-            key: summary[key]
-            for key in ("boundaries", "sinks", "details", "balance_error", "steady")
-        }
-        storage = summary["storage"]
         return cls(
-            storage["initial"],
-            storage["final"],
-            ponded=storage["ponded"],
+            initial_storage=summary["storage"]["initial"],
+            final_storage=summary["storage"]["final"],
+            boundaries=summary["boundaries"],
+            balance_error=summary["balance_error"],
             unit=summary["volume_unit"],
-            **same,
+            sinks=summary["sinks"],
+            details=summary["details"],
+            ponded=summary["storage"]["ponded"],
+            steady=summary["steady"],
         )
 
     @classmethod
     def of_air(cls, summary: dict[str, Any]) -> "Budget":
         """The air's budget in a run's summary."""
-        storage, flows = summary["air"]["storage"], summary["air"]["boundaries"]
-        unit = f"{summary['volume_unit']} at atmospheric pressure"
         return cls(
-            storage["initial"],
-            storage["final"],
-            flows,
-            {},
-            {},
-            0.0,
-            summary["air_balance_error"],
-            unit,
+            initial_storage=summary["air"]["storage"]["initial"],
+            final_storage=summary["air"]["storage"]["final"],
+            boundaries=summary["air"]["boundaries"],
+            balance_error=summary["air_balance_error"],
+            unit=f"{summary['volume_unit']} at atmospheric pressure",
             of="Air",
         )
 
@@ -124,16 +118,9 @@ class Ledger:
         units = system.case.units
         unit = units.length + ("", "²", "³")[system.domain.volume_power - 1]
         unit += f"/{units.time}" if self.steady else ""
+        storages = self.initial_storage, storage
         return Budget(
-            self.initial_storage,
-            storage,
-            boundaries,
-            sinks,
-            details,
-            ponded,
-            float(error),
-            unit,
-            self.steady,
+            *storages, boundaries, float(error), unit, sinks, details, ponded, self.steady
         )
 
     def _storage(self) -> tuple[float, float]:

@@ -32,7 +32,7 @@ def save_checkpoint(
         }
         for key, each in part.nodal.items():
             whole = np.zeros((domain.owned, *each.shape[1:]), each.dtype)
-            whole[slice(None) if part.nodes is None else part.nodes] = each
+            whole[part.nodes] = each
             arrays[f"{name}/{key}"] = by_node(whole)
     about = {
         "format_version": FORMAT_VERSION,
@@ -64,9 +64,7 @@ class Checkpoint:
             for key, each in part.summed.items():
                 each[:] = 0 if self.domain.comm.rank else self.values[name][key]
             for key, each in part.nodal.items():
-                each[:] = self.arrays[f"{name}/{key}"][
-                    slice(None) if part.nodes is None else part.nodes
-                ]
+                each[:] = self.arrays[f"{name}/{key}"][part.nodes]
 
     def _load(self, fingerprint: dict[str, str]) -> None:
         labels = self.domain.node_labels[: self.domain.owned]
@@ -74,25 +72,24 @@ class Checkpoint:
         try:
             with Store(self.path.parent).opened(NAME) as file:
                 require_known_version(file.attrs["format_version"], FORMAT_VERSION, self.path)
-                stored = json.loads(file.attrs["fingerprint"])
-                changed = [
-                    key for key in stored if stored[key] != fingerprint.get(key) and key != "title"
-                ]
-                if file["system/initial_head"].shape[0] != self.domain.node_map.size_global:
-                    changed.append("mesh")
-                if changed:
-                    raise CaseError(
-                        f"has changed since {self.path} was written. Change it back, or start afresh "
-                        "without --resume, perhaps from [initial] result.",
-                        changed[0],
-                    )
+                self._require_same_case(file, fingerprint)
                 self.values = json.loads(file.attrs["values"])
                 for name, group in file.items():
-                    self.arrays |= {
-                        f"{name}/{key}": each[first : last + 1][labels - first]
-                        for key, each in group.items()
-                    }
+                    for key, each in group.items():
+                        self.arrays[f"{name}/{key}"] = each[first : last + 1][labels - first]
         except CaseError:
             raise
         except (OSError, LookupError, ValueError, RuntimeError):
             raise CaseError("is damaged. Start afresh without --resume.", file=self.path) from None
+
+    def _require_same_case(self, file: Any, fingerprint: dict[str, str]) -> None:
+        stored = json.loads(file.attrs["fingerprint"])
+        changed = [key for key in stored if stored[key] != fingerprint.get(key) and key != "title"]
+        if file["system/initial_head"].shape[0] != self.domain.node_map.size_global:
+            changed.append("mesh")
+        if changed:
+            raise CaseError(
+                f"has changed since {self.path} was written. Change it back, or start afresh "
+                "without --resume, perhaps from [initial] result.",
+                changed[0],
+            )

@@ -26,7 +26,7 @@ def polygon_sides(domain: Domain, regions: Indices, places: Floats) -> Indices:
 
 @dataclass(frozen=True)
 class Contacts:
-    """The faces between regions, once from each side. `nodes` index the shared nodes of all ranks."""
+    """The faces between regions, once from each side. `nodes` index all ranks' shared nodes."""
 
     nodes: Indices
     regions: Indices
@@ -68,10 +68,8 @@ class Contacts:
         count, regions = received.shape
         local, most = np.cumsum(present, axis=1) - 1, int(present.sum(axis=1).max(initial=1))
         filled = np.arange(most) < present.sum(axis=1, keepdims=True)
-        own, other = (
-            local[self.nodes, self.regions[:, None]],
-            local[self.nodes, self.neighbours[:, None]],
-        )
+        own = local[self.nodes, self.regions[:, None]]
+        other = local[self.nodes, self.neighbours[:, None]]
         links = np.zeros((count, most, most))
         np.add.at(links, (self.nodes, own, other), self.areas[:, None])
         faint = POINT_CONTACT * np.where(links.any(axis=(1, 2)), links.max(axis=(1, 2)), 1)
@@ -82,9 +80,8 @@ class Contacts:
         potential = np.einsum(
             "nij,nj->ni", np.linalg.pinv(laplacian, rtol=1e-13, hermitian=True), packed
         )
-        through = self.areas * (potential[self.nodes, own] - potential[self.nodes, other]).sum(
-            axis=1
-        )
+        falls = potential[self.nodes, own] - potential[self.nodes, other]
+        through = self.areas * falls.sum(axis=1)
         region_at = np.zeros((count, most), dtype=int)
         region_at[filled] = np.nonzero(present)[1]
         by_point = np.zeros((regions, regions))

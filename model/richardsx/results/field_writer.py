@@ -31,9 +31,8 @@ class FieldWriter:
         self.by_cell = Arrangement(self.comm, labels[cells], nodes)
 
         # A node between soils has a water content in each, which sampling and pictures keep apart.
-        between = (
-            self.system.state.network.spread(np.diff(state.network.first_slot)[: domain.owned]) > 1
-        )[cells]
+        soils = state.network.spread(np.diff(state.network.first_slot)[: domain.owned])
+        between = soils[cells] > 1
         which, corner = np.nonzero(between)
         self._slots = np.take_along_axis(state.cell_slots, corners, axis=1)[between]
         self._by_corner = Arrangement(
@@ -61,7 +60,7 @@ class FieldWriter:
         }
         self.store.save(self.comm, "mesh", self._mesh, about)
         self._mesh, self.count = {}, kept
-        on_root(self.comm, lambda: [self.index.add(output_name(n)) for n in range(kept)])
+        on_root(self.comm, lambda: self.index.add(*map(output_name, range(kept))))
 
     def write(self, time: float) -> None:
         """Add the present state."""

@@ -97,9 +97,8 @@ class Fields:
             return np.repeat(values[:, None], self.cells.shape[1], axis=1)
         values = values[self.cells]
         if name in ("water_content", "saturation"):
-            values.flat[self._read("mesh", "interface_corners")] = self._read(
-                self._output(time), f"interface_{name}"
-            )
+            corners = self._read("mesh", "interface_corners")
+            values.flat[corners] = self._read(self._output(time), f"interface_{name}")
         return values
 
     def sample(self, name: str, points: ArrayLike, time: float | None = None) -> Floats:

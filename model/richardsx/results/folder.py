@@ -7,6 +7,7 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
+from richardsx.errors import CaseError
 from richardsx.results.tables import TABLES
 
 _FILES = (
@@ -14,6 +15,7 @@ _FILES = (
     "inputs.json",
     "checkpoint.h5",
     "fields.xdmf",
+    "fields/mesh.h5",
     "report.html",
     *(f"{name}.csv" for name in TABLES),
 )
@@ -24,18 +26,22 @@ def outputs_in(folder: Path) -> list[Path]:
     return sorted(path for path in folder.glob("fields/*.h5") if re.fullmatch(r"\d{5,}", path.stem))
 
 
+def keep_outputs(folder: Path, count: int) -> None:
+    """Remove the outputs that came after the checkpoint from which a run goes on."""
+    if len(outputs := outputs_in(folder)) < count:
+        raise CaseError("has lost some of its fields. Start afresh without --resume.", file=folder)
+    for later in outputs[count:]:
+        later.unlink()
+
+
 def clear_for(folder: Path, fingerprint: dict[str, str]) -> None:
     """Remove the same case's earlier results. Another's are moved to `earlier/`, with a notice."""
     folder.mkdir(parents=True, exist_ok=True)
-    files = [
-        folder / name for name in (*_FILES, "fields/mesh.h5") if (folder / name).is_file()
-    ] + outputs_in(folder)
+    named = [folder / name for name in _FILES]
+    files = [file for file in named if file.is_file()] + outputs_in(folder)
     same = False
     with suppress(OSError, ValueError, LookupError, TypeError):
-        same = (
-            json.loads((folder / "summary.json").read_text(encoding="utf-8"))["fingerprint"]
-            == fingerprint
-        )
+        same = json.loads((folder / "summary.json").read_bytes())["fingerprint"] == fingerprint
     if same or not files:
         for file in files:
             file.unlink()
@@ -44,8 +50,4 @@ def clear_for(folder: Path, fingerprint: dict[str, str]) -> None:
     (aside / "fields").mkdir(parents=True)
     for file in files:
         file.rename(aside / file.relative_to(folder))
-    print(
-        f"richardsx: moved another case's results from {folder} to {aside}",
-        file=sys.stderr,
-        flush=True,
-    )
+    print(f"richardsx: moved another case's results to {aside}", file=sys.stderr, flush=True)

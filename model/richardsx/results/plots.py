@@ -1,4 +1,4 @@
-"""Pictures of fields: profiles in 1D, contours with arrows in 2D, and slices and the front in 3D."""
+"""Pictures of fields: profiles in 1D, contours with arrows in 2D, slices and the front in 3D."""
 
 import os
 import sys
@@ -37,6 +37,12 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$").replace("_", "\u200b_", text.startswith("_"))
 
 
+def thinned(times: Floats, most: int) -> Floats:
+    """At most this many of the times, evenly picked, with the first and the last."""
+    picks = np.linspace(0, len(times) - 1, min(len(times), most))
+    return times[np.unique(picks.round().astype(int))]
+
+
 def plot_fields(fields: "Fields", path: str | Path | None, name: str, time: float | None) -> Figure:
     """Draw one field. Without a path it is shown, if there is a screen."""
     painter, size = Painter(fields), SIZES[fields.points.shape[1]]
@@ -70,22 +76,19 @@ class Painter:
 
     def moment(self, time: float | None) -> str:
         """A time in words."""
+        if self.fields.about["steady"]:
+            return "steady state"
         shown = self.fields.times[-1] if time is None else time
-        return (
-            "steady state"
-            if self.fields.about["steady"]
-            else f"t = {shown:g} {self.fields.about['time_unit']}"
-        )
+        return f"t = {shown:g} {self.fields.about['time_unit']}"
 
     def label(self, name: str) -> str:
         """A field or an axis, with its unit."""
-        length = self.fields.about["length_unit"]
-        units = {
-            "water_content": "-",
-            "saturation": "-",
-            "darcy_flux": f"{length}/{self.fields.about['time_unit']}",
-        }
-        return f"{name.replace('_', ' ')} ({next((units[key] for key in units if name.startswith(key)), length)})"
+        unit = self.fields.about["length_unit"]
+        if name.startswith(("water_content", "saturation")):
+            unit = "-"
+        elif name == "darcy_flux":
+            unit += f"/{self.fields.about['time_unit']}"
+        return f"{name.replace('_', ' ')} ({unit})"
 
     def values(self, name: str, time: float | None) -> Floats:
         """A field at the split nodes. Of a flux in 2D or 3D, its size."""
@@ -145,21 +148,19 @@ class Painter:
         axes.set_title(f"Where water content has risen by {max(level, 0):.2g}", fontsize=10)
 
     def _gain(self, time: float | None) -> Floats:
-        return self.fields.field("water_content", time) - self.fields.field(
-            "water_content", self.fields.times[0]
-        )
+        initial = self.fields.field("water_content", self.fields.times[0])
+        return self.fields.field("water_content", time) - initial
 
     @cached_property
     def _focus(self) -> Floats:
-        """The centre of the water gained or lost by the end; with neither, of the domain."""
-        change = np.abs(self._gain(None)) if "water_content" in self.fields.names else np.zeros(1)
-        if spread := [name for name in self.fields.names if name == "water_content_deviation"]:
-            change = self.fields.field(spread[0])
-        return np.average(
-            self.fields.points,
-            axis=0,
-            weights=self.fields.volumes * (change if change.any() else 1),
-        )
+        """The centre of the change by the end, or of a study's spread, or else of the domain."""
+        fields = self.fields
+        if "water_content" in fields.names:
+            change = np.abs(self._gain(None))
+        else:
+            change = fields.field("water_content_deviation")
+        weights = fields.volumes * (change if change.any() else 1)
+        return np.average(fields.points, axis=0, weights=weights)
 
     def _profiles(
         self, figure: Figure, name: str, time: float | None, limits: tuple[float, float] | None
@@ -170,16 +171,11 @@ class Painter:
         )
         order = upward[np.argsort(self.points[upward[:, 0], 0])].ravel()
         times = self.fields.times if time is None else np.array([time])
-        times = times[np.unique(np.linspace(0, len(times) - 1, MAX_PROFILES).round().astype(int))]
-        for shown, colour in zip(
-            times, colormaps["viridis"](np.linspace(0.25, 0.85, len(times))[::-1]), strict=True
-        ):
-            axes.plot(
-                self.values(name, shown)[order],
-                self.points[order, 0],
-                color=colour,
-                label=self.moment(shown),
-            )
+        times = thinned(times, MAX_PROFILES)
+        colours = colormaps["viridis"](np.linspace(0.25, 0.85, len(times))[::-1])
+        for shown, colour in zip(times, colours, strict=True):
+            values = self.values(name, shown)[order]
+            axes.plot(values, self.points[order, 0], color=colour, label=self.moment(shown))
         if limits and limits[1] > limits[0]:
             axes.set_xlim(limits[0] - 0.04 * np.ptp(limits), limits[1] + 0.04 * np.ptp(limits))
         axes.legend(frameon=False)
@@ -211,11 +207,8 @@ class Painter:
         size, extent = np.linalg.norm(flux, axis=1), np.ptp(self.points, axis=0)
         spacing = np.full(2, extent.max() / ARROWS) if axes.get_aspect() == 1 else extent / ARROWS
         order = np.argsort(-size)
-        shown = order[
-            np.unique((centres[order] - centres.min(axis=0)) // spacing, axis=0, return_index=True)[
-                1
-            ]
-        ]
+        squares = (centres[order] - centres.min(axis=0)) // spacing
+        shown = order[np.unique(squares, axis=0, return_index=True)[1]]
         strongest = np.percentile(size[shown], 97)
         shown = shown[size[shown] > 1e-2 * strongest]
         # Round-off alone is no flow.
@@ -230,8 +223,9 @@ class Painter:
 def _fill(axes: Any, columns: Floats, triangles: Indices, levels: Floats) -> Any:
     """Contours of the last column over the first two, with a line round each region."""
     points, values = columns[:, :2], np.clip(columns[:, 2], levels[0], levels[-1])
+    x, z = points.T
     axes.set_aspect("equal" if 0.1 < np.divide(*np.ptp(points, axis=0)) < 10 else "auto")
-    filled = axes.tricontourf(Triangulation(*points.T, triangles), values, levels, cmap=COLOURS)
+    filled = axes.tricontourf(Triangulation(x, z, triangles), values, levels, cmap=COLOURS)
     sides = np.sort(np.vstack([triangles[:, pair] for pair in combinations(range(3), 2)]), axis=1)
     sides, counts = np.unique(sides, axis=0, return_counts=True)
     axes.add_collection(

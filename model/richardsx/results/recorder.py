@@ -9,18 +9,17 @@ from typing import Any
 from richardsx.case.record import fingerprint, plain_case
 from richardsx.checkpointing import Kept
 from richardsx.errors import CaseError, SimulationError
-from richardsx.parallel import on_root, together
+from richardsx.parallel import on_root
 from richardsx.results.accounts import Accounts
 from richardsx.results.air_budget import AirLedger
 from richardsx.results.budget import Ledger
 from richardsx.results.checkpoint import Checkpoint, save_checkpoint
 from richardsx.results.field_writer import FieldWriter
-from richardsx.results.folder import clear_for, outputs_in
-from richardsx.results.probes import Probes
+from richardsx.results.folder import clear_for, keep_outputs
 from richardsx.results.result import Result
 from richardsx.results.store import replace_file
 from richardsx.results.summary import FORMAT_VERSION, summarise
-from richardsx.results.tables import CsvTable
+from richardsx.results.time_series import TimeSeries
 from richardsx.solvers.stepper import Stepper, Taken
 from richardsx.solvers.watchdog import moment
 
@@ -41,29 +40,24 @@ class Recorder:
         self.stepper, self.folder = stepper, folder
         self.system = system = stepper.system
         self.comm, self.case = system.comm, system.case
-        self.probes, self.ledger, self.accounts = (
-            Probes(self.case, system.state),
-            Ledger(system),
-            Accounts(system),
-        )
+        self.ledger, self.accounts = Ledger(system), Accounts(system)
         self.air = AirLedger(system) if self.case.air else None
+        self.series = TimeSeries(stepper, self.ledger, self.accounts, self.air)
         self.fields = FieldWriter(system, folder)
         self.fingerprint = fingerprint(self.case)
-        # The times of the last rows and fields, and how many sets of rows there are.
-        self.recorded, self.written, self.rows, self.last_step = -1.0, -1.0, 0, 0.0
-        self.seconds_before = 0.0
+        # The times of the last rows and of the last fields.
+        self.recorded = self.written = -1.0
+        self.last_step = self.seconds_before = self._seconds_resumed = 0.0
         self._started = self._solve_started = started
         if checkpoint:
             checkpoint.restore(self._kept())
             stepper.resume()
+            self._seconds_resumed = self.seconds_before
         try:
             self._open(resumed=checkpoint is not None)
         except OSError as error:
-            raise CaseError(
-                f"cannot write the results there: {error.strerror or error}. Choose another folder.",
-                "--out",
-                folder,
-            ) from None
+            problem = f"cannot write the results there: {error.strerror or error}."
+            raise CaseError(f"{problem} Choose another folder.", "--out", folder) from None
         self._solve_started = time.perf_counter()
 
     def record(self, taken: Taken, at_stop: bool) -> None:
@@ -89,10 +83,8 @@ class Recorder:
         """Save what a resumed run needs."""
         if self.folder:
             now = time.perf_counter()
-            self.seconds_before, self._solve_started = (
-                self.seconds_before + now - self._solve_started,
-                now,
-            )
+            self.seconds_before += now - self._solve_started
+            self._solve_started = now
             save_checkpoint(
                 self.folder, self._kept(), self.system.domain, self.fields.by_node, self.fingerprint
             )
@@ -102,23 +94,15 @@ class Recorder:
         summary = self._summarise("failed" if failure else "finished", failure)
         store = self.fields.store
         store.memory = self.comm.bcast(store.memory)
-        return Result(
-            summary,
-            {name: table.columns() for name, table in self.tables.items()},
-            store,
-            self.comm.rank == 0,
-        )
+        return Result(summary, self.series.columns(), store, self.comm.rank == 0)
 
     def salvage(self, error: Exception) -> SimulationError:
         """Keep what was computed, and return the error to raise."""
         message = str(error)
+        if isinstance(error, OSError):
+            message = f"cannot write the results: {error}. Make room, and go on with --resume."
         if not isinstance(error, SimulationError):
-            cause = (
-                f"cannot write the results: {error}. Make room, and go on with --resume."
-                if isinstance(error, OSError)
-                else error
-            )
-            message = f"stopped at {moment(self.case, self._now)}: {cause}"
+            message = f"stopped at {moment(self.case, self._now)}: {message}"
         failure = SimulationError(f"{self.case.source}: {message}" if self.case.source else message)
         failure.interrupted = getattr(error, "interrupted", False)
         self.system.state.revert()
@@ -134,121 +118,52 @@ class Recorder:
         return 0.0 if self.ledger.steady else self.stepper.time
 
     def _kept(self) -> dict[str, Kept]:
-        return {
-            "recorder": Kept(self, ("recorded", "written", "rows", "last_step", "seconds_before")),
+        parts = {
+            "recorder": Kept(self, ("recorded", "written", "last_step", "seconds_before")),
+            "series": Kept(self.series, ("count",)),
             "fields": Kept(self.fields, ("count",)),
             "ledger": Kept(self.ledger, ("gross",), summed=self.ledger.tally.arrays),
-            **(
-                {"air": Kept(self.air, ("gross",), summed=self.air.tally.arrays)}
-                if self.air
-                else {}
-            ),
-            **self.accounts.kept(),
-            **self.stepper.kept(),
         }
+        if self.air:
+            parts["air"] = Kept(self.air, ("gross",), summed=self.air.tally.arrays)
+        return parts | self.accounts.kept() | self.stepper.kept()
 
     def _open(self, resumed: bool) -> None:
-        def prepare(folder: Path) -> None:
-            if not resumed:
-                clear_for(folder, self.fingerprint)
-            if len(outputs := outputs_in(folder)) < self.fields.count:
-                raise CaseError(
-                    "has lost some of its fields. Start afresh without --resume.", file=folder
-                )
-            for later in outputs[self.fields.count :]:
-                later.unlink()
-            replace_file(folder / "inputs.json", json.dumps(plain_case(self.case), indent=1) + "\n")
-
-        on_root(self.comm, lambda: self.folder and prepare(self.folder))
+        if folder := self.folder:
+            if resumed:
+                on_root(self.comm, lambda: keep_outputs(folder, self.fields.count))
+            else:
+                on_root(self.comm, lambda: clear_for(folder, self.fingerprint))
+            self._write_json("inputs", plain_case(self.case))
         # A crash must not leave an earlier "finished" beside this run's tables.
         self._summarise("running")
-        self.tables = self._open_tables()
+        self.series.begin(self.folder)
         self.fields.begin(self.fields.count)
         if not self.case.time.steady:
             self.write_output()
 
-    def _open_tables(self) -> dict[str, CsvTable]:
-        own = ["time", "storage", "ponded", "balance_error", "date"]
-        flows = [
-            f"{name}: {item or 'inflow'}" if item or name in own else name
-            for name, item in self.ledger.columns
-        ]
-        flows += [f"{section.name}: section" for section in self.case.sections]
-        headers = {
-            "budget": [*own[:2], *flows, *own[2:4], *(self.air.header if self.air else ())],
-            "probes": ["time", "probe", "head", "water_content", *self.system.state.more_fields()],
-            "steps": [
-                "time",
-                "step",
-                "steps",
-                "failed_steps",
-                "nonlinear_iterations",
-                "linear_iterations",
-            ],
-        }
-        tables = {}
-        for name, header in headers.items():
-            kept = self.rows * (len(self.probes.names) if name == "probes" else 1)
-            header += ["date"] * bool(self.case.time.start)
-            tables[name] = CsvTable(
-                self.comm, header, self.folder and self.folder / f"{name}.csv", kept
-            )
-        return tables
-
     def _write_rows(self) -> None:
-        now, stepper, case = self._now, self.stepper, self.case
-        budget, newton = self.ledger.budget(), stepper.newton
-        flows = [*self.ledger.totals, *(self.accounts.sections().values() if case.sections else ())]
-        rows: dict[str, list[Any]] = {
-            "budget": [
-                (
-                    budget.final_storage,
-                    *flows,
-                    budget.ponded,
-                    budget.balance_error,
-                    *(self.air.row() if self.air else ()),
-                )
-            ],
-            "probes": self.probes.read() if self.probes.names else [],
-            "steps": [
-                (
-                    self.last_step,
-                    stepper.steps,
-                    stepper.failed_steps,
-                    newton.iterations,
-                    newton.linear_iterations,
-                )
-            ],
-        }
-        date = [case.frame.name_time(now)] if case.time.start else []
-        self.recorded, self.rows = now, self.rows + 1
-        together(
-            self.comm,
-            lambda: [
-                self.tables[name].extend([(now, *row, *date) for row in rows[name]])
-                for name in rows
-            ],
-        )
+        self.recorded = self._now
+        self.series.add(self._now, self.last_step)
+
+    def _write_json(self, name: str, content: dict[str, Any]) -> None:
+        if self.folder:
+            path = self.folder / f"{name}.json"
+            on_root(self.comm, lambda: replace_file(path, json.dumps(content, indent=2) + "\n"))
 
     def _summarise(self, status: str, message: str = "") -> dict[str, Any]:
-        solve = self.seconds_before + time.perf_counter() - self._solve_started
-        whole = time.perf_counter() - self._started
+        now = time.perf_counter()
+        solve = self.seconds_before + now - self._solve_started
+        setup = max(now - self._started - (solve - self._seconds_resumed), 0.0)
+        accounts = None if status == "running" else self.accounts
         summary = {
             "format_version": FORMAT_VERSION,
             "status": status,
             **({"message": message} if message else {}),
-            **summarise(
-                self.stepper, self.ledger.budget(), None if status == "running" else self.accounts
-            ),
+            **summarise(self.stepper, self.ledger.budget(), accounts),
             **(self.air.summary(self.ledger.gross) if self.air else {}),
-            "seconds": self.comm.bcast({"setup": max(whole - solve, 0.0), "solve": solve}),
+            "seconds": self.comm.bcast({"setup": setup, "solve": solve}),
             "fingerprint": self.fingerprint,
         }
-        on_root(
-            self.comm,
-            lambda: (
-                self.folder
-                and replace_file(self.folder / "summary.json", json.dumps(summary, indent=2) + "\n")
-            ),
-        )
+        self._write_json("summary", summary)
         return summary

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from richardsx.errors import CaseError
+from richardsx.errors import CaseError, suggest
 from richardsx.parallel import MPI, Floats
 from richardsx.results.budget import Budget
 from richardsx.results.fields import Fields
@@ -77,17 +77,16 @@ class Result(Fields):
     def probes(self) -> dict[str, ProbeSeries]:
         """Each probe's record, by name."""
         rows = self.columns["probes"]
-        return {
-            name: ProbeSeries(
-                *(rows[key][rows["probe"] == name] for key in ("time", "head", "water_content"))
-            )
-            for name in dict.fromkeys(rows["probe"].tolist())
-        }
+        series = np.array([rows[key] for key in ("time", "head", "water_content")])
+        names = dict.fromkeys(rows["probe"].tolist())
+        return {name: ProbeSeries(*series[:, rows["probe"] == name]) for name in names}
 
     def table(self, name: str = "budget") -> Any:
         """The "budget", the "probes" or the solver's "steps" as a pandas table."""
         import pandas
 
+        if name not in self.columns:
+            raise KeyError(f'there is no table "{name}". {suggest(name, self.columns)}')
         return pandas.DataFrame(self.columns[name])
 
     def account_rows(self) -> list[list[str]]:

@@ -7,7 +7,7 @@ import numpy as np
 from richardsx.case.places import Section
 from richardsx.equations.network import Network
 from richardsx.errors import CaseError
-from richardsx.parallel import Floats, total
+from richardsx.parallel import Floats, largest, total
 
 
 def crossing_weights(section: Section, network: Network) -> Floats:
@@ -26,28 +26,21 @@ def crossing_weights(section: Section, network: Network) -> Floats:
         sides = [np.sign(each) * (np.abs(each) > domain.slack) for each in (before, after)]
         crossing = np.flatnonzero(sides[0] != sides[1])
         share = (before[crossing] / (before - after)[crossing])[:, None]
-        spots, weight = (
-            upper[crossing] + share * (lower - upper)[crossing],
-            (sides[1] - sides[0])[crossing] / 2,
-        )
+        spots = upper[crossing] + share * (lower - upper)[crossing]
+        weight = (sides[1] - sides[0])[crossing] / 2
         for direction, low, high in bounds + rim:
             along, reach = spots @ direction, points @ direction
-            ends = (
-                -domain.comm.allreduce(-reach.min(), op=max),
-                domain.comm.allreduce(reach.max(), op=max),
-            )
-            for beyond, outer in (
-                (low - along, low <= ends[0] + domain.slack),
-                (along - high, high >= ends[1] - domain.slack),
-            ):
-                weight *= np.where(
-                    np.abs(beyond) <= domain.slack, 1.0 if outer else 0.5, beyond < 0
-                )
+            below, above = largest(domain.comm, [low - reach.min(), reach.max() - high])
+            for beyond, room in ((low - along, below), (along - high, above)):
+                # A rim on the outside of the mesh has no neighbour to share an edge with.
+                on_rim = 0.5 if room > domain.slack else 1.0
+                weight *= np.where(np.abs(beyond) <= domain.slack, on_rim, beyond < 0)
         weights[crossing] += weight
         beside = total(domain.comm, [(np.array(sides) == side).any() for side in (-1, 1)])
         if not beside.all():
             raise CaseError(
-                f'"{section.name}" is not inside the mesh. A boundary\'s flow is in the budget. {domain.extent()}'
+                f'"{section.name}" is not inside the mesh. '
+                f"A boundary's flow is in the budget. {domain.extent()}"
             )
     if not total(domain.comm, weights.any()):
         raise CaseError(f'"{section.name}" crosses no cell. {domain.extent()}')
@@ -67,18 +60,14 @@ def _planes(
         for start, end in pairwise(np.array(section.line) @ unit[[0, -1]]):
             if length := np.linalg.norm(end - start):
                 along = (end - start) / length
-                pieces.append(
-                    (
-                        start,
-                        along[0] * unit[-1] - along[-1] * unit[0],
-                        [(along, start @ along, end @ along)],
-                    )
-                )
+                normal = along[0] * unit[-1] - along[-1] * unit[0]
+                pieces.append((start, normal, [(along, start @ along, end @ along)]))
         return pieces
     if section.point and section.normal:
         if not len(section.point) == len(section.normal) == len(axes):
             raise CaseError(f"and normal each need {' and '.join(axes)}.", "point")
-        return [(np.array(section.point), section.normal / np.linalg.norm(section.normal), [])]
+        normal = np.array(section.normal)
+        return [(np.array(section.point), normal / np.linalg.norm(normal), [])]
     axis = next(axis for axis in "xyz" if isinstance(getattr(section, axis), float))
     if axis not in axes:
         raise CaseError("is not an axis of this mesh.", axis)

@@ -47,12 +47,12 @@ class Store:
     @contextmanager
     def opened(self, name: str) -> Iterator[Any]:
         """One file, for reading."""
-        with (
+        raw = (
             (self.folder / f"{name}.h5").open("rb")
             if self.folder
-            else io.BytesIO(self.memory[name]) as raw,
-            h5py.File(raw, "r") as file,
-        ):
+            else io.BytesIO(self.memory[name])
+        )
+        with raw, h5py.File(raw, "r") as file:
             yield file
 
     def save(

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import ufl
 from pydantic import Field
 
-from richardsx.inputs.table import POSITIVE, Fraction, Length, Number, PerLength, within
+from richardsx.inputs.keys import POSITIVE, Fraction, Length, Number, PerLength, within
 from richardsx.soils.soil import SERIES_LIMIT, Expression, Soil, expm1, log1p
 
 Alpha = Annotated[PerLength, POSITIVE]

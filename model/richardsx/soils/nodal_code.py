@@ -90,13 +90,15 @@ static inline double pick(int first, double a, double b) {
     return x.value;
 }
 
-static inline __attribute__((always_inline)) void curves(double head, const double *p, double *out, int stride) {
+static inline __attribute__((always_inline)) void
+curves(double head, const double *p, double *out, int stride) {
     BODY
 }
 
 void law(double head, const double *p, double *out) { curves(head, p, out, 1); }
 
-VECTORISED void law_batch(int count, const double *restrict head, const double *restrict p, double *restrict out) {
+VECTORISED void
+law_batch(int count, const double *restrict head, const double *restrict p, double *restrict out) {
 #pragma GCC ivdep
     for (int i = 0; i < count; i++) curves(head[i], p, out + i, count);
 }

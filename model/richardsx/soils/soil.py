@@ -11,21 +11,22 @@ from pydantic import model_validator
 
 from richardsx.errors import CaseError
 from richardsx.inputs import units
-from richardsx.inputs.random_field import RandomField
-from richardsx.inputs.spatial import PerCell, Profile
-from richardsx.inputs.table import (
+from richardsx.inputs.keys import (
     READER,
     Compressibility,
     Converted,
     Fraction,
     PerLength,
-    Table,
     to_number,
     within,
 )
+from richardsx.inputs.random_field import RandomField
+from richardsx.inputs.spatial import PerCell, Profile
+from richardsx.inputs.table import Table
 from richardsx.inputs.varying import Formula, read_value
 
 type Expression = Any
+_Parameter = int | float | Formula | Profile | PerCell | RandomField
 
 # Below e^-200 a logarithm is bent to level off at e^-400, so that the driest soil keeps a
 # non-zero row in the Jacobian. No measurable water is held or moved there.
@@ -65,9 +66,7 @@ def _spatial(value: Any, dimension: units.Dimension) -> Any:
         read = read_value(value, dimension)
     finally:
         READER.reset(token)
-    if not isinstance(read, float | Formula | Profile | PerCell | RandomField) or "t" in getattr(
-        read, "variables", ""
-    ):
+    if not isinstance(read, _Parameter) or "t" in getattr(read, "variables", ""):
         raise CaseError(
             "cannot change with time. Give a number, a formula of x, y and z, or cells."
         )
@@ -80,6 +79,10 @@ def _by_axis(value: Any, dimension: units.Dimension) -> Any:
     if not 1 <= len(values) <= 3 or any(isinstance(each, float) and each <= 0 for each in values):
         raise CaseError("must be greater than 0: one value, or one for each axis.")
     return values if several else values[0]
+
+
+def _along_axes(dimension: units.Dimension) -> Converted:
+    return Converted(partial(_by_axis, dimension=dimension), dimension)
 
 
 def _from_porosity(keys: dict[str, Any]) -> dict[str, Any]:
@@ -115,14 +118,9 @@ class Soil(Table):
     """Residual water content."""
     theta_s: Fraction
     """Saturated water content."""
-    k_sat: (
-        Annotated[Any, Converted(partial(_by_axis, dimension=units.VELOCITY), units.VELOCITY)]
-        | None
-    ) = None
+    k_sat: Annotated[Any, _along_axes(units.VELOCITY)] | None = None
     """Saturated conductivity: one value, or one for each axis."""
-    permeability: (
-        Annotated[Any, Converted(partial(_by_axis, dimension=units.AREA), units.AREA)] | None
-    ) = None
+    permeability: Annotated[Any, _along_axes(units.AREA)] | None = None
     """Intrinsic permeability, in place of k_sat."""
     specific_storage: Annotated[PerLength, within(0)] = 0.0
     """Elastic storage per unit of head."""
@@ -167,14 +165,10 @@ class Soil(Table):
         """The head at and above which the soil is saturated."""
         return 0.0
 
-    def parameters(self) -> dict[str, float]:
+    def parameters(self) -> dict[str, Any]:
         """The numeric keys that the law may read."""
-        numeric = int | float | Formula | Profile | PerCell | RandomField
-        return {
-            key: value
-            for key, value in self
-            if key not in _NOT_OF_THE_CURVES and isinstance(value, numeric)
-        }
+        numeric = {key: value for key, value in self if isinstance(value, _Parameter)}
+        return {key: value for key, value in numeric.items() if key not in _NOT_OF_THE_CURVES}
 
     def varied(self) -> list[str]:
         """Those of them that vary in space."""
@@ -195,7 +189,8 @@ class Soil(Table):
             return (given,) * dimension
         if len(given) != dimension:
             raise CaseError(
-                f"has {len(given)} values for a mesh in {dimension}D. Give one value, or one for each axis.",
+                f"has {len(given)} values for a mesh in {dimension}D. "
+                "Give one value, or one for each axis.",
                 key,
             )
         return given

@@ -29,7 +29,7 @@ STALLED = 0.7
 IDLE = 0.3
 # A linear solve that takes more iterations than this calls for a stronger preset.
 SLOW = 80
-# With air, three iterations whose squared residual is this far above the first ones are running away.
+# With air, three iterations with this many times the first squared residuals are running away.
 RUNAWAY = 1e2
 # Tracy's hybrid starts with ten Picard iterations.
 PICARD_ITERATIONS = 10
@@ -45,9 +45,8 @@ class Newton:
         self.iterations = self.linear_iterations = 0
         # The gross flow so far, and its floor for the step, each as a rate over this step.
         self.gross_so_far = self.least_gross = 0.0
-        self._picard = {"newton": 0, "picard": np.inf}.get(
-            settings.method, settings.picard_iterations or PICARD_ITERATIONS
-        )
+        hybrid = settings.picard_iterations or PICARD_ITERATIONS
+        self._picard = {"newton": 0, "picard": np.inf}.get(settings.method, hybrid)
         self._head_change = np.inf
         # Water that flowed in but found no room, which only flux updating leaves.
         self.excess = 0.0
@@ -186,11 +185,8 @@ class Newton:
         cycling = iteration > 2 and misfit.squares > STALLED * self._norms[-3] and not exploring
         self._cycling = cycling and self.settings.update == "blended"
         self._stalls += self._cycling and not self.settings.max_iterations
-        if (
-            self.system.case.air
-            and iteration > 4
-            and min(self._norms[-3:]) > RUNAWAY * max(self._norms[:2])
-        ):
+        runaway = iteration > 4 and min(self._norms[-3:]) > RUNAWAY * max(self._norms[:2])
+        if runaway and self.system.case.air:
             return Reason.DIVERGED_LOCAL_MIN
         spent = iteration >= self._last or self._stalls > self._patience / 4
         return Reason.DIVERGED_MAX_IT if spent else Reason.ITERATING

@@ -51,9 +51,8 @@ class Stepper:
             raise CaseError(
                 '"flux_updating" cannot find a steady state. Use "newton".', "solver.method"
             )
-        self.newton = (FluxUpdating if settings.method == "flux_updating" else Newton)(
-            system, settings
-        )
+        method = FluxUpdating if settings.method == "flux_updating" else Newton
+        self.newton = method(system, settings)
         self.control = control_for(settings, self.state, steady)
         self.history = History(
             self.state, settings.second_order and not (steady or system.case.air)
@@ -69,9 +68,8 @@ class Stepper:
         self._changes = set(self.forcing.changes)
         self._spell_start = 0.0
         self._last_gross = 0.0
-        self.length = (
-            not steady and (settings.first_step or settings.step)
-        ) or self._first_length()
+        given = None if steady else settings.first_step or settings.step
+        self.length = given or self._first_length()
 
     def advance(self, stop: float, reported: bool = True) -> Taken:
         """Take one step, which ends at `stop` at the latest.
@@ -90,17 +88,15 @@ class Stepper:
                 length = self.length = room
                 step = self.history.plan(self.time, length, cautious=True)
                 self.forcing.prescribe(step, jumped)
-            self.state.flow.lenient = (
-                0 if reported and length == stop - self.time else self.control.lenience
-            )
+            exact = reported and length == stop - self.time
+            self.state.flow.lenient = 0 if exact else self.control.lenience
             if not self._solve(step, failures):
                 failures += 1
                 self.failed_steps += 1
                 self.state.revert()
                 self.watchdog.note_failure(step, failures)
-                self.length = length * (
-                    rules.cut if (rules := self.settings.iteration_control) else CUT
-                )
+                rules = self.settings.iteration_control
+                self.length = length * (rules.cut if rules else CUT)
                 continue
             rate = self.history.rate(step)
             judged = self.settings.error_controlled and not self.steady
@@ -134,26 +130,14 @@ class Stepper:
 
     def kept(self) -> dict[str, Kept]:
         """What a checkpoint needs, by name. Call `resume` after restoring it."""
-        state, network = self.state, self.state.network
-        own = slice(network.first_slot[state.owned])
-        self._squeezed = np.zeros((state.owned, network.soil_count))
-        self._squeezed[network.slot_node[own], network.slot_soil[own]] = state.slots["squeezed"][
-            own
-        ]
         counts = "steps", "failed_steps", "rejected_steps"
+        clock = "time", "length", "gross", "_last_gross", "_spell_start"
+        nodal = {"initial_head": self.system.initial_head, **self.state.nodal_state()}
         return {
-            "stepper": Kept(
-                self, ("time", "length", "gross", "_last_gross", "_spell_start", *counts)
-            ),
+            "stepper": Kept(self, (*clock, *counts)),
             "newton": Kept(self.newton, ("iterations", "linear_iterations", "excess")),
             "ladder": Kept(self.newton.ladder, ("rung",)),
-            "system": Kept(
-                nodal={
-                    "initial_head": self.system.initial_head,
-                    "squeezed": self._squeezed,
-                    **state.nodal_state(),
-                }
-            ),
+            "system": Kept(nodal=nodal),
             "history": self.history.kept(),
             "safeguard": self.safeguard.kept(),
             **{
@@ -164,12 +148,7 @@ class Stepper:
 
     def resume(self) -> None:
         """Go on from a restored checkpoint."""
-        state, network = self.state, self.state.network
-        own = slice(network.first_slot[state.owned])
-        state.slots["squeezed"][own] = self._squeezed[
-            network.slot_node[own], network.slot_soil[own]
-        ]
-        state.resume()
+        self.state.resume()
         self.safeguard.apply()
         self.newton.ladder.install()
         self.forcing.prescribe(Step(self.time, 0.0), jumped=True)
@@ -213,11 +192,8 @@ class Stepper:
         )
         patience = min(PATIENCE << failures, MOST_PATIENCE)
         gain = self.history.predicted_gain(step.length, self.settings.error_controlled)
-        if (
-            gain is not None
-            and not (failures or self.steady or self.system.case.air)
-            and self.settings.update == "blended"
-        ):
+        cautious = failures or self.steady or self.system.case.air
+        if gain is not None and not cautious and self.settings.update == "blended":
             state.kernels.predict_heads(state.flow, doubles(gain))
         self.state.hold_to_bounds()
         solved = newton.solve(patience)

@@ -36,9 +36,8 @@ class Watchdog:
         self.system, self.state, self.newton, self.steady = system, system.state, newton, steady
         state = self.state
         ways_out = (state.upper < np.inf) | (state.leakance > 0)
-        self._rigid = not total(
-            state.comm, ways_out.any() or (state.slots["elasticity"].any() and not system.case.air)
-        )
+        elastic = state.slots["elasticity"].any() and not system.case.air
+        self._rigid = not total(state.comm, any([ways_out.any(), elastic, system.case.ufl_terms]))
         self._drainage = float(total(state.comm, state.slots["drain"].sum()))
         self._failure_times: deque[float] = deque(maxlen=CRAWL_FAILURES)
 
@@ -48,14 +47,8 @@ class Watchdog:
             return np.inf
         state = self.state
         air = state.slots["pores"] @ (1 - state.slots["old_saturation"])
-        air, inflow, gross = total(
-            state.comm,
-            [
-                air,
-                state.inflow.sum() + self.system.forcing.uptake_when_full(),
-                np.abs(state.inflow).sum(),
-            ],
-        )
+        forced = state.inflow.sum() + self.system.forcing.uptake_when_full()
+        air, inflow, gross = total(state.comm, [air, forced, np.abs(state.inflow).sum()])
         surplus = inflow - self._drainage
         if surplus <= 1e-12 * gross:
             return np.inf
@@ -118,9 +111,6 @@ class Watchdog:
 
     def _stop(self, step: Step, place: Floats, reason: str) -> NoReturn:
         units = self.system.case.units
-        when = (
-            "found no steady state"
-            if self.steady
-            else f"stopped at {moment(self.system.case, step.start)}"
-        )
+        stopped = f"stopped at {moment(self.system.case, step.start)}"
+        when = "found no steady state" if self.steady else stopped
         raise SimulationError(f"{when}, at {describe(place)} {units.length}: {reason}")

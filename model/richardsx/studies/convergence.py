@@ -52,16 +52,8 @@ class Convergence:
     rows: tuple[Accuracy, ...]
 
     def __str__(self) -> str:
-        header = [
-            "quantity",
-            "name",
-            "time",
-            "value",
-            "error",
-            "from steps",
-            "best estimate",
-            "order",
-        ]
+        header = ["quantity", "name", "time", "value", "error", "from steps"]
+        header += ["best estimate", "order"]
         rows = [
             [
                 row.quantity.replace("_", " "),

@@ -1,6 +1,7 @@
 """A study: which values of a case vary, and the members that follow from them."""
 
 import itertools
+import math
 import warnings
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -10,13 +11,20 @@ from pydantic import model_validator
 
 from richardsx.case.case import Case
 from richardsx.errors import CaseError
+from richardsx.inputs.keys import LISTED, POSITIVE, Converted, Count, Number, Whole, within
 from richardsx.inputs.random_field import Correlation, RandomField
-from richardsx.inputs.table import LISTED, POSITIVE, Converted, Count, Number, Table, Whole, within
+from richardsx.inputs.table import Table
 from richardsx.inputs.units import Quantity, parse_unit
 from richardsx.studies.keys import change, matches
 
 FORMAT_VERSION = 1
 MAX_MEMBERS = 1_000_000
+_PARAMETERS = {
+    "uniform": ("low", "high"),
+    "log_uniform": ("low", "high"),
+    "normal": ("mean", "deviation"),
+    "lognormal": ("median", "log_deviation"),
+}
 
 
 class Sweep(Table):
@@ -43,21 +51,16 @@ class Sample(Table):
 
     @model_validator(mode="after")
     def _has_its_parameters(self) -> Self:
-        needs = {"normal": {"mean", "deviation"}, "lognormal": {"median", "log_deviation"}}.get(
-            self.distribution, {"low", "high"}
-        )
+        needs = _PARAMETERS[self.distribution]
         given = {key for key, value in self if isinstance(value, float)}
-        if given != needs:
-            raise CaseError(
-                f'"{self.distribution}" takes {" and ".join(sorted(needs))}.', min(given ^ needs)
-            )
-        if (
-            self.low is not None
-            and self.high is not None
-            and not (self.distribution == "uniform" or self.low > 0, self.low < self.high)
-            == (True, True)
-        ):
-            raise CaseError('must be below high, and for "log_uniform" above 0.', "low")
+        if given != {*needs}:
+            problem = f'"{self.distribution}" takes {" and ".join(needs)}.'
+            raise CaseError(problem, min(given ^ {*needs}))
+        if self.low is not None and self.high is not None:
+            if self.low >= self.high:
+                raise CaseError(f"must be below high ({self.high:g}).", "low")
+            if self.low <= 0 and self.distribution == "log_uniform":
+                raise CaseError('must be above 0 for "log_uniform".', "low")
         if self.unit:
             parse_unit(self.unit)
         return self
@@ -81,6 +84,18 @@ class Heterogeneity(Correlation):
 
     positional = ("key",)
     key: str
+
+
+def _around(value: Any, field: Heterogeneity, seed: int) -> Any:
+    """The field around a number, or the same field around each axis's number."""
+    if isinstance(value, tuple):
+        return tuple(_around(each, field, seed) for each in value)
+    shape = {key: each for key, each in field if key != "key"}
+    return RandomField(around=value, seed=seed, **shape)
+
+
+def _is_plain(value: Any) -> bool:
+    return all(map(_is_plain, value)) if isinstance(value, tuple) else isinstance(value, float)
 
 
 def _case(value: Any) -> Case:
@@ -121,12 +136,7 @@ class Study(Table):
         for table in ("sweeps", "samples", "fields"):
             for number, entry in enumerate(getattr(self, table), 1):
                 try:
-                    found = matches(self.case, entry.key)
-                    plain = all(
-                        isinstance(each, float)
-                        for _, v in found
-                        for each in (v if isinstance(v, tuple) else [v])
-                    )
+                    plain = all(_is_plain(value) for _, value in matches(self.case, entry.key))
                     if table == "fields" and not (entry.key.startswith("soils.") and plain):
                         raise CaseError(
                             'must be a soil\'s key that holds a number, like "soils.*.k_sat".'
@@ -138,9 +148,7 @@ class Study(Table):
     @property
     def size(self) -> int:
         """How many runs there are."""
-        return self.members * int(
-            np.prod([len(sweep.values) for sweep in self.sweeps], dtype=object)
-        )
+        return self.members * math.prod(len(sweep.values) for sweep in self.sweeps)
 
     def plan(self) -> list[dict[str, Any]]:
         """Each member's values by key, and its draw. They follow from the seed alone."""
@@ -151,9 +159,8 @@ class Study(Table):
         if count and self.sampling != "random":
             # Sobol points are best in powers of two, but any number of them is sound.
             with warnings.catch_warnings(action="ignore"):
-                shares = (qmc.Sobol if self.sampling == "sobol" else qmc.LatinHypercube)(
-                    count, rng=rng
-                ).random(self.members)
+                engine = qmc.Sobol if self.sampling == "sobol" else qmc.LatinHypercube
+                shares = engine(count, rng=rng).random(self.members)
         draws = [
             {"draw": n}
             | {s.key: s.quantile(share) for s, share in zip(self.samples, row, strict=True)}
@@ -172,26 +179,12 @@ class Study(Table):
         for sample in (each for each in self.samples if each.unit):
             factor = parse_unit(sample.unit or "")
             changes[sample.key] = Quantity(values[sample.key] * factor, factor.dimension)
-        case = change(
-            self.case,
-            [
-                (path, value)
-                for key, value in changes.items()
-                for path, _ in matches(self.case, key)
-            ],
-        )
+        routes = [
+            (route, new) for key, new in changes.items() for route, _ in matches(self.case, key)
+        ]
+        case = change(self.case, routes)
         for number, field in enumerate(self.fields):
-            seed = int(
-                np.random.SeedSequence([self.seed, values["draw"], number]).generate_state(1)[0]
-            )
-            shape = {key: value for key, value in field if key != "key"}
-
-            def around(value: Any, shape: dict[str, Any] = shape, seed: int = seed) -> Any:
-                return (
-                    tuple(map(around, value))
-                    if isinstance(value, tuple)
-                    else RandomField(around=value, seed=seed, **shape)
-                )
-
-            case = change(case, [(path, around(value)) for path, value in matches(case, field.key)])
+            seeds = np.random.SeedSequence([self.seed, values["draw"], number])
+            seed, found = int(seeds.generate_state(1)[0]), matches(case, field.key)
+            case = change(case, [(route, _around(value, field, seed)) for route, value in found])
         return case

@@ -17,7 +17,11 @@ from richardsx.results.result import Result
 from richardsx.results.store import Store, replace_file
 from richardsx.simulation import simulate
 from richardsx.studies.design import FORMAT_VERSION, Study
-from richardsx.studies.statistics import FIELDS, StudyResult, gather_study, member_name
+from richardsx.studies.statistics import FIELDS, gather_study, member_name
+from richardsx.studies.study_result import StudyResult
+
+# The keys that decide what each member is.
+_DESIGN = ("sweeps", "samples", "fields", "members", "sampling", "seed")
 
 type Measure = Callable[[Result], Mapping[str, float]]
 
@@ -36,22 +40,16 @@ def run_study(
     """
     folder, plan = Path(out).absolute(), study.plan()
     if comm.size % study.ranks_per_member:
-        raise CaseError(
-            f"does not divide the {comm.size} ranks. Change one or the other.",
-            "ranks_per_member",
-            study.source,
-        )
+        problem = f"does not divide the {comm.size} ranks. Change one or the other."
+        raise CaseError(problem, "ranks_per_member", study.source)
     store, groups = Store(folder / "members"), comm.size // study.ranks_per_member
     try:
         missing = comm.bcast(on_root(comm, lambda: _begin(study, folder, store)))
     except OSError as error:
-        raise CaseError(
-            f"cannot write the study there: {error.strerror}. Choose another folder.",
-            "--out",
-            folder,
-        ) from None
+        problem = f"cannot write the study there: {error.strerror}. Choose another folder."
+        raise CaseError(problem, "--out", folder) from None
     group = comm.rank // study.ranks_per_member
-    runner = _Runner(study, comm.Split(group), folder, measure)
+    runner = _Runner(study, MPI.Intracomm(comm.Split(group)), folder, measure)
 
     def work() -> None:
         for index in missing[group::groups]:
@@ -70,14 +68,8 @@ def run_study(
 
 
 def _begin(study: Study, folder: Path, store: Store) -> list[int]:
-    design = {
-        key: plain_value(value)
-        for key, value in study
-        if key not in ("case", "source", "ranks_per_member", "quantiles")
-    }
-    record = json.loads(
-        json.dumps(design | {"format_version": FORMAT_VERSION, "case": fingerprint(study.case)})
-    )
+    design = {key: plain_value(value, defaults=False) for key, value in study if key in _DESIGN}
+    record = design | {"format_version": FORMAT_VERSION, "case": fingerprint(study.case)}
     path = folder / "study.json"
     if path.exists():
         try:
@@ -86,11 +78,8 @@ def _begin(study: Study, folder: Path, store: Store) -> list[int]:
         except (ValueError, TypeError):
             raise CaseError("is damaged. Choose another --out.", file=path) from None
         if changed:
-            raise CaseError(
-                f"differs from that of the study in {folder}. Choose another --out.",
-                changed[0],
-                study.source,
-            )
+            problem = f"differs from that of the study in {folder}. Choose another --out."
+            raise CaseError(problem, changed[0], study.source)
     folder.mkdir(parents=True, exist_ok=True)
     replace_file(path, json.dumps(record, indent=1) + "\n")
     return [index for index in range(study.size) if member_name(index) not in store]
@@ -116,13 +105,8 @@ class _Runner:
         else:
             marks = fingerprint(case)
             mesh = marks["mesh"] + marks["regions"] + marks["time"]
-            record = {
-                "status": "finished",
-                "message": "",
-                "rows": self._rows(result),
-                "mesh": mesh,
-                "times": result.times.tolist(),
-            }
+            record = {"status": "finished", "message": "", "rows": self._rows(result)}
+            record |= {"mesh": mesh, "times": result.times.tolist(), "unit": result.budget.unit}
             arrays = {
                 key: np.array([result.field(key, time) for time in result.times], np.float32)
                 for key in FIELDS

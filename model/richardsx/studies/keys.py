@@ -20,11 +20,8 @@ def _entries(holder: Any) -> dict[str, Any]:
 def matches(holder: Any, key: str) -> list[tuple[Route, Any]]:
     """The route to each value that a key names, and that value. A name may hold dots itself."""
     entries = _entries(holder)
-    first = max(
-        (name for name in entries if f"{key}.".startswith(f"{name}.")),
-        key=len,
-        default=key.split(".")[0],
-    )
+    leading = [name for name in entries if f"{key}.".startswith(f"{name}.")]
+    first = max(leading, key=len, default=key.split(".")[0])
     if first not in entries and not (first == "*" and entries):
         raise CaseError(f'the case has no "{first}" there. {suggest(first, entries)}')
     if first == "units":
@@ -49,13 +46,10 @@ def change(case: Case, changes: list[tuple[Route, Any]]) -> Case:
 def _changed(holder: Any, changes: list[tuple[Route, Any]]) -> Any:
     if whole := [value for route, value in changes if not route]:
         return whole[-1]
-    entries = _entries(holder)
-    new = {
-        name: _changed(
-            entries[name], [(route[1:], value) for route, value in changes if route[0] == name]
-        )
-        for name in {route[0] for route, _ in changes}
-    }
+    entries, new = _entries(holder), {}
+    for name in {route[0] for route, _ in changes}:
+        inner = [(route[1:], value) for route, value in changes if route[0] == name]
+        new[name] = _changed(entries[name], inner)
     if isinstance(holder, Table):
         names = {field.alias or key: key for key, field in type(holder).model_fields.items()}
         return holder.model_copy(update={names[name]: value for name, value in new.items()})

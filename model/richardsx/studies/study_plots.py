@@ -1,24 +1,22 @@
 """Pictures of a study: its statistics as fields, and the spread of each quantity."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from richardsx.results.plots import LINE_COLOURS, literal
-
-if TYPE_CHECKING:
-    from richardsx.studies.statistics import StudyResult
+from richardsx.studies.study_result import StudyResult
 
 MAX_PANELS = 12
 
 
-def draw_study(result: "StudyResult", swept: list[str]) -> None:
+def draw_study(result: StudyResult, swept: list[str], volume_unit: str) -> None:
     """Write a picture of each water content statistic, and `spread.png`."""
-    for name in result.fields.names if result.fields else ():
-        if name.startswith("water_content"):
-            result.fields.plot(result.folder / f"{name}.png", name)
+    if fields := result.fields:
+        for name in fields.names:
+            if name.startswith("water_content"):
+                fields.plot(result.folder / f"{name}.png", name)
     varied = {
         key: v
         for key, v in result.at_end().items()
@@ -33,7 +31,7 @@ def draw_study(result: "StudyResult", swept: list[str]) -> None:
     members = result.table[result.table["status"] == "finished"].drop_duplicates("member")
     for place, ((quantity, name), values) in enumerate(panels, 1):
         axes = figure.add_subplot(rows, columns, place)
-        unit = {"water_content": " (-)", "measure": ""}.get(quantity, " (case's units)")
+        unit = {"water_content": " (-)"}.get(quantity, f" ({volume_unit})")
         label = literal(
             name if quantity == "measure" else f"{quantity.replace('_', ' ')}, {name}{unit}"
         )

@@ -46,7 +46,7 @@ DIP, RECHARGE, LENGTH, COVER = 0.1, 0.005, 80.0, 1.5
 
 
 def ross_case(size: float = 0.1) -> Case:
-    """Fine Gardner soil that dips over coarse, with a section far enough down to carry its limit."""
+    """Fine Gardner soil dipping over coarse, with a section far enough down to carry its limit."""
 
     def layer(below: float, above: float) -> Floats:
         return np.array(
@@ -77,7 +77,6 @@ def ross_case(size: float = 0.1) -> Case:
 
 def ross_length() -> float:
     """L = K tan φ / (q α) [(q / K*)^(α / α*) - q / K] (Ross, 1990). Stars mark the coarse soil."""
-    limit = (RECHARGE / COARSE["k_sat"]) ** (FINE["alpha"] / COARSE["alpha"]) - RECHARGE / FINE[
-        "k_sat"
-    ]
+    breakthrough = (RECHARGE / COARSE["k_sat"]) ** (FINE["alpha"] / COARSE["alpha"])
+    limit = breakthrough - RECHARGE / FINE["k_sat"]
     return FINE["k_sat"] * DIP / (RECHARGE * FINE["alpha"]) * limit

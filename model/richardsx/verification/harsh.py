@@ -25,7 +25,7 @@ type Keys = dict[str, Any]
 
 
 def harsh_case(seed: int, dimension: int, folder: Path) -> Case:
-    """The case with this seed. Every other one in 2D and 3D has a gmsh geometry, put in `folder`."""
+    """The case with this seed. Every other one in 2D and 3D has a gmsh geometry in `folder`."""
     rng = np.random.default_rng([dimension, seed])
     depth = float(rng.choice([50, 100, 200, 500]))
     size = [round(depth * rng.uniform(0.7, 3)) for _ in range(dimension - 1)] + [depth]

@@ -59,7 +59,7 @@ ISLAM = {
 
 
 def tracy_first_step(picard_iterations: float, element_k_r: str, step: float) -> Solver:
-    """Tracy's scheme for one step that is never cut. Infinitely many Picard iterations may be asked."""
+    """Tracy's scheme for one step that is never cut. `picard_iterations` may be infinite."""
     method: dict[str, Any] = {"method": "picard" if picard_iterations else "newton"}
     if 0 < picard_iterations < float("inf"):
         method = {"method": "hybrid", "picard_iterations": picard_iterations}

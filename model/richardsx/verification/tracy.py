@@ -43,15 +43,8 @@ class TracyBox:
             for k in range(1, int(np.sqrt(DECAY * c / time) * size / np.pi) + 2):
                 wave = k * np.pi / size
                 gamma = (beta**2 + wave**2) / c
-                shape += (
-                    2
-                    / (size * c)
-                    * (-1) ** k
-                    * wave
-                    / gamma
-                    * np.sin(wave * z)
-                    * np.exp(-gamma * time)
-                )
+                amplitude = 2 / (size * c) * (-1) ** k * wave / gamma
+                shape += amplitude * np.sin(wave * z) * np.exp(-gamma * time)
         across = np.prod(np.sin(np.pi * points[:, :-1] / size), axis=1)
         dry = np.exp(alpha * self.dry_head)
         return np.log(dry + (1 - dry) * np.exp(alpha * (size - z) / 2) * across * shape) / alpha
@@ -72,11 +65,8 @@ class TracyBox:
         axes = ("z", "xz", "xyz")[self.dimension - 1]
         mesh: dict[str, Any] = dict.fromkeys(axes, (0, self.size, cells))
         if folder:
-            mesh = {
-                "file": write_box(
-                    folder / f"tracy_{cells}.geo", [self.size] * self.dimension, self.size / cells
-                )
-            }
+            path = folder / f"tracy_{cells}.geo"
+            mesh = {"file": write_box(path, [self.size] * self.dimension, self.size / cells)}
         dry = f"exp({self.alpha * self.dry_head})"
         bump = "".join(f" * sin(pi * {axis} / {self.size})" for axis in axes[:-1])
         sides = ("bottom", "left", "right", "front", "back")[: 2 * self.dimension - 1]

@@ -8,11 +8,13 @@ from richardsx.parallel import Floats
 from richardsx.verification.catalogue import example
 
 # Where the paper lets air out, as ranges of x that hold one top corner each, and its iterations.
-FORSYTH_VENTS = {
+FORSYTH_VENTS: dict[str, tuple[list[tuple[float, float]], int]] = {
     "forsyth_2": ([(7.99, 8)], 31),
     "forsyth_3": ([(7.99, 8)], 67),
     "forsyth_4": ([(0, 0.01), (4.99, 5)], 180),
 }
+# The saturation at which a node counts as having no air.
+SATURATED = 1 - 1e-9
 
 
 def vented(name: str) -> Case:

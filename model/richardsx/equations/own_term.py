@@ -1,0 +1,53 @@
+"""A user's UFL term, which DOLFINx assembles on top of either assembler's equations."""
+
+import dolfinx
+import numpy as np
+import ufl
+
+from richardsx.case.sinks import UflTerm
+from richardsx.equations import forms
+from richardsx.equations.network import over_cells
+from richardsx.equations.state import State
+from richardsx.errors import CaseError
+from richardsx.meshing.patches import Patch
+from richardsx.parallel import total
+
+
+class OwnTerm:
+    """`inflow` is what the last assembly gave each node of the patch."""
+
+    def __init__(self, term: UflTerm, patch: Patch, state: State) -> None:
+        self.state, self.patch = state, patch
+        domain, network = state.domain, state.network
+        self.head = dolfinx.fem.Function(domain.space)
+        self.time = dolfinx.fem.Constant(domain.mesh, 0.0)
+        self.inflow = np.zeros(len(patch.nodes))
+
+        test, x = ufl.TestFunction(domain.space), ufl.SpatialCoordinate(domain.mesh)
+        integrand = ufl.as_ufl(term.inflow(self.head, test, x, self.time))
+        if integrand.ufl_shape or ufl.algorithms.extract_arguments(integrand) != [test]:
+            raise CaseError("must return a scalar with `test` in each of its terms.", "inflow")
+        dx = forms.lumped(over_cells(domain, np.unique(patch.pieces.cells)))
+        form = network.girth * integrand * dx
+        slope = ufl.algorithms.expand_derivatives(ufl.derivative(form, self.head))
+        self._form = dolfinx.fem.form(form)
+        self._slope = None if slope.empty() else dolfinx.fem.form(slope)
+        self._entries = state.jacobian.entries(network.rows, network.columns)
+
+    def add(self) -> None:
+        """Add it to the residual and the Jacobian."""
+        state, nodes = self.state, self.patch.nodes
+        self.head.x.array[:] = state.head[: len(self.head.x.array)]
+        vector = dolfinx.fem.assemble_vector(self._form)
+        vector.scatter_reverse(dolfinx.la.InsertMode.add)
+        self.inflow[:] = vector.array[nodes]
+        state.residual[nodes] -= self.inflow
+        # Water that the term only moves within the soil is no part of the gross flow.
+        state.reaction[nodes] += total(state.comm, self.inflow.sum()) * self.patch.site.share
+        if self._slope:
+            slopes = state.network.assemble([self._slope])
+            own = slopes[state.network.rows == state.network.columns]
+            state.jacobian.values[self._entries] -= slopes
+            state.diagonal[: state.owned] -= own
+            state.conductance[: state.owned] -= np.minimum(own, 0)
+            state.forget_edges()

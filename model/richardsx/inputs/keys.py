@@ -1,0 +1,158 @@
+"""The kinds of value that a key may hold, as annotations that read and check it.
+
+A table built on its own keeps a value such as "2 cm" as a `Quantity`. The case that takes it in
+validates it again with the case's units in force, and then holds plain numbers only.
+"""
+
+import itertools
+import math
+import os
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
+from numbers import Real
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+)
+
+from richardsx.errors import CaseError
+from richardsx.inputs import units
+from richardsx.inputs.frame import FRAME
+from richardsx.inputs.units import Dimension, Quantity, parse_quantity
+
+
+def to_number(value: Any, dimension: Dimension) -> float:
+    """A finite number, in the case's units once those are known."""
+    if isinstance(value, str):
+        value = parse_quantity(value, dimension)
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise CaseError(f"must be a number, not {value!r:.60}.")
+    if not -1e300 < value < 1e300:  # type: ignore[operator]
+        raise CaseError(f"must be a finite number, not {value!r:.60}.")
+    frame = FRAME.get()
+    if not (frame and isinstance(value, Quantity)):
+        return value if isinstance(value, Quantity | units.Flow) else float(value)
+    units.require_dimension(value, dimension, f"{value:g} in SI units")
+    if dimension != units.FLOW:
+        return value.to(frame.length, frame.time)
+    flow = units.Flow(value.to(frame.length, frame.time))
+    flow.power = value.dimension.length
+    return flow
+
+
+def measured(dimension: Dimension) -> Any:
+    """The annotation for a number of `dimension`."""
+    return Converted(lambda value: READER.get()(value, dimension), dimension)
+
+
+def in_si(dimension: Dimension) -> Any:
+    """The annotation for a number with mass in it. A case has no unit of mass, so it stays SI."""
+
+    def convert(value: Any) -> float:
+        plain = float(parse_quantity(value, dimension)) if isinstance(value, str) else value
+        return to_number(plain, dimension)
+
+    return Converted(convert, dimension)
+
+
+# How `measured` keys are read. A soil sets its own, by which any of them may vary in space.
+READER: ContextVar[Callable[[Any, Dimension], Any]] = ContextVar("reader", default=to_number)
+
+
+class Converted:
+    """An annotation that hands a key to one function, in place of pydantic's own coercion."""
+
+    def __init__(
+        self,
+        convert: Callable[[Any], Any],
+        dimension: Dimension | None = None,
+        *,
+        takes_one: bool = False,
+    ) -> None:
+        """For the reference, it may give its `dimension`, and say that a list may be one number."""
+        self.convert, self.dimension, self.takes_one = convert, dimension, takes_one
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        from pydantic_core import core_schema
+
+        return core_schema.no_info_plain_validator_function(self.convert)
+
+
+def within(low: float = -math.inf, high: float = math.inf, *, strict: bool = False) -> Any:
+    """The annotation for limits on a number."""
+
+    above, below = ("greater than", "less than") if strict else ("at least", "at most")
+
+    def check(value: float) -> float:
+        if not isinstance(value, float | int):
+            return value
+        if value < low or (strict and value == low):
+            raise CaseError(f"must be {above} {low:g}, not {value:g}.")
+        if value > high or (strict and value == high):
+            raise CaseError(f"must be {below} {high:g}, not {value:g}.")
+        return value
+
+    # The JSON Schema reads these.
+    names = ("exclusiveMinimum", "exclusiveMaximum") if strict else ("minimum", "maximum")
+    limits = {name: end for name, end in zip(names, (low, high), strict=True) if math.isfinite(end)}
+    check.limits = limits  # type: ignore[attr-defined]
+    return AfterValidator(check)
+
+
+def _whole(value: Any) -> int:
+    number = to_number(value, units.NUMBER)
+    if number != int(number):
+        raise CaseError(f"must be a whole number, not {value}.")
+    return int(number)
+
+
+def _listed(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _name(value: str) -> str:
+    if not value.strip() or not value.isprintable():
+        raise CaseError("must be one line of text, and not empty.")
+    return value
+
+
+def to_path(value: Any) -> Path:
+    """A file, which must exist once the case is there to say from where."""
+    if not isinstance(value, str | Path) or "\0" in str(value):
+        raise CaseError(f"must be a path in quotes, not {value!r:.60}.")
+    frame = FRAME.get()
+    if frame is None:
+        return Path(value)
+    path = (frame.folder / os.path.expanduser(value)).absolute()
+    if not os.path.exists(path) and "\\" in str(value):
+        path = (frame.folder / str(value).replace("\\", "/")).absolute()
+    if not os.path.isfile(path):
+        raise CaseError(f"there is no file {path}. Paths are relative to the case file.")
+    return path
+
+
+POSITIVE = within(0, strict=True)
+LISTED = BeforeValidator(_listed)
+
+Number = Annotated[float, measured(units.NUMBER)]
+Length = Annotated[float, measured(units.LENGTH)]
+Duration = Annotated[float, measured(units.TIME)]
+PerLength = Annotated[float, measured(units.PER_LENGTH)]
+Velocity = Annotated[float, measured(units.VELOCITY)]
+Compressibility = Annotated[float, in_si(Dimension(1, 2, -1)), within(0, 1e-3)]
+Fraction = Annotated[Number, within(0, 1)]
+Whole = Annotated[int, Converted(_whole)]
+Count = Annotated[Whole, within(1)]
+Name = Annotated[str, AfterValidator(_name)]
+File = Annotated[Path, Converted(to_path)]
+
+
+def require_rising(values: Sequence[float], key: str = "") -> None:
+    """Refuse values that do not increase. Mixed units wait until the case has resolved them."""
+    if len({isinstance(value, Quantity) for value in values}) == 1:
+        for before, after in itertools.pairwise(values):
+            if after <= before:
+                raise CaseError(f"must increase, but {after:g} follows {before:g}.", key)
