@@ -1,6 +1,9 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
+# It starts MPI, which must come before any import of DOLFINx.
+import richardsx  # noqa: F401
+
 pytest.register_assert_rewrite("builders")
 
 settings.register_profile(

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
@@ -26,7 +27,10 @@ if missing := [name for name in ("dolfinx", "mpi4py", "petsc4py") if not find_sp
 if not os.environ.keys() & {"SLURM_JOB_ID", "PBS_JOBID"}:
     os.environ.setdefault("UCX_TLS", "self,sm,tcp")
 
-from mpi4py import MPI
+with warnings.catch_warnings():
+    # The check below says the same, with the remedy.
+    warnings.filterwarnings("ignore", "suspicious MPI execution environment")
+    from mpi4py import MPI
 
 # What Open MPI's, MPICH's and Slurm's launchers tell each process.
 _launched = [

@@ -58,8 +58,8 @@ def gap_from_the_ufl_form(cells, dimension):
     curves = forms.Curves(type(soil), soil.parameters() | {"compressibility": 0}, 0.0)
     air = SimpleNamespace(atmosphere=ATMOSPHERE, density=1.204 / 998.2, mobility=1.002e-3 / 1.81e-5)
     k_sat, test = ufl.as_vector([soil.k_sat] * dimension), ufl.TestFunction(domain.space)
-    gaps = []
-    for phase, tests in enumerate([(test, 0), (0, test)]):
+    gaps, nothing = [], dolfinx.fem.Constant(domain.mesh, 0.0) * test
+    for phase, tests in enumerate([(test, nothing), (nothing, test)]):
         states = functions[:2], functions[2:]
         form = forms.two_phase(curves, k_sat, air, *states, tests, 3.0, ufl.dx(domain.mesh))
         theirs = dolfinx.fem.assemble_vector(dolfinx.fem.form(form)).array
@@ -84,14 +84,17 @@ def test_air_under_a_pond_follows_boyles_law_and_slows_infiltration(dimension):
     )
     result = rx.simulate(case.replace(air=rx.Air()))
     assert_both_balance(result)
-    history = result.history
-    pores = 0.43 * result.volumes.sum() - history["storage"]
-    pressure = ATMOSPHERE + result.columns["probes"]["air_pressure"]
-    # The surface node's own air leaves as it floods, in the first step.
-    sealed = (history["time"] > 0) & (history["pond: air"] > history["pond: air"][1] * 1.01)
-    assert pressure[sealed].max() > ATMOSPHERE + 20
-    np.testing.assert_allclose((pressure * pores)[sealed], (pressure * pores)[1], rtol=2e-3)
-    assert history["pond: air"][-1] < 2 * history["pond: air"][1] < 0
+    volumes, area = result.volumes, 60 ** (dimension - 1)
+    # The surface node's own air leaves as it floods.
+    trapped = (0.43 - result.field("water_content", 0)[0]) * 99 * area
+    for time, least in ((0.0005, 5), (0.001, 15)):
+        air = volumes * (0.43 - result.field("water_content", time))
+        pressure = np.average(result.field("air_pressure", time), weights=air)
+        assert pressure == pytest.approx(ATMOSPHERE * (trapped / air.sum() - 1), rel=0.01)
+        assert pressure > least
+    # It breaks out once it outweighs the pond, and rises little more.
+    assert 40 < result.columns["probes"]["air_pressure"][-1] < 50
+    assert result.air_budget.boundaries["pond"] < -2 * area
     assert result.budget.stored < 0.5 * rx.simulate(case).budget.stored
 
 
@@ -107,9 +110,9 @@ def test_as_its_viscosity_vanishes_air_makes_no_difference():
         np.abs(
             rx.simulate(case.replace(air={"viscosity": mu})).field("water_content") - without
         ).max()
-        for mu in (1e-4, 1e-6, 1e-8)
+        for mu in (1e-6, 1e-7, 1e-8)
     ]
-    assert gaps[0] > 10 * gaps[1] > 100 * gaps[2]
+    assert gaps[0] > 5 * gaps[1] > 25 * gaps[2]
     assert gaps[2] < 1e-4
 
 
@@ -142,7 +145,9 @@ def test_a_vent_passes_air_and_no_water():
     result = rx.simulate(case)
     assert_both_balance(result)
     assert result.budget.boundaries["vent"] == 0
-    assert -result.air_budget.boundaries["vent"] > 0.8 * result.budget.stored
+    vented, bubbled = (-result.air_budget.boundaries[name] for name in ("vent", "pond"))
+    assert vented > bubbled >= 0
+    assert vented + bubbled == pytest.approx(result.budget.stored, rel=0.15)
     assert result.sample("air_pressure", [0]) == pytest.approx(0, abs=1e-12)
 
 

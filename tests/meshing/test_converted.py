@@ -37,8 +37,8 @@ def test_a_converted_mesh_read_in_slices_gives_the_same_run(tmp_path, converted)
 
 def test_no_rank_reads_the_whole_of_a_converted_mesh_or_a_grid(tmp_path, converted):
     code = f"""
-        import dolfinx
         from builders import column, grid
+        import dolfinx
         import richardsx as rx
         from richardsx.meshing.domain import Domain
         from richardsx.parallel import MPI

@@ -17,7 +17,8 @@ BROWSER = next(
 # Drives the report inside a frame, and leaves its findings in its own body.
 DRIVER = """<body><iframe src="report.html" onload="look(this.contentDocument)"></iframe><script>
 function look(page) {
-  const shown = () => [...page.querySelectorAll("#frames img")].filter(i => !i.hidden).map(i => i.alt);
+  const frames = [...page.querySelectorAll("#frames img")];
+  const shown = () => frames.filter(i => !i.hidden).map(i => i.alt);
   const set = (id, value, event) => {
     page.getElementById(id).value = value;
     page.getElementById(id).dispatchEvent(new Event(event));

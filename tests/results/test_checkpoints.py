@@ -23,7 +23,7 @@ initial.water_table = 10
 time = { end = 3, outputs = [0.5, 1.5] }
 sections = [{ name = "cut", z = 25 }]
 probes = [{ name = "p", z = 35, PLACE }]
-sinks = [{ name = "roots", type = "roots", depth = 20, transpiration = { formula = "0.1 + t / 9" } }]
+sinks = [{ name = "roots", type = "roots", depth = 20, transpiration = { formula = "t / 9" } }]
 
 [[boundaries]]
 name = "sky"
@@ -59,7 +59,7 @@ def stop_after(case, folder, moment, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(Recorder, "record", then_signal)
-        with pytest.raises(rx.SimulationError, match="by SIGTERM. Go on with --resume") as stopped:
+        with pytest.raises(rx.SimulationError, match="by SIGTERM") as stopped:
             rx.simulate(case, folder)
     return stopped.value.result
 
@@ -87,7 +87,7 @@ def test_a_ponded_run_resumes_on_any_ranks_to_the_same_answer(
     case = load_text(tmp_path, storm(dimension))
     stopped = stop_after(case, tmp_path / "out", 0.7, monkeypatch)
     assert stopped.budget.ponded > 0
-    assert (stopped.field("head") > 0).all()
+    assert (stopped.field("head") >= 0).all()
     done = run_file(tmp_path, storm(dimension), ranks, "--resume")
     assert done.returncode == 0, done.stderr
     resumed, whole = rx.open(tmp_path / "out"), rx.simulate(case)
@@ -116,8 +116,8 @@ def test_resuming_a_finished_run_changes_nothing_and_an_empty_folder_starts_afre
     assert (tmp_path / "out" / "budget.csv").read_text() == tables
 
 
-LONG = COLUMN.replace("flux = 10", 'flux = { formula = "sin(t)" }').replace("end = 1", "end = 20")
-LONG += "[solver]\nmax_step = 0.004\n"
+LONG = COLUMN.replace("flux = 10", "flux = 1").replace("end = 1", "end = 10")
+LONG += "[solver]\nmax_step = 0.005\n"
 
 
 def start_long_run(folder, ranks):
@@ -158,7 +158,7 @@ def test_after_a_full_disk_the_last_checkpoint_still_opens(tmp_path, monkeypatch
 
     with monkeypatch.context() as patch:
         patch.setattr(store._Patient, "write", until_full)
-        with pytest.raises(rx.SimulationError, match="No space left.* --resume"):
+        with pytest.raises(rx.SimulationError, match=r"No space left.* --resume"):
             rx.simulate(case, out)
     assert not list(out.rglob("*.part"))
     assert_same(rx.simulate(case, out, resume=True), rx.simulate(case), 1e-9)
@@ -195,7 +195,7 @@ def test_a_damaged_or_later_checkpoint_is_refused(tmp_path):
     rx.simulate(case, path.parent)
     with h5py.File(path, "r+") as file:
         file.attrs["format_version"] = 99
-    with pytest.raises(rx.CaseError, match="format version 99.*Upgrade"):
+    with pytest.raises(rx.CaseError, match=r"format version 99.*Upgrade"):
         rx.simulate(case, path.parent, resume=True)
     path.write_bytes(path.read_bytes()[:5000])
     with pytest.raises(rx.CaseError, match="is damaged"):

@@ -109,3 +109,21 @@ def test_a_table_of_a_constant_is_that_constant():
 
 def test_outputs_do_not_change_the_answer():
     assert storm(outputs=np.linspace(0, 0.5, 200)) == pytest.approx(storm(), abs=1e-3)
+
+
+def test_idle_nodes_beside_a_falling_water_table_do_not_stall_the_steps():
+    case = column(
+        mesh=rx.Grid(z=(0, 40, 16)),
+        soils={"loam": rx.texture("loam", specific_storage=1e-5), "clay": rx.texture("clay loam")},
+        regions=[rx.Region("top", soil="loam"), rx.Region("base", soil="clay", z=(0, 20))],
+        initial=rx.Initial(water_table=10),
+        boundaries=[
+            rx.Atmosphere(
+                "sky", side="top", rain=rx.Series([0, 1], [60, 0]), evaporation=0.5, max_ponding=3
+            ),
+            rx.Seepage("base", side="bottom"),
+        ],
+        sinks=[rx.Roots("roots", depth=20, transpiration=0.15)],
+        time=rx.Time(end=3, outputs=[0.5, 1.5]),
+    )
+    assert rx.simulate(case).summary["failed_steps"] <= 2

@@ -54,8 +54,9 @@ class AirState(State):
 
     def start_from(self, head: Floats) -> None:
         """The air starts at atmospheric pressure wherever there is any."""
-        entry = np.maximum.reduceat(self.wetness["entry_head"], self.network.first_slot[:-1])
-        self.matric[: self.owned] = np.minimum(head, entry[: self.owned])
+        first = self.network.first_slot[: self.owned + 1]
+        entry = np.maximum.reduceat(self.wetness["entry_head"][: first[-1]], first[:-1])
+        self.matric[: self.owned] = np.minimum(head, entry)
         super().start_from(head)
 
     def exchange_heads(self) -> None:
@@ -95,11 +96,14 @@ class AirState(State):
         """Find, slot by slot, the suction and the k_r at which the straight lines start."""
         first, wetness = self.network.first_slot, self.wetness
         suctions, k = np.zeros((2, len(wetness)))
-        for place in range(int(np.diff(first).max())):
-            slots = np.minimum(first[:-1] + place, first[1:] - 1)
+        node = self.network.slot_node
+        # A node has one head at a time, so its first slots go together, then its second ones.
+        places = np.arange(len(node)) - first[node]
+        for place in range(places.max() + 1):
+            slots = np.flatnonzero(places == place)
 
             def saturation(suction: Floats, slots: np.ndarray = slots) -> Floats:
-                self.matric[:] = wetness["entry_head"][slots] - suction
+                self.matric[node[slots]] = wetness["entry_head"][slots] - suction
                 self.kernels.refresh_soils(self.flow)
                 return wetness["saturation"][slots]
 

@@ -51,8 +51,14 @@ class Term:
     def sample(self, time: float) -> Floats:
         """Inflow, relief, leakance and the bounds as rows; what is infinite does not vary."""
         c = self.at(time)
-        parts = c.inflow, c.relief, c.leakance, c.lower, c.upper
-        rows = np.array([np.broadcast_to(part, self.patch.nodes.shape) for part in parts])
+        rows = np.empty((5, len(self.patch.nodes)))
+        rows[0], rows[1], rows[2], rows[3], rows[4] = (
+            c.inflow,
+            c.relief,
+            c.leakance,
+            c.lower,
+            c.upper,
+        )
         return np.where(np.isfinite(rows), rows, 0.0)
 
     def flows(self, state: State) -> tuple[Floats, tuple[float, ...]]:

@@ -66,9 +66,11 @@ def parse(text: str) -> ast.expr:
     return tree
 
 
-def variables(tree: ast.expr) -> set[str]:
+@lru_cache(maxsize=256)
+def variables(tree: ast.expr) -> frozenset[str]:
     """Which of x, y, z and t occur."""
-    return {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)} & set(VARIABLES)
+    names = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+    return frozenset(VARIABLES) & names
 
 
 def switches(tree: ast.expr) -> list[ast.expr]:

@@ -39,7 +39,7 @@ class Formula:
             raise error.within("formula") from None
 
     @property
-    def variables(self) -> set[str]:
+    def variables(self) -> frozenset[str]:
         """Which of x, y, z and t it uses."""
         return formula.variables(formula.parse(self.formula))
 
@@ -48,11 +48,11 @@ class Formula:
         axes = AXES[points.shape[1]]
         if missing := self.variables - {*axes, "t"}:
             raise CaseError(
-                f"uses {missing.pop()}, but this mesh has only {' and '.join(axes)}.", "formula"
+                f"uses {min(missing)}, but this mesh has only {' and '.join(axes)}.", "formula"
             )
         where = dict(zip(axes, points.T, strict=True))
         found = formula.evaluate(formula.parse(self.formula), {**where, "t": time})
-        values = np.broadcast_to(found, len(points))
+        values = np.full(len(points), found)
         if not np.isfinite(values).all():
             place = describe(points[np.argmin(np.isfinite(values))])
             raise CaseError(

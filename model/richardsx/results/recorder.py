@@ -139,7 +139,7 @@ class Recorder:
         self._summarise("running")
         self.series.begin(self.folder)
         self.fields.begin(self.fields.count)
-        if not self.case.time.steady:
+        if not (resumed or self.case.time.steady):
             self.write_output()
 
     def _write_rows(self) -> None:

@@ -83,7 +83,7 @@ class Newton:
         self._patience = self._last = self.settings.max_iterations or patience
         self._saturated: set[float] = set()
         self._norms: list[float] = []
-        self._cycling, self._stalls = False, 0
+        self._cycling, self._stuck, self._stalls = False, False, 0
         self._head_change = np.inf
         state.use_picard(self._picard > 0)
         state.flow.idle = 0.0
@@ -136,7 +136,7 @@ class Newton:
         self.system.propose(step)
         state.use_picard(self._picard > 0 and self.snes.getIterationNumber() + 1 < self._picard)
         allowed = BALANCE * (self.misfit.gross + self.gross_so_far)
-        state.flow.idle = IDLE * allowed / self._nodes
+        state.flow.idle = 0.0 if self._stuck else IDLE * allowed / self._nodes
         if self.settings.head_tolerance:
             change = np.abs(state.proposal - state.head[: state.owned]).max(initial=0)
             self._head_change = float(largest(state.comm, change))
@@ -180,6 +180,9 @@ class Newton:
             most = MOST_EXTENSION * self._patience
             self._last = min(max(self._last, iteration + self._patience // 2), most)
         self._saturated.add(misfit.saturated)
+        # What idle nodes leave to a saturated neighbour may be all that keeps a step from ending.
+        if iteration and misfit.worst <= 1 and misfit.squares > STALLED * self._norms[-1]:
+            self._stuck = True
         # Newton's method can hop to and fro over a kink for ever. A shorter step lands between.
         self._norms.append(misfit.squares)
         cycling = iteration > 2 and misfit.squares > STALLED * self._norms[-3] and not exploring

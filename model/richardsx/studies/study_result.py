@@ -31,7 +31,6 @@ class StudyResult:
         return pandas.read_csv(
             self.folder / "results.csv",
             converters={"name": from_text, "message": from_text},
-            float_precision="round_trip",
         )
 
     @cached_property
