@@ -152,7 +152,5 @@ for part in flags.parts:
     if getattr(flags, part, True):
         for what, figure, sign, target, behind in PARTS[part]():
             met = figure >= target if sign == "≥" else figure <= target
-            print(
-                f"| {what} | {figure:.2f} | {sign} {target} | {'met' if met else 'missed'} | {behind} |",
-                flush=True,
-            )
+            verdict = "met" if met else "missed"
+            print(f"| {what} | {figure:.2f} | {sign} {target} | {verdict} | {behind} |", flush=True)

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -5,6 +7,9 @@ from hypothesis import HealthCheck, settings
 import richardsx  # noqa: F401
 
 pytest.register_assert_rewrite("builders")
+
+# Tests start more ranks than there are cores, so a waiting rank must give way at once.
+os.environ.setdefault("MPIR_CVAR_POLLS_BEFORE_YIELD", "1")
 
 settings.register_profile(
     "seeded",

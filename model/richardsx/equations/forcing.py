@@ -45,6 +45,8 @@ class Forcing:
         self.terms = [
             build_term(*part, state, finder) for part in case.parts("boundaries", "sinks")
         ]
+        for term in self.terms:
+            state.exchanges[term.patch.nodes] = True
         placed = [
             (t.key, t.exchange, t.patch) for t in self.terms if isinstance(t.exchange, Boundary)
         ]

@@ -13,10 +13,19 @@ For every test function v, with H = h + z,
 from dataclasses import dataclass
 from typing import Any
 
+import dolfinx
 import numpy as np
 import ufl
 
 from richardsx.soils.soil import SATURATED_WITHIN, Expression, Soil
+
+# How long to wait for another process that is compiling the same form. FFCx's 10 s is too short.
+COMPILE_SECONDS = 120
+
+
+def compiled(form: ufl.Form | list[ufl.Form]) -> Any:
+    """A form or several, ready to assemble."""
+    return dolfinx.fem.form(form, jit_options={"timeout": COMPILE_SECONDS})
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ class Galerkin:
         self.head, self.old, self.lagged = (dolfinx.fem.Function(domain.space) for _ in range(3))
         self.rate = dolfinx.fem.Constant(domain.mesh, 0.0)
         self._compiled: dict[bool, Any] = {}
-        self.residual = dolfinx.fem.form(self._forms(self.head))
+        self.residual = forms.compiled(self._forms(self.head))
         self.vector = dolfinx.la.vector(domain.node_map)
         self.entries = state.jacobian.entries(network.rows, network.columns)
 
@@ -55,7 +55,7 @@ class Galerkin:
         """Picard's matrix is the derivative with the coefficients' head held fixed."""
         if picard not in self._compiled:
             parts = self._forms(self.lagged if picard else self.head)
-            self._compiled[picard] = dolfinx.fem.form([ufl.derivative(f, self.head) for f in parts])
+            self._compiled[picard] = forms.compiled([ufl.derivative(f, self.head) for f in parts])
         return self._compiled[picard]
 
     def _forms(self, coefficient_head: Any) -> list[ufl.Form]:

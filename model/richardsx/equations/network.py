@@ -118,13 +118,13 @@ class Network:
     def _stiffness_form(self, cells: Indices) -> Any:
         trial, test = ufl.TrialFunction(self.domain.space), ufl.TestFunction(self.domain.space)
         dx = over_cells(self.domain, cells)
-        return dolfinx.fem.form(forms.conduction(self.k_sat, trial, test) * dx)
+        return forms.compiled(forms.conduction(self.k_sat, trial, test) * dx)
 
     def _volumes_and_links(self, cells: Indices) -> tuple[Floats, Indices, Floats]:
         """One soil's volumes, and the matrix entries and values of its conductances."""
         test = ufl.TestFunction(self.domain.space)
         volume_form = self.girth * test * forms.lumped(over_cells(self.domain, cells))
-        volume = dolfinx.fem.assemble_vector(dolfinx.fem.form(volume_form))
+        volume = dolfinx.fem.assemble_vector(forms.compiled(volume_form))
         volume.scatter_reverse(InsertMode.add)
 
         values = self.conductances(cells)

@@ -30,8 +30,8 @@ class OwnTerm:
         dx = forms.lumped(over_cells(domain, np.unique(patch.pieces.cells)))
         form = network.girth * integrand * dx
         slope = ufl.algorithms.expand_derivatives(ufl.derivative(form, self.head))
-        self._form = dolfinx.fem.form(form)
-        self._slope = None if slope.empty() else dolfinx.fem.form(slope)
+        self._form = forms.compiled(form)
+        self._slope = None if slope.empty() else forms.compiled(slope)
         self._entries = state.jacobian.entries(network.rows, network.columns)
 
     def add(self) -> None:

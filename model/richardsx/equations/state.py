@@ -56,6 +56,7 @@ class State:
         self.by_saturation = self._bind("by_saturation", np.zeros(self.owned, dtype=np.int32))
         for name in ("edge_outflow", "edge_slope", "edge_conductance"):
             self._own(name)
+        self.exchanges = self._bind("exchanges", np.zeros(self.owned, dtype=np.uint8))
         self._bind("moved", np.zeros(network.count, dtype=np.uint8))
         self._stale = self._bind("stale", np.ones(network.count, dtype=np.uint8))
         self.matric = self._bind("matric", self.head)

@@ -16,11 +16,13 @@ static inline Tangent air_k(const Wetness *w, double connectivity) {
     double integral = sqrt(w->k / pow(w->saturation, connectivity)), rest = larger(1 - integral, 0);
     double by_head = integral / 2 * (w->log_slope - connectivity * w->capacity / w->saturation);
     double root = sqrt(empty);
-    return (Tangent){root * rest * rest, -rest * (rest * w->capacity / (2 * root) + 2 * root * by_head)};
+    return (Tangent){root * rest * rest,
+                     -rest * (rest * w->capacity / (2 * root) + 2 * root * by_head)};
 }
 
 /* An edge's flow leaves one node and enters the other; so do its slopes by each end's unknown. */
-static inline void add_slopes(const Flow *flow, double *block, const Edge *edge, double by_upper, double by_lower) {
+static inline void add_slopes(const Flow *flow, double *block, const Edge *edge, double by_upper,
+                              double by_lower) {
     block[edge->upper_entry] += by_lower;
     block[edge->lower_entry] -= by_upper;
     if (edge->upper < flow->owned) block[flow->diagonal_entry[edge->upper]] += by_upper;
@@ -31,18 +33,22 @@ static void add_air_edges(Flow *flow, Air *air) {
     const double *a = flow->air_pressure;
     for (const Edge *edge = flow->edges; edge < flow->edges + flow->edge_count; edge++) {
         int i = edge->upper, j = edge->lower;
-        const Wetness *upper = &flow->wetness[edge->upper_slot], *lower = &flow->wetness[edge->lower_slot];
-        double water = edge->gamma * upstream(upper, lower, edge->drop + a[i] - a[j], edge->gamma).k;
+        const Wetness *upper = &flow->wetness[edge->upper_slot],
+                      *lower = &flow->wetness[edge->lower_slot];
+        double water =
+            edge->gamma * upstream(upper, lower, edge->drop + a[i] - a[j], edge->gamma).k;
         add_slopes(flow, air->water_by_air, edge, water, -water);
 
-        /* Pressures count from the atmosphere at the same elevation, so only compressed air sinks. */
+        /* Pressures count from the atmosphere at the same elevation, so only compressed air sinks.
+         */
         double weight = air->density * edge->drop / (2 * air->atmosphere);
         double fall = a[i] - a[j] + weight * (a[i] + a[j]), gamma = edge->gamma * air->mobility;
         bool down = gamma * fall > 0;
         int slot = down ? edge->upper_slot : edge->lower_slot;
         Tangent k = air_k(&flow->wetness[slot], air->connectivity[slot]);
         double density = 1 + a[down ? i : j] / air->atmosphere, passage = gamma * density * k.value;
-        double by_density = gamma * k.value * fall / air->atmosphere, by_k = gamma * density * k.slope * fall;
+        double by_density = gamma * k.value * fall / air->atmosphere,
+               by_k = gamma * density * k.slope * fall;
         air->residual[i] += passage * fall, air->residual[j] -= passage * fall;
         air->conductance[i] += fabs(passage), air->conductance[j] += fabs(passage);
         add_slopes(flow, air->air_by_air, edge, passage * (weight + 1) + down * by_density,
@@ -52,7 +58,8 @@ static void add_air_edges(Flow *flow, Air *air) {
 }
 
 /* The air at a node, with its slopes by c and by a. */
-static double air_content(const Flow *flow, const Air *air, int node, double *by_matric, double *by_air) {
+static double air_content(const Flow *flow, const Air *air, int node, double *by_matric,
+                          double *by_air) {
     double room = 0, by_wetting = 0, by_swelling = 0;
     for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++) {
         double empty = flow->slots[s].pores * (1 - flow->wetness[s].saturation);
@@ -69,7 +76,8 @@ static double air_content(const Flow *flow, const Air *air, int node, double *by
 
 void measure_air(const Flow *flow, const Air *air, double *content) {
     double unused;
-    for (int node = 0; node < flow->owned; node++) content[node] = air_content(flow, air, node, &unused, &unused);
+    for (int node = 0; node < flow->owned; node++)
+        content[node] = air_content(flow, air, node, &unused, &unused);
 }
 
 /* The matric head of a node that is open to the atmosphere, or under water that is. */
@@ -80,15 +88,16 @@ static double open_matric(const Flow *flow, int node, double head) {
 /* Call after apply_bounds, whose misfit it extends. */
 void assemble_air(Flow *flow, Air *air, Misfit *misfit) {
     size_t size = (flow->row_start[2 * flow->owned] + 1) * sizeof(double);
-    memset(air->water_by_air, 0, size), memset(air->air_by_air, 0, size), memset(air->air_by_matric, 0, size);
+    memset(air->water_by_air, 0, size), memset(air->air_by_air, 0, size),
+        memset(air->air_by_matric, 0, size);
     memset(air->residual, 0, flow->nodes * sizeof(double));
     memset(air->conductance, 0, flow->nodes * sizeof(double));
     add_air_edges(flow, air);
     for (int node = 0; node < flow->owned; node++) {
         int own = flow->diagonal_entry[node];
         double head = flow->head[node], by_matric, by_air;
-        air->water_by_air[own] += flow->conductance[node] - flow->edge_conductance[node]
-                                  + (head >= 0) * flow->pond_area[node] * flow->rate;
+        air->water_by_air[own] += flow->conductance[node] - flow->edge_conductance[node] +
+                                  (head >= 0) * flow->pond_area[node] * flow->rate;
         if (flow->hold[node] == AT_UPPER || flow->hold[node] == AT_LOWER) {
             clear_row(flow, air->water_by_air, node);
             air->water_by_air[own] = flow->matrix[own];
@@ -100,13 +109,15 @@ void assemble_air(Flow *flow, Air *air, Misfit *misfit) {
         double terms = air->conductance[node] * (fabs(flow->air_pressure[node]) + flow->size);
 
         double open = open_matric(flow, node, head);
-        bool held = air->held[node] = air->venting[node] == VENT
-                    || (air->venting[node] == BUBBLES && flow->matric[node] <= open && residual <= 0);
+        bool held = air->held[node] =
+            air->venting[node] == VENT ||
+            (air->venting[node] == BUBBLES && flow->matric[node] <= open && residual <= 0);
         air->inflow[node] = held ? residual : 0;
         air->residual[node] = residual - air->inflow[node];
         if (held) {
             clear_row(flow, air->air_by_air, node), clear_row(flow, air->air_by_matric, node);
-            (open == head ? air->air_by_air : air->air_by_matric)[own] = flow->volume[node] * flow->rate / flow->size;
+            (open == head ? air->air_by_air : air->air_by_matric)[own] =
+                flow->volume[node] * flow->rate / flow->size;
             misfit->air_noise += DBL_EPSILON * terms;
         }
         double allowed = flow->strict * flow->volume[node] * flow->rate + flow->precision * terms;
@@ -119,7 +130,8 @@ void assemble_air(Flow *flow, Air *air, Misfit *misfit) {
 }
 
 /* Put a node's heads within the water's bounds and the air's. `wet` keeps h rather than a. */
-static void settle_node(Flow *flow, const Air *air, int node, double head, double matric, double pressure, bool wet) {
+static void settle_node(Flow *flow, const Air *air, int node, double head, double matric,
+                        double pressure, bool wet) {
     matric = smaller(matric, storage_alone(flow, node).entry);
     pressure = larger(pressure, -0.9 * air->atmosphere);
     double free = wet ? head : matric + pressure;
@@ -157,7 +169,8 @@ void move_both_phases(Flow *flow, Air *air, const double *step) {
         Level level = present_level(&storage);
         double pores = level.filled + level.empty, most = MAX_SATURATION_CHANGE * pores;
         bool wet = air->conductance[node] < flow->edge_conductance[node];
-        double gain = clamp(level.slope * by_matric, -most, smaller(most, MAX_AIR_LOSS * level.empty));
+        double gain =
+            clamp(level.slope * by_matric, -most, smaller(most, MAX_AIR_LOSS * level.empty));
         if (level.empty > most / MAX_AIR_LOSS)
             matric = blended_head(flow, node, matric, by_matric);
         else if (air->held[node] || fabs(by_matric) <= LINEAR_WITHIN * (storage.entry - matric))
@@ -165,6 +178,7 @@ void move_both_phases(Flow *flow, Air *air, const double *step) {
         else
             matric = head_after_gain(&storage, matric, gain);
         double head = flow->head[node] + clamp(by_head, -reach, reach);
-        settle_node(flow, air, node, head, matric, pressure + clamp(-step[2 * node], -reach, reach), wet);
+        settle_node(flow, air, node, head, matric, pressure + clamp(-step[2 * node], -reach, reach),
+                    wet);
     }
 }

@@ -28,13 +28,14 @@ static void clear_stale_nodes(Flow *flow) {
         if (!stale[node]) continue;
         clear_row(flow, flow->matrix, node);
         flow->edge_outflow[node] = flow->edge_slope[node] = flow->edge_conductance[node] = 0;
-        for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++) flow->wetness[s].outflow = 0;
+        for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++)
+            flow->wetness[s].outflow = 0;
     }
 }
 
 /* One end's share of an edge: the flow that leaves it, and that flow's slopes. */
-static inline void add_to_end(Flow *flow, int node, int slot, int entry, double outflow, double by_own,
-                              double by_other, double conductance, double through) {
+static inline void add_to_end(Flow *flow, int node, int slot, int entry, double outflow,
+                              double by_own, double by_other, double conductance, double through) {
     if (!flow->stale[node]) return;
     flow->edge_outflow[node] += outflow;
     flow->edge_slope[node] += by_own;
@@ -50,7 +51,8 @@ static void add_edge_flows(Flow *flow) {
         const Wetness *ends[2];
         edge_ends(flow, edge->upper_slot, edge->lower_slot, ends, spare);
         double gamma = edge->gamma;
-        Flux f = edge_flux(flow->weighting, ends[0], ends[1], edge->drop + air_push(flow, edge->upper, edge->lower), gamma);
+        Flux f = edge_flux(flow->weighting, ends[0], ends[1],
+                           edge->drop + air_push(flow, edge->upper, edge->lower), gamma);
         if (flow->picard) f = (Flux){f.q, f.k, f.k, -f.k, 0, 0};
         if (flow->edge_k) f = with_kept_k(flow, edge, f);
         if (flow->edge_flow) flow->edge_flow[edge - flow->edges] = gamma * f.q;
@@ -72,27 +74,33 @@ void assemble_soils(Flow *flow) {
     add_storage(flow);
 }
 
-/* Prescribed inflow, leakage, ponding, free drainage, and the water that earlier steps carry in. */
+/* Prescribed inflow, leakage, ponding and free drainage at one node. */
+static void add_exchanges(Flow *flow, int node) {
+    double head = flow->head[node], area = flow->pond_area[node];
+    double ponded = area * (larger(head, 0) - larger(flow->old_head[node], 0));
+    double slope = flow->leakance[node] + (head >= 0 ? area * flow->rate : 0);
+    double outflow = flow->leakance[node] * head - flow->inflow[node];
+    flow->conductance[node] += flow->leakance[node];
+    for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++) {
+        double drained = flow->slots[s].drain * flow->wetness[s].k;
+        outflow += drained;
+        if (flow->picard || drained == 0) continue;
+        flow->stale[node] = true;
+        slope += drained * flow->wetness[s].log_slope;
+        flow->wetness[s].outflow += drained;
+    }
+    flow->gain[node] += ponded;
+    flow->residual[node] += outflow + ponded * flow->rate;
+    flow->diagonal[node] += slope;
+    flow->reaction[node] = -outflow;
+    flow->floor[node] = -INFINITY, flow->ceiling[node] = INFINITY;
+}
+
+/* The boundaries and sinks, and the water that earlier steps carry in. */
 void add_boundaries(Flow *flow) {
     for (int node = 0; node < flow->owned; node++) {
-        double head = flow->head[node], area = flow->pond_area[node];
-        double ponded = area * (larger(head, 0) - larger(flow->old_head[node], 0));
-        double slope = flow->leakance[node] + (head >= 0 ? area * flow->rate : 0);
-        double outflow = flow->leakance[node] * head - flow->inflow[node];
-        flow->conductance[node] += flow->leakance[node];
-        for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++) {
-            double drained = flow->slots[s].drain * flow->wetness[s].k;
-            outflow += drained;
-            if (flow->picard || drained == 0) continue;
-            flow->stale[node] = true;
-            slope += drained * flow->wetness[s].log_slope;
-            flow->wetness[s].outflow += drained;
-        }
-        flow->gain[node] += ponded;
-        flow->residual[node] += outflow + (ponded - flow->carried[node]) * flow->rate;
-        flow->diagonal[node] += slope;
-        flow->reaction[node] = -outflow;
-        flow->floor[node] = -INFINITY, flow->ceiling[node] = INFINITY;
+        flow->residual[node] -= flow->carried[node] * flow->rate;
+        if (flow->exchanges[node]) add_exchanges(flow, node);
     }
 }
 
@@ -113,8 +121,8 @@ void add_inflow(Flow *flow, int32_t count, const int32_t *nodes, const double *p
  *
  * A node on either flat side of a ramp is to stop halfway along it. Otherwise it could jump from
  * one side to the other for ever, as roots do across the wilting point in dry sand. */
-void follow_ramps(Flow *flow, int32_t count, const int32_t *nodes, int32_t ramps, const double *ends,
-                  double *factor, double *slope) {
+void follow_ramps(Flow *flow, int32_t count, const int32_t *nodes, int32_t ramps,
+                  const double *ends, double *factor, double *slope) {
     for (int i = 0; i < count; i++) {
         int node = nodes[i];
         factor[i] = 1, slope[i] = 0;
@@ -124,19 +132,39 @@ void follow_ramps(Flow *flow, int32_t count, const int32_t *nodes, int32_t ramps
             double along = (head - zero) / (one - zero), value = clamp(along, 0, 1);
             slope[i] = slope[i] * value + (value == along ? factor[i] / (one - zero) : 0);
             factor[i] *= value;
-            if (value != along && head < middle) flow->ceiling[node] = smaller(flow->ceiling[node], middle);
-            if (value != along && head > middle) flow->floor[node] = larger(flow->floor[node], middle);
+            if (value != along && head < middle)
+                flow->ceiling[node] = smaller(flow->ceiling[node], middle);
+            if (value != along && head > middle)
+                flow->floor[node] = larger(flow->floor[node], middle);
         }
     }
 }
 
-/* A node stays at a bound while its residual pushes outward. That residual is the boundary's flow. */
+/* A node stays at a bound while its residual pushes outward. That residual is the boundary's flow.
+ */
 static Hold hold_for(const Flow *flow, int node) {
     double head = flow->head[node], residual = flow->residual[node];
     if (head >= flow->upper[node] && residual <= 0) return AT_UPPER;
     if (head > flow->lower[node]) return FREE;
     if (head < flow->lower[node] || residual > flow->relief[node]) return RELIEVED;
     return residual >= 0 ? AT_LOWER : FREE;
+}
+
+/* Give a bound's flow to the boundary, and return whether the head is fixed there. */
+static bool hold_node(Flow *flow, int node, Misfit *misfit) {
+    Hold hold = flow->hold[node] = hold_for(flow, node);
+    bool held = hold == AT_UPPER || hold == AT_LOWER;
+    double reaction = held ? flow->residual[node] : hold == RELIEVED ? flow->relief[node] : 0;
+    flow->residual[node] -= reaction;
+    misfit->gross += fabs(flow->reaction[node] + reaction);
+    misfit->anchor += flow->leakance[node];
+    misfit->anchor += flow->head[node] >= 0 ? flow->pond_area[node] * flow->rate : 0;
+    flow->reaction[node] = reaction;
+    if (held) {
+        clear_row(flow, flow->matrix, node);
+        flow->stale[node] = true;
+    }
+    return held;
 }
 
 static inline void note_worst(Misfit *misfit, int node, double residual, double allowed) {
@@ -159,25 +187,18 @@ void apply_bounds(Flow *flow, Misfit *misfit) {
             const Wetness *w = &flow->wetness[s];
             pores += slot->pores;
             water += slot->pores * w->saturation;
-            response += (slot->pores * w->capacity + elastic_storage(slot, w)) * flow->rate
-                        + slot->drain * w->k * w->log_slope;
+            response += (slot->pores * w->capacity + elastic_storage(slot, w)) * flow->rate +
+                        slot->drain * w->k * w->log_slope;
             saturated &= is_saturated(w);
         }
         double conductance = flow->conductance[node], volume = flow->volume[node];
         double terms = conductance * (fabs(flow->head[node]) + flow->size);
 
-        Hold hold = flow->hold[node] = hold_for(flow, node);
-        bool held = hold == AT_UPPER || hold == AT_LOWER;
-        double reaction = held ? flow->residual[node] : hold == RELIEVED ? flow->relief[node] : 0;
-        double residual = flow->residual[node] -= reaction;
-        m.gross += fabs(flow->reaction[node] + reaction);
-        flow->reaction[node] = reaction;
-        if (held) {
-            clear_row(flow, flow->matrix, node);
-            flow->stale[node] = true;
+        if (flow->exchanges[node] && hold_node(flow, node, &m)) {
             flow->diagonal[node] = response = conductance;
             m.noise += DBL_EPSILON * terms;
         }
+        double residual = flow->residual[node];
         flow->matrix[flow->diagonal_entry[node]] = flow->diagonal[node];
 
         /* Water still to be added needs air to fill; water to be taken back must be there too. */
@@ -189,8 +210,7 @@ void apply_bounds(Flow *flow, Misfit *misfit) {
         m.imbalance += residual;
         m.dropped += residual - flow->leftover[node];
         m.noise += DBL_EPSILON * pores * flow->rate;
-        m.anchor += response + flow->leakance[node];
-        m.anchor += flow->head[node] >= 0 ? flow->pond_area[node] * flow->rate : 0;
+        m.anchor += response;
         m.conductance += conductance;
         m.squares += residual * residual;
         m.saturated += saturated;

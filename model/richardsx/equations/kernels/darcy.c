@@ -9,11 +9,13 @@
 static void basis_gradients(int dimension, const double *corner[4], double gradient[4][3]) {
     double side[3][3] = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}, determinant = 0;
     for (int i = 0; i < dimension; i++)
-        for (int axis = 0; axis < dimension; axis++) side[i][axis] = corner[i + 1][axis] - corner[0][axis];
+        for (int axis = 0; axis < dimension; axis++)
+            side[i][axis] = corner[i + 1][axis] - corner[0][axis];
     for (int i = 0; i < 3; i++)
         for (int axis = 0; axis < 3; axis++) {
             const double *u = side[(i + 1) % 3], *v = side[(i + 2) % 3];
-            gradient[i + 1][axis] = u[(axis + 1) % 3] * v[(axis + 2) % 3] - u[(axis + 2) % 3] * v[(axis + 1) % 3];
+            gradient[i + 1][axis] =
+                u[(axis + 1) % 3] * v[(axis + 2) % 3] - u[(axis + 2) % 3] * v[(axis + 1) % 3];
         }
     for (int axis = 0; axis < 3; axis++) determinant += side[0][axis] * gradient[1][axis];
     for (int axis = 0; axis < dimension; axis++) {
@@ -23,12 +25,14 @@ static void basis_gradients(int dimension, const double *corner[4], double gradi
 }
 
 void darcy_flux(const Flow *flow, int32_t dimension, int32_t cell_count, const int32_t *cell_nodes,
-                const int32_t *cell_slots, const double *points, const double *k_sat, double *flux) {
+                const int32_t *cell_slots, const double *points, const double *k_sat,
+                double *flux) {
     int corners = dimension + 1, z = dimension - 1;
     for (size_t cell = 0; cell < (size_t)cell_count; cell++) {
         const double *corner[4];
         double gradient[4][3];
-        for (int i = 0; i < corners; i++) corner[i] = points + (size_t)dimension * cell_nodes[cell * corners + i];
+        for (int i = 0; i < corners; i++)
+            corner[i] = points + (size_t)dimension * cell_nodes[cell * corners + i];
         basis_gradients(dimension, corner, gradient);
         for (int i = 0; i < corners; i++)
             for (int j = 0; j < corners; j++) {
@@ -39,8 +43,10 @@ void darcy_flux(const Flow *flow, int32_t dimension, int32_t cell_count, const i
                 if (gamma == 0) continue;
                 Wetness spare[2];
                 const Wetness *ends[2];
-                edge_ends(flow, cell_slots[cell * corners + i], cell_slots[cell * corners + j], ends, spare);
-                drop += air_push(flow, cell_nodes[cell * corners + i], cell_nodes[cell * corners + j]);
+                edge_ends(flow, cell_slots[cell * corners + i], cell_slots[cell * corners + j],
+                          ends, spare);
+                drop +=
+                    air_push(flow, cell_nodes[cell * corners + i], cell_nodes[cell * corners + j]);
                 double q = gamma * edge_flux(flow->weighting, ends[0], ends[1], drop, gamma).q;
                 for (int axis = 0; axis < dimension; axis++)
                     flux[cell * dimension + axis] += q * (corner[j][axis] - corner[i][axis]);

@@ -2,7 +2,9 @@
 
 static inline double smaller(double a, double b) { return a < b ? a : b; }
 static inline double larger(double a, double b) { return a > b ? a : b; }
-static inline double clamp(double x, double low, double high) { return smaller(larger(x, low), high); }
+static inline double clamp(double x, double low, double high) {
+    return smaller(larger(x, low), high);
+}
 
 static inline bool is_saturated(const Wetness *w) { return w->excess >= 0; }
 
@@ -25,7 +27,8 @@ static inline void take_law(const double *law, int stride, Wetness *w) {
 }
 
 /* Evaluate a law into w, whose entry head is set. Returns ln S_e. */
-static inline double evaluate_with(const Flow *flow, int soil, const double *parameters, double head, Wetness *w) {
+static inline double evaluate_with(const Flow *flow, int soil, const double *parameters,
+                                   double head, Wetness *w) {
     if (saturates(flow, head, w)) return 0;
     double law[6];
     flow->laws[soil].one(head, parameters, law);
@@ -54,7 +57,8 @@ static inline double evaluate_law(const Flow *flow, const Slot *slot, double hea
 
 /* The two ends of an edge. The fitted flux needs one law along it, so where parameters vary from
  * node to node both ends are evaluated again, into `spare`, with the mean of the two. */
-static inline void edge_ends(const Flow *flow, int upper, int lower, const Wetness *ends[2], Wetness spare[2]) {
+static inline void edge_ends(const Flow *flow, int upper, int lower, const Wetness *ends[2],
+                             Wetness spare[2]) {
     ends[0] = &flow->wetness[upper], ends[1] = &flow->wetness[lower];
     if (!flow->any_varied || flow->weighting == UPSTREAM || !flow->slots[upper].varied) return;
     const Slot *a = &flow->slots[upper], *b = &flow->slots[lower];
@@ -71,7 +75,10 @@ static inline void edge_ends(const Flow *flow, int upper, int lower, const Wetne
 enum { BATCH = 128, LANES = 8 };
 
 /* Slots of one uniform soil that wait to be evaluated together. */
-typedef struct { int count, slots[BATCH]; double heads[BATCH]; } Batch;
+typedef struct {
+    int count, slots[BATCH];
+    double heads[BATCH];
+} Batch;
 
 static void flush(Flow *flow, Batch *batch) {
     if (batch->count == 0) return;
@@ -81,7 +88,8 @@ static void flush(Flow *flow, Batch *batch) {
     const Slot *slot = &flow->slots[batch->slots[0]];
     double law[6 * BATCH];
     flow->laws[slot->soil].batch(padded, batch->heads, flow->parameters + slot->parameters, law);
-    for (int i = 0; i < batch->count; i++) take_law(law + i, padded, &flow->wetness[batch->slots[i]]);
+    for (int i = 0; i < batch->count; i++)
+        take_law(law + i, padded, &flow->wetness[batch->slots[i]]);
     batch->count = 0;
 }
 
@@ -97,7 +105,8 @@ void refresh_soils(Flow *flow) {
         if (slot->varied || flow->straight_air) {
             evaluate_law(flow, slot, head, &flow->wetness[s]);
         } else if (!saturates(flow, head, &flow->wetness[s])) {
-            if (batch.count == BATCH || (batch.count && flow->slots[batch.slots[0]].soil != slot->soil))
+            if (batch.count == BATCH ||
+                (batch.count && flow->slots[batch.slots[0]].soil != slot->soil))
                 flush(flow, &batch);
             batch.slots[batch.count] = s;
             batch.heads[batch.count++] = head;

@@ -85,7 +85,8 @@ typedef struct {
     double precision;      /* residual allowed, as a share of the terms that form it */
     double idle;           /* a residual so small that its node may stay as it is */
 
-    /* By node. Boundaries and sinks prescribe these: */
+    /* By node. Boundaries and sinks prescribe these, where `exchanges` is set: */
+    const uint8_t *exchanges;
     const double *inflow, *lower, *upper, *relief, *pond_area, *leakance;
     double *floor, *ceiling; /* where the next update must stop, so as not to skip a kink */
     /* the time scheme these: */

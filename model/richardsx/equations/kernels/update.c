@@ -27,7 +27,9 @@ typedef struct {
 } Blend;
 
 /* G without D h, as what is filled and what is empty: each keeps its digits at one end. */
-typedef struct { double filled, empty, slope, water; } Level;
+typedef struct {
+    double filled, empty, slope, water;
+} Level;
 
 static inline void add_slot(const Blend *g, int s, const Wetness *w, double air, Level *level) {
     const Wetness *now = &g->flow->wetness[s];
@@ -61,7 +63,8 @@ static Level level_at(const Blend *g, double suction) {
  * `level` comes in as the present one and leaves as the last one tried. */
 static double invert(const Blend *g, double suction, double change, Level *level) {
     double d = g->conductance;
-    double empty = level->empty + d * suction - change, filled = level->filled - d * suction + change;
+    double empty = level->empty + d * suction - change,
+           filled = level->filled - d * suction + change;
     double brim = BRIMMING * g->flows + 8 * DBL_EPSILON * level->filled;
     if (empty <= brim) {
         *level = level_at(g, 0);
@@ -79,11 +82,14 @@ static double invert(const Blend *g, double suction, double change, Level *level
         double have = wet ? level->empty + d * suction : d * suction + larger(filled, 0);
         double want = wet ? empty : level->filled + larger(-filled, 0);
         double slope = suction * (wet ? (level->slope + d) / have : d / have + level->slope / want);
-        if (have > want) high = suction, bracketed = true;
-        else low = suction;
+        if (have > want)
+            high = suction, bracketed = true;
+        else
+            low = suction;
         double next = suction * exp(log(want / have) / slope);
         bool inside = next >= low && next <= high;
-        if (fabs(have - want) <= CLOSE_ENOUGH * smaller(fabs(change), have)) return inside ? next : suction;
+        if (fabs(have - want) <= CLOSE_ENOUGH * smaller(fabs(change), have))
+            return inside ? next : suction;
         if (high <= low * (1 + 1e-9)) break;
         suction = inside ? next : next > high && !bracketed ? high : sqrt(low * high);
         *level = level_at(g, suction);
@@ -106,11 +112,13 @@ static double head_after_gain(const Blend *storage, double head, double gain) {
 static double blended_head(const Flow *flow, int node, double head, double step) {
     Blend storage = storage_alone(flow, node), g = storage;
     double excess = head - g.entry;
-    if (fabs(step) < LINEAR_WITHIN * fabs(excess) || (excess >= 0 && excess + step >= 0)) return head + step;
+    if (fabs(step) < LINEAR_WITHIN * fabs(excess) || (excess >= 0 && excess + step >= 0))
+        return head + step;
 
     g.storage = flow->rate, g.outflow = 1, g.conductance = flow->conductance[node];
     double pores = 0;
-    for (int s = g.first; s < g.last; s++) pores += flow->slots[s].pores, g.flows += flow->wetness[s].outflow;
+    for (int s = g.first; s < g.last; s++)
+        pores += flow->slots[s].pores, g.flows += flow->wetness[s].outflow;
     Level level = present_level(&g);
     double water = level.water;
     double suction = invert(&g, -excess, (level.slope + g.conductance) * step, &level);
@@ -147,9 +155,11 @@ static double within_limits(const Flow *flow, int node, double head) {
 void propose_heads(Flow *flow, const double *step) {
     for (int node = 0; node < flow->owned; node++) {
         double head = flow->head[node], change = -step[node];
-        bool idle = fabs(change) < IDLE_WITHIN * -head && fabs(change * flow->diagonal[node]) < flow->idle
-                    && flow->leftover[node] == flow->residual[node];
-        if (flow->hold[node] != AT_UPPER && flow->hold[node] != AT_LOWER && head + change != head && !idle) {
+        bool idle = fabs(change) < IDLE_WITHIN * -head &&
+                    fabs(change * flow->diagonal[node]) < flow->idle &&
+                    flow->leftover[node] == flow->residual[node];
+        if (flow->hold[node] != AT_UPPER && flow->hold[node] != AT_LOWER && head + change != head &&
+            !idle) {
             head = flow->update == BLENDED  ? blended_head(flow, node, head, change)
                    : flow->update == SWITCH ? switched_head(flow, node, change)
                                             : head + change;
@@ -162,13 +172,17 @@ void propose_heads(Flow *flow, const double *step) {
 /* A first iterate, in which each unsaturated node has gained what the last steps suggest. */
 void predict_heads(Flow *flow, const double *gain) {
     for (int node = 0; node < flow->owned; node++) {
-        if (flow->hold[node] != FREE || fabs(gain[node]) <= 1e-2 * flow->strict * flow->volume[node]) continue;
+        if (flow->hold[node] != FREE ||
+            fabs(gain[node]) <= 1e-2 * flow->strict * flow->volume[node])
+            continue;
         Blend storage = storage_alone(flow, node);
         Level level = present_level(&storage);
-        double head = flow->head[node], change = clamp(gain[node], -level.filled / 2, level.empty / 2);
+        double head = flow->head[node],
+               change = clamp(gain[node], -level.filled / 2, level.empty / 2);
         if (level.slope <= 0) continue;
         double step = change / level.slope;
-        head = fabs(step) < 0.02 * (storage.entry - head) ? head + step : head_after_gain(&storage, head, change);
+        head = fabs(step) < 0.02 * (storage.entry - head) ? head + step
+                                                          : head_after_gain(&storage, head, change);
         flow->head[node] = within_limits(flow, node, head);
     }
 }
@@ -176,9 +190,11 @@ void predict_heads(Flow *flow, const double *gain) {
 /* Flux updating: the head at which each node holds `gain` more, as far as it has room. */
 void store_water(Flow *flow, const double *gain) {
     for (int node = 0; node < flow->owned; node++) {
-        if (gain[node] == 0 || flow->hold[node] == AT_UPPER || flow->hold[node] == AT_LOWER) continue;
+        if (gain[node] == 0 || flow->hold[node] == AT_UPPER || flow->hold[node] == AT_LOWER)
+            continue;
         Blend storage = storage_alone(flow, node);
-        flow->head[node] = within_limits(flow, node, head_after_gain(&storage, flow->head[node], gain[node]));
+        flow->head[node] =
+            within_limits(flow, node, head_after_gain(&storage, flow->head[node], gain[node]));
     }
 }
 
@@ -193,5 +209,6 @@ void aim_step(Flow *flow, const double *iterate, double *step) {
 
 void adopt_heads(Flow *flow, const double *iterate) {
     for (int node = 0; node < flow->owned; node++)
-        flow->head[node] = iterate[node] == flow->rounded[node] ? flow->proposal[node] : iterate[node];
+        flow->head[node] =
+            iterate[node] == flow->rounded[node] ? flow->proposal[node] : iterate[node];
 }

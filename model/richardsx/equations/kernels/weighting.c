@@ -2,8 +2,8 @@
 
 typedef struct {
     double q;
-    double k;                          /* k_ij */
-    double by_upper, by_lower;         /* dq/dh at fixed nodal k_r */
+    double k;                            /* k_ij */
+    double by_upper, by_lower;           /* dq/dh at fixed nodal k_r */
     double through_upper, through_lower; /* dq/d ln k_r */
 } Flux;
 
@@ -21,15 +21,17 @@ static inline Flux central(const Wetness *upper, const Wetness *lower, double dr
     return (Flux){k * fall, k, k, -k, upper->k * fall / 2, lower->k * fall / 2};
 }
 
-typedef struct { double value, slope; } Tangent;
+typedef struct {
+    double value, slope;
+} Tangent;
 
 /* B(x) = x / (e^x - 1). Its series is exact to round-off below 0.1, and e^x overflows at 710. */
 static inline Tangent bernoulli(double x) {
     if (fabs(x) < 0.1) {
         double s = x * x;
-        return (Tangent){
-            1 - x / 2 + s * (1. / 12 - s * (1. / 720 - s * (1. / 30240 - s * (1. / 1209600)))),
-            -0.5 + x * (1. / 6 - s * (1. / 180 - s * (1. / 5040)))};
+        return (Tangent){1 - x / 2 +
+                             s * (1. / 12 - s * (1. / 720 - s * (1. / 30240 - s * (1. / 1209600)))),
+                         -0.5 + x * (1. / 6 - s * (1. / 180 - s * (1. / 5040)))};
     }
     if (x > 200) return (Tangent){0, 0};
     double inverse = 1 / (exp(x) - 1), value = x * inverse;
@@ -62,7 +64,10 @@ static inline Flux fitted_unsaturated(const Wetness *upper, const Wetness *lower
     }
     double direct = mean.value * (weight.value - b * weight.slope);
     double tilt = mean.value * weight.slope * drop, spread = rise * weight.value;
-    return (Flux){mean.value * spread + upper->k * drop, direct, direct, -direct,
+    return (Flux){mean.value * spread + upper->k * drop,
+                  direct,
+                  direct,
+                  -direct,
                   mean.slope * spread + tilt + upper->k * drop,
                   (mean.value - mean.slope) * spread - tilt};
 }
@@ -77,7 +82,8 @@ static inline Flux fitted_unsaturated(const Wetness *upper, const Wetness *lower
  * The result names the wet node "upper". Its k_r has no slope, so `through_upper` only tells the
  * update which outflow would fall with k_r if the node desaturated.
  */
-static inline Flux fitted_across(const Wetness *wet, const Wetness *dry, double drop, bool wet_above) {
+static inline Flux fitted_across(const Wetness *wet, const Wetness *dry, double drop,
+                                 bool wet_above) {
     double p = wet->excess, suction = -dry->excess, span = p + suction;
     Tangent mean = log_mean(dry->k, 1, dry->log_k);
     double b = -dry->log_k * drop / span;
@@ -93,8 +99,12 @@ static inline Flux fitted_across(const Wetness *wet, const Wetness *dry, double 
     double root = larger(sqrt(c * c + 4 * pull * gap), DBL_MIN);
     double lift = c >= 0 ? (c + root) / 2 : 2 * pull * gap / (root - c);
     double by_pull = (lift + gap) / root, gravity = dry->k * drop;
-    return (Flux){lift - gravity, dry->k, lift / root + by_pull * pull_by_wet, by_pull * pull_by_dry,
-                  larger(lift - gravity, 0), by_pull * pull_through - gravity * (1 + (pull - lift) / root)};
+    return (Flux){lift - gravity,
+                  dry->k,
+                  lift / root + by_pull * pull_by_wet,
+                  by_pull * pull_by_dry,
+                  larger(lift - gravity, 0),
+                  by_pull * pull_through - gravity * (1 + (pull - lift) / root)};
 }
 
 static inline Flux fitted(const Wetness *upper, const Wetness *lower, double drop) {
@@ -127,6 +137,7 @@ static inline Flux harmonic(const Wetness *upper, const Wetness *lower, double d
 static inline Flux edge_flux(Weighting weighting, const Wetness *upper, const Wetness *lower,
                              double drop, double gamma) {
     if (weighting == CENTRAL) return central(upper, lower, drop);
-    if (weighting == UPSTREAM || (weighting == ROUGH && gamma > 0)) return upstream(upper, lower, drop, gamma);
+    if (weighting == UPSTREAM || (weighting == ROUGH && gamma > 0))
+        return upstream(upper, lower, drop, gamma);
     return gamma > 0 ? fitted(upper, lower, drop) : harmonic(upper, lower, drop);
 }
