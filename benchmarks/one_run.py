@@ -12,6 +12,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 import richardsx as rx
+from richardsx.equations.state import State
 
 
 def measure(source: str, ranks: int = 1, **changes: Any) -> dict[str, Any]:
@@ -33,6 +34,13 @@ def _run(source: str, finer: int = 1, **changes: Any) -> dict[str, Any]:
         cells = {key: [finer * count for count in axis.cells] for key, axis in axes.items()}
         case = case.replace(mesh={key: axes[key].replace(cells=cells[key]) for key in axes})
     world = MPI.COMM_WORLD
+    halos, ghosted = [], State.ghosted
+
+    def counting(state: State, values: Any) -> PETSc.Vec:
+        halos.append(state.network.halo.num_ghosts)
+        return ghosted(state, values)
+
+    State.ghosted = counting
     PETSc.Log.begin()
     with tempfile.TemporaryDirectory() as folder:
         result = rx.simulate(case, world.bcast(folder))
@@ -42,6 +50,7 @@ def _run(source: str, finer: int = 1, **changes: Any) -> dict[str, Any]:
     }
     return result.summary | {
         "linear_seconds": events["KSPSolve"]["time"] + events["PCSetUp"]["time"],
+        "halo": world.allreduce(halos[0]),
         "messages": world.allreduce(events["SNESSolve"]["numMessages"]),
         "message_bytes": world.allreduce(events["SNESSolve"]["messageLength"]),
         "reductions": events["SNESSolve"]["numReductions"],

@@ -23,7 +23,10 @@ def test_the_estimate_is_within_a_factor_of_three_of_tracys_true_error(
     for row in rows:
         exact = box.head(np.array([[20] * (dimension - 1) + [float(row.name)]]), end)
         exact = exact if row.quantity == "head" else box.water_content(exact)
-        assert 1 / 3 < (row.values[0] - exact[0]) / row.error < 3
+        true = row.values[0] - exact[0]
+        # Where the mesh's error and the steps' cancel, both figures must be near zero.
+        cancelling = max(abs(true), abs(row.error)) < abs(row.step_error) / 20
+        assert cancelling or 1 / 3 < true / row.error < 3
 
 
 def test_a_boundary_flow_gets_its_true_error_and_the_schemes_order():

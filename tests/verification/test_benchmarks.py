@@ -2,26 +2,26 @@ import numpy as np
 import pytest
 
 import richardsx as rx
-from richardsx.verification import report
+from richardsx.verification import checks
 from richardsx.verification.catalogue import expected
 from richardsx.verification.tracy import TracyBox
 
 CASES = sorted({row.case for row in expected()})
 
 
-def missed(checks):
-    checks = list(checks)
-    assert checks
-    return [check for check in checks if not check.passed]
+def missed(found):
+    found = list(found)
+    assert found
+    return [check for check in found if not check.passed]
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_defaults_meet_the_expected_values_and_conserve_water(name):
-    assert not missed(report.case_checks(name))
+    assert not missed(checks.case_checks(name))
 
 
 def test_newton_iterations_are_near_forsyths():
-    assert not missed(report.forsyth_iterations())
+    assert not missed(checks.forsyth_iterations())
 
 
 def test_the_sand_column_takes_a_twentieth_of_the_papers_iterations():
@@ -29,7 +29,7 @@ def test_the_sand_column_takes_a_twentieth_of_the_papers_iterations():
 
 
 def test_tracys_table_2_is_reproduced_and_the_defaults_are_within_a_hundredth():
-    assert not missed(report.tracy_steady_errors())
+    assert not missed(checks.tracy_steady_errors())
 
 
 def test_the_exact_solution_gives_the_expected_values():
@@ -57,10 +57,10 @@ def test_the_error_against_tracy_falls_under_refinement(
     assert np.log2(errors[0] / errors[1]) > least_order
 
 
-@pytest.mark.parametrize("study", [report.theis, report.polyres_statistics, report.ross])
+@pytest.mark.parametrize("study", [checks.theis, checks.polyres_statistics, checks.ross])
 def test_published_solutions_are_met(study):
     assert not missed(study())
 
 
 def test_a_check_can_fail():
-    assert len(missed([report.Check("", 1.1, 1, 0.05, ""), report.Check("", 2, 1, None, "")])) == 2
+    assert len(missed([checks.Check("", 1.1, 1, 0.05, ""), checks.Check("", 2, 1, None, "")])) == 2

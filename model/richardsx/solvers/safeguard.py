@@ -15,6 +15,9 @@ from richardsx.parallel import largest, total
 CULPRIT = 0.1
 # Their edges reopen after this many steps, by when the front has usually passed.
 STEPS_CLOSED = 10
+# If steps fail all the same, the cause lies further out. So each failure raises the `trouble` by
+# one, which widens and lengthens the next closing, and each finished step takes off this much.
+CALMING = 0.05
 
 
 class Safeguard:
@@ -28,7 +31,7 @@ class Safeguard:
         self._needed = bool(total(state.comm, len(self._negative)))
         self._steps_left = np.zeros(state.owned)
         self._closed = 0.0
-        self.steps = 0
+        self.steps, self.trouble = 0, 0.0
 
     def close_edges(self, everywhere: bool) -> bool:
         """Close them where a failed iterate is furthest from balance. Were any still open?"""
@@ -37,17 +40,19 @@ class Safeguard:
         state, before = self.state, self._closed
         misfit = np.nan_to_num(np.abs(state.residual[: state.owned]) / state.network.volume)
         worst = largest(state.comm, misfit.max(initial=0))
-        self._steps_left[misfit >= CULPRIT * worst] = STEPS_CLOSED
+        culprits = misfit >= worst * CULPRIT ** (1 + self.trouble)
+        self._steps_left[culprits] = STEPS_CLOSED * (1 + self.trouble)
         np.maximum(self._steps_left, everywhere, out=self._steps_left)
         self.apply()
         return self._closed > before
 
     def kept(self) -> Kept:
         """What a checkpoint needs. `apply` closes the restored nodes' edges."""
-        return Kept(self, ("steps",), {"steps_left": self._steps_left})
+        return Kept(self, ("steps", "trouble"), {"steps_left": self._steps_left})
 
     def note_step(self) -> None:
         """Count a finished step, and reopen the edges that are due."""
+        self.trouble = max(self.trouble - CALMING, 0)
         if self._closed:
             self.steps += 1
             np.maximum(self._steps_left - 1, 0, out=self._steps_left)

@@ -93,6 +93,7 @@ class Stepper:
             if not self._solve(step, failures):
                 failures += 1
                 self.failed_steps += 1
+                self.safeguard.trouble += 1
                 self.state.revert()
                 self.watchdog.note_failure(step, failures)
                 rules = self.settings.iteration_control

@@ -1,0 +1,44 @@
+"""What earlier releases stored must still open. Never regenerate `stored/`: add to it."""
+
+import shutil
+
+import numpy as np
+import pytest
+from builders import ROOT
+
+import richardsx as rx
+from richardsx.cli import main
+
+
+@pytest.fixture(params=sorted((ROOT / "tests" / "stored").iterdir()), ids=lambda path: path.name)
+def stored(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / "stored")
+
+
+def test_a_stopped_run_opens_whole(stored):
+    result = rx.open(stored / "stopped")
+    assert result.summary["status"] == "failed"
+    assert result.names == ["darcy_flux", "head", "saturation", "water_content"]
+    assert result.table()["storage"].iloc[-1] == result.budget.final_storage
+    in_pores = result.volumes @ result.field("water_content")
+    assert in_pores + result.budget.ponded == pytest.approx(result.budget.final_storage)
+    assert result.sample("head", [1, 0.9])[0] == pytest.approx(result.probes["p"].head[-1])
+    assert main(["report", str(stored / "stopped")]) == 0
+
+
+def test_its_checkpoint_resumes_on_its_converted_mesh(stored):
+    case, before = rx.load(stored / "case.toml"), rx.open(stored / "stopped").history["time"]
+    resumed, whole = rx.simulate(case, stored / "stopped", resume=True), rx.simulate(case)
+    assert (resumed.history["time"][: len(before)] == before).all()
+    assert resumed.budget.balance_error < 1e-6
+    np.testing.assert_allclose(
+        resumed.field("water_content"), whole.field("water_content"), atol=1e-3
+    )
+
+
+def test_a_stopped_study_goes_on(stored):
+    first = (stored / "study" / "members" / "00001.h5").read_bytes()
+    result = rx.run_study(rx.load_study(stored / "study.toml"), stored / "study")
+    assert (stored / "study" / "members" / "00001.h5").read_bytes() == first
+    assert (len(result.at_end()["inflow", "sky"]), result.failures) == (2, {})
+    assert "head_mean" in result.fields.names
