@@ -52,6 +52,11 @@ z = 90
 """
 
 
+def slow(*values):
+    """Parameters for which a test runs only under `pytest -m slow`."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def grid(dimension, cells=20, across=3, depth=100, width=60):
     level = {axis: (0, width, across) for axis in "xy"[: dimension - 1]}
     return rx.Grid(z=(0, depth, cells), **level)

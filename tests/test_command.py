@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from builders import COLUMN, ROOT, launch, rows_in, run_file, summary_in
+from builders import COLUMN, ROOT, launch, rows_in, run_file, slow, summary_in
 
 from richardsx.verification.catalogue import CASES
 
@@ -66,12 +66,12 @@ def on_tetrahedra(text):
     ("name", "edit"),
     [
         ("forsyth_1_drainage", str),
-        ("storm_and_drought", str),
+        slow("storm_and_drought", str),
         ("forsyth_4", str),
-        ("vauclin", str),
-        ("forsyth_2", lambda text: text + '[solver]\nelement_k_r = "integrated"'),
+        slow("vauclin", str),
+        slow("forsyth_2", lambda text: text + '[solver]\nelement_k_r = "integrated"'),
         ("forsyth_5", on_tetrahedra),
-        ("forsyth_6", lambda text: text.replace("6, 7, 3, 2, 27", "3, 3, 1, 1, 6")),
+        slow("forsyth_6", lambda text: text.replace("6, 7, 3, 2, 27", "3, 3, 1, 1, 6")),
     ],
 )
 def test_one_two_and_three_ranks_agree(tmp_path, name, edit):

@@ -1,7 +1,7 @@
 import re
 
 import pytest
-from builders import ROOT, launch, summary_in
+from builders import ROOT, launch, slow, summary_in
 
 
 def demo(name, *flags, cwd, ranks=1):
@@ -34,7 +34,7 @@ def test_problem_1_matches_the_measured_drainage(tmp_path):
         (2, [], 1.35),
         (3, ["--grid", "--paper", "--update", "switch"], 1.35),
         (4, [], 1.5),
-        (6, ["--grid", "--paper"], 3.0375),
+        slow(6, ["--grid", "--paper"], 3.0375),
     ],
 )
 def test_the_other_problems_take_their_inflow(tmp_path, problem, flags, inflow):
@@ -55,6 +55,7 @@ def test_twelve_soils_prints_each_method_beside_the_paper(tmp_path):
     assert "diverges" not in "".join(lines)
 
 
+@pytest.mark.slow
 def test_tracy_prints_both_tables_and_draws_the_maps(tmp_path):
     printed = demo("tracy", "--cells", "20", cwd=tmp_path)
     assert len(re.findall(r"\((?:\d+|>100|blew up)\)", printed)) == 33
@@ -66,12 +67,12 @@ def test_tracy_prints_both_tables_and_draws_the_maps(tmp_path):
     ("name", "printed", "picture"),
     [
         ("weather_and_roots", "potential transpiration", "profiles.png"),
-        ("earth_dam", "m²/day seeps through", "head.png"),
+        slow("earth_dam", "m²/day seeps through", "head.png"),
         ("hillslope", r"runoff +[1-9]", "saturation.png"),
         ("polyres_1", r"newton +0.0870 +0.231", "water_content.png"),
         ("polyres_2", r"differ by at most (0.0e|\S+e-1\d)", "water_content.png"),
-        ("trapped_air", r"(?s)freely: 1\.\d+ m² is sat.*With air: 0\.00", "saturation.png"),
-        ("polyres_3", r"water table +-3\.2", "head.png"),
+        slow("trapped_air", r"(?s)freely: 1\.\d+ m² is sat.*With air: 0\.00", "saturation.png"),
+        slow("polyres_3", r"water table +-3\.2", "head.png"),
     ],
 )
 def test_site_demos_print_their_findings_and_draw(tmp_path, name, printed, picture):
@@ -79,6 +80,7 @@ def test_site_demos_print_their_findings_and_draw(tmp_path, name, printed, pictu
     assert (tmp_path / "output" / name / picture).exists()
 
 
+@pytest.mark.slow
 def test_the_random_plume_differs_from_member_to_member(tmp_path):
     printed = demo("random_plume", "--members", "2", cwd=tmp_path, ranks=2)
     mean, deviation = re.search(r"centre \(m\) +\| (\S+) +\| (\S+)", printed).groups()

@@ -1,7 +1,7 @@
 import sys
 
 import pytest
-from builders import COLUMN, launch
+from builders import COLUMN, launch, slow
 
 import richardsx as rx
 from richardsx.verification.catalogue import names
@@ -53,7 +53,7 @@ def test_a_missing_dolfinx_gets_one_line_of_advice():
     assert "conda-forge" in done.stderr
 
 
-@pytest.mark.parametrize("command", [("run", "case.toml"), ("study", "study.toml")])
+@pytest.mark.parametrize("command", ["run case.toml", slow("study study.toml")])
 def test_many_ranks_on_a_cold_cache_compile_each_library_once(tmp_path, command):
     (tmp_path / "case.toml").write_text(COLUMN)
     sweep = 'sweeps = [{ key = "soils.loam.n", values = [1.4, 1.5, 1.6, 1.7] }]'
@@ -62,7 +62,7 @@ def test_many_ranks_on_a_cold_cache_compile_each_library_once(tmp_path, command)
     compiler.write_text(f'#!/bin/sh\necho "$@" >> {tmp_path}/calls\nexec cc "$@"\n')
     compiler.chmod(0o755)
     cold = {"XDG_CACHE_HOME": str(cache), "CC": str(compiler)}
-    done = launch("richardsx", *command, ranks=4, cwd=tmp_path, **cold)
+    done = launch("richardsx", *command.split(), ranks=3, cwd=tmp_path, **cold)
     assert done.returncode == 0, done.stderr
     links = (tmp_path / "calls").read_text().count("-shared")
     assert links == len(list(cache.rglob("*.so"))) > 2

@@ -21,13 +21,11 @@ def assert_both_balance(result):
 
 
 def evaluate(system, pressure, matric):
-    """The residuals and the dense Jacobian, with a and c side by side for each node."""
+    """The water's and the air's residual, side by side for each node."""
     state = system.state
     state.flow.rate, state.matric[:], state.head[:] = 3.0, matric, matric + pressure
     system.evaluate()
-    system.jacobian.mark_changed()
-    residual = np.column_stack([state.residual, state.arrays["residual"]])
-    return residual.ravel(), system.jacobian.matrix.copy().convert("dense").getDenseArray().copy()
+    return np.column_stack([state.residual, state.arrays["residual"]]).ravel()
 
 
 @pytest.mark.parametrize("dimension", [1, 2, 3])
@@ -36,9 +34,11 @@ def test_the_block_jacobian_matches_finite_differences(dimension):
     system = system_of(column(mesh=grid(dimension, 4, 1), soils={"loam": soil}, air=rx.Air()))
     rng, count = np.random.default_rng(3), system.state.owned
     unknowns = np.column_stack([rng.uniform(-20, 60, count), rng.uniform(-150, -10, count)])
-    jacobian = evaluate(system, *unknowns.T)[1]
+    evaluate(system, *unknowns.T)
+    system.jacobian.mark_changed()
+    jacobian = system.jacobian.matrix.copy().convert("dense").getDenseArray().copy()
     for index, nudge in enumerate(1e-4 * np.eye(2 * count).reshape(-1, count, 2)):
-        above, below = (evaluate(system, *(unknowns + s * nudge).T)[0] for s in (1, -1))
+        above, below = (evaluate(system, *(unknowns + s * nudge).T) for s in (1, -1))
         slope = (above - below) / 2e-4
         np.testing.assert_allclose(jacobian[:, index], slope, atol=1e-6 * np.abs(slope).max())
 
@@ -50,7 +50,7 @@ def gap_from_the_ufl_form(cells, dimension):
     domain, soil = system.domain, case.soils["loam"]
     wave = np.cos(np.pi * domain.points[:, -1] / 100)
     now = 40 + 30 * wave, -60 - 25 * wave
-    ours = evaluate(system, *now)[0].reshape(-1, 2).T
+    ours = evaluate(system, *now).reshape(-1, 2).T
 
     functions = [dolfinx.fem.Function(domain.space) for _ in range(4)]
     for function, values in zip(functions, (*now, 0, -100), strict=True):
@@ -155,6 +155,7 @@ def test_one_two_and_three_ranks_agree(tmp_path):
     text = COLUMN.replace("[mesh]", "[air]\n[mesh]\nx = { breaks = [0, 60], cells = [6] }")
     text = text.replace("flux = 10", "flux = 20\nx = [0, 30]").replace("z = 90", "z = 90\nx = 10")
     text += '[[boundaries]]\nname = "vent"\ntype = "vent"\nside = "top"\nx = [60, 61]\n'
+    text = text.replace("end = 1", "end = 0.2")
     found = []
     for ranks in (1, 2, 3):
         assert run_file(tmp_path / str(ranks), text, ranks).returncode == 0

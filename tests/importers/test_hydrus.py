@@ -214,6 +214,7 @@ def test_a_damaged_project_loads_or_gives_a_clear_error(tmp_path, name, at, cut,
 
 
 @needs_field_files
+@pytest.mark.slow
 def test_chojnice_is_within_4_percent_of_hydrus_in_a_third_of_its_iterations():
     summary = rx.simulate(rx.load(FIELD / "hydrus/chojnice_sand")).summary
     assert summary["boundaries"] | summary["sinks"] == pytest.approx(

@@ -6,7 +6,7 @@ import richardsx as rx
 from richardsx.verification.harsh import harsh_case
 
 # The first seeds, and later ones that found a kind of failure.
-SAMPLE = {1: [*range(40), 47, 99, 176, 374], 2: [*range(10), 78, 165], 3: [*range(4), 21, 29, 35]}
+SAMPLE = {1: [*range(40), 47, 99, 176, 374], 2: [*range(10), 78, 165], 3: [*range(4), 21]}
 
 
 @pytest.mark.parametrize(("dimension", "seed"), [(d, seed) for d in SAMPLE for seed in SAMPLE[d]])

@@ -35,6 +35,7 @@ def test_picard_takes_more_iterations_than_the_hybrid_and_that_more_than_newton(
     assert picard > hybrid > newton
 
 
+@pytest.mark.slow
 def test_forsyths_switch_beats_head_alone_in_dry_soil_and_the_blend_beats_it_in_wet_clay():
     def iterations(name, update):
         case = rx.example(name).replace(solver=papers.FORSYTH_SCHEME.replace(update=update))

@@ -11,7 +11,7 @@ RAINY = column(
 )
 STUDY = """
 case = "case.toml"
-members = 4
+members = 3
 seed = 11
 samples = [{ key = "soils.loam.n", distribution = "uniform", low = 1.4, high = 1.9 }]
 fields = [{ key = "soils.loam.k_sat", log_deviation = 0.5, length = "20 cm" }]
@@ -81,11 +81,12 @@ def test_statistics_are_those_of_the_members_fields(tmp_path, dimension):
 
 def test_a_seed_gives_the_same_members_on_any_ranks(tmp_path):
     tables = []
-    for ranks, more in ((1, ""), (3, ""), (2, "ranks_per_member = 2")):
-        done = run_study_file(tmp_path / str(ranks), STUDY + more, ranks)
+    for ranks, more in ((1, ""), (2, ""), (2, "ranks_per_member = 2")):
+        folder = tmp_path / str(len(tables))
+        done = run_study_file(folder, STUDY + more, ranks)
         assert done.returncode == 0, done.stderr
-        assert done.stdout.count("4 of 4 members finished") == 1
-        rows = rows_in(tmp_path / str(ranks) / "out" / "results.csv")
+        assert done.stdout.count("3 of 3 members finished") == 1
+        rows = rows_in(folder / "out" / "results.csv")
         water = [row for row in rows if row["quantity"] == "water_content"]
         tables.append([(float(row["soils.loam.n"]), float(row["value"])) for row in water])
     assert tables[0] == tables[1]

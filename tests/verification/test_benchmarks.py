@@ -20,6 +20,7 @@ def test_defaults_meet_the_expected_values_and_conserve_water(name):
     assert not missed(checks.case_checks(name))
 
 
+@pytest.mark.slow
 def test_newton_iterations_are_near_forsyths():
     assert not missed(checks.forsyth_iterations())
 
@@ -28,6 +29,7 @@ def test_the_sand_column_takes_a_twentieth_of_the_papers_iterations():
     assert rx.simulate(rx.example("columns/sand")).summary["nonlinear_iterations"] < 3000
 
 
+@pytest.mark.slow
 def test_tracys_table_2_is_reproduced_and_the_defaults_are_within_a_hundredth():
     assert not missed(checks.tracy_steady_errors())
 

@@ -1,5 +1,6 @@
 """A soil parameter that is a correlated random field."""
 
+from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -49,19 +50,25 @@ class RandomField(Correlation):
 
     def at(self, points: Floats, time: float = 0.0) -> Floats:
         """The value at each point."""
-        import gstools
-
         dimension = points.shape[1]
         if len(self.length) not in (1, dimension):
             raise CaseError(f"has {len(self.length)} values for a mesh in {dimension}D.", "length")
         if not len(points):
             return np.empty(0)
-        gstools.config.NUM_THREADS = 1
-        covariance = getattr(gstools, self.covariance.title())
-        model = covariance(dim=dimension, var=1.0, len_scale=list(self.length))
         # On a grid, a box's simplices share one centre.
         places, where = np.unique(points, axis=0, return_inverse=True)
-        normal = gstools.SRF(model, seed=self.seed)(places.T)[where.ravel()]
+        field = _standard_field(self.covariance, dimension, self.length, self.seed)
+        normal = field(places.T, store=False)[where.ravel()]
         if self.log_deviation:
             return self.around * np.exp(self.log_deviation * normal)
         return self.around + self.deviation * normal
+
+
+@lru_cache(maxsize=8)
+def _standard_field(covariance: str, dimension: int, length: tuple[float, ...], seed: int) -> Any:
+    """Drawing a field's modes takes seconds, and several soils may share them."""
+    import gstools
+
+    gstools.config.NUM_THREADS = 1
+    model = getattr(gstools, covariance.title())(dim=dimension, var=1.0, len_scale=list(length))
+    return gstools.SRF(model, seed=seed)
