@@ -1,7 +1,7 @@
 """A run's tables against time."""
 
 from collections.abc import Iterator, Mapping
-from itertools import cycle, product
+from itertools import cycle
 
 import numpy as np
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
@@ -27,7 +27,8 @@ def chart(
     figure = Figure(figsize=(10, 3.1), layout="constrained")
     axes = figure.add_subplot(ylabel=label, yscale="log" if log else "linear")
     times = result.history.get("date", result.history["time"])
-    styles = cycle(product(("-", "--", ":"), LINE_COLOURS))
+    # Neighbours differ in dash, so that a line does not hide one that it equals.
+    styles = zip(cycle(("-", "--", "-.")), cycle(LINE_COLOURS))
     for (name, values), (dash, colour) in zip([*lines.items()][:MAX_LINES], styles, strict=False):
         # A run that is still going may have written one table and not yet the next.
         count = min(len(times), len(values))
@@ -37,6 +38,9 @@ def chart(
     if "date" in result.history:
         axes.xaxis.set_major_formatter(ConciseDateFormatter(AutoDateLocator()))
         axes.set_xlabel("date")
+    if not log and np.ptp(axes.get_ylim()) < 1e-6 * np.abs(axes.get_ylim()).max():
+        # A constant's round-off is not worth an axis.
+        axes.axhline(0, color="0.5", linewidth=0.5)
     axes.grid(alpha=0.25)
     figure.legend(loc="outside right upper", frameon=False, fontsize=9, ncols=1 + (len(lines) > 11))
     return figure

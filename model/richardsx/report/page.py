@@ -21,6 +21,8 @@ from richardsx.results.store import replace_file
 
 # More output times than this are thinned, to keep the page at a few megabytes.
 MAX_FRAMES = 16
+# A longer account starts folded away.
+MAX_OPEN_ROWS = 12
 SHOWN = ("water_content", "head", "air_pressure")
 FRONT = "wetting front"
 
@@ -72,7 +74,10 @@ def _sections(result: Result) -> Iterator[str]:
     for budget in filter(None, (result.budget, result.air_budget)):
         yield html_table([f"{budget.of}, inflow positive", budget.unit], budget.rows())
     if len(summary["regions"]) > 1 or summary["sections"]:
-        yield html_table(["region or section", "", result.budget.unit], result.account_rows())
+        rows = result.account_rows()
+        table = html_table(["region or section", "", result.budget.unit], rows)
+        state = " open" if len(rows) <= MAX_OPEN_ROWS else ""
+        yield f"<details{state}><summary>Regions and sections</summary>{table}</details>"
     yield from _images(charts.flow_charts(result) if timed else ())
 
     if len(result.times):

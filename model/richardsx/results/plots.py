@@ -222,7 +222,9 @@ class Painter:
 
 def _fill(axes: Any, columns: Floats, triangles: Indices, levels: Floats) -> Any:
     """Contours of the last column over the first two, with a line round each region."""
-    points, values = columns[:, :2], np.clip(columns[:, 2], levels[0], levels[-1])
+    # A patch that lies exactly on the outermost level, as saturated soil does, would stay blank.
+    inset = 1e-4 * (levels[-1] - levels[0])
+    points, values = columns[:, :2], np.clip(columns[:, 2], levels[0] + inset, levels[-1] - inset)
     x, z = points.T
     axes.set_aspect("equal" if 0.1 < np.divide(*np.ptp(points, axis=0)) < 10 else "auto")
     filled = axes.tricontourf(Triangulation(x, z, triangles), values, levels, cmap=COLOURS)
