@@ -20,25 +20,25 @@ world, all_good = MPI.COMM_WORLD, True
 
 for dimension in flags.dimensions:
     runs = []
-    for seed in range(flags.first_seed, flags.first_seed + COUNTS[dimension])[
-        world.rank :: world.size
-    ]:
+    seeds = range(flags.first_seed, flags.first_seed + COUNTS[dimension])
+    for seed in seeds[world.rank :: world.size]:
         with tempfile.TemporaryDirectory() as folder:
             case = harsh_case(seed, dimension, Path(folder))
             try:
-                runs.append(rx.simulate(case, comm=MPI.COMM_SELF).summary)
+                runs.append(rx.simulate(case, comm=MPI.COMM_SELF).summary | {"seed": seed})
             except rx.SimulationError as error:
                 print(f"{dimension}D, seed {seed}: {case.title}: {error}", flush=True)
-                runs.append(error.result.summary)
+                runs.append(error.result.summary | {"seed": seed})
     runs = world.allreduce(runs)
     finished = sum(run["status"] == "finished" for run in runs)
     balance = max(run["balance_error"] for run in runs)
     steps, failed = (sum(run[key] for run in runs) for key in ("steps", "failed_steps"))
     seconds = sorted(run["seconds"]["solve"] for run in runs)
+    slowest = max(runs, key=lambda run: run["seconds"]["solve"])["seed"]
     rx.echo(
         f"{dimension}D: {finished} of {len(runs)} finished, worst balance {balance:.1e}, "
         f"{failed / steps:.2%} of steps failed, median {seconds[len(runs) // 2]:.2f} s, "
-        f"longest {seconds[-1]:.1f} s"
+        f"longest {seconds[-1]:.1f} s (seed {slowest})"
     )
     all_good &= finished == len(runs) and balance < BALANCE_LIMIT
 sys.exit(not all_good)

@@ -62,6 +62,7 @@ def spare_scripts_the_traceback() -> None:
 
     def hook(kind: type[BaseException], error: BaseException, tb: "TracebackType | None") -> None:
         mpi = sys.modules.get("mpi4py.MPI")
+        mpi = mpi if mpi and mpi.Is_initialized() else None
         if isinstance(error, RichardsxError) and not (hasattr(sys, "ps1") or sys.flags.inspect):
             if mpi is None or mpi.COMM_WORLD.rank == 0:
                 where = [f"{at.filename}, line {at.lineno}" for at in traceback.extract_tb(tb)]

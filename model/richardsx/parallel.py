@@ -27,22 +27,33 @@ if missing := [name for name in ("dolfinx", "mpi4py", "petsc4py") if not find_sp
 if not os.environ.keys() & {"SLURM_JOB_ID", "PBS_JOBID"}:
     os.environ.setdefault("UCX_TLS", "self,sm,tcp")
 
+# MPI is started by hand below, because MPICH aborts in that if Open MPI's launcher started it.
+if "mpi4py.MPI" not in sys.modules:
+    import mpi4py
+
+    mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
 with warnings.catch_warnings():
-    # The check below says the same, with the remedy.
     warnings.filterwarnings("ignore", "suspicious MPI execution environment")
     from mpi4py import MPI
 
-# What Open MPI's, MPICH's and Slurm's launchers tell each process.
-_launched = [
-    os.environ.get(name, "")
-    for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
-]
-if MPI.COMM_WORLD.size == 1 and any(count not in ("", "0", "1") for count in _launched):
-    raise SetupError(
-        "several processes were started, but each believes that it is alone: the launcher belongs "
-        f"to another MPI than this {MPI.get_vendor()[0]}. Use the mpirun that came with DOLFINx, "
-        f"probably {Path(sys.executable).with_name('mpirun')}, or srun with the right --mpi."
-    )
+
+def _start_mpi() -> None:
+    """Refuse a launcher of another MPI, by what Open MPI's, MPICH's and Slurm's tell a process."""
+    vendor = MPI.get_vendor()[0]
+    told = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+    several = [name for name in told if os.environ.get(name, "1") not in ("", "0", "1")]
+    foreign = told[0] in several and vendor == "MPICH"
+    if not (foreign or MPI.Is_initialized()):
+        MPI.Init_thread()
+    if foreign or (several and MPI.COMM_WORLD.size == 1):
+        raise SetupError(
+            "several processes were started, but each believes that it is alone: the launcher "
+            f"belongs to another MPI than this {vendor}. Use the mpirun that came with DOLFINx, "
+            f"probably {Path(sys.executable).with_name('mpirun')}, or srun with the right --mpi."
+        )
+
+
+_start_mpi()
 
 __all__ = ["MPI", "Comm", "Floats", "Indices", "echo", "largest", "on_root", "together", "total"]
 
