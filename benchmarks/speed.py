@@ -21,7 +21,7 @@ type Row = tuple[str, float, str, float, str]
 
 COARSE = FORSYTH_SCHEME.given()
 # Tried in turn, cheapest first, for the one that is as accurate as ParFlow.
-LOOSER = [*({"saturation_change": most} for most in (1, 0.4)), {"tolerance": 1e-2}, {}]
+LOOSER = [{"saturation_change": 1}, *({"tolerance": each} for each in (0.1, 0.03, 0.01, 0.001))]
 
 
 def solve_time(run: dict) -> float:

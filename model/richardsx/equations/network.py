@@ -35,7 +35,9 @@ class Network:
         self.k_sat = dolfinx.fem.Function(
             dolfinx.fem.functionspace(domain.mesh, ("DG", 0, (domain.dimension,)))
         )
-        girth = domain.girth[domain.cells].mean(axis=1)
+        girth = np.ones(1)
+        if domain.axisymmetric:
+            girth = domain.girth[domain.cells].mean(axis=1)
         by_cell = self.k_sat.function_space.dofmap.list[:, 0]
         self.k_sat.x.array.reshape(cell_k_sat.shape)[by_cell] = cell_k_sat * girth[:, None]
         self.girth = 1.0
@@ -52,7 +54,7 @@ class Network:
         self.count: int = self.owned + self.halo.num_ghosts
         self.elevation = self.spread(domain.points[: self.owned, -1])
         self.rows = np.repeat(
-            np.arange(self.owned), np.diff(self.stiffness.indptr[: self.owned + 1])
+            np.arange(self.owned, dtype=np.int32), np.diff(self.stiffness.indptr[: self.owned + 1])
         )
         self.columns: Indices = self.stiffness.indices[: len(self.rows)]
 

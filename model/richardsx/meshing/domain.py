@@ -36,6 +36,7 @@ class Domain:
             distributed = distribute(case.mesh, self.drawing, comm)
         except CaseError as error:
             raise error.within("mesh") from None
+        self.is_box = isinstance(case.mesh, Grid) and not (self.drawing and self.drawing.grid)
         self.mesh, self.groups = distributed.mesh, distributed.groups
         self._distributed = distributed
         self.dimension: int = self.mesh.topology.dim
@@ -64,7 +65,10 @@ class Domain:
         # The power of length in a volume of this domain.
         self.volume_power = self.dimension + self.axisymmetric
         self.cell_region = self._assign_regions()
-        soil_of_region = np.array([list(case.soils).index(zone.soil) for zone in case.zones])
+        # They are large, and most cases have no further use for them.
+        vars(self).pop("centres", None)
+        soils = [list(case.soils).index(zone.soil) for zone in case.zones]
+        soil_of_region = np.array(soils, dtype=np.int32)
         self.cell_soil: Indices = soil_of_region[self.cell_region]
 
     @cached_property
@@ -85,8 +89,10 @@ class Domain:
     @cached_property
     def corner_volumes(self) -> Floats:
         """The integral of each corner's basis function over each cell."""
-        girth, count = self.girth[self.cells], self.dimension + 1
-        sizes = np.abs(signed_sizes(self.points, self.cells))[:, None]
+        sizes, count = np.abs(signed_sizes(self.points, self.cells))[:, None], self.dimension + 1
+        if not self.axisymmetric:
+            return np.broadcast_to(sizes / count, self.cells.shape)
+        girth = self.girth[self.cells]
         return sizes * (girth + girth.sum(axis=1, keepdims=True)) / (count * (count + 1))
 
     def cell_origins(self) -> tuple[Indices, int]:
@@ -169,9 +175,10 @@ class Domain:
         return np.where(claim == largest(self.comm, claim), cells, -1), weights
 
     def sum_over_ranks(self, nodes: Indices, values: Floats) -> Floats:
-        """Add values up by node, so that each owned node has every rank's share."""
+        """Add up values at cells' or faces' corners, so each owned node has every rank's share."""
         vector = dolfinx.la.vector(self.node_map)
-        vector.array[:] = np.bincount(nodes.ravel(), values.ravel(), len(self.points))
+        for column, amounts in zip(nodes.T, values.T, strict=True):
+            vector.array[:] += np.bincount(column, amounts, len(self.points))
         vector.scatter_reverse(dolfinx.la.InsertMode.add)
         return vector.array[: self.owned].copy()
 

@@ -91,21 +91,36 @@ class FaceFinder:
 
     def __init__(self, domain: Domain) -> None:
         self.domain = domain
+        find = self._faces_of_box if domain.is_box else self._all_faces
+        self._nodes, self._cells, self._outer = find()
+
+    def _faces_of_box(self) -> tuple[Indices, Indices, Indices]:
+        """Those on the outside alone, since all faces would take a fifth of a run's memory."""
+        domain, nodes, cells = self.domain, [], []
+        for along, low, high in zip(domain.points.T, domain.low, domain.high, strict=True):
+            for end in (low, high):
+                on_side = (along == end)[domain.cells]
+                cells.append(np.flatnonzero(on_side.sum(axis=1, dtype=np.int8) == domain.dimension))
+                corners = domain.cells[cells[-1]][on_side[cells[-1]]]
+                nodes.append(corners.reshape(-1, domain.dimension))
+        return np.concatenate(nodes), np.concatenate(cells), np.arange(sum(map(len, cells)))
+
+    def _all_faces(self) -> tuple[Indices, Indices, Indices]:
+        """Each face's nodes and a cell of it, and which faces are on the outside."""
+        domain = self.domain
         topology, top = domain.mesh.topology, domain.dimension
         topology.create_connectivity(top - 1, top)
         node_of_vertex = np.empty(len(domain.points), dtype=np.int32)
         node_of_vertex[topology.connectivity(top, 0).array] = domain.cells.ravel()
         owned = topology.index_map(top - 1).size_local
-        self._nodes = node_of_vertex[
-            topology.connectivity(top - 1, 0).array.reshape(-1, top)[:owned]
-        ]
+        nodes = node_of_vertex[topology.connectivity(top - 1, 0).array.reshape(-1, top)[:owned]]
         to_cells = topology.connectivity(top - 1, top)
-        self._cells = to_cells.array[to_cells.offsets[:owned]]
-        self._outer = dolfinx.mesh.exterior_facet_indices(topology)
+        outer: Indices = dolfinx.mesh.exterior_facet_indices(topology)
         if top == 1:
             # DOLFINx takes the node between two ranks' parts of a column for an end of it.
             touching = domain.sum_over_ranks(domain.cells, np.ones(domain.cells.shape))
-            self._outer = np.flatnonzero(touching[self._nodes[:, 0]] == 1)
+            outer = np.flatnonzero(touching[nodes[:, 0]] == 1)
+        return nodes, to_cells.array[to_cells.offsets[:owned]], outer
 
     def outer_faces(self) -> Faces:
         """The faces on the outside of the mesh."""

@@ -12,6 +12,8 @@ from richardsx.parallel import Floats, Indices
 
 # A cell this thin, as a share of its longest edge, is flat to round-off.
 FLAT = 1e-10
+# Cells measured at a time. All at once, their corners would set a large run's peak memory.
+CHUNK = 1 << 14
 
 
 class Block(NamedTuple):
@@ -115,8 +117,11 @@ def unique_rows(rows: Indices) -> tuple[Indices, Indices]:
 
 def signed_sizes(points: Floats, cells: Indices) -> Floats:
     """Each simplex's length, area or volume, signed by the order of its corners."""
-    dimension = points.shape[1]
-    return np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]]) / (1, 2, 6)[dimension - 1]
+    sizes = np.empty(len(cells))
+    for at in range(0, len(cells), CHUNK):
+        some = cells[at : at + CHUNK]
+        sizes[at : at + CHUNK] = np.linalg.det(points[some[:, 1:]] - points[some[:, :1]])
+    return sizes / (1, 2, 6)[points.shape[1] - 1]
 
 
 def longest_edges(points: Floats, cells: Indices) -> Floats:

@@ -21,8 +21,8 @@ class FieldWriter:
         self.index = Index(self.store)
         self.count = 0
         domain, state = system.domain, system.state
-        labels, nodes = domain.node_labels, domain.node_map.size_global
-        corners = np.argsort(labels[domain.cells], axis=1)
+        labels, nodes = domain.node_labels.astype(np.int32), domain.node_map.size_global
+        corners = np.argsort(labels[domain.cells], axis=1).astype(np.int8)
         # VTK wants cells that turn the right way.
         flipped = signed_sizes(domain.points, np.take_along_axis(domain.cells, corners, axis=1)) < 0
         corners[flipped, -2:] = corners[flipped, -1:-3:-1]
@@ -32,7 +32,7 @@ class FieldWriter:
 
         # A node between soils has a water content in each, which sampling and pictures keep apart.
         soils = state.network.spread(np.diff(state.network.first_slot)[: domain.owned])
-        between = soils[cells] > 1
+        between = (soils > 1)[cells]
         which, corner = np.nonzero(between)
         self._slots = np.take_along_axis(state.cell_slots, corners, axis=1)[between]
         self._by_corner = Arrangement(
@@ -42,7 +42,7 @@ class FieldWriter:
         self._mesh = {
             "points": self.by_node(in_space(domain.points[: domain.owned])),
             "volume": self.by_node(state.network.volume),
-            "cells": self.by_cell(labels[cells].astype(np.int32)),
+            "cells": self.by_cell(labels[cells]),
             "region": self.by_cell(domain.cell_region + 1),
             "interface_corners": np.flatnonzero(between) + (self.comm.exscan(between.size) or 0),
         }

@@ -144,8 +144,9 @@ class Arrangement:
 
     def __init__(self, comm: Comm, keys: Indices, labels: int) -> None:
         self.comm = comm
-        ranks = keys[:, 0] * comm.size // labels
-        self._outgoing = [np.flatnonzero(ranks == rank) for rank in range(comm.size)]
+        if comm.size > 1:
+            ranks = keys[:, 0].astype(np.int64) * comm.size // labels
+            self._outgoing = [np.flatnonzero(ranks == rank) for rank in range(comm.size)]
         self._order = np.lexsort(self._exchange(keys).T[::-1])
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
