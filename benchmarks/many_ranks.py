@@ -13,17 +13,15 @@ from richardsx.verification.papers import FORSYTH_SCHEME
 NODES, NODES_PER_RANK = 1e8, 1e5
 os.environ.setdefault("MPIR_CVAR_POLLS_BEFORE_YIELD", "1")
 
-print("| ranks | Newton | linear | halo / own nodes | messages | kB sent | reductions |")
-print("| --- " * 7 + "|")
+print("| ranks | Newton | linear | halo / own nodes | messages | kB sent |")
+print("| --- " * 6 + "|")
 for ranks in (1, 2, 4, 8):
     run = measure("forsyth_5", ranks, solver=FORSYTH_SCHEME.given())
     newton = run["nonlinear_iterations"]
     sent = np.array([run["messages"], run["message_bytes"] / 1e3]) / ranks / newton
     work = f"{newton} | {run['linear_iterations']} | {run['halo'] / run['nodes']:.3f}"
-    print(
-        f"| {ranks} | {work} | {sent[0]:.0f} | {sent[1]:.0f} | {run['reductions'] / newton:.0f} |"
-    )
-print("\nMessages, kB and reductions are PETSc's counts per rank and Newton iteration.")
+    print(f"| {ranks} | {work} | {sent[0]:.0f} | {sent[1]:.0f} |")
+print("\nMessages and kB are PETSc's counts per rank and Newton iteration.")
 
 # Each of 8 blocks has neighbours on 3 faces, and a block deep in a large grid on all 6.
 side = (NODES_PER_RANK / (run["nodes"] / ranks)) ** (1 / 3)

@@ -51,9 +51,9 @@ def _run(source: str, finer: int = 1, **changes: Any) -> dict[str, Any]:
     return result.summary | {
         "linear_seconds": events["KSPSolve"]["time"] + events["PCSetUp"]["time"],
         "halo": world.allreduce(halos[0]),
-        "messages": world.allreduce(events["SNESSolve"]["numMessages"]),
-        "message_bytes": world.allreduce(events["SNESSolve"]["messageLength"]),
-        "reductions": events["SNESSolve"]["numReductions"],
+        # PETSc counts a message at both of its ends.
+        "messages": world.allreduce(events["SNESSolve"]["numMessages"]) / 2,
+        "message_bytes": world.allreduce(events["SNESSolve"]["messageLength"]) / 2,
         "peak_bytes": world.allreduce(1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss),
         "probes": {name: probe.water_content[-1] for name, probe in result.probes.items()},
     }
