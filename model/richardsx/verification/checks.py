@@ -154,7 +154,7 @@ def _trapped_air(with_air: Result, without: Result) -> Iterator[Check]:
     """The paper: low contours hardly move, but a fringe with air in it replaces the sharp shock."""
 
     def areas(least: float) -> list[float]:
-        return [r.volumes @ (r.field("saturation") >= least) for r in (with_air, without)]
+        return [r.volumes[r.field("saturation") >= least].sum() for r in (with_air, without)]
 
     ours, theirs = areas(0.5)
     what = "forsyth_4, area over half saturated (m²)"
