@@ -34,7 +34,7 @@ if "mpi4py.MPI" not in sys.modules:
     mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
 with warnings.catch_warnings():
     warnings.filterwarnings("ignore", "suspicious MPI execution environment")
-    from mpi4py import MPI
+    from mpi4py import MPI as MPI
 
 
 def _start_mpi() -> None:
@@ -54,8 +54,6 @@ def _start_mpi() -> None:
 
 
 _start_mpi()
-
-__all__ = ["MPI", "Comm", "Floats", "Indices", "echo", "largest", "on_root", "together", "total"]
 
 type Comm = MPI.Intracomm
 type Floats = NDArray[np.float64]
@@ -95,6 +93,11 @@ def total(comm: Comm, values: ArrayLike | Sequence[Any]) -> Floats:
 def largest(comm: Comm, values: ArrayLike) -> Floats:
     """Maximum over the ranks."""
     return _reduce(comm, values, MPI.MAX)
+
+
+def anywhere(comm: Comm, holds: object) -> bool:
+    """Whether something is true on any rank."""
+    return bool(holds if comm.size == 1 else largest(comm, bool(holds)))
 
 
 def _reduce(comm: Comm, values: Any, operation: MPI.Op) -> Floats:

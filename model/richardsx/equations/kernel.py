@@ -11,7 +11,8 @@ from richardsx.compiler import load_library
 
 _FOLDER = Path(__file__).with_name("kernels")
 # One translation unit, in the order in which each file builds on the last.
-_FILES = ("types.h", "soils.c", "weighting.c", "assembly.c", "update.c", "air.c", "darcy.c")
+_SOURCES = ("soils", "weighting", "assembly", "update", "history", "air", "darcy")
+_FILES = ("types.h", *(f"{name}.c" for name in _SOURCES))
 _HEADERS = ("float", "math", "stdbool", "stdint", "string")
 
 ffi = cffi.FFI()

@@ -14,8 +14,9 @@ import numpy as np
 
 from richardsx.checkpointing import Kept
 from richardsx.equations.forcing import Step
+from richardsx.equations.kernel import ffi, pointer
 from richardsx.equations.state import State
-from richardsx.parallel import Floats, total
+from richardsx.parallel import anywhere, total
 
 # After a much shorter step, BDF2 would magnify that step's round-off and leftovers.
 MAX_RATIO = 4.0
@@ -47,10 +48,12 @@ class History:
         self.rates = np.zeros((2, state.owned))
         # How many of the last steps came after the last jump in the forcing.
         self.smooth = 0
-        # Water that the last iterate holds beyond what flowed in; the next step takes it back.
-        self.excess = np.zeros(state.owned)
-        self.gained = np.zeros(state.owned)
-        self._per_volume = 1 / state.network.volume
+        # As in `History` of `kernels/types.h`.
+        self._rate, self.excess, self.gained = np.zeros((3, state.owned))
+        arrays = self._rate, *self.rates, self.excess, self.gained
+        self._nodal = ffi.new("History *", [pointer(each) for each in arrays])
+        self._changes = np.zeros(5)
+        self._changes_pointer = pointer(self._changes)
         self._amplitude = self._activity = self._decay = 0.0
 
     def kept(self) -> Kept:
@@ -60,75 +63,59 @@ class History:
 
     def plan(self, start: float, length: float, cautious: bool = False) -> Step:
         """Choose the scheme for a step, and set the state's time terms for it."""
-        step = Step(start, length)
+        state, step, carried = self.state, Step(start, length), 0.0
         if self.second_order and self.smooth and not cautious:
             ratio = length / self.lengths[0]
             memory = ratio**2 / (1 + 2 * ratio)
             span = memory * self.lengths[0]
-            if ratio <= MAX_RATIO and span * self._decay <= MAX_DECAY and self._within_bounds(span):
-                step = Step(start, length, 1 - memory / ratio, memory)
-        state = self.state
-        np.negative(self.excess, out=state.carried)
-        if step.memory:
-            state.carried += step.memory * self.lengths[0] * self.rates[0]
+            if (
+                ratio <= MAX_RATIO
+                and span * self._decay <= MAX_DECAY
+                and not anywhere(state.comm, state.kernels.overdraws(state.flow, self._nodal, span))
+            ):
+                step, carried = Step(start, length, 1 - memory / ratio, memory), span
+        state.kernels.carry_water(state.flow, self._nodal, carried)
         state.flow.rate = 1 / step.span
         return step
 
-    def _within_bounds(self, span: float) -> bool:
-        """Whether carrying the last rate on for `span` leaves every node some water."""
-        state = self.state
-        water = state.by_node(state.slots["pores"] * state.slots["old_saturation"])
-        water += state.pond_area * np.maximum(state.old_head[: state.owned], 0)
-        short = (water + span * self.rates[0]) * self._per_volume < -1e-9
-        return not total(state.comm, (short & (state.hold == 0)).any())
+    def predict(self, length: float, resolved: bool) -> None:
+        """Let each node gain at its last rate. Coarse steps only repeat the last gain."""
+        if self.smooth:
+            span = length if resolved else min(length, self.lengths[0])
+            self.state.kernels.predict_heads(self.state.flow, self._nodal.last, span)
 
-    def predicted_gain(self, length: float, resolved: bool) -> Floats | None:
-        """What each node would gain at its last rate. Coarse steps only repeat the last gain."""
-        if not self.smooth:
-            return None
-        return self.rates[0] * (length if resolved else min(length, self.lengths[0]))
+    def measure(self, step: Step) -> None:
+        """Find each node's inflow in the step just solved, for `estimate` and `accept`."""
+        self.state.kernels.find_rates(self.state.flow, self._nodal, step.length, step.span)
 
-    def rate(self, step: Step) -> Floats:
-        """The water that flowed into each node in the step just solved, per unit time."""
-        state = self.state
-        return (state.gain - step.span * state.residual[: state.owned] + self.excess) / step.length
-
-    def estimate(self, step: Step, rate: Floats) -> Estimate:
+    def estimate(self, step: Step) -> Estimate:
         """The local error of the step just solved, from divided differences of the gains."""
-        lengths, order = [step.length, *self.lengths], 1
-        if not self.lengths:
-            error = rate * (step.length / 2)
-        else:
-            curvature = (rate - self.rates[0]) / (lengths[0] + lengths[1])
-            error = curvature * step.length**2
-            if step.memory and self.smooth > 1:
-                before = (self.rates[0] - self.rates[1]) / (lengths[1] + lengths[2])
-                factor = step.span * step.length * (lengths[0] + lengths[1]) / sum(lengths)
-                error, order = (curvature - before) * factor, 2
-        state = self.state
-        free = state.lower != state.upper
-        weight = self._per_volume * free
-        moved = np.abs(rate) * step.length + np.abs(error)
-        gained = np.abs(self.gained + rate * step.length)
-        sums = total(
-            state.comm,
-            [error**2 @ weight, moved @ free, moved**2 @ weight, gained @ free, gained**2 @ weight],
-        ).tolist()
-        if not (sums[2] and sums[4]):
+        state, lengths = self.state, [step.length, *self.lengths]
+        # The weights of the last two changes of rate.
+        now, then, order = step.length / 2, 0.0, 1
+        if step.memory and self.smooth > 1:
+            now, order = step.span * step.length / sum(lengths), 2
+            then = now * (lengths[0] + lengths[1]) / (lengths[1] + lengths[2])
+        elif self.lengths:
+            now = step.length**2 / (lengths[0] + lengths[1])
+        state.kernels.sum_changes(
+            state.flow, self._nodal, step.length, now, then, self._changes_pointer
+        )
+        sums = total(state.comm, self._changes).tolist()
+        error_squares, moved, moved_squares, gained, gained_squares = sums
+        if not (moved_squares and gained_squares):
             return Estimate(0.0, order, self._amplitude)
-        moving, reached = sums[1] ** 2 / sums[2], sums[3] ** 2 / sums[4]
-        volume = max(moving, REACH * reached)
-        return Estimate((sums[0] / volume) ** 0.5, order, max(self._amplitude, sums[4] / sums[3]))
+        volume = max(moved**2 / moved_squares, REACH * gained**2 / gained_squares)
+        amplitude = max(self._amplitude, gained_squares / gained)
+        return Estimate((error_squares / volume) ** 0.5, order, amplitude)
 
-    def accept(self, step: Step, rate: Floats, estimate: Estimate | None) -> None:
+    def accept(self, step: Step, estimate: Estimate | None) -> None:
         """Take the step just solved into the history."""
-        self.lengths = [step.length, *self.lengths[:1]]
-        before, self._activity = self._activity, float(total(self.state.comm, np.abs(rate).sum()))
+        state, self.lengths = self.state, [step.length, *self.lengths[:1]]
+        activity = state.kernels.keep_rates(state.flow, self._nodal, step.length, step.span)
+        before, self._activity = self._activity, float(total(state.comm, activity))
         settling = self.smooth and before > self._activity > 0
         self._decay = 2 * math.log(before / self._activity) / sum(self.lengths) if settling else 0.0
-        self.rates[1], self.rates[0] = self.rates[0], rate
         self.smooth += 1
-        self.excess[:] = self.state.leftover * step.span
-        self.gained += rate * step.length
         if estimate:
             self._amplitude = estimate.amplitude

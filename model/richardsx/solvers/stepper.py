@@ -7,7 +7,6 @@ import numpy as np
 
 from richardsx.checkpointing import Kept
 from richardsx.equations.forcing import FORMULA_SAMPLES, Step
-from richardsx.equations.kernel import doubles
 from richardsx.equations.system import System
 from richardsx.errors import CaseError
 from richardsx.parallel import Floats, largest
@@ -99,9 +98,9 @@ class Stepper:
                 rules = self.settings.iteration_control
                 self.length = length * (rules.cut if rules else CUT)
                 continue
-            rate = self.history.rate(step)
+            self.history.measure(step)
             judged = self.settings.error_controlled and not self.steady
-            estimate = self.history.estimate(step, rate) if judged else None
+            estimate = self.history.estimate(step) if judged else None
             horizon = stop - self._spell_start
             verdict = self.control.judge(
                 Solved(length, self.newton.taken, self.state.gain, estimate, horizon)
@@ -119,7 +118,7 @@ class Stepper:
         flows = [term.flows(self.state) for term in self.forcing.terms]
         gross = self.newton.misfit.gross
         self.newton.conclude(step.span)
-        self.history.accept(step, rate, estimate)
+        self.history.accept(step, estimate)
         self.state.accept()
         self.forcing.accept()
         self.safeguard.note_step()
@@ -186,16 +185,15 @@ class Stepper:
         return length
 
     def _solve(self, step: Step, failures: int) -> bool:
-        state, newton = self.state, self.newton
+        newton = self.newton
         newton.gross_so_far = 0.0 if self.steady else self.gross / step.span
         newton.least_gross = (
             LEAST_GROSS * self.system.pore_volume / (step.span if self.steady else self.duration)
         )
         patience = min(PATIENCE << failures, MOST_PATIENCE)
-        gain = self.history.predicted_gain(step.length, self.settings.error_controlled)
         cautious = failures or self.steady or self.system.case.air
-        if gain is not None and not cautious and self.settings.update == "blended":
-            state.kernels.predict_heads(state.flow, doubles(gain))
+        if not cautious and self.settings.update == "blended":
+            self.history.predict(step.length, self.settings.error_controlled)
         self.state.hold_to_bounds()
         solved = newton.solve(patience)
         rung = newton.ladder.rung

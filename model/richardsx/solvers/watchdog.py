@@ -10,7 +10,7 @@ from richardsx.equations.forcing import Step
 from richardsx.equations.system import System
 from richardsx.errors import SimulationError
 from richardsx.inputs.varying import describe
-from richardsx.parallel import Floats, total
+from richardsx.parallel import Floats, anywhere, total
 from richardsx.solvers.newton import Newton
 
 # A domain with this share of its pores still empty is full.
@@ -72,9 +72,10 @@ class Watchdog:
     def require_supply(self, step: Step) -> None:
         """Stop if a forced outflow has dried its soil beyond oven-dry."""
         state = self.state
-        drawn = (state.inflow < 0) & (state.relief == 0)
-        parched = drawn & (state.head[: state.owned] < state.flow.driest / 100)
-        if total(state.comm, parched.any()):
+        parched = state.head[: state.owned] < state.flow.driest / 100
+        if parched.any():
+            parched &= (state.inflow < 0) & (state.relief == 0)
+        if anywhere(state.comm, parched.any()):
             state.revert()
             self._stop(
                 step,

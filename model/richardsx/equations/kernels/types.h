@@ -90,7 +90,8 @@ typedef struct {
     const double *inflow, *lower, *upper, *relief, *pond_area, *leakance;
     double *floor, *ceiling; /* where the next update must stop, so as not to skip a kink */
     /* the time scheme these: */
-    const double *old_head, *carried;
+    const double *old_head;
+    double *carried;
     /* and the kernels fill these. */
     double *head, *evaluated_head, *gain, *residual, *diagonal, *conductance;
     double *reaction, *leftover, *proposal, *rounded, *matrix;
@@ -106,6 +107,17 @@ typedef struct {
     const double *straight_suction, *straight_k;
     double straight_air;
 } Flow;
+
+/* By node: the inflow per unit time in this step and the two before it, the water that the last
+ * iterate holds beyond what flowed in, and all that has flowed in. */
+typedef struct {
+    double *rate, *last, *before, *excess, *gained;
+} History;
+
+/* Sums of volumes of water, and of their squares over the nodes' volumes. */
+typedef struct {
+    double error_squares, moved, moved_squares, gained, gained_squares;
+} Changes;
 
 typedef enum { CLOSED, BUBBLES, VENT } Venting;
 
@@ -124,15 +136,21 @@ void assemble_soils(Flow *flow);
 void add_boundaries(Flow *flow);
 void add_inflow(Flow *flow, int32_t count, const int32_t *nodes, const double *potential,
                 const double *factor, const double *slope, double *inflow);
-void follow_ramps(Flow *flow, int32_t count, const int32_t *nodes, int32_t ramps, const double *ends,
-                  double *factor, double *slope);
+void follow_ramps(Flow *flow, int32_t count, const int32_t *nodes, int32_t ramps,
+                  const double *ends, double *factor, double *slope);
 void apply_bounds(Flow *flow, Misfit *misfit);
 void adopt_heads(Flow *flow, const double *iterate);
 void propose_heads(Flow *flow, const double *step);
-void predict_heads(Flow *flow, const double *gain);
+void predict_heads(Flow *flow, const double *rate, double span);
 void store_water(Flow *flow, const double *gain);
 void aim_step(Flow *flow, const double *iterate, double *step);
 void accept_step(Flow *flow);
+int32_t overdraws(const Flow *flow, const History *history, double span);
+void carry_water(Flow *flow, const History *history, double span);
+void find_rates(const Flow *flow, History *history, double length, double span);
+void sum_changes(const Flow *flow, const History *history, double length, double now, double then,
+                 Changes *changes);
+double keep_rates(const Flow *flow, History *history, double length, double span);
 void assemble_air(Flow *flow, Air *air, Misfit *misfit);
 void measure_air(const Flow *flow, const Air *air, double *content);
 void follow_heads(Flow *flow, Air *air);

@@ -169,16 +169,15 @@ void propose_heads(Flow *flow, const double *step) {
     }
 }
 
-/* A first iterate, in which each unsaturated node has gained what the last steps suggest. */
-void predict_heads(Flow *flow, const double *gain) {
+/* A first iterate, in which each unsaturated node has gained water at `rate` for `span`. */
+void predict_heads(Flow *flow, const double *rate, double span) {
     for (int node = 0; node < flow->owned; node++) {
-        if (flow->hold[node] != FREE ||
-            fabs(gain[node]) <= 1e-2 * flow->strict * flow->volume[node])
+        double gain = rate[node] * span;
+        if (flow->hold[node] != FREE || fabs(gain) <= 1e-2 * flow->strict * flow->volume[node])
             continue;
         Blend storage = storage_alone(flow, node);
         Level level = present_level(&storage);
-        double head = flow->head[node],
-               change = clamp(gain[node], -level.filled / 2, level.empty / 2);
+        double head = flow->head[node], change = clamp(gain, -level.filled / 2, level.empty / 2);
         if (level.slope <= 0) continue;
         double step = change / level.slope;
         head = fabs(step) < 0.02 * (storage.entry - head) ? head + step

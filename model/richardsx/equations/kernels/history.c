@@ -1,0 +1,62 @@
+/* The time scheme's work at each node. `solvers/history.py` explains the scheme. */
+
+/* A node may be drawn this far below empty, as a water content, and it is only round-off. */
+static const double OVERDRAWN = 1e-9;
+
+/* Whether the last rate, carried on for `span`, would take more than a free node holds. */
+int32_t overdraws(const Flow *flow, const History *history, double span) {
+    for (int node = 0; node < flow->owned; node++) {
+        if (history->last[node] >= 0 || flow->hold[node] != FREE) continue;
+        double water = flow->pond_area[node] * larger(flow->old_head[node], 0);
+        for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++)
+            water += flow->slots[s].pores * flow->slots[s].old_saturation;
+        if (water + span * history->last[node] < -OVERDRAWN * flow->volume[node]) return true;
+    }
+    return false;
+}
+
+/* Give each node the last rate over `span`, less the water that it holds in excess. */
+void carry_water(Flow *flow, const History *history, double span) {
+    for (int node = 0; node < flow->owned; node++)
+        flow->carried[node] = span * history->last[node] - history->excess[node];
+}
+
+/* The water that flowed into each node in the step just solved, per unit time. */
+void find_rates(const Flow *flow, History *history, double length, double span) {
+    double per_length = 1 / length;
+    for (int node = 0; node < flow->owned; node++)
+        history->rate[node] =
+            (flow->gain[node] - span * flow->residual[node] + history->excess[node]) * per_length;
+}
+
+/* Over the nodes of free head, with the error `now` · (rate - last) - `then` · (last - before). */
+void sum_changes(const Flow *flow, const History *history, double length, double now, double then,
+                 Changes *changes) {
+    Changes sums = {0};
+    for (int node = 0; node < flow->owned; node++) {
+        if (flow->lower[node] == flow->upper[node]) continue;
+        double rate = history->rate[node], last = history->last[node];
+        double error = now * (rate - last) - then * (last - history->before[node]);
+        double moved = fabs(rate) * length + fabs(error);
+        double gained = fabs(history->gained[node] + rate * length);
+        double per_volume = 1 / flow->volume[node];
+        sums.error_squares += error * error * per_volume;
+        sums.moved += moved, sums.moved_squares += moved * moved * per_volume;
+        sums.gained += gained, sums.gained_squares += gained * gained * per_volume;
+    }
+    *changes = sums;
+}
+
+/* Make the step just solved the last one, and return the sum of its rates' sizes. */
+double keep_rates(const Flow *flow, History *history, double length, double span) {
+    double activity = 0;
+    for (int node = 0; node < flow->owned; node++) {
+        double rate = history->rate[node];
+        history->before[node] = history->last[node];
+        history->last[node] = rate;
+        history->excess[node] = flow->leftover[node] * span;
+        history->gained[node] += rate * length;
+        activity += fabs(rate);
+    }
+    return activity;
+}
