@@ -58,7 +58,7 @@ class Forcing:
         self._ranges = [self._range(term) for term in self.continuous]
         self.prescribe(Step(0.0, 0.0), jumped=True)
 
-    def prescribe(self, step: Step, jumped: bool) -> None:
+    def prescribe(self, step: Step, jumped: bool = False) -> None:
         """Set the state's inflows and bounds for a step. `jumped` means a table has moved on."""
         for own in self.own_terms:
             own.time.value = step.start + step.length if self.end else 0.0
@@ -118,7 +118,6 @@ class Forcing:
         for term in self.terms:
             nodes = term.patch.nodes
             term.condition = condition = self._condition(term, step)
-            term.shares = 0.0, 0.0
             term.uptake = None
             if condition.uptake:
                 term.uptake = NodalUptake(condition.uptake, condition.inflow, nodes, state)

@@ -49,12 +49,12 @@ class State:
         self.lower, self.upper = self._own("lower", -np.inf), self._own("upper", np.inf)
         self.floor, self.ceiling = self._own("floor", -np.inf), self._own("ceiling", np.inf)
         self.relief, self.pond_area = self._own("relief"), self._own("pond_area")
-        self.carried, self.leftover = self._own("carried"), self._own("leftover")
+        self.leftover = self._own("leftover")
         self.proposal, self.rounded = self._own("proposal"), self._own("rounded")
         self.reaction = self._own("reaction")
         self.hold = self._bind("hold", np.zeros(self.owned, dtype=np.int32))
         self.by_saturation = self._bind("by_saturation", np.zeros(self.owned, dtype=np.int32))
-        for name in ("edge_outflow", "edge_slope", "edge_conductance"):
+        for name in ("carried", "edge_outflow", "edge_slope", "edge_conductance"):
             self._own(name)
         self.exchanges = self._bind("exchanges", np.zeros(self.owned, dtype=np.uint8))
         self._bind("moved", np.zeros(network.count, dtype=np.uint8))

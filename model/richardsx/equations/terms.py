@@ -64,19 +64,23 @@ class Term:
     def flows(self, state: State) -> tuple[Floats, tuple[float, ...]]:
         """The inflow at each node, and the rates of its items on this rank."""
         nodes, condition = self.patch.nodes, self.condition
-        reaction = state.reaction[nodes]
-        spared = np.maximum(reaction, 0)
-        shed = (spared - reaction) * self.shares[1]
-        spared *= self.shares[0]
-        inflow = (self.uptake or self.own or condition).inflow + spared - shed
+        inflow = np.zeros(len(nodes))
+        inflow += (self.uptake or self.own or condition).inflow
+        shed = spared = 0.0
+        if condition.upper is not Condition.upper:
+            reaction = state.reaction[nodes]
+            entering = np.maximum(reaction, 0) * self.shares[0]
+            leaving = np.minimum(reaction, 0) * self.shares[1]
+            inflow += entering + leaving
+            if self.exchange.items:
+                shed, spared = abs(leaving.sum()), entering.sum()
         if isinstance(condition.leakance, np.ndarray):
             inflow -= condition.leakance * state.head[nodes]
         if len(self.drain):
             inflow -= np.bincount(
                 self.drain_at, self.drain * state.wetness["k"][self.drain_slots], len(nodes)
             )
-        items = self.exchange.items and self.exchange.itemise(condition, shed.sum(), spared.sum())
-        return inflow, tuple(items)  # type: ignore[arg-type]
+        return inflow, self.exchange.itemise(condition, shed, spared)
 
 
 def build_term(key: str, exchange: Exchange, state: State, finder: FaceFinder) -> Term:

@@ -6,7 +6,7 @@ from richardsx.case.boundaries import Boundary, Flux, FreeDrainage, Head, Leaky,
 from richardsx.errors import CaseError
 from richardsx.importers.polyres import SEGMENT_TYPES
 from richardsx.meshing.patches import FaceFinder, Patch
-from richardsx.parallel import Indices, total
+from richardsx.parallel import Indices, anywhere
 
 _CASE_TYPES = {1: '"head"', 2: '"flux" or "atmosphere"', 3: '"free_drainage"'}
 
@@ -32,7 +32,7 @@ def require_matching_types(
         faces = _whole_faces(finder.patch(Flux(name=name, group=name, flux=0)))
         covered = False
         for key, boundary, patch in boundaries:
-            if total(comm, np.isin(_whole_faces(patch), faces).any()):
+            if anywhere(comm, np.isin(_whole_faces(patch), faces).any()):
                 covered = True
                 if _segment_type(boundary) != kind:
                     raise CaseError(

@@ -13,7 +13,7 @@ from richardsx.equations.forcing import Step
 from richardsx.equations.system import System
 from richardsx.equations.terms import Term
 from richardsx.errors import CaseError
-from richardsx.parallel import Floats, Indices, total
+from richardsx.parallel import Floats, Indices, anywhere, total
 from richardsx.results.contacts import Contacts, polygon_sides
 from richardsx.results.sections import crossing_weights
 from richardsx.results.tally import Tally
@@ -187,7 +187,7 @@ class Accounts:
         """For each part: shared nodes, their edges, and the outward share of each edge's flow."""
         domain, network = self.domain, self.state.network
         shared = network.spread(np.isin(np.arange(domain.owned), self._shared)) > 0
-        if not total(domain.comm, shared.any()):
+        if not anywhere(domain.comm, shared.any()):
             return []
         near = shared[domain.cells].any(axis=1)
         links: list[tuple[int, Indices, Indices, Floats]] = []

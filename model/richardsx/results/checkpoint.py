@@ -57,8 +57,10 @@ class Checkpoint:
         return self.arrays["system/initial_head"]
 
     def restore(self, parts: dict[str, Kept]) -> None:
-        """Put every part back as it was."""
+        """Put every part back as it was. One that the checkpoint lacks starts afresh."""
         for name, part in parts.items():
+            if name not in self.values:
+                continue
             for key in part.attributes:
                 setattr(part.owner, key, self.values[name][key])
             for key, each in part.summed.items():

@@ -7,7 +7,7 @@ import numpy as np
 from richardsx.case.places import Section
 from richardsx.equations.network import Network
 from richardsx.errors import CaseError
-from richardsx.parallel import Floats, largest, total
+from richardsx.parallel import Floats, anywhere, largest, total
 
 
 def crossing_weights(section: Section, network: Network) -> Floats:
@@ -42,7 +42,7 @@ def crossing_weights(section: Section, network: Network) -> Floats:
                 f'"{section.name}" is not inside the mesh. '
                 f"A boundary's flow is in the budget. {domain.extent()}"
             )
-    if not total(domain.comm, weights.any()):
+    if not anywhere(domain.comm, weights.any()):
         raise CaseError(f'"{section.name}" crosses no cell. {domain.extent()}')
     # Both ranks have an edge between them.
     return weights * np.where(np.maximum(edges["upper"], edges["lower"]) < domain.owned, 1, 0.5)

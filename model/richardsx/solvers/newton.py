@@ -185,7 +185,7 @@ class Newton:
             self._stuck = True
         # Newton's method can hop to and fro over a kink for ever. A shorter step lands between.
         self._norms.append(misfit.squares)
-        cycling = iteration > 2 and misfit.squares > STALLED * self._norms[-3] and not exploring
+        cycling = iteration > 4 and misfit.squares > STALLED * self._norms[-3] and not exploring
         self._cycling = cycling and self.settings.update == "blended"
         self._stalls += self._cycling and not self.settings.max_iterations
         runaway = iteration > 4 and min(self._norms[-3:]) > RUNAWAY * max(self._norms[:2])

@@ -3,13 +3,12 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from richardsx.checkpointing import Kept
 from richardsx.equations.forcing import FORMULA_SAMPLES, Step
 from richardsx.equations.system import System
 from richardsx.errors import CaseError
-from richardsx.parallel import Floats, largest
+from richardsx.parallel import Floats
+from richardsx.solvers.first_steps import Jumps, first_length
 from richardsx.solvers.flux_updating import FluxUpdating
 from richardsx.solvers.history import History
 from richardsx.solvers.newton import Newton
@@ -56,7 +55,8 @@ class Stepper:
         self.history = History(
             self.state, settings.second_order and not (steady or system.case.air)
         )
-        self.safeguard = Safeguard(self.state)
+        self.safeguard, self.jumps = Safeguard(self.state), Jumps(self.state)
+        self._judged = settings.error_controlled and not steady
         self.watchdog = Watchdog(system, self.newton, steady)
         self.time = self.gross = 0.0
         self.steps = self.failed_steps = self.rejected_steps = 0
@@ -68,25 +68,23 @@ class Stepper:
         self._spell_start = 0.0
         self._last_gross = 0.0
         given = None if steady else settings.first_step or settings.step
-        self.length = given or self._first_length()
+        self.length = given or first_length(system, self.control.first_change, self.duration)
 
     def advance(self, stop: float, reported: bool = True) -> Taken:
         """Take one step, which ends at `stop` at the latest.
 
         A state that is `reported` leaves no water for the next step to make good.
         """
-        jumped = self.time in self._changes
-        if jumped:
-            self.history.smooth, self._spell_start = 0, self.time
+        intended = self._meet_jump(stop) if self.time in self._changes else 0.0
         failures = 0
         while True:
             length = self._fit(stop)
             step = self.history.plan(self.time, length, cautious=failures > 0)
-            self.forcing.prescribe(step, jumped)
+            self.forcing.prescribe(step)
             if (room := self.watchdog.room(step)) < length:
                 length = self.length = room
                 step = self.history.plan(self.time, length, cautious=True)
-                self.forcing.prescribe(step, jumped)
+                self.forcing.prescribe(step)
             exact = reported and length == stop - self.time
             self.state.flow.lenient = 0 if exact else self.control.lenience
             if not self._solve(step, failures):
@@ -99,8 +97,7 @@ class Stepper:
                 self.length = length * (rules.cut if rules else CUT)
                 continue
             self.history.measure(step)
-            judged = self.settings.error_controlled and not self.steady
-            estimate = self.history.estimate(step) if judged else None
+            estimate = self.history.estimate(step) if self._judged else None
             horizon = stop - self._spell_start
             verdict = self.control.judge(
                 Solved(length, self.newton.taken, self.state.gain, estimate, horizon)
@@ -114,6 +111,8 @@ class Stepper:
         proposed = length * (min(verdict.ratio, 1.0) if failures else verdict.ratio)
         # A step that was shortened only to land on a stop does not hold the next one back.
         self.length = max(proposed, self.length) if verdict.ratio >= 1 else proposed
+        if length < intended:
+            self.jumps.learn(proposed)
         self.watchdog.require_supply(step)
         flows = [term.flows(self.state) for term in self.forcing.terms]
         gross = self.newton.misfit.gross
@@ -139,6 +138,7 @@ class Stepper:
             "ladder": Kept(self.newton.ladder, ("rung",)),
             "system": Kept(nodal=nodal),
             "history": self.history.kept(),
+            "jumps": self.jumps.kept(),
             "safeguard": self.safeguard.kept(),
             **{
                 term.key: Kept(nodal={"volumes": term.last_volumes}, nodes=term.patch.nodes)
@@ -158,18 +158,14 @@ class Stepper:
         self.newton.close()
         self.system.close()
 
-    def _first_length(self) -> float:
-        """The time in which the fastest node would change by what the control aims at."""
-        state = self.state
-        state.flow.rate = 0.0
-        self.state.hold_to_bounds()
-        self.system.evaluate()
-        speed = np.abs(state.residual[: state.owned]) / state.network.volume
-        state.revert()
-        fastest = float(largest(state.comm, speed.max(initial=0)))
-        crossing = state.flow.size / float(largest(state.comm, state.cell_k_sat.max()))
-        longest = crossing if self.steady else self.duration / 30
-        return min(self.control.first_change / fastest, longest) if fastest else longest
+    def _meet_jump(self, stop: float) -> float:
+        """Begin a new spell of forcing, and return the length that the last one would have used."""
+        self.history.smooth, self._spell_start = 0, self.time
+        intended = self._fit(stop)
+        self.forcing.prescribe(Step(self.time, intended), jumped=True)
+        if self._judged and (shorter := self.jumps.shorten(intended)) < intended:
+            self.length = shorter
+        return intended
 
     def _fit(self, stop: float) -> float:
         """The next length: even steps up to the stop, and short enough to follow the formulas."""

@@ -37,7 +37,7 @@ class Watchdog:
         state = self.state
         ways_out = (state.upper < np.inf) | (state.leakance > 0)
         elastic = state.slots["elasticity"].any() and not system.case.air
-        self._rigid = not total(state.comm, any([ways_out.any(), elastic, system.case.ufl_terms]))
+        self._rigid = not anywhere(state.comm, ways_out.any() or elastic or system.case.ufl_terms)
         self._drainage = float(total(state.comm, state.slots["drain"].sum()))
         self._failure_times: deque[float] = deque(maxlen=CRAWL_FAILURES)
 

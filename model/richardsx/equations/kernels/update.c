@@ -9,6 +9,7 @@
  */
 
 static const double MAX_SATURATION_CHANGE = 0.2; /* per iteration */
+static const double MAX_BLENDED_CHANGE = 0.125;  /* less overshoot at fronts in long steps */
 static const double MAX_GROWTH = 10;             /* of a suction or a pressure, per iteration */
 static const double LINEAR_WITHIN = 1e-3;        /* a smaller relative step needs no bending */
 static const double IDLE_WITHIN = 1e-4;          /* and a smaller one still may be left out */
@@ -122,7 +123,7 @@ static double blended_head(const Flow *flow, int node, double head, double step)
     Level level = present_level(&g);
     double water = level.water;
     double suction = invert(&g, -excess, (level.slope + g.conductance) * step, &level);
-    double most = MAX_SATURATION_CHANGE * pores, gain = level.water - water;
+    double most = MAX_BLENDED_CHANGE * pores, gain = level.water - water;
     if (fabs(gain) > most) return head_after_gain(&storage, head, copysign(most, gain));
     return g.entry - suction;
 }
