@@ -214,8 +214,6 @@ class State:
         self.flow.any_varied = int(slots["varied"].any())
         slots["soil"] = network.slot_soil
         self._bind("parameters", np.concatenate(tables))
-        self._bind("slot_node", network.slot_node.astype(np.int32))
-        self._bind("slots_by_soil", np.argsort(network.slot_soil, kind="stable").astype(np.int32))
         self._bind("first_slot", network.first_slot)
         self._bind("volume", network.volume)
 

@@ -72,11 +72,11 @@ static inline void edge_ends(const Flow *flow, int upper, int lower, const Wetne
     }
 }
 
-enum { BATCH = 128, LANES = 8 };
+enum { BATCH = 128, BATCHES = 16, LANES = 8 };
 
 /* Slots of one uniform soil that wait to be evaluated together. */
 typedef struct {
-    int count, slots[BATCH];
+    int count, soil, slots[BATCH];
     double heads[BATCH];
 } Batch;
 
@@ -93,27 +93,32 @@ static void flush(Flow *flow, Batch *batch) {
     batch->count = 0;
 }
 
+static inline void enqueue(Flow *flow, Batch *batch, int slot, double head) {
+    int soil = flow->slots[slot].soil;
+    if (batch->count == BATCH || (batch->count && batch->soil != soil)) flush(flow, batch);
+    batch->soil = soil;
+    batch->slots[batch->count] = slot;
+    batch->heads[batch->count++] = head;
+}
+
 /* Most of a dry domain is idle, so only heads that have changed are evaluated. */
 void refresh_soils(Flow *flow) {
-    Batch batch = {0};
-    for (int i = 0; i < flow->first_slot[flow->nodes]; i++) {
-        int s = flow->slots_by_soil[i], node = flow->slot_node[s];
+    Batch batches[BATCHES];
+    for (int b = 0; b < BATCHES; b++) batches[b].count = 0;
+    for (int node = 0; node < flow->nodes; node++) {
         double head = flow->matric[node];
         if (head == flow->evaluated_head[node]) continue;
+        flow->evaluated_head[node] = head;
         flow->moved[node] = true;
-        const Slot *slot = &flow->slots[s];
-        if (slot->varied || flow->straight_air) {
-            evaluate_law(flow, slot, head, &flow->wetness[s]);
-        } else if (!saturates(flow, head, &flow->wetness[s])) {
-            if (batch.count == BATCH ||
-                (batch.count && flow->slots[batch.slots[0]].soil != slot->soil))
-                flush(flow, &batch);
-            batch.slots[batch.count] = s;
-            batch.heads[batch.count++] = head;
+        for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++) {
+            const Slot *slot = &flow->slots[s];
+            if (slot->varied || flow->straight_air)
+                evaluate_law(flow, slot, head, &flow->wetness[s]);
+            else if (!saturates(flow, head, &flow->wetness[s]))
+                enqueue(flow, &batches[slot->soil % BATCHES], s, head);
         }
     }
-    flush(flow, &batch);
-    memcpy(flow->evaluated_head, flow->matric, flow->nodes * sizeof(double));
+    for (int b = 0; b < BATCHES; b++) flush(flow, &batches[b]);
 }
 
 /* V S_s S */

@@ -64,7 +64,6 @@ typedef struct {
 typedef struct {
     int32_t owned, nodes, edge_count;
     const int32_t *first_slot, *diagonal_entry, *row_start;
-    const int32_t *slot_node, *slots_by_soil;
     const Law *laws;
     const double *parameters, *volume;
     const Edge *edges;
