@@ -181,8 +181,8 @@ class Newton:
             self._last = min(max(self._last, iteration + self._patience // 2), most)
         self._saturated.add(misfit.saturated)
         # What idle nodes leave to a saturated neighbour may be all that keeps a step from ending.
-        if iteration and misfit.worst <= 1 and misfit.squares > STALLED * self._norms[-1]:
-            self._stuck = True
+        if iteration and misfit.squares > STALLED * self._norms[-1]:
+            self._stuck |= misfit.worst <= 1 or STALLED * misfit.squares < self._norms[-1]
         # Newton's method can hop to and fro over a kink for ever. A shorter step lands between.
         self._norms.append(misfit.squares)
         cycling = iteration > 4 and misfit.squares > STALLED * self._norms[-3] and not exploring

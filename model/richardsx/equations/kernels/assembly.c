@@ -117,10 +117,13 @@ void add_inflow(Flow *flow, int32_t count, const int32_t *nodes, const double *p
     }
 }
 
+/* How far onto a ramp a node may come from either flat side, as a share of its width. */
+static const double FOOTHOLD = 1e-6;
+
 /* The product of ramps that each go from 0 at one head to 1 at another, and its slope.
  *
- * A node on either flat side of a ramp is to stop halfway along it. Otherwise it could jump from
- * one side to the other for ever, as roots do across the wilting point in dry sand. */
+ * A node on either flat side of a ramp is to stop as soon as it is on it. Otherwise it could jump
+ * to and fro for ever, as roots do across the wilting point in dry sand. */
 void follow_ramps(Flow *flow, int32_t count, const int32_t *nodes, int32_t ramps,
                   const double *ends, double *factor, double *slope) {
     for (int i = 0; i < count; i++) {
@@ -128,14 +131,14 @@ void follow_ramps(Flow *flow, int32_t count, const int32_t *nodes, int32_t ramps
         factor[i] = 1, slope[i] = 0;
         for (int ramp = 0; ramp < ramps; ramp++) {
             double zero = ends[2 * ramp * count + i], one = ends[(2 * ramp + 1) * count + i];
-            double head = flow->head[node], middle = (zero + one) / 2;
-            double along = (head - zero) / (one - zero), value = clamp(along, 0, 1);
+            double head = flow->head[node], along = (head - zero) / (one - zero);
+            double value = clamp(along, 0, 1);
             slope[i] = slope[i] * value + (value == along ? factor[i] / (one - zero) : 0);
             factor[i] *= value;
-            if (value != along && head < middle)
-                flow->ceiling[node] = smaller(flow->ceiling[node], middle);
-            if (value != along && head > middle)
-                flow->floor[node] = larger(flow->floor[node], middle);
+            if (value == along) continue;
+            double stop = zero + (one - zero) * clamp(along, FOOTHOLD, 1 - FOOTHOLD);
+            if (head < stop) flow->ceiling[node] = smaller(flow->ceiling[node], stop);
+            if (head > stop) flow->floor[node] = larger(flow->floor[node], stop);
         }
     }
 }
