@@ -89,10 +89,10 @@ class State:
         """Have the next assembly redo every edge, because more than the heads has changed."""
         self._stale[:] = True
 
-    def use_picard(self, picard: bool) -> None:
-        """Choose between Picard's matrix and the Jacobian."""
-        if picard != self.flow.picard:
-            self.flow.picard = picard
+    def choose_matrix(self, picard: bool, monotone: bool = False) -> None:
+        """Picard's matrix or the Jacobian, which can be kept from slopes of the wrong sign."""
+        if (picard, monotone) != (self.flow.picard, self.flow.monotone):
+            self.flow.picard, self.flow.monotone = picard, monotone
             self.forget_edges()
 
     def resume(self) -> None:

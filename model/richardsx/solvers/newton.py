@@ -85,7 +85,7 @@ class Newton:
         self._norms: list[float] = []
         self._cycling, self._stuck, self._stalls = False, False, 0
         self._head_change = np.inf
-        state.use_picard(self._picard > 0)
+        state.choose_matrix(self._picard > 0)
         state.flow.idle = 0.0
         self.system.offer(self._iterate)
         self.snes.solve(None, self._iterate)
@@ -134,7 +134,8 @@ class Newton:
         if self._cycling:
             step.scale(0.5)
         self.system.propose(step)
-        state.use_picard(self._picard > 0 and self.snes.getIterationNumber() + 1 < self._picard)
+        picard = self._picard > 0 and self.snes.getIterationNumber() + 1 < self._picard
+        state.choose_matrix(picard, monotone=self._stalls > 0)
         allowed = BALANCE * (self.misfit.gross + self.gross_so_far)
         state.flow.idle = 0.0 if self._stuck else IDLE * allowed / self._nodes
         if self.settings.head_tolerance:

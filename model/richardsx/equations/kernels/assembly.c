@@ -58,6 +58,10 @@ static void add_edge_flows(Flow *flow) {
         if (flow->edge_flow) flow->edge_flow[edge - flow->edges] = gamma * f.q;
         double by_upper = gamma * (f.by_upper + f.through_upper * ends[0]->log_slope);
         double by_lower = gamma * (f.by_lower + f.through_lower * ends[1]->log_slope);
+        if (flow->monotone && gamma > 0) {
+            if (by_upper < 0) by_upper = gamma * f.k;
+            if (by_lower > 0) by_lower = -gamma * f.k;
+        }
         add_to_end(flow, edge->upper, edge->upper_slot, edge->upper_entry, gamma * f.q, by_upper,
                    by_lower, fabs(gamma) * f.k, gamma * f.through_upper);
         add_to_end(flow, edge->lower, edge->lower_slot, edge->lower_entry, -gamma * f.q, -by_lower,

@@ -74,6 +74,7 @@ typedef struct {
     Update update;
     int32_t any_varied;
     int32_t picard;
+    int32_t monotone;      /* use Picard's slope where a flow grows with the head downstream */
     int32_t frozen;        /* use the edges' k_r of the last assembly that was not */
     double rate;           /* 1 / Δt */
     double saturated_within;
