@@ -116,7 +116,7 @@ void add_inflow(Flow *flow, int32_t count, const int32_t *nodes, const double *p
         inflow[i] = potential[i] * factor[i];
         flow->residual[nodes[i]] -= inflow[i];
         flow->reaction[nodes[i]] += inflow[i];
-        flow->diagonal[nodes[i]] -= flow->picard ? smaller(by_head, 0) : by_head;
+        flow->diagonal[nodes[i]] -= flow->picard || flow->monotone ? smaller(by_head, 0) : by_head;
         flow->conductance[nodes[i]] -= smaller(by_head, 0);
     }
 }
@@ -164,7 +164,6 @@ static bool hold_node(Flow *flow, int node, Misfit *misfit) {
     double reaction = held ? flow->residual[node] : hold == RELIEVED ? flow->relief[node] : 0;
     flow->residual[node] -= reaction;
     misfit->gross += fabs(flow->reaction[node] + reaction);
-    misfit->anchor += flow->leakance[node];
     misfit->anchor += flow->head[node] >= 0 ? flow->pond_area[node] * flow->rate : 0;
     flow->reaction[node] = reaction;
     if (held) {
@@ -187,18 +186,19 @@ static const double CARRIED_SHARE = 0.02;
 void apply_bounds(Flow *flow, Misfit *misfit) {
     Misfit m = {0};
     for (int node = 0; node < flow->owned; node++) {
-        double water = 0, pores = 0, response = 0;
+        /* What conducts without an edge is elastic storage, leakage and uptake. */
+        double water = 0, pores = 0, conductance = flow->conductance[node];
+        double response = conductance - flow->edge_conductance[node];
         bool saturated = true;
         for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++) {
             const Slot *slot = &flow->slots[s];
             const Wetness *w = &flow->wetness[s];
             pores += slot->pores;
             water += slot->pores * w->saturation;
-            response += (slot->pores * w->capacity + elastic_storage(slot, w)) * flow->rate +
-                        slot->drain * w->k * w->log_slope;
+            response += slot->pores * w->capacity * flow->rate + slot->drain * w->k * w->log_slope;
             saturated &= is_saturated(w);
         }
-        double conductance = flow->conductance[node], volume = flow->volume[node];
+        double volume = flow->volume[node];
         double terms = conductance * (fabs(flow->head[node]) + flow->size);
 
         if (flow->exchanges[node] && hold_node(flow, node, &m)) {
