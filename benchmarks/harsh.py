@@ -8,6 +8,7 @@ from pathlib import Path
 import richardsx as rx
 from richardsx.parallel import MPI
 from richardsx.verification.harsh import harsh_case
+from richardsx.verification.harsh_sites import harsh_site
 
 COUNTS = {1: 1000, 2: 200, 3: 30}
 BALANCE_LIMIT = 1e-5
@@ -15,7 +16,9 @@ BALANCE_LIMIT = 1e-5
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("dimensions", nargs="*", type=int, default=list(COUNTS))
 parser.add_argument("--first-seed", type=int, default=0)
+parser.add_argument("--sites", action="store_true", help="add other soil laws, sinks and tides")
 flags = parser.parse_args()
+generate = harsh_site if flags.sites else harsh_case
 world, all_good = MPI.COMM_WORLD, True
 
 for dimension in flags.dimensions:
@@ -23,7 +26,7 @@ for dimension in flags.dimensions:
     seeds = range(flags.first_seed, flags.first_seed + COUNTS[dimension])
     for seed in seeds[world.rank :: world.size]:
         with tempfile.TemporaryDirectory() as folder:
-            case = harsh_case(seed, dimension, Path(folder))
+            case = generate(seed, dimension, Path(folder))
             try:
                 runs.append(rx.simulate(case, comm=MPI.COMM_SELF).summary | {"seed": seed})
             except rx.SimulationError as error:

@@ -150,6 +150,9 @@ class AirSystem(System):
     def fill_residual(self, residual: PETSc.Vec) -> None:
         residual.array_w[:] = self._paired(self.state.residual, self.state.arrays["residual"])
 
+    def couplings(self) -> list[tuple[Floats, Floats]]:
+        return [(self._paired(u, 0 * u), self._paired(v, v)) for u, v in super().couplings()]
+
     def propose(self, step: PETSc.Vec) -> None:
         self.state.kernels.move_both_phases(self.state.flow, self.state.air, doubles(step.array_r))
 

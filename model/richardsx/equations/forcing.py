@@ -55,6 +55,8 @@ class Forcing:
         self.changes = sorted(time for time in found if 0 < time < self.end)
         self.continuous = [term for term in self.terms if term.continuous and self.end]
         self.own_terms = [term.own for term in self.terms if term.own]
+        # Whether an assembly is to leave the exact `couplings` of compensated uptake.
+        self.coupled = False
         self._ranges = [self._range(term) for term in self.continuous]
         self.prescribe(Step(0.0, 0.0), jumped=True)
 
@@ -74,9 +76,20 @@ class Forcing:
         """Add the terms that depend on the head in their own way."""
         for term in self.terms:
             if term.uptake:
-                term.uptake.add()
+                term.uptake.add(self.coupled)
         for own in self.own_terms:
             own.add()
+
+    def couplings(self) -> list[tuple[Floats, Floats]]:
+        """By owned node, each u and v whose product u vᵀ the last Jacobian lacks."""
+        state, pairs = self.state, []
+        for term in self.terms:
+            if term.uptake and term.uptake.coupling:
+                u, v = np.zeros((2, state.owned))
+                u[term.patch.nodes], v[term.patch.nodes] = term.uptake.coupling
+                held = np.isin(state.hold, [state.kernels.AT_UPPER, state.kernels.AT_LOWER])
+                pairs.append((np.where(held, 0, u), v))
+        return pairs
 
     def uptake_when_full(self) -> float:
         """The inflow that those terms would give saturated soil on this rank."""

@@ -102,6 +102,10 @@ class System:
         """Hand SNES the residual of the last evaluation."""
         residual.array_w[:] = self.state.residual[: self.state.owned]
 
+    def couplings(self) -> list[tuple[Floats, Floats]]:
+        """The forcing's, laid out as SNES's vectors are."""
+        return self.forcing.couplings()
+
     def propose(self, step: PETSc.Vec) -> None:
         """Find the next heads from the linear solve's step."""
         self.state.kernels.propose_heads(self.state.flow, doubles(step.array_r))

@@ -5,7 +5,7 @@ import numpy as np
 from richardsx.case.conditions import Nodal, Uptake
 from richardsx.equations.kernel import doubles, ffi
 from richardsx.equations.state import State
-from richardsx.parallel import Indices, total
+from richardsx.parallel import Floats, Indices, total
 
 
 class NodalUptake:
@@ -15,6 +15,7 @@ class NodalUptake:
         self.uptake, self.nodes, self.state = uptake, nodes, state
         self.potential, self.factor, self.slope, self.inflow = np.zeros((4, len(nodes)))
         self.potential[:] = potential
+        self.coupling: tuple[Floats, Floats] | None = None
         self.ends = np.zeros((len(uptake.ramps), 2, len(nodes)))
         for ends, (zero, one) in zip(self.ends, uptake.ramps, strict=True):
             ends[0], ends[1] = zero, one
@@ -23,18 +24,26 @@ class NodalUptake:
         self._ramps = *where, len(self.ends), doubles(self.ends), *curve
         self._inflow = *where, doubles(self.potential), *curve, doubles(self.inflow)
 
-    def add(self) -> None:
-        """Add it to the residual and the Jacobian."""
+    def add(self, coupled: bool) -> None:
+        """Add it to the residual and the Jacobian.
+
+        Compensation ties every node to every other. The matrix has only the diagonal of that, or
+        if `coupled` none of it, and `coupling` then holds the whole as u and v of a product u vᵀ.
+        """
         state, uptake = self.state, self.uptake
         state.kernels.follow_ramps(*self._ramps)
         if uptake.response:
             self.factor[:], self.slope[:] = uptake.response(state.head[self.nodes])
+        self.coupling = None
         if uptake.compensation < 1:
-            actual, wanted = total(state.comm, [self.potential @ self.factor, self.potential.sum()])
+            sums = self.potential @ self.factor, self.potential.sum(), self.slope.any()
+            actual, wanted, sloping = total(state.comm, sums)
             mean = actual / wanted if wanted else 1.0
-            if mean > uptake.compensation and wanted:
-                # What a node gains in factor, it partly loses in the others' making up.
-                self.slope *= 1 - self.potential * self.factor / actual
+            if mean > uptake.compensation and wanted and sloping:
+                if coupled:
+                    self.coupling = self.inflow, self.potential * self.slope / actual
+                else:
+                    self.slope *= 1 - self.potential * self.factor / actual
             self.factor /= max(mean, uptake.compensation)
             self.slope /= max(mean, uptake.compensation)
         state.kernels.add_inflow(*self._inflow)

@@ -9,6 +9,7 @@ from richardsx.case.solver import Solver
 from richardsx.equations.system import Misfit, System
 from richardsx.errors import CaseError
 from richardsx.parallel import largest
+from richardsx.solvers.coupling import correct_step
 from richardsx.solvers.linear import Ladder, presets
 
 Reason = PETSc.SNES.ConvergedReason
@@ -31,6 +32,8 @@ IDLE = 0.3
 SLOW = 80
 # With air, three iterations with this many times the first squared residuals are running away.
 RUNAWAY = 1e2
+# Compensated uptake costs an exact step a further linear solve, so only a slow one gets that.
+UNCOUPLED_ITERATIONS = 3
 # Tracy's hybrid starts with ten Picard iterations.
 PICARD_ITERATIONS = 10
 # A line search that has halved the step this often is in a local minimum, and takes it whole.
@@ -86,7 +89,7 @@ class Newton:
         self._cycling, self._stuck, self._stalls = False, False, 0
         self._head_change = np.inf
         state.choose_matrix(self._picard > 0)
-        state.flow.idle = 0.0
+        state.flow.idle, self.system.forcing.coupled = 0.0, False
         self.system.offer(self._iterate)
         self.snes.solve(None, self._iterate)
         self.taken: int = self.snes.getIterationNumber()
@@ -130,12 +133,15 @@ class Newton:
         )
 
     def _bend_step(self, iterate: PETSc.Vec, step: PETSc.Vec) -> bool:
-        state = self.state
+        state, forcing, coming = self.state, self.system.forcing, self.snes.getIterationNumber() + 1
+        if forcing.coupled and (couplings := self.system.couplings()):
+            self.linear_iterations += correct_step(self.snes.getKSP(), step, couplings)
         if self._cycling:
             step.scale(0.5)
         self.system.propose(step)
-        picard = self._picard > 0 and self.snes.getIterationNumber() + 1 < self._picard
-        state.choose_matrix(picard, monotone=self._stalls > 0)
+        picard, monotone = coming < self._picard, self._stalls > 0
+        state.choose_matrix(picard, monotone)
+        forcing.coupled = coming >= UNCOUPLED_ITERATIONS and not (picard or monotone)
         allowed = BALANCE * (self.misfit.gross + self.gross_so_far)
         state.flow.idle = 0.0 if self._stuck else IDLE * allowed / self._nodes
         if self.settings.head_tolerance:

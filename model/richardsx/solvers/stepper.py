@@ -11,7 +11,7 @@ from richardsx.parallel import Floats
 from richardsx.solvers.first_steps import Jumps, first_length
 from richardsx.solvers.flux_updating import FluxUpdating
 from richardsx.solvers.history import History
-from richardsx.solvers.newton import Newton
+from richardsx.solvers.newton import BALANCE, Newton
 from richardsx.solvers.safeguard import Safeguard
 from richardsx.solvers.steps import Solved, control_for
 from richardsx.solvers.watchdog import Watchdog
@@ -91,8 +91,8 @@ class Stepper:
                 failures += 1
                 self.failed_steps += 1
                 self.safeguard.trouble += 1
-                self.state.revert()
                 self.watchdog.note_failure(step, failures)
+                self.state.revert()
                 rules = self.settings.iteration_control
                 self.length = length * (rules.cut if rules else CUT)
                 continue
@@ -116,6 +116,9 @@ class Stepper:
         self.watchdog.require_supply(step)
         flows = [term.flows(self.state) for term in self.forcing.terms]
         gross = self.newton.misfit.gross
+        if self.steady:
+            # Where nothing flows, the balance is judged against what round-off lets it resolve.
+            gross = max(gross, self.newton.misfit.noise / BALANCE)
         self.newton.conclude(step.span)
         self.history.accept(step, estimate)
         self.state.accept()

@@ -6,6 +6,7 @@ from typing import NoReturn
 import numpy as np
 
 from richardsx.case.case import Case
+from richardsx.equations.air import AirState
 from richardsx.equations.forcing import Step
 from richardsx.equations.system import System
 from richardsx.errors import SimulationError
@@ -21,6 +22,8 @@ VANISHING = 1e-13
 MAX_FAILURES = 20
 # A run crawls if this many failures have gained less than that share of the time still to go.
 CRAWL_FAILURES, CRAWL_PROGRESS = 300, 1e-4
+# Air that has lost this share of an atmosphere is why a run fails: the water would cavitate.
+VACUUM = 0.85
 
 
 def moment(case: Case, time: float) -> str:
@@ -93,6 +96,7 @@ class Watchdog:
         shortest = max(VANISHING * step.start, self.system.case.solver.min_step or 0)
         if in_a_row < MAX_FAILURES and step.length > shortest and not crawling:
             return
+        self._require_air(step)
         misfit = self.newton.misfit
         settings = self.system.case.solver.given()
         cause = (
@@ -105,6 +109,20 @@ class Watchdog:
             self.system.place(misfit.worst_rank, int(misfit.worst_node)),
             f"the iteration does not converge, even at a step of {step.length:.3g}. {cause}",
         )
+
+    def _require_air(self, step: Step) -> None:
+        state = self.state
+        if not isinstance(state, AirState):
+            return
+        vacuum = -state.air_pressure[: state.owned] / state.air.atmosphere
+        if anywhere(state.comm, (vacuum > VACUUM).any()):
+            self._stop(
+                step,
+                self._where(vacuum),
+                "water is drawn from soil that no air can reach, and its pressure is near a "
+                'vacuum. Let air in with a "vent" boundary, or draw less: free drainage and a '
+                "fixed suction go on pulling whatever the air does.",
+            )
 
     def _where(self, values: Floats) -> Floats:
         rank = int(np.argmax(self.state.comm.allgather(values.max(initial=-np.inf))))

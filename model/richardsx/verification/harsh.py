@@ -26,6 +26,11 @@ type Keys = dict[str, Any]
 
 def harsh_case(seed: int, dimension: int, folder: Path) -> Case:
     """The case with this seed. Every other one in 2D and 3D has a gmsh geometry in `folder`."""
+    return Case.read(harsh_keys(seed, dimension, folder)[0])
+
+
+def harsh_keys(seed: int, dimension: int, folder: Path) -> tuple[Keys, list[float]]:
+    """The keys of that case, and its extent along each axis."""
     rng = np.random.default_rng([dimension, seed])
     depth = float(rng.choice([50, 100, 200, 500]))
     size = [round(depth * rng.uniform(0.7, 3)) for _ in range(dimension - 1)] + [depth]
@@ -46,18 +51,17 @@ def harsh_case(seed: int, dimension: int, folder: Path) -> Case:
     if dimension > 1 and rng.random() < 0.3:
         boundaries.append({"name": "bank", "side": "right", "type": "seepage"})
     initial = _initial(rng, depth)
-    return Case.read(
-        {
-            "title": f"{surface} on {', '.join(names)}; base: {base}; start: {initial}",
-            "units": {"length": "cm", "time": "day"},
-            "mesh": mesh,
-            "soils": {name: SOILS[name] for name in names},
-            "regions": _regions(rng, names, dict(zip(axes, size, strict=True))),
-            "initial": initial,
-            "boundaries": boundaries,
-            "time": {"end": end},
-        }
-    )
+    keys = {
+        "title": f"{surface} on {', '.join(names)}; base: {base}; start: {initial}",
+        "units": {"length": "cm", "time": "day"},
+        "mesh": mesh,
+        "soils": {name: SOILS[name] for name in names},
+        "regions": _regions(rng, names, dict(zip(axes, size, strict=True))),
+        "initial": initial,
+        "boundaries": boundaries,
+        "time": {"end": end},
+    }
+    return keys, size
 
 
 def _regions(rng: np.random.Generator, names: list[str], size: dict[str, float]) -> list[Keys]:

@@ -106,7 +106,9 @@ void assemble_air(Flow *flow, Air *air, Misfit *misfit) {
         double residual = air->residual[node] + (content - air->old_content[node]) * flow->rate;
         air->air_by_matric[own] += by_matric * flow->rate;
         air->air_by_air[own] += by_air * flow->rate;
-        double terms = air->conductance[node] * (fabs(flow->air_pressure[node]) + flow->size);
+        /* The pressure is the difference of two heads, and has their round-off. */
+        double terms =
+            air->conductance[node] * (fabs(head) + fabs(flow->matric[node]) + flow->size);
 
         double open = open_matric(flow, node, head);
         bool held = air->held[node] =
