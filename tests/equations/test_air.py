@@ -207,3 +207,26 @@ def test_compressible_water_and_matrix_store_water_without_air():
 @pytest.mark.parametrize("benchmark", [checks.forsyth_with_air, checks.counter_current_imbibition])
 def test_published_two_phase_results_hold(benchmark):
     assert [check.row() for check in benchmark() if not check.passed] == []
+
+
+def test_air_finishes_in_soil_whose_heads_dwarf_its_pressure():
+    sky = rx.Atmosphere("sky", side="top", evaporation=1)
+    case = column(
+        mesh=grid(1, cells=100),
+        initial=rx.Initial(head=-15000),
+        boundaries=[sky],
+        air={},
+        water={"compressibility": 0},
+    )
+    summary = rx.simulate(case).summary
+    assert summary["failed_steps"] < 5
+    assert summary["air"]["boundaries"]["sky"] == pytest.approx(
+        -summary["boundaries"]["sky"], rel=1e-2
+    )
+
+
+def test_draining_soil_that_no_air_can_reach_stops_and_names_the_vacuum():
+    base = rx.FreeDrainage("base", side="bottom")
+    case = column(initial=rx.Initial(head=0), boundaries=[base], air={})
+    with pytest.raises(rx.SimulationError, match=r'near a vacuum. Let air in with a "vent"'):
+        rx.simulate(case)
