@@ -61,6 +61,11 @@ class Condition:
     pond_area: Nodal = 0.0
     uptake: Uptake | None = None
 
+    @property
+    def bounded(self) -> bool:
+        """Whether it was given an `upper`, and so may hold its nodes."""
+        return self.upper is not Condition.upper
+
 
 class Exchange(Named, Forced):
     """A boundary or a sink: something with a line in the budget."""

@@ -137,7 +137,7 @@ class Forcing:
             else:
                 state.inflow[nodes] += condition.inflow
             state.leakance[nodes] += condition.leakance
-            if condition.upper is not Condition.upper:
+            if condition.bounded:
                 bounded.append(term)
                 term.shares = 1.0, 1.0
                 state.pond_area[nodes] += condition.pond_area

@@ -67,7 +67,7 @@ class Term:
         inflow = np.zeros(len(nodes))
         inflow += (self.uptake or self.own or condition).inflow
         shed = spared = 0.0
-        if condition.upper is not Condition.upper:
+        if condition.bounded:
             reaction = state.reaction[nodes]
             entering = np.maximum(reaction, 0) * self.shares[0]
             leaving = np.minimum(reaction, 0) * self.shares[1]

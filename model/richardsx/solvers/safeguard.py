@@ -9,7 +9,7 @@ import numpy as np
 
 from richardsx.checkpointing import Kept
 from richardsx.equations.state import State
-from richardsx.parallel import largest, total
+from richardsx.parallel import anywhere, largest, total
 
 # Nodes whose residual is above this share of the largest are taken for the cause.
 CULPRIT = 0.1
@@ -28,7 +28,7 @@ class Safeguard:
         edges = state.network.edges
         self._negative = np.flatnonzero(edges["gamma"] < 0)
         self._edges = edges[self._negative]
-        self._needed = bool(total(state.comm, len(self._negative)))
+        self._needed = anywhere(state.comm, len(self._negative))
         self._steps_left = np.zeros(state.owned)
         self._closed = 0.0
         self.steps, self.trouble = 0, 0.0

@@ -98,7 +98,7 @@ void assemble_air(Flow *flow, Air *air, Misfit *misfit) {
         double head = flow->head[node], by_matric, by_air;
         air->water_by_air[own] += flow->conductance[node] - flow->edge_conductance[node] +
                                   (head >= 0) * flow->pond_area[node] * flow->rate;
-        if (flow->hold[node] == AT_UPPER || flow->hold[node] == AT_LOWER) {
+        if (is_held(flow, node)) {
             clear_row(flow, air->water_by_air, node);
             air->water_by_air[own] = flow->matrix[own];
         }
@@ -137,8 +137,7 @@ static void settle_node(Flow *flow, const Air *air, int node, double head, doubl
     matric = smaller(matric, storage_alone(flow, node).entry);
     pressure = larger(pressure, -0.9 * air->atmosphere);
     double free = wet ? head : matric + pressure;
-    bool held = flow->hold[node] == AT_UPPER || flow->hold[node] == AT_LOWER;
-    head = held ? flow->head[node] : within_limits(flow, node, free);
+    head = is_held(flow, node) ? flow->head[node] : within_limits(flow, node, free);
     if (!wet && head != free) matric = open_matric(flow, node, head - pressure);
     if (air->venting[node] == BUBBLES) matric = larger(matric, open_matric(flow, node, head));
     if (air->venting[node] == VENT || air->held[node]) matric = open_matric(flow, node, head);

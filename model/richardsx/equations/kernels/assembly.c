@@ -157,10 +157,14 @@ static Hold hold_for(const Flow *flow, int node) {
     return residual >= 0 ? AT_LOWER : FREE;
 }
 
+static inline bool is_held(const Flow *flow, int node) {
+    return flow->hold[node] == AT_UPPER || flow->hold[node] == AT_LOWER;
+}
+
 /* Give a bound's flow to the boundary, and return whether the head is fixed there. */
 static bool hold_node(Flow *flow, int node, Misfit *misfit) {
     Hold hold = flow->hold[node] = hold_for(flow, node);
-    bool held = hold == AT_UPPER || hold == AT_LOWER;
+    bool held = is_held(flow, node);
     double reaction = held ? flow->residual[node] : hold == RELIEVED ? flow->relief[node] : 0;
     flow->residual[node] -= reaction;
     misfit->gross += fabs(flow->reaction[node] + reaction);

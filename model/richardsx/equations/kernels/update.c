@@ -159,8 +159,7 @@ void propose_heads(Flow *flow, const double *step) {
         bool idle = fabs(change) < IDLE_WITHIN * -head &&
                     fabs(change * flow->diagonal[node]) < flow->idle &&
                     flow->leftover[node] == flow->residual[node];
-        if (flow->hold[node] != AT_UPPER && flow->hold[node] != AT_LOWER && head + change != head &&
-            !idle) {
+        if (!is_held(flow, node) && head + change != head && !idle) {
             head = flow->update == BLENDED  ? blended_head(flow, node, head, change)
                    : flow->update == SWITCH ? switched_head(flow, node, change)
                                             : head + change;
@@ -190,8 +189,7 @@ void predict_heads(Flow *flow, const double *rate, double span) {
 /* Flux updating: the head at which each node holds `gain` more, as far as it has room. */
 void store_water(Flow *flow, const double *gain) {
     for (int node = 0; node < flow->owned; node++) {
-        if (gain[node] == 0 || flow->hold[node] == AT_UPPER || flow->hold[node] == AT_LOWER)
-            continue;
+        if (gain[node] == 0 || is_held(flow, node)) continue;
         Blend storage = storage_alone(flow, node);
         flow->head[node] =
             within_limits(flow, node, head_after_gain(&storage, flow->head[node], gain[node]));
