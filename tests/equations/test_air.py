@@ -7,7 +7,7 @@ import ufl
 from builders import COLUMN, column, grid, probe, run_file, summary_in, system_of
 
 import richardsx as rx
-from richardsx.equations import forms
+from richardsx.physics import forms
 from richardsx.verification import checks
 
 ATMOSPHERE = 101325 / (998.2 * 9.80665) * 100

@@ -4,8 +4,8 @@ import numpy as np
 from petsc4py import PETSc
 
 from richardsx.case.case import Case
-from richardsx.equations.jacobian import BlockJacobian
-from richardsx.equations.kernel import doubles, ffi, pointer
+from richardsx.discretisation.edges.jacobian import BlockJacobian
+from richardsx.discretisation.edges.kernel import doubles, ffi, pointer
 from richardsx.equations.state import State
 from richardsx.equations.system import System
 from richardsx.inputs.units import UNITS

@@ -7,9 +7,9 @@ import numpy as np
 import ufl
 
 from richardsx.case.solver import Solver
-from richardsx.equations import forms
 from richardsx.equations.state import State
 from richardsx.errors import CaseError
+from richardsx.physics import forms
 from richardsx.soils.soil import Soil
 
 

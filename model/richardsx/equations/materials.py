@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from richardsx.case.case import Case
-from richardsx.equations.network import Network
+from richardsx.discretisation.edges.network import Network
 from richardsx.errors import CaseError
 from richardsx.inputs.spatial import PerCell
 from richardsx.inputs.units import UNITS

@@ -5,12 +5,12 @@ import numpy as np
 import ufl
 
 from richardsx.case.sinks import UflTerm
-from richardsx.equations import forms
-from richardsx.equations.network import over_cells
+from richardsx.discretisation.edges.network import over_cells
 from richardsx.equations.state import State
 from richardsx.errors import CaseError
 from richardsx.meshing.patches import Patch
 from richardsx.parallel import total
+from richardsx.physics import forms
 
 
 class OwnTerm:

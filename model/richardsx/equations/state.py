@@ -6,10 +6,10 @@ import numpy as np
 from petsc4py import PETSc
 
 from richardsx.case.case import Case
-from richardsx.equations.jacobian import Jacobian
-from richardsx.equations.kernel import SLOT, WETNESS, ffi, kernels, pointer
+from richardsx.discretisation.edges.jacobian import Jacobian
+from richardsx.discretisation.edges.kernel import SLOT, WETNESS, ffi, kernels, pointer
+from richardsx.discretisation.edges.network import Network
 from richardsx.equations.materials import Materials
-from richardsx.equations.network import Network
 from richardsx.inputs.units import UNITS
 from richardsx.meshing.domain import Domain
 from richardsx.parallel import Floats, Indices, on_root, together

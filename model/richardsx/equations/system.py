@@ -6,10 +6,10 @@ import numpy as np
 from petsc4py import PETSc
 
 from richardsx.case.case import Case
+from richardsx.discretisation.edges.kernel import doubles, ffi, pointer
 from richardsx.equations.forcing import Forcing
 from richardsx.equations.galerkin import Galerkin
 from richardsx.equations.initial import initial_head
-from richardsx.equations.kernel import doubles, ffi, pointer
 from richardsx.equations.state import State
 from richardsx.meshing.domain import Domain
 from richardsx.parallel import Floats, total

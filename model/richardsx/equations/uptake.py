@@ -3,7 +3,7 @@
 import numpy as np
 
 from richardsx.case.conditions import Nodal, Uptake
-from richardsx.equations.kernel import doubles, ffi
+from richardsx.discretisation.edges.kernel import doubles, ffi
 from richardsx.equations.state import State
 from richardsx.parallel import Floats, Indices, total
 

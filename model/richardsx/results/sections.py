@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from richardsx.case.places import Section
-from richardsx.equations.network import Network
+from richardsx.discretisation.edges.network import Network
 from richardsx.errors import CaseError
 from richardsx.parallel import Floats, anywhere, largest, total
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from richardsx.checkpointing import Kept
-from richardsx.equations.kernel import doubles
+from richardsx.discretisation.edges.kernel import doubles
 from richardsx.equations.state import State
 from richardsx.equations.system import System
 from richardsx.parallel import Floats, largest, total

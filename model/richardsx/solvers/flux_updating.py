@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from richardsx.case.solver import Solver
-from richardsx.equations.kernel import doubles
+from richardsx.discretisation.edges.kernel import doubles
 from richardsx.equations.system import System
 from richardsx.parallel import total
 from richardsx.solvers.newton import Newton, Reason

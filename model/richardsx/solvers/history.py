@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from richardsx.checkpointing import Kept
+from richardsx.discretisation.edges.kernel import ffi, pointer
 from richardsx.equations.forcing import Step
-from richardsx.equations.kernel import ffi, pointer
 from richardsx.equations.state import State
 from richardsx.parallel import anywhere, total
 

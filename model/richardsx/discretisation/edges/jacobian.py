@@ -3,7 +3,7 @@
 import numpy as np
 from petsc4py import PETSc
 
-from richardsx.equations.network import Network
+from richardsx.discretisation.edges.network import Network
 from richardsx.parallel import Floats, Indices
 
 

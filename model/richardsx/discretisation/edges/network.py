@@ -12,10 +12,10 @@ import numpy as np
 import ufl
 from dolfinx.la import InsertMode
 
-from richardsx.equations import forms
-from richardsx.equations.kernel import EDGE
+from richardsx.discretisation.edges.kernel import EDGE
 from richardsx.meshing.domain import Domain
 from richardsx.parallel import Floats, Indices
+from richardsx.physics import forms
 
 # A conductance below this share of its nodes' total is zero but for round-off.
 ZERO_CONDUCTANCE = 1e-11

@@ -1,0 +1,1 @@
+"""The ways to turn the equations into sums over a mesh."""

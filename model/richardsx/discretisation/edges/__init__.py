@@ -1,0 +1,1 @@
+"""The compiled scheme: volumes at nodes, and flows along edges and across obtuse cells."""
