@@ -69,7 +69,7 @@ def _groups(domain: Domain) -> str:
         size, count = "", len(group.members)
         if group.dimension == domain.dimension:
             mine = np.isin(domain.mesh.topology.original_cell_index, group.members)
-            size = f"{total(domain.comm, domain.corner_volumes[mine].sum()):.6g}"
+            size = f"{total(domain.comm, domain.cell_volumes[mine].sum()):.6g}"
             count = domain.comm.allreduce(int(mine.sum()))
         elif group.dimension == domain.dimension - 1:
             faces = finder.group_faces(group)
@@ -85,7 +85,7 @@ def _groups(domain: Domain) -> str:
 
 def _regions(system: System) -> str:
     domain, count = system.domain, len(system.domain.regions)
-    sizes = domain.corner_volumes.sum(axis=1)
+    sizes = domain.cell_volumes
     cells = total(system.comm, np.bincount(domain.cell_region, minlength=count))
     volumes = total(system.comm, np.bincount(domain.cell_region, sizes, count))
     misplaced = misplaced_shares(domain)

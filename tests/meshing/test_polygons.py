@@ -23,7 +23,7 @@ def drawn(*polygons, mesh=None, **changes):
 
 def areas(case):
     domain = system_of(case).domain
-    return np.bincount(domain.cell_region, domain.corner_volumes.sum(axis=1))
+    return np.bincount(domain.cell_region, domain.cell_volumes)
 
 
 @pytest.mark.parametrize("extrude", [None, 20])

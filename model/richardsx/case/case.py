@@ -183,6 +183,11 @@ class Case(Table):
         return [key for key, sink in self.parts("sinks") if isinstance(sink, UflTerm)]
 
     @property
+    def has_bedding(self) -> bool:
+        """Whether any soil's axes of conductivity are turned from the mesh's."""
+        return any(soil.is_turned for soil in self.soils.values())
+
+    @property
     def fluid(self) -> Water:
         """The water's properties. It is compressible only in a case with `[water]` or `[air]`."""
         return self.water or (Water() if self.air else Water(compressibility=0))

@@ -21,7 +21,8 @@ class Site:
     """The nodes of a boundary or sink on this rank.
 
     Each has its `size` (an area, a volume or a weight), that as a `share` of the whole, and its
-    part of the `level_area` on which rain falls. `spacing` is a typical distance between them.
+    part of the `level_area` on which rain falls. Around a pipe, `spacing` is the least distance
+    between nodes, `lift` the pipe's height above each, and `conductance` that from each into it.
     """
 
     points: Floats
@@ -29,6 +30,8 @@ class Site:
     share: Floats
     level_area: Floats
     spacing: float = 0.0
+    lift: Nodal = 0.0
+    conductance: Nodal = np.inf
 
 
 @dataclass(frozen=True)
@@ -37,11 +40,13 @@ class Uptake:
 
     A curved `response` may stand in for that product; the ramps then say where it is steep.
     Other nodes make up for those that are cut, until the mean factor falls to `compensation`.
+    Unless it is `limited`, the response goes on growing with the head.
     """
 
     ramps: Ramps
     response: Response | None = None
     compensation: float = 1.0
+    limited: bool = True
 
 
 @dataclass(frozen=True)

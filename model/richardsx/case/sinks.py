@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from richardsx.case.conditions import Condition, Exchange, Site, Uptake
+from richardsx.case.conditions import Condition, Exchange, Nodal, Site, Uptake
 from richardsx.case.places import Selection
 from richardsx.case.stress import STRESSES, Stress
 from richardsx.errors import CaseError
@@ -159,6 +159,16 @@ class Pipe(Sink):
     """As x. A well without it crosses the whole mesh."""
     # The axis along which it crosses the whole mesh if that coordinate is left out.
     runs_along: ClassVar[str]
+    # A node stops yielding over this much head, as a share of the distance between nodes.
+    DRYING: ClassVar[float] = 0.1
+
+    def yielding(self, site: Site) -> tuple[Nodal, Nodal]:
+        """The heads at which each node starts to yield, and yields fully.
+
+        It must be saturated, and its water must stand above the pipe.
+        """
+        start = np.maximum(site.lift, 0)
+        return start, start + self.DRYING * site.spacing
 
 
 class Well(Pipe):
@@ -173,29 +183,45 @@ class Well(Pipe):
     items = ("demand",)
     # The pump keeps its rate while this share of the screen's yield is under water.
     LEAST_WET: ClassVar[float] = 0.05
-    # A node stops yielding over this much head, as a share of the distance between nodes.
-    DRYING: ClassVar[float] = 0.1
 
     def condition(self, site: Site, time: float) -> Condition:
         rate = self.flow("rate", time)
         if rate >= 0:
             return Condition(inflow=rate * site.share)
-        ends = -self.DRYING * site.spacing, 0.0
-        return Condition(
-            inflow=rate * site.share, uptake=Uptake([ends], compensation=self.LEAST_WET)
-        )
+        uptake = Uptake([self.yielding(site)], compensation=self.LEAST_WET)
+        return Condition(inflow=rate * site.share, uptake=uptake)
 
     def itemise(self, condition: Condition, shed: float, spared: float) -> tuple[float, ...]:
         return (float(np.sum(condition.inflow)),)
 
 
 class Drain(Pipe):
-    """A tile drain without entry resistance. It takes whatever would raise the head above zero."""
+    """A tile drain without entry resistance. It takes water from saturated soil above its level.
 
+    The water in the pipe stands at its centre.
+    """
+
+    radius: Annotated[Length, POSITIVE] | None = None
+    """The pipe's effective radius. Without it, the cells around the drain set its size."""
     runs_along = "y"
 
     def condition(self, site: Site, time: float) -> Condition:
-        return Condition(upper=0.0)
+        held = np.isinf(site.conductance)
+        start, full = self.yielding(site)
+        # A node above the pipe gains its height as soon as it is saturated.
+        height, width = start - site.lift, full - start
+
+        def head_above_pipe(head: Floats) -> tuple[Floats, Floats]:
+            along = (head - start) / width
+            on_ramp = (along >= 0) & (along <= 1)
+            value = np.maximum(head - start, 0) + height * np.clip(along, 0, 1)
+            return value, (along >= 0) + on_ramp * height / width
+
+        return Condition(
+            inflow=-np.where(held, 0, site.conductance),
+            upper=np.where(held, 0, np.inf),
+            uptake=Uptake([(start, full)], head_above_pipe, limited=False),
+        )
 
 
 SINK_TYPES: dict[str, type[Sink]] = {"source": Source, "roots": Roots, "well": Well, "drain": Drain}

@@ -7,6 +7,7 @@ import numpy as np
 import ufl
 
 from richardsx.case.solver import Solver
+from richardsx.discretisation.coefficients import cell_function, lumping, weighted
 from richardsx.equations.state import State
 from richardsx.errors import CaseError
 from richardsx.physics import forms
@@ -28,6 +29,8 @@ class Galerkin:
                 )
         self.head, self.old, self.lagged = (dolfinx.fem.Function(domain.space) for _ in range(3))
         self.rate = dolfinx.fem.Constant(domain.mesh, 0.0)
+        self.k_sat = cell_function(domain, weighted(domain, state.materials.conductivity))
+        self.lumping = lumping(domain)
         self._compiled: dict[bool, Any] = {}
         self.residual = forms.compiled(self._forms(self.head))
         self.vector = dolfinx.la.vector(domain.node_map)
@@ -77,20 +80,17 @@ class Galerkin:
         for index, law in enumerate(laws):
             soil, dx = self._curves(law), ufl.dx(index, domain=domain.mesh, subdomain_data=cells)
             gained = forms.water_gained(soil, settings.form, self.head, self.old, at)
-            conduction = forms.conduction(self.state.network.k_sat, total_head, test)
-            storage += self.rate * gained * self.state.network.girth * test * forms.lumped(dx)
+            conduction = forms.conduction(self.k_sat, total_head, test)
+            storage += self.rate * gained * self.lumping * test * forms.lumped(dx)
             flow += soil.k_r(at) * conduction * dx(metadata=rule)
         return [storage, flow]
 
     def _curves(self, law: type[Soil]) -> forms.Curves:
         domain, soils = self.state.domain, self.state.soils
-        space = dolfinx.fem.functionspace(domain.mesh, ("DG", 0))
 
         def by_cell(key: str) -> Any:
             values = np.array([getattr(soil, key) if type(soil) is law else 0.0 for soil in soils])
-            function = dolfinx.fem.Function(space)
-            function.x.array[space.dofmap.list[:, 0]] = values[self.state.materials.of_cell]
-            return function
+            return cell_function(domain, values[self.state.materials.of_cell])
 
         keys = next(soil for soil in soils if type(soil) is law).parameters()
         return forms.Curves(law, {key: by_cell(key) for key in keys}, by_cell("entry_head"))

@@ -1,6 +1,7 @@
 """Each cell's soil parameters, where they may vary within a region."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,9 @@ from richardsx.inputs.spatial import PerCell
 from richardsx.inputs.units import UNITS
 from richardsx.inputs.varying import describe
 from richardsx.meshing.domain import Domain
-from richardsx.parallel import Floats, Indices, together
+from richardsx.parallel import Floats, Indices, together, total
+from richardsx.soils.bedding import bedded
+from richardsx.soils.curves import capillary_length
 from richardsx.soils.soil import Soil
 
 # A soil whose curves take no more than this many forms becomes that many uniform materials, so
@@ -29,7 +32,11 @@ class Material:
 
 
 class Materials:
-    """The materials of a case, and each cell's material and saturated conductivity."""
+    """The materials of a case, and each cell's material and saturated conductivity.
+
+    `k_sat` is along the bedding's axes. So is `conductivity`, unless beds dip: then it holds each
+    cell's whole tensor.
+    """
 
     def __init__(self, case: Case, domain: Domain) -> None:
         self.domain, water = domain, case.fluid
@@ -39,18 +46,35 @@ class Materials:
         self.list: list[Material] = []
         self.of_cell: Indices = np.zeros(len(domain.cells), dtype=np.int32)
         self.k_sat = np.zeros((len(domain.cells), domain.dimension))
+        self._angles = np.zeros((len(domain.cells), 2 * case.has_bedding))
         for index, (name, soil) in enumerate(case.soils.items()):
             try:
                 self._add(soil, np.flatnonzero(domain.cell_soil == index))
             except CaseError as error:
                 raise error.within(f"soils.{name}") from None
+        self.conductivity = bedded(self.k_sat, *self._angles.T) if case.has_bedding else self.k_sat
+
+    @cached_property
+    def capillary_lengths(self) -> Floats:
+        """Each material's, with the means of any keys that vary."""
+        lengths = []
+        for index, material in enumerate(self.list):
+            soil = material.soil
+            if material.varied:
+                mine = self.of_cell == index
+                sums = [mine.sum(), *(values[mine].sum() for values in material.varied.values())]
+                count, *sums = total(self.domain.comm, sums).tolist()
+                means = np.divide(sums, count).tolist()
+                soil = soil.model_copy(update=dict(zip(material.varied, means, strict=True)))
+            lengths.append(capillary_length(soil))
+        return np.array(lengths)
 
     def at_nodes(self, index: int, network: Network, nodes: Indices) -> Soil:
         """A material's soil, in which each varied key is an array of its means around `nodes`."""
         material, domain = self.list[index], self.domain
         if not material.varied:
             return material.soil
-        volumes = domain.corner_volumes * (self.of_cell == index)[:, None]
+        volumes = domain.corner_volumes() * (self.of_cell == index)[:, None]
 
         def integral(values: Floats) -> Floats:
             owned = domain.sum_over_ranks(domain.cells, volumes * values[:, None])
@@ -98,13 +122,18 @@ class Materials:
                 found[id(value)] = self._in_cells(value, cells, key)
             self.k_sat[cells, axis] = scale * found[id(value)]
         varied = {key: self._in_cells(getattr(soil, key), cells, key) for key in soil.varied()}
+        angles = {}
+        for column, name in enumerate(("dip", "azimuth")):
+            if (angle := getattr(soil, name)) is not None:
+                self._angles[cells, column] = self._in_cells(angle, cells, name)
+                angles[name] = self._angles[cells, column]
         if len(cells):
             # Limits hold in every cell if they hold at the extremes.
             pores = varied.get("theta_s", soil.theta_s) - varied.get("theta_r", soil.theta_r)
-            columns = [*varied.values(), pores, self.k_sat[cells].min(axis=1)]
+            columns = [*varied.values(), *angles.values(), pores, self.k_sat[cells].min(axis=1)]
             for at in {pick(column) for column in columns for pick in (np.argmin, np.argmax)}:
                 try:
-                    keys = {name: float(values[at]) for name, values in varied.items()}
+                    keys = {name: float(values[at]) for name, values in (varied | angles).items()}
                     type(soil).read(
                         dict(soil) | keys | {key: (self.k_sat[cells[at]] / scale).tolist()}
                     )

@@ -5,7 +5,7 @@ import numpy as np
 import ufl
 
 from richardsx.case.sinks import UflTerm
-from richardsx.discretisation.edges.network import over_cells
+from richardsx.discretisation.coefficients import lumping, over_cells
 from richardsx.equations.state import State
 from richardsx.errors import CaseError
 from richardsx.meshing.patches import Patch
@@ -28,7 +28,7 @@ class OwnTerm:
         if integrand.ufl_shape or ufl.algorithms.extract_arguments(integrand) != [test]:
             raise CaseError("must return a scalar with `test` in each of its terms.", "inflow")
         dx = forms.lumped(over_cells(domain, np.unique(patch.pieces.cells)))
-        form = network.girth * integrand * dx
+        form = lumping(domain) * integrand * dx
         slope = ufl.algorithms.expand_derivatives(ufl.derivative(form, self.head))
         self._form = forms.compiled(form)
         self._slope = None if slope.empty() else forms.compiled(slope)

@@ -27,14 +27,17 @@ class State:
         self.domain, self.comm, self.owned = domain, domain.comm, domain.owned
         self.materials = materials = Materials(case, domain)
         self.soils, self.cell_k_sat = [each.soil for each in materials.list], materials.k_sat
-        self.network = network = Network(domain, materials.of_cell, self.cell_k_sat)
-        self.cell_slots = network.slots(domain.cells, materials.of_cell[:, None])
         # The first rank compiles; the others then find the code in the cache.
         on_root(self.comm, self._compile)
         self.kernels, self._laws = together(self.comm, self._compile)
+        # Forsyth's scheme keeps its edges of negative γ.
+        lengths = None if case.solver.weighting == "upstream" else materials.capillary_lengths
+        self.network = network = Network(domain, materials.of_cell, materials.conductivity, lengths)
+        self.cell_slots = network.slots(domain.cells, materials.of_cell[:, None])
         self.flow = flow = ffi.new("Flow *")
         self._bound: dict[str, np.ndarray] = {}
         flow.owned, flow.nodes, flow.edge_count = self.owned, network.count, len(network.edges)
+        flow.cell_count, flow.corners = len(network.cells), domain.dimension + 1
         flow.laws, flow.saturated_within = self._laws, SATURATED_WITHIN
         flow.size = float(np.max(domain.high - domain.low))
         self.oven_dry = OVEN_DRY / UNITS[case.units.length][0]
@@ -159,14 +162,18 @@ class State:
         """Slots' amounts added up at each owned node."""
         return np.bincount(self.network.slot_node, by_slot, self.network.count)[: self.owned]
 
-    def keep_edge_flows(self) -> Floats:
-        """Have each assembly leave the flow down every edge in the array returned."""
+    def keep_link_flows(self, links: Indices) -> Floats:
+        """Have each assembly leave the flow down these links, in an array with a place for all."""
+        network = self.network
+        watched = self._bind("watched", np.zeros(len(network.cells), dtype=np.uint8))
+        in_cells = links[links >= len(network.edges)] - len(network.edges)
+        watched[in_cells // len(network.pairs)] = True
         self.forget_edges()
-        return self._bind("edge_flow", np.zeros(len(self.network.edges)))
+        return self._bind("edge_flow", np.zeros(network.link_count))
 
     def keep_edge_conductivities(self) -> None:
-        """Have each assembly leave every edge's k_r, for a `frozen` one to use."""
-        self._bind("edge_k", np.zeros(len(self.network.edges)))
+        """Have each assembly leave every link's k_r, for a `frozen` one to use."""
+        self._bind("edge_k", np.zeros(self.network.link_count))
 
     def close(self) -> None:
         """Free PETSc's objects, which every rank must do at the same point."""
@@ -192,6 +199,7 @@ class State:
         network, count = self.network, len(self.network.slot_node)
         self.slots = slots = self._bind("slots", np.zeros(count, dtype=SLOT))
         self.wetness = self._bind("wetness", np.zeros(count, dtype=WETNESS))
+        self._bind("root_k", np.zeros(count * bool(len(network.cells))))
         own = network.first_slot[self.owned]
         self._own_slots = network.slot_node[:own], network.slot_soil[:own]
         self.theta_r, self.theta_s = np.zeros((2, count))
@@ -221,12 +229,17 @@ class State:
         network, edges = self.network, self.network.edges
         upper, lower = edges["upper"], edges["lower"]
         pattern = np.append(upper, lower), np.append(lower, upper)
-        if every_neighbour:
+        if every_neighbour or len(network.cells):
             pattern = network.rows, network.columns
         self.jacobian = jacobian = Jacobian(network, *pattern)
         edges["upper_entry"] = jacobian.entries(upper, lower)
         edges["lower_entry"] = jacobian.entries(lower, upper)
+        corners = network.cells["nodes"]
+        network.cells["entries"] = jacobian.entries(
+            np.repeat(corners, 4, axis=1), np.tile(corners, 4)
+        )
         self._bind("edges", edges)
+        self._bind("cells", network.cells)
         self._bind("matrix", jacobian.values)
         self._bind("diagonal_entry", jacobian.diagonal_entry)
         self._bind("row_start", jacobian.row_start)

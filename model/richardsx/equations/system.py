@@ -6,7 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from richardsx.case.case import Case
-from richardsx.discretisation.edges.kernel import doubles, ffi, pointer
+from richardsx.discretisation.edges.kernel import doubles, integers, pointer
 from richardsx.equations.forcing import Forcing
 from richardsx.equations.galerkin import Galerkin
 from richardsx.equations.initial import initial_head
@@ -124,9 +124,18 @@ class System:
 
     def darcy_flux(self) -> Floats:
         """The Darcy flux in each of this rank's cells."""
-        state, domain = self.state, self.domain
-        flux = np.zeros((len(domain.cells), domain.dimension))
-        cells = (ffi.from_buffer("int32_t[]", each) for each in (domain.cells, state.cell_slots))
-        geometry = doubles(domain.points), doubles(state.cell_k_sat), doubles(flux)
-        state.kernels.darcy_flux(state.flow, domain.dimension, len(flux), *cells, *geometry)
+        state, domain, network = self.state, self.domain, self.state.network
+        flux, k_sat = (
+            np.zeros((len(domain.cells), domain.dimension)),
+            network.conductivity_on_edges(),
+        )
+        mesh = len(flux), integers(domain.cells), integers(state.cell_slots), doubles(domain.points)
+        tensors = doubles(k_sat), k_sat.ndim == 3
+        state.kernels.darcy_flux(state.flow, domain.dimension, *mesh, *tensors, doubles(flux))
+        if len(own := network.obtuse.own):
+            outflows = np.empty((len(network.cells), domain.dimension + 1))
+            state.kernels.cell_outflows(state.flow, doubles(outflows))
+            corners = domain.points[network.cells["nodes"][: len(own), : domain.dimension + 1]]
+            carried = np.einsum("ci,cij->cj", outflows[: len(own)], corners[:, :1] - corners)
+            flux[own] += carried / domain.cell_volumes[own, None]
         return flux

@@ -6,15 +6,18 @@ import numpy as np
 
 from richardsx.case.boundaries import Boundary
 from richardsx.case.conditions import Condition, Exchange, Nodal
-from richardsx.case.sinks import Pipe, Roots, Spread, UflTerm
+from richardsx.case.sinks import Drain, Roots, Spread, UflTerm, Well
+from richardsx.discretisation.drains import drain_patch
 from richardsx.equations.own_term import OwnTerm
 from richardsx.equations.state import State
 from richardsx.equations.uptake import NodalUptake
 from richardsx.errors import CaseError
 from richardsx.inputs.units import Dimension
-from richardsx.meshing.interiors import pipe_patch, root_patch, volume_patch
+from richardsx.meshing.interiors import root_patch, volume_patch
 from richardsx.meshing.patches import FaceFinder, Patch
+from richardsx.meshing.pipes import well_patch
 from richardsx.parallel import Floats, Indices
+from richardsx.soils.bedding import as_tensors
 
 
 @dataclass
@@ -104,9 +107,10 @@ def _patch(exchange: Exchange, state: State, finder: FaceFinder) -> Patch:
         return finder.patch(exchange)
     if isinstance(exchange, Roots):
         return root_patch(finder, exchange)
-    if isinstance(exchange, Pipe):
-        level = state.cell_k_sat[:, : max(state.domain.dimension - 1, 1)]
-        return pipe_patch(state.domain, exchange, np.exp(np.log(level).mean(axis=1)))
+    if isinstance(exchange, Well):
+        return well_patch(state.domain, exchange, state.cell_k_sat)
+    if isinstance(exchange, Drain):
+        return drain_patch(state.domain, exchange, state.materials.conductivity)
     assert isinstance(exchange, Spread)
     return volume_patch(state.domain, exchange)
 
@@ -122,9 +126,9 @@ def _require_flows_fit(exchange: Exchange, state: State) -> None:
 
 def _add_drainage(term: Term, state: State) -> None:
     pieces, domain = term.patch.pieces, state.domain
-    saturated = (
-        pieces.weights * (np.maximum(-pieces.tilt, 0) * state.cell_k_sat[pieces.cells, -1])[:, None]
-    )
+    # The flux under a unit gradient is -K e_z, which dipping beds turn from the vertical.
+    pull = as_tensors(state.materials.conductivity[pieces.cells])[:, -1]
+    saturated = pieces.weights * np.maximum(-np.sum(pull * pieces.normals, axis=1), 0)[:, None]
     materials = state.materials.of_cell[pieces.cells]
     present = domain.everywhere(materials[saturated.any(axis=1)])
     if not present:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from richardsx.case.conditions import Nodal, Uptake
-from richardsx.discretisation.edges.kernel import doubles, ffi
+from richardsx.discretisation.edges.kernel import doubles, integers
 from richardsx.equations.state import State
 from richardsx.parallel import Floats, Indices, total
 
@@ -19,7 +19,7 @@ class NodalUptake:
         self.ends = np.zeros((len(uptake.ramps), 2, len(nodes)))
         for ends, (zero, one) in zip(self.ends, uptake.ramps, strict=True):
             ends[0], ends[1] = zero, one
-        where = state.flow, len(nodes), ffi.from_buffer("int32_t[]", nodes)
+        where = state.flow, len(nodes), integers(nodes)
         curve = doubles(self.factor), doubles(self.slope)
         self._ramps = *where, len(self.ends), doubles(self.ends), *curve
         self._inflow = *where, doubles(self.potential), *curve, doubles(self.inflow)
@@ -50,4 +50,6 @@ class NodalUptake:
 
     def when_full(self) -> float:
         """The inflow that it would give saturated soil on this rank."""
+        if not self.uptake.limited:
+            return -np.inf if self.potential.any() else 0.0
         return float(self.potential @ (self.ends[:, 1] > self.ends[:, 0]).all(axis=0))

@@ -19,6 +19,10 @@ VARIABLES = ("x", "y", "z", "t")
 _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     "sin": (np.sin, 1),
     "cos": (np.cos, 1),
+    "tan": (np.tan, 1),
+    "atan": (np.arctan, 1),
+    "degrees": (np.degrees, 1),
+    "radians": (np.radians, 1),
     "exp": (np.exp, 1),
     "log": (np.log, 1),
     "sqrt": (np.sqrt, 1),

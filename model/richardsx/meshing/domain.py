@@ -1,5 +1,6 @@
 """The distributed mesh of a case, with its nodes, regions and groups."""
 
+import copy
 import math
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,11 +13,12 @@ from richardsx.case.mesh import Grid, Polygons
 from richardsx.case.places import Section, Selection
 from richardsx.errors import CaseError, suggest
 from richardsx.inputs.varying import AXES, describe
+from richardsx.meshing import control_volumes
 from richardsx.meshing.grid import box_numbers
 from richardsx.meshing.search import find_cells
 from richardsx.meshing.simplices import MeshGroup, signed_sizes
 from richardsx.meshing.sources import distribute
-from richardsx.parallel import Comm, Floats, Indices, largest, on_root, together
+from richardsx.parallel import Comm, Floats, Indices, anywhere, largest, on_root, together, total
 
 if TYPE_CHECKING:
     from richardsx.meshing.drawing import Drawing
@@ -64,6 +66,10 @@ class Domain:
             )
         # The power of length in a volume of this domain.
         self.volume_power = self.dimension + self.axisymmetric
+        # A box has no conductance for flow at an angle to its edges, which dipping beds cause.
+        self.has_box_volumes = self.is_grid and self.dimension == 3 and not case.has_bedding
+        self.has_equal_shares = False
+        self.is_layered, self._upright_ends = self._find_columns()
         self.cell_region = self._assign_regions()
         # They are large, and most cases have no further use for them.
         vars(self).pop("centres", None)
@@ -87,13 +93,58 @@ class Domain:
         return np.ones(len(self.points))
 
     @cached_property
-    def corner_volumes(self) -> Floats:
-        """The integral of each corner's basis function over each cell."""
-        sizes, count = np.abs(signed_sizes(self.points, self.cells))[:, None], self.dimension + 1
-        if not self.axisymmetric:
-            return np.broadcast_to(sizes / count, self.cells.shape)
-        girth = self.girth[self.cells]
-        return sizes * (girth + girth.sum(axis=1, keepdims=True)) / (count * (count + 1))
+    def cell_volumes(self) -> Floats:
+        """Each cell's volume, or that of the ring that it sweeps."""
+        sizes = np.abs(signed_sizes(self.points, self.cells))
+        return sizes * self.girth[self.cells].mean(axis=1) if self.axisymmetric else sizes
+
+    def corner_volumes(self, cells: Indices | slice = slice(None)) -> Floats:
+        """The part of each of these cells that belongs to each of its corners."""
+        corners, count = self.cells[cells], self.dimension + 1
+        if self.has_box_volumes:
+            shares = control_volumes.box_shares(self.points, corners)
+        elif self._upright_ends is not None:
+            shares = control_volumes.column_shares(self._upright_ends[cells])
+        else:
+            # The integral of each corner's basis function.
+            girth = self.girth[corners]
+            shares = (1 + girth / girth.sum(axis=1, keepdims=True)) / (count + 1)
+        return self.cell_volumes[cells, None] * shares
+
+    @cached_property
+    def layers(self) -> Indices:
+        """How many nodes stand above each one in its column. All 0 unless the mesh `is_layered`."""
+        layers = dolfinx.la.vector(self.node_map)
+        if self.is_layered:
+            ends = control_volumes.upright_ends(self.points, self.cells, self.slack)
+            in_column = ends.sum(axis=1) == 2
+            pairs = self.cells[in_column][ends[in_column]].reshape(-1, 2)
+            pairs = np.take_along_axis(pairs, np.argsort(self.points[pairs, -1], axis=1), axis=1)
+            below, above = pairs[np.unique(pairs[:, 0], return_index=True)[1]].T[:, :, None]
+            seen = np.maximum(self.sum_over_ranks(below, np.ones(below.shape)), 1)
+            changed = True
+            while changed:
+                deeper = self.sum_over_ranks(below, layers.array[above] + 1) // seen
+                changed = anywhere(self.comm, (deeper != layers.array[: self.owned]).any())
+                layers.array[: self.owned] = deeper
+                layers.scatter_forward()
+        return layers.array.astype(np.int32)
+
+    def with_equal_shares(self) -> "Domain":
+        """The same mesh with the finite elements' own lumping, whatever its shape."""
+        other = copy.copy(self)
+        other.has_box_volumes, other.has_equal_shares, other._upright_ends = False, True, None
+        return other
+
+    def _find_columns(self) -> tuple[bool, np.ndarray | None]:
+        """Whether most cells have an upright edge, and its ends if all cells and nodes have one."""
+        if self.has_box_volumes or self.dimension == 1:
+            return True, None
+        ends = control_volumes.upright_ends(self.points, self.cells, self.slack)
+        astray = np.count_nonzero(self.sum_over_ranks(self.cells, ends) == 0)
+        counts = [len(ends), np.count_nonzero(ends.sum(axis=1) != 2), astray]
+        cells, leaning, astray = total(self.comm, counts)
+        return bool(leaning < cells / 2), None if leaning or astray else ends
 
     def cell_origins(self) -> tuple[Indices, int]:
         """The grid's box or the file's cell that each cell is part of, and their count."""
@@ -176,11 +227,20 @@ class Domain:
 
     def sum_over_ranks(self, nodes: Indices, values: Floats) -> Floats:
         """Add up values at cells' or faces' corners, so each owned node has every rank's share."""
+        return self._summed(nodes, values).array[: self.owned].copy()
+
+    def sum_everywhere(self, nodes: Indices, values: Floats) -> Floats:
+        """The same sums at all of this rank's nodes, be they its own or not."""
+        vector = self._summed(nodes, values)
+        vector.scatter_forward()
+        return vector.array.copy()
+
+    def _summed(self, nodes: Indices, values: Floats) -> Any:
         vector = dolfinx.la.vector(self.node_map)
         for column, amounts in zip(nodes.T, values.T, strict=True):
             vector.array[:] += np.bincount(column, amounts, len(self.points))
         vector.scatter_reverse(dolfinx.la.InsertMode.add)
-        return vector.array[: self.owned].copy()
+        return vector
 
     def everywhere(self, found: Indices) -> list[int]:
         """The distinct values that any rank has, in order."""

@@ -4,16 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from richardsx.case.sinks import Drain, Pipe, Roots, Spread
+from richardsx.case.sinks import Roots, Spread
 from richardsx.errors import CaseError, suggest
-from richardsx.inputs.varying import describe
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.patches import FaceFinder, Patch, Pieces, gather_patch
-from richardsx.meshing.simplices import longest_edges
-from richardsx.parallel import Floats, largest, together, total
-
-# A pipe is sampled at this many points: a node's share is then right to 1% on 100 cells.
-PIPE_SAMPLES = 10_000
+from richardsx.parallel import Floats, together, total
 
 
 def volume_patch(domain: Domain, sink: Spread) -> Patch:
@@ -28,7 +23,7 @@ def volume_patch(domain: Domain, sink: Spread) -> Patch:
         chosen &= domain.cell_region == names.index(sink.region)
     cells = np.flatnonzero(chosen)
     return gather_patch(
-        domain, sink, Pieces(cells, domain.cells[cells], domain.corner_volumes[cells])
+        domain, sink, Pieces(cells, domain.cells[cells], domain.corner_volumes(cells))
     )
 
 
@@ -76,43 +71,3 @@ def _ground_level(shapes: Floats, points: Floats, slack: float) -> Floats:
         heights = heights + np.sum(slopes * (points[which] - shapes[face, 0])[:, :-1], axis=1)
     np.maximum.at(level, which, heights)
     return level
-
-
-def pipe_patch(domain: Domain, pipe: Pipe, conductivity: Floats) -> Patch:
-    """The nodes along a well, weighted by each cell's conductivity, or those nearest to a drain."""
-    ends = np.array([_stretch(domain, pipe, axis) for axis in domain.axes]).T
-    for axis in sorted({*"xyz"} - {*domain.axes}):
-        if getattr(pipe, axis) is not None:
-            raise CaseError(f"is not an axis of this mesh. {domain.extent()}", axis)
-    count = PIPE_SAMPLES if np.ptp(ends, axis=0).any() else 1
-    points = ends[0] + (np.arange(count)[:, None] + 0.5) / count * (ends[1] - ends[0])
-    cells, weights = domain.locate(points)
-    found = total(domain.comm, cells >= 0) > 0
-    whole_length = pipe.runs_along in domain.axes and getattr(pipe, pipe.runs_along) is None
-    if not (found.any() if whole_length else found.all()):
-        raise CaseError(
-            f'"{pipe.name}" is outside the mesh at {describe(points[found.argmin()])}. '
-            + domain.extent()
-        )
-    cells, weights = cells[cells >= 0], weights[cells >= 0]
-    nodes = domain.cells[cells]
-    if isinstance(pipe, Drain):
-        # Ties go by the node's label, so that no partition changes the choice.
-        closeness = np.round(weights, 9) + 1e-10 / (1 + domain.node_labels[nodes])
-        weights = (closeness == closeness.max(axis=1, keepdims=True)).astype(float)
-    else:
-        weights = weights * conductivity[cells, None]
-    patch = gather_patch(domain, pipe, Pieces(cells, nodes, weights))
-    spacing = -largest(domain.comm, -longest_edges(domain.points, nodes).min(initial=np.inf))
-    return replace(patch, site=replace(patch.site, spacing=float(spacing)))
-
-
-def _stretch(domain: Domain, pipe: Pipe, axis: str) -> tuple[float, float]:
-    column = domain.axes.index(axis)
-    if (given := getattr(pipe, axis)) is not None:
-        return given
-    if axis == pipe.runs_along:
-        return domain.low[column], domain.high[column]
-    if axis == "x" and domain.axisymmetric and pipe.runs_along == "z":
-        return domain.low[0], domain.low[0]
-    raise CaseError(f"is missing. Say where it lies. {domain.extent()}", axis)

@@ -10,6 +10,7 @@ from richardsx.case.boundaries import Atmosphere, Boundary
 from richardsx.case.conditions import Exchange, Site
 from richardsx.errors import CaseError
 from richardsx.meshing.clipping import shares_within
+from richardsx.meshing.control_volumes import box_face_shares
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.simplices import MeshGroup, unique_rows
 from richardsx.parallel import Floats, Indices, total
@@ -32,14 +33,19 @@ WALL = 1e-3
 class Pieces:
     """This rank's faces or cells of a patch: their cells and nodes, and each node's weight.
 
-    A face also has its number, and as `tilt` the upward part of its outward unit normal.
+    A face also has its number, and its outward unit normal.
     """
 
     cells: Indices
     nodes: Indices
     weights: Floats
     faces: Indices = field(default_factory=lambda: np.empty(0, dtype=int))
-    tilt: Floats = field(default_factory=lambda: np.zeros(1))
+    normals: Floats = field(default_factory=lambda: np.zeros((1, 1)))
+
+    @property
+    def tilt(self) -> Floats:
+        """The upward part of each normal."""
+        return self.normals[:, -1]
 
 
 @dataclass(frozen=True)
@@ -186,12 +192,18 @@ class FaceFinder:
     ) -> Pieces:
         domain, limits = self.domain, limits + self.domain.limits(boundary)
         corners, girth = domain.points[faces.nodes], domain.girth[faces.nodes]
-        shares = shares_within(corners, girth, limits if boundary.spreads else [], domain.slack)
+        cuts = limits if boundary.spreads else []
+        if domain.has_box_volumes:
+            shares = box_face_shares(corners, cuts, domain.slack)
+        else:
+            shares = shares_within(corners, girth, cuts, domain.slack)
         for axis, low, high in [] if boundary.spreads else limits:
             along = corners[:, :, axis]
             shares *= (along >= low - domain.slack) & (along <= high + domain.slack)
-        tilt = faces.normals[:, -1] / faces.areas
-        return Pieces(faces.cells, faces.nodes, shares * faces.areas[:, None], faces.numbers, tilt)
+        areas = faces.areas[:, None]
+        return Pieces(
+            faces.cells, faces.nodes, shares * areas, faces.numbers, faces.normals / areas
+        )
 
     def _along(self, faces: Faces, boundary: Boundary, start: Floats, end: Floats) -> Pieces:
         """The faces on one stretch of a line, cut off at its ends."""
@@ -231,7 +243,8 @@ class FaceFinder:
             on_outline * width / max(total(domain.comm, np.abs(seen) @ faces[keep].areas), 1e-300)
         )
         weights = pieces.weights * np.abs(seen)[:, None] * stretched
-        return replace(pieces, weights=weights, tilt=np.sign(seen) * normal[1])
+        in_space = normal @ np.eye(domain.dimension)[[0, -1]]
+        return replace(pieces, weights=weights, normals=np.outer(np.sign(seen), in_space))
 
 
 def area_vectors(corners: Floats) -> Floats:

@@ -124,10 +124,15 @@ def signed_sizes(points: Floats, cells: Indices) -> Floats:
     return sizes / (1, 2, 6)[points.shape[1] - 1]
 
 
+def edge_lengths(points: Floats, cells: Indices) -> Floats:
+    """By edge and cell."""
+    pairs = combinations(cells.T, 2)
+    return np.array([np.linalg.norm(points[a] - points[b], axis=1) for a, b in pairs])
+
+
 def longest_edges(points: Floats, cells: Indices) -> Floats:
     """The length of each cell's longest edge."""
-    pairs = combinations(cells.T, 2)
-    return np.max([np.linalg.norm(points[a] - points[b], axis=1) for a, b in pairs], axis=0)
+    return edge_lengths(points, cells).max(axis=0)
 
 
 def _in_case_axes(points: Floats, dimension: int, up: str | None) -> Floats:

@@ -61,22 +61,19 @@ def water_gained(soil: Curves, form: str, head: Any, old: Any, weighted: Any) ->
     return soil.mobile_water(head) - soil.mobile_water(old) + elastic
 
 
+def conducted(k_sat: Any, gradient: Any) -> Expression:
+    """K times a gradient, for a whole tensor or for a conductivity along each axis."""
+    return ufl.elem_mult(k_sat, gradient) if len(k_sat.ufl_shape) == 1 else k_sat * gradient
+
+
 def conduction(k_sat: Any, total_head: Any, test: Any) -> Expression:
-    """K ∇H · ∇v, for a conductivity along each axis."""
-    return ufl.dot(ufl.elem_mult(k_sat, ufl.grad(total_head)), ufl.grad(test))
+    """K ∇H · ∇v."""
+    return ufl.dot(conducted(k_sat, ufl.grad(total_head)), ufl.grad(test))
 
 
 def lumped(dx: ufl.Measure) -> ufl.Measure:
     """Vertex quadrature, which lumps the mass."""
     return dx(metadata=element_rule("linear", dx.ufl_domain().topological_dimension))
-
-
-def lumped_girth(mesh: Any, cell_mean: Any) -> Expression:
-    """The 2πr of an axisymmetric section, as vertex quadrature needs it.
-
-    With r itself a node on the axis would have no volume. This gives each node ∫ v 2πr dx exactly.
-    """
-    return (2 * np.pi * ufl.SpatialCoordinate(mesh)[0] + 3 * cell_mean) / 4
 
 
 def element_rule(model: str, dimension: int) -> dict[str, Any]:
@@ -125,7 +122,7 @@ def two_phase(
     air_drive = ufl.grad(pressure) + air.density * pressure / air.atmosphere * up
     air_drive *= air.mobility * (1 + pressure / air.atmosphere) * air_k_r(soil, matric)
     flows = [
-        ufl.dot(ufl.elem_mult(k_sat, d), ufl.grad(v))
+        ufl.dot(conducted(k_sat, d), ufl.grad(v))
         for d, v in ((water_drive, water_test), (air_drive, air_test))
     ]
     return rate * stored * lumped(dx) + sum(flows) * lumped(dx)

@@ -1,7 +1,7 @@
 """Water accounts of regions and sections, from the same discrete fluxes that moved the water.
 
 A node on an interface has a part in each region. What a part stored and passed along its own
-region's edges, less what boundaries and sinks gave it, came from the other parts.
+region's links, less what boundaries and sinks gave it, came from the other parts.
 """
 
 from typing import Any
@@ -15,7 +15,7 @@ from richardsx.equations.terms import Term
 from richardsx.errors import CaseError
 from richardsx.parallel import Floats, Indices, anywhere, total
 from richardsx.results.contacts import Contacts, polygon_sides
-from richardsx.results.sections import crossing_weights
+from richardsx.results.sections import crossing_links
 from richardsx.results.tally import Tally
 
 NO_EDGES = "Galerkin's assembler has no flows on edges, so regions report their storage alone."
@@ -43,19 +43,18 @@ class Accounts:
                     raise CaseError(
                         "needs the edge assembler's flows. Remove it, or the Galerkin settings."
                     )
-                sections.append(crossing_weights(section, network))
+                sections.append(crossing_links(section, network))
             except CaseError as error:
                 raise error.within(key) from None
-        # One list of weighted edges feeds each section, and then each part of each shared node.
+        # One list of weighted links feeds each section, and then each part of each shared node.
         feeds: list[tuple[Indices, Indices, Floats]] = []
-        for number, weights in enumerate(sections):
-            crossing = np.flatnonzero(weights)
-            feeds.append((np.full(len(crossing), number), crossing, weights[crossing]))
+        for number, (crossing, weights) in enumerate(sections):
+            feeds.append((np.full(len(crossing), number), crossing, weights))
         for region, nodes, edges, weights in self._find_links() if self.has_flows else []:
             parts = np.searchsorted(self._shared, nodes) * len(self.names) + region
             feeds.append((len(sections) + parts, edges, weights))
         self._feeds = [np.concatenate(each) for each in zip(*feeds, strict=True)]
-        self._edge_flow = self.state.keep_edge_flows() if feeds else None
+        self._edge_flow = self.state.keep_link_flows(self._feeds[1]) if feeds else None
         sizes = [len(sections), self._present.size, *(len(term.patch.nodes) for term in self.terms)]
         self._ends = np.cumsum(sizes)
         self.tally = Tally(self._ends[-1], self.steady)
@@ -161,7 +160,7 @@ class Accounts:
         for pair in domain.everywhere(pairs):
             region, material = divmod(pair, len(materials.list))
             cells = np.flatnonzero(pairs == pair)
-            volume = domain.sum_over_ranks(domain.cells[cells], domain.corner_volumes[cells])
+            volume = domain.sum_over_ranks(domain.cells[cells], domain.corner_volumes(cells))
             slots = network.slots(np.flatnonzero(volume), material)
             parts.append(
                 (region, material, slots, volume[volume != 0] / network.slot_volume[slots])
@@ -184,7 +183,7 @@ class Accounts:
         return self._by_part(state.slot_water() + depth[network.slot_node] * network.slot_volume)
 
     def _find_links(self) -> list[tuple[int, Indices, Indices, Floats]]:
-        """For each part: shared nodes, their edges, and the outward share of each edge's flow."""
+        """For each part: shared nodes, their links, and the outward share of each link's flow."""
         domain, network = self.domain, self.state.network
         shared = network.spread(np.isin(np.arange(domain.owned), self._shared)) > 0
         if not anywhere(domain.comm, shared.any()):
@@ -204,6 +203,19 @@ class Accounts:
             nodes, gamma, edges = nodes[edges >= 0], -values[entries][edges >= 0], edges[edges >= 0]
             outward = np.where(network.edges["upper"][edges] == nodes, 1, -1)
             links.append((region, nodes, edges, outward * gamma / network.edges["gamma"][edges]))
+        return links + self._links_in_obtuse_cells(shared)
+
+    def _links_in_obtuse_cells(
+        self, shared: np.ndarray
+    ) -> list[tuple[int, Indices, Indices, Floats]]:
+        network, links = self.state.network, []
+        first, regions = len(network.edges), np.repeat(network.obtuse.regions, len(network.pairs))
+        for ends, outward in zip(network.link_ends(), (1.0, -1.0), strict=True):
+            nodes = ends[first:]
+            touching = np.flatnonzero(shared[nodes] & (nodes < network.owned))
+            for region in np.unique(regions[touching]).tolist():
+                mine = touching[regions[touching] == region]
+                links.append((region, nodes[mine], first + mine, np.full(len(mine), outward)))
         return links
 
 

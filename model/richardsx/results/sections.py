@@ -1,4 +1,4 @@
-"""The flow through a line or plane: that of the edges which cross it."""
+"""The flow through a line or plane: that of the links which cross it."""
 
 from itertools import pairwise
 
@@ -7,45 +7,47 @@ import numpy as np
 from richardsx.case.places import Section
 from richardsx.discretisation.edges.network import Network
 from richardsx.errors import CaseError
-from richardsx.parallel import Floats, anywhere, largest, total
+from richardsx.parallel import Floats, Indices, anywhere, largest, total
 
 
-def crossing_weights(section: Section, network: Network) -> Floats:
-    """For each edge, how much of its downward flow passes the section in the counted direction.
+def crossing_links(section: Section, network: Network) -> tuple[Indices, Floats]:
+    """The links that cross it, and how much of each one's downward flow counts.
 
-    A node on the section is half on either side, and an edge through its rim counts half.
+    A node on the section is half on either side, and a link through its rim counts half.
     """
-    domain, edges = network.domain, network.edges
+    domain, (upper, lower) = network.domain, network.link_ends()
     points = np.column_stack([network.spread(axis) for axis in domain.points[: domain.owned].T])
-    upper, lower = points[edges["upper"]], points[edges["lower"]]
     axes = np.eye(domain.dimension)
     bounds = [(axes[axis], low, high) for axis, low, high in domain.limits(section)]
-    weights = np.zeros(len(edges))
+    weights = np.zeros(len(upper))
     for origin, normal, rim in _planes(section, domain.axes):
-        before, after = (upper - origin) @ normal, (lower - origin) @ normal
-        sides = [np.sign(each) * (np.abs(each) > domain.slack) for each in (before, after)]
-        crossing = np.flatnonzero(sides[0] != sides[1])
-        share = (before[crossing] / (before - after)[crossing])[:, None]
-        spots = upper[crossing] + share * (lower - upper)[crossing]
-        weight = (sides[1] - sides[0])[crossing] / 2
+        distance = (points - origin) @ normal
+        side = (np.sign(distance) * (np.abs(distance) > domain.slack)).astype(np.int8)
+        crossing = np.flatnonzero(side[upper] != side[lower])
+        start, end = upper[crossing], lower[crossing]
+        share = (distance[start] / (distance[start] - distance[end]))[:, None]
+        spots = points[start] + share * (points[end] - points[start])
+        weight = (side[end] - side[start]) / 2
         for direction, low, high in bounds + rim:
             along, reach = spots @ direction, points @ direction
             below, above = largest(domain.comm, [low - reach.min(), reach.max() - high])
             for beyond, room in ((low - along, below), (along - high, above)):
-                # A rim on the outside of the mesh has no neighbour to share an edge with.
+                # A rim on the outside of the mesh has no neighbour to share a link with.
                 on_rim = 0.5 if room > domain.slack else 1.0
                 weight *= np.where(np.abs(beyond) <= domain.slack, on_rim, beyond < 0)
         weights[crossing] += weight
-        beside = total(domain.comm, [(np.array(sides) == side).any() for side in (-1, 1)])
-        if not beside.all():
+        if not total(domain.comm, [(side == each).any() for each in (-1, 1)]).all():
             raise CaseError(
                 f'"{section.name}" is not inside the mesh. '
                 f"A boundary's flow is in the budget. {domain.extent()}"
             )
-    if not anywhere(domain.comm, weights.any()):
+    links = np.flatnonzero(weights)
+    if not anywhere(domain.comm, len(links)):
         raise CaseError(f'"{section.name}" crosses no cell. {domain.extent()}')
-    # Both ranks have an edge between them.
-    return weights * np.where(np.maximum(edges["upper"], edges["lower"]) < domain.owned, 1, 0.5)
+    # The rank of each end counts half.
+    return links, weights[links] * np.mean(
+        [upper[links] < domain.owned, lower[links] < domain.owned], axis=0
+    )
 
 
 def _planes(

@@ -33,7 +33,8 @@ def summarise(stepper: Stepper, budget: Budget, accounts: Accounts | None) -> di
         "steps": stepper.steps,
         "failed_steps": stepper.failed_steps,
         "rejected_steps": stepper.rejected_steps,
-        "safeguarded_steps": stepper.safeguard.steps,
+        # No step is altered to make it solvable. Released programs still read the count.
+        "safeguarded_steps": 0,
         "nonlinear_iterations": stepper.newton.iterations,
         "linear_iterations": stepper.newton.linear_iterations,
         "storage": {

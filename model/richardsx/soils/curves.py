@@ -20,6 +20,8 @@ _ffi.cdef(
 
 # ln(suction) is bisected within ±this, to round-off.
 LOG_SUCTION_RANGE, BISECTIONS = 40.0, 60
+# ln(suction) is integrated within ±this, which holds every soil's fringe in any unit of length.
+LOG_LENGTH_RANGE = 16.0
 
 
 def compiled_law(soil: Soil) -> Any:
@@ -35,6 +37,18 @@ def logarithms_at(soil: Soil, head: float) -> Floats:
             head, list(soil.parameters().values()), _ffi.from_buffer("double[]", out)
         )
     return out[:4]
+
+
+def capillary_length(soil: Soil) -> float:
+    """∫ k_r dh over unsaturated heads: the height of saturated soil that conducts as much.
+
+    It is 1/α in Gardner's soil, and the distance over which a fringe or a front changes.
+    """
+    logs = np.linspace(-LOG_LENGTH_RANGE, LOG_LENGTH_RANGE, 256)
+    heads, out = soil.entry_head - np.exp(logs), np.zeros((6, len(logs)))
+    arrays = _ffi.from_buffer("double[]", heads), _ffi.from_buffer("double[]", out)
+    compiled_law(soil).law_batch(len(logs), arrays[0], list(soil.parameters().values()), arrays[1])
+    return float(np.trapezoid(out[5] * np.exp(logs), logs))
 
 
 def head_holding(soil: Soil, water_content: ArrayLike) -> Floats:

@@ -16,6 +16,7 @@ from richardsx.inputs.keys import (
     Compressibility,
     Converted,
     Fraction,
+    Number,
     PerLength,
     to_number,
     within,
@@ -104,7 +105,7 @@ def _from_porosity(keys: dict[str, Any]) -> dict[str, Any]:
     return keys
 
 
-_NOT_OF_THE_CURVES = ("k_sat", "permeability", "compressibility")
+_NOT_OF_THE_CURVES = ("k_sat", "permeability", "dip", "azimuth", "compressibility")
 
 
 class Soil(Table):
@@ -119,9 +120,13 @@ class Soil(Table):
     theta_s: Fraction
     """Saturated water content."""
     k_sat: Annotated[Any, _along_axes(units.VELOCITY)] | None = None
-    """Saturated conductivity: one value, or one for each axis."""
+    """Saturated conductivity: one value, or one for each axis, the last across the bedding."""
     permeability: Annotated[Any, _along_axes(units.AREA)] | None = None
     """Intrinsic permeability, in place of k_sat."""
+    dip: Annotated[Number, within(-90, 90)] | None = None
+    """The angle in degrees at which the bedding rises towards `azimuth`."""
+    azimuth: Annotated[Number, within(-360, 360)] | None = None
+    """The direction of k_sat's first axis, in degrees from x towards y, by default 0."""
     specific_storage: Annotated[PerLength, within(0)] = 0.0
     """Elastic storage per unit of head."""
     compressibility: Compressibility = 0.0
@@ -144,6 +149,16 @@ class Soil(Table):
             raise CaseError(
                 "is missing, or given beside permeability. Give one of the two.", "k_sat"
             )
+        along_axes = self.k_sat or self.permeability
+        axes = len(along_axes) if isinstance(along_axes, tuple) else 1
+        if self.is_turned and axes == 1:
+            raise CaseError(
+                "changes nothing in a soil that conducts alike in all directions. Remove it, or "
+                "give k_sat for each axis of a mesh in 2D or 3D, the last across the bedding.",
+                "azimuth" if self.dip is None else "dip",
+            )
+        if self.is_turned and axes == 2 and self.dip is None:
+            raise CaseError("changes nothing in a section with level beds. Add dip.", "azimuth")
         if not {"theta_r", "theta_s"} & {*self.varied()} and self.theta_r >= self.theta_s:
             raise CaseError(
                 f"must be less than theta_s ({self.theta_s:g}), not {self.theta_r:g}.", "theta_r"
@@ -164,6 +179,11 @@ class Soil(Table):
     def entry_head(self) -> float:
         """The head at and above which the soil is saturated."""
         return 0.0
+
+    @property
+    def is_turned(self) -> bool:
+        """Whether its axes of conductivity differ from the mesh's."""
+        return self.dip is not None or self.azimuth is not None
 
     def parameters(self) -> dict[str, Any]:
         """The numeric keys that the law may read."""

@@ -12,14 +12,11 @@ from richardsx.solvers.first_steps import Jumps, first_length
 from richardsx.solvers.flux_updating import FluxUpdating
 from richardsx.solvers.history import History
 from richardsx.solvers.newton import BALANCE, Newton
-from richardsx.solvers.safeguard import Safeguard
 from richardsx.solvers.steps import Solved, control_for
 from richardsx.solvers.watchdog import Watchdog
 
 # Iterations that a step gets at first. Each failure in a row doubles them, up to the second.
 PATIENCE, MOST_PATIENCE = 20, 400
-# Times that the safeguard may widen before a step fails, and failures before it covers all.
-SAFEGUARD_TRIES, LAST_RESORT = 3, 4
 # A step that fails is cut to this share.
 CUT = 0.25
 # The balance is judged against at least this share of the pore volume, as in a closed domain.
@@ -55,7 +52,7 @@ class Stepper:
         self.history = History(
             self.state, settings.second_order and not (steady or system.case.air)
         )
-        self.safeguard, self.jumps = Safeguard(self.state), Jumps(self.state)
+        self.jumps = Jumps(self.state)
         self._judged = settings.error_controlled and not steady
         self.watchdog = Watchdog(system, self.newton, steady)
         self.time = self.gross = 0.0
@@ -90,7 +87,6 @@ class Stepper:
             if not self._solve(step, failures):
                 failures += 1
                 self.failed_steps += 1
-                self.safeguard.trouble += 1
                 self.watchdog.note_failure(step, failures)
                 self.state.revert()
                 rules = self.settings.iteration_control
@@ -123,7 +119,6 @@ class Stepper:
         self.history.accept(step, estimate)
         self.state.accept()
         self.forcing.accept()
-        self.safeguard.note_step()
         self.time = stop if length == stop - self.time else self.time + length
         self._last_gross = step.span * gross + step.memory * self._last_gross
         self.gross += self._last_gross
@@ -142,7 +137,6 @@ class Stepper:
             "system": Kept(nodal=nodal),
             "history": self.history.kept(),
             "jumps": self.jumps.kept(),
-            "safeguard": self.safeguard.kept(),
             **{
                 term.key: Kept(nodal={"volumes": term.last_volumes}, nodes=term.patch.nodes)
                 for term in self.forcing.continuous
@@ -152,7 +146,6 @@ class Stepper:
     def resume(self) -> None:
         """Go on from a restored checkpoint."""
         self.state.resume()
-        self.safeguard.apply()
         self.newton.ladder.install()
         self.forcing.prescribe(Step(self.time, 0.0), jumped=True)
 
@@ -203,12 +196,6 @@ class Stepper:
             # The linear solver was not at fault: it had been handed a runaway iterate.
             newton.ladder.rung = rung
             newton.ladder.install()
-        for _ in range(SAFEGUARD_TRIES):
-            if solved or not self.safeguard.close_edges(failures >= LAST_RESORT):
-                break
-            if not math.isfinite(newton.misfit.worst):
-                self._start_over()
-            solved = newton.solve(patience)
         if solved or self.system.weighting != "fitted":
             return solved
         # Upstream weighting is easier to solve, and its answer is a good start for the fitted one.

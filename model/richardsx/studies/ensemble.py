@@ -117,7 +117,8 @@ class _Runner:
         return f"{record['status']} {record['message']}".strip()
 
     def _domain(self, case: Case) -> Domain:
-        shape = case.mesh, case.regions, list(case.soils), [each.line for each in case.boundaries]
+        lines = [each.line for each in case.boundaries]
+        shape = case.mesh, case.regions, list(case.soils), lines, case.has_bedding
         if shape != self._shape:
             self._last_domain, self._shape = Domain(case, self.comm), shape
         return self._last_domain

@@ -43,7 +43,7 @@ def harsh_keys(seed: int, dimension: int, folder: Path) -> tuple[Keys, list[floa
     names = [str(name) for name in rng.choice(list(SOILS), rng.integers(1, 5), replace=False)]
     end = float(10 ** rng.uniform(-0.5, 2))
     surface, base = str(rng.choice(SURFACES)), str(rng.choice(BASES))
-    boundaries = [{"name": "surface", "side": "top", **_surface(rng, surface, end)}]
+    boundaries = [{"name": "surface", "side": "top", **draw_surface(rng, surface, end)}]
     if dimension > 1 and rng.random() < 0.5:
         boundaries[0]["x"] = [0, size[0] * rng.uniform(0.2, 0.7)]
     if base != "closed":
@@ -84,7 +84,7 @@ def _initial(rng: np.random.Generator, depth: float) -> Keys:
     return {"water_table": round(depth * rng.uniform(0, 1))} if head is None else {"head": head}
 
 
-def _surface(rng: np.random.Generator, kind: str, end: float) -> Keys:
+def draw_surface(rng: np.random.Generator, kind: str, end: float) -> Keys:
     if kind == "pond":
         return {"type": "head", "head": float(rng.choice([0, 0, 2, 10, 50]))}
     spells = {"cloudburst": 2, "drought": 1, "weather": 6}[kind]

@@ -11,7 +11,17 @@ from richardsx.compiler import load_library
 
 _FOLDER = Path(__file__).with_name("kernels")
 # One translation unit, in the order in which each file builds on the last.
-_SOURCES = ("soils", "weighting", "assembly", "update", "history", "air", "darcy")
+_SOURCES = (
+    "soils",
+    "weighting",
+    "cells",
+    "splitting",
+    "assembly",
+    "update",
+    "history",
+    "air",
+    "darcy",
+)
 _FILES = ("types.h", *(f"{name}.c" for name in _SOURCES))
 _HEADERS = ("float", "math", "stdbool", "stdint", "string")
 
@@ -21,12 +31,15 @@ ffi.cdef((_FOLDER / "types.h").read_text("utf-8"))
 
 def _record(name: str) -> np.dtype:
     kinds = {"double": np.float64, "int32_t": np.int32}
-    fields = [(key, kinds[field.type.cname]) for key, field in ffi.typeof(name).fields]
+    fields = [
+        (key, (kinds[kind.item.cname], kind.length) if kind.kind == "array" else kinds[kind.cname])
+        for key, kind in ((key, field.type) for key, field in ffi.typeof(name).fields)
+    ]
     return np.dtype(fields, align=True)
 
 
 _DOUBLES = ffi.typeof("double[]")
-SLOT, WETNESS, EDGE = _record("Slot"), _record("Wetness"), _record("Edge")
+SLOT, WETNESS, EDGE, SPLIT, CELL = map(_record, ("Slot", "Wetness", "Edge", "Split", "Cell"))
 
 
 @cache
@@ -45,3 +58,8 @@ def pointer(array: np.ndarray) -> Any:
 def doubles(array: np.ndarray) -> Any:
     """A pointer to an array of floats, for one call."""
     return ffi.from_buffer(_DOUBLES, array)
+
+
+def integers(array: np.ndarray) -> Any:
+    """A pointer to an array of 32-bit integers, for one call."""
+    return ffi.from_buffer("int32_t[]", array)

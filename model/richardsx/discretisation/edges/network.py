@@ -1,7 +1,8 @@
 """The mesh as a network: volumes at nodes, conductances on edges (Forsyth's form of P1 elements).
 
-DOLFINx assembles two forms once per soil: the lumped volumes V_i, and the saturated stiffness
-matrix, whose off-diagonal entries are -γ_ij. A *slot* is one soil's part of one node.
+DOLFINx assembles each soil's saturated stiffness matrix once, and its off-diagonal entries are
+-γ_ij. Obtuse cells first give up what would make one negative. A *slot* is one soil's part of one
+node. A *link* is an edge, or an edge of an obtuse cell: anything that has a flow of its own.
 """
 
 from collections.abc import Sequence
@@ -10,48 +11,49 @@ from typing import Any
 import dolfinx
 import numpy as np
 import ufl
-from dolfinx.la import InsertMode
 
+from richardsx.discretisation.coefficients import cell_function, over_cells, weighted
 from richardsx.discretisation.edges.kernel import EDGE
+from richardsx.discretisation.edges.obtuse import ObtuseCells, pairs_of
 from richardsx.meshing.domain import Domain
 from richardsx.parallel import Floats, Indices
 from richardsx.physics import forms
+from richardsx.soils.bedding import as_tensors
 
 # A conductance below this share of its nodes' total is zero but for round-off.
 ZERO_CONDUCTANCE = 1e-11
 
 
-def over_cells(domain: Domain, cells: Indices) -> ufl.Measure:
-    """Integration over some of this rank's cells."""
-    return ufl.dx(1, domain=domain.mesh, subdomain_data=[(1, cells.astype(np.int32))])
-
-
 class Network:
     """Slots and edges of every owned node, and the halo of nodes that they reach."""
 
-    def __init__(self, domain: Domain, cell_soil: Indices, cell_k_sat: Floats) -> None:
-        self.domain = domain
-        self.owned = domain.owned
-        self.k_sat = dolfinx.fem.Function(
-            dolfinx.fem.functionspace(domain.mesh, ("DG", 0, (domain.dimension,)))
-        )
-        girth = np.ones(1)
-        if domain.axisymmetric:
-            girth = domain.girth[domain.cells].mean(axis=1)
-        by_cell = self.k_sat.function_space.dofmap.list[:, 0]
-        self.k_sat.x.array.reshape(cell_k_sat.shape)[by_cell] = cell_k_sat * girth[:, None]
-        self.girth = 1.0
-        if domain.axisymmetric:
-            mean = dolfinx.fem.Function(dolfinx.fem.functionspace(domain.mesh, ("DG", 0)))
-            mean.x.array[mean.function_space.dofmap.list[:, 0]] = girth
-            self.girth = forms.lumped_girth(domain.mesh, mean)
-
+    def __init__(
+        self,
+        domain: Domain,
+        cell_soil: Indices,
+        conductivity: Floats,
+        capillary_lengths: Floats | None,
+    ) -> None:
+        """Without each soil's capillary length no cell is split, and a γ may be negative."""
+        self.domain, self.owned = domain, domain.owned
+        self._conductivity, on_edges = conductivity, weighted(domain, conductivity)
+        right_angled = domain.dimension == 1 or (domain.is_grid and conductivity.ndim == 2)
+        self._is_split = capillary_lengths is not None and not right_angled
+        self._k_sat = cell_function(domain, as_tensors(on_edges) if self._is_split else on_edges)
         self.stiffness = dolfinx.fem.create_matrix(
             self._stiffness_form(np.arange(len(domain.cells)))
         )
         # Completing the owned rows brings in neighbours that no local cell touches.
         self.halo = self.stiffness.index_map(1)
         self.count: int = self.owned + self.halo.num_ghosts
+        self.obtuse = ObtuseCells.none()
+        if capillary_lengths is not None and self._is_split:
+            tensors = np.array(as_tensors(on_edges))
+            self.obtuse = ObtuseCells.split_off(
+                domain, self.halo, tensors, cell_soil, capillary_lengths
+            )
+            self._k_sat = cell_function(domain, tensors)
+        self.cells = self.obtuse.records
         self.elevation = self.spread(domain.points[: self.owned, -1])
         self.rows = np.repeat(
             np.arange(self.owned, dtype=np.int32), np.diff(self.stiffness.indptr[: self.owned + 1])
@@ -63,12 +65,13 @@ class Network:
         volumes = np.zeros((self.count, self.soil_count))
         used = np.zeros(volumes.shape, dtype=bool)
         used[domain.cells, cell_soil[:, None]] = True
+        used[self.cells["nodes"], self.obtuse.soils[:, None]] = True
         links = []
         for soil in present:
             cells = np.flatnonzero(cell_soil == soil)
-            volumes[: self.owned, soil], entries, gamma = self._volumes_and_links(cells)
+            volumes[: self.owned, soil], entries, values = self._volumes_and_links(cells)
             used[self.rows[entries], soil] = used[self.columns[entries], soil] = True
-            links.append((np.full(len(entries), soil), entries, gamma))
+            links.append((np.full(len(entries), soil), entries, values))
         used |= volumes > 0
 
         self.slot_node: Indices = np.argwhere(used)[:, 0].copy()
@@ -78,6 +81,22 @@ class Network:
         self.volume: Floats = volumes[: self.owned].sum(axis=1)
         self._slot_at = (np.cumsum(used, dtype=np.int32) - 1).reshape(used.shape)
         self.edges = self._edges(*map(np.concatenate, zip(*links, strict=True)))
+        self.cells["slots"] = self.slots(self.cells["nodes"], self.obtuse.soils[:, None])
+        self.pairs = pairs_of(domain.dimension)
+        self.link_count = len(self.edges) + len(self.cells) * len(self.pairs)
+
+    def link_ends(self) -> tuple[Indices, Indices]:
+        """The upper and the lower node of each link."""
+        upper, lower = (self.cells["nodes"][:, corners] for corners in self.pairs.T)
+        return np.append(self.edges["upper"], upper), np.append(self.edges["lower"], lower)
+
+    def conductivity_on_edges(self) -> Floats:
+        """What the edges carry of each cell's conductivity."""
+        if not self._is_split:
+            return self._conductivity
+        domain, dofs = self.domain, self._k_sat.function_space.dofmap.list[:, 0]
+        tensors = self._k_sat.x.array.reshape(-1, domain.dimension, domain.dimension)[dofs]
+        return tensors / domain.girth[domain.cells].mean(axis=1)[:, None, None]
 
     def slots(self, nodes: Indices, soils: Indices | int) -> Indices:
         """The slots of these soils at these nodes."""
@@ -120,21 +139,20 @@ class Network:
     def _stiffness_form(self, cells: Indices) -> Any:
         trial, test = ufl.TrialFunction(self.domain.space), ufl.TestFunction(self.domain.space)
         dx = over_cells(self.domain, cells)
-        return forms.compiled(forms.conduction(self.k_sat, trial, test) * dx)
+        return forms.compiled(forms.conduction(self._k_sat, trial, test) * dx)
 
     def _volumes_and_links(self, cells: Indices) -> tuple[Floats, Indices, Floats]:
         """One soil's volumes, and the matrix entries and values of its conductances."""
-        test = ufl.TestFunction(self.domain.space)
-        volume_form = self.girth * test * forms.lumped(over_cells(self.domain, cells))
-        volume = dolfinx.fem.assemble_vector(forms.compiled(volume_form))
-        volume.scatter_reverse(InsertMode.add)
-
+        domain = self.domain
+        volume = domain.sum_over_ranks(domain.cells[cells], domain.corner_volumes(cells))
         values = self.conductances(cells)
         diagonal = self.spread(values[self.rows == self.columns])
         entries = np.flatnonzero((self.columns > self.rows) & (values != 0))
         scale = np.minimum(diagonal[self.rows[entries]], diagonal[self.columns[entries]])
         entries = entries[np.abs(values[entries]) > ZERO_CONDUCTANCE * scale]
-        return volume.array[: self.owned], entries, -values[entries]
+        if self._is_split:
+            entries = entries[values[entries] < 0]
+        return volume, entries, -values[entries]
 
     def _edges(self, soils: Indices, entries: Indices, gamma: Floats) -> np.ndarray:
         order = np.argsort(entries, kind="stable")

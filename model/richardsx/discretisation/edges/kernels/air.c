@@ -57,6 +57,53 @@ static void add_air_edges(Flow *flow, Air *air) {
     }
 }
 
+/* The air's flow across an obtuse cell, as `cells.c` has the water's, with ρ k_ra for k_r. */
+static void add_air_across(Flow *flow, Air *air, const Cell *cell, int n) {
+    Corners at;
+    double lift[4], by_matric[4], by_air[4];
+    for (int i = 0; i < n; i++) {
+        double pressure = flow->air_pressure[cell->nodes[i]];
+        Tangent k = air_k(&flow->wetness[cell->slots[i]], air->connectivity[cell->slots[i]]);
+        lift[i] = 1 + air->density * (cell->z[i] - cell->z[n - 1]) / air->atmosphere;
+        at.potential[i] = lift[i] * pressure;
+        at.k[i] = air->mobility * (1 + pressure / air->atmosphere) * k.value;
+        at.root[i] = sqrt(sqrt(at.k[i]));
+        by_matric[i] = k.value > 0 ? k.slope / k.value : 0;
+        by_air[i] = 1 / (air->atmosphere + pressure);
+    }
+    Outflows o = {0};
+    weigh_smoothness(&at, n, &o);
+    if (o.smooth > 0) conduct_across(cell, &at, n, &o);
+    for (int e = 0; e < edges_of(n); e++) {
+        int i = PAIRS[e][0], j = PAIRS[e][1];
+        double fall = at.potential[i] - at.potential[j];
+        if (o.smooth < 1) conduct_along(cell, e, from_end(fall > 0, at.k[i], at.k[j], fall), n, &o);
+        air->conductance[cell->nodes[i]] += o.conductance[e];
+        air->conductance[cell->nodes[j]] += o.conductance[e];
+    }
+    for (int i = 0; i < n; i++) {
+        air->residual[cell->nodes[i]] += o.outflow[i];
+        for (int m = 0; m < n; m++) {
+            int entry = cell->entries[4 * i + m];
+            air->air_by_air[entry] += o.by_head[i][m] * lift[m] + o.through[i][m] * by_air[m];
+            air->air_by_matric[entry] += o.through[i][m] * by_matric[m];
+        }
+    }
+}
+
+static void add_air_cells(Flow *flow, Air *air) {
+    int n = flow->corners;
+    for (const Cell *cell = flow->cells; cell < flow->cells + flow->cell_count; cell++) {
+        Outflows water;
+        Corners at = water_at(flow, cell, n);
+        water_outflows(flow, cell, &at, n, &water);
+        for (int i = 0; i < n; i++)
+            for (int m = 0; m < n; m++)
+                air->water_by_air[cell->entries[4 * i + m]] += water.by_head[i][m];
+        add_air_across(flow, air, cell, n);
+    }
+}
+
 /* The air at a node, with its slopes by c and by a. */
 static double air_content(const Flow *flow, const Air *air, int node, double *by_matric,
                           double *by_air) {
@@ -93,6 +140,7 @@ void assemble_air(Flow *flow, Air *air, Misfit *misfit) {
     memset(air->residual, 0, flow->nodes * sizeof(double));
     memset(air->conductance, 0, flow->nodes * sizeof(double));
     add_air_edges(flow, air);
+    add_air_cells(flow, air);
     for (int node = 0; node < flow->owned; node++) {
         int own = flow->diagonal_entry[node];
         double head = flow->head[node], by_matric, by_air;

@@ -7,15 +7,15 @@ static inline Flux with_kept_k(const Flow *flow, const Edge *edge, Flux f) {
     return (Flux){*k * fall, *k, *k, -*k, 0, 0};
 }
 
-/* What the air's pressure adds to the fall in matric head and elevation between two nodes. */
-static inline double air_push(const Flow *flow, int upper, int lower) {
-    return flow->air_pressure ? flow->air_pressure[upper] - flow->air_pressure[lower] : 0;
-}
-
 static void clear_row(const Flow *flow, double *matrix, int node) {
     for (int row = node; row < 2 * flow->owned; row += flow->owned)
         for (int entry = flow->row_start[row]; entry < flow->row_start[row + 1]; entry++)
             matrix[entry] = 0;
+}
+
+static inline bool any_corner(const uint8_t *marked, const Cell *cell) {
+    const int32_t *nodes = cell->nodes;
+    return marked[nodes[0]] | marked[nodes[1]] | marked[nodes[2]] | marked[nodes[3]];
 }
 
 /* Empty the sums of each owned node that has moved or has a neighbour that has. */
@@ -23,6 +23,9 @@ static void clear_stale_nodes(Flow *flow) {
     uint8_t *stale = flow->stale, *moved = flow->moved;
     for (const Edge *edge = flow->edges; edge < flow->edges + flow->edge_count; edge++)
         if (moved[edge->upper] | moved[edge->lower]) stale[edge->upper] = stale[edge->lower] = true;
+    for (const Cell *cell = flow->cells; cell < flow->cells + flow->cell_count; cell++)
+        if (any_corner(moved, cell))
+            for (int i = 0; i < 4; i++) stale[cell->nodes[i]] = true;
     memset(stale + flow->owned, false, flow->nodes - flow->owned);
     for (int node = 0; node < flow->owned; node++) {
         if (!stale[node]) continue;
@@ -69,10 +72,54 @@ static void add_edge_flows(Flow *flow) {
     }
 }
 
+/* Flux updating keeps a cell's conductances, as it keeps an edge's k_r. */
+static void keep_conductances(const Flow *flow, double *kept, int n, Outflows *o) {
+    size_t size = edges_of(n) * sizeof(double);
+    flow->frozen ? memcpy(o->conductance, kept, size) : memcpy(kept, o->conductance, size);
+}
+
+INLINE void add_to_corners(Flow *flow, const Cell *cell, const Outflows *o, int n) {
+    double log_slope[4], conductance[4] = {0};
+    for (int m = 0; m < n; m++) {
+        bool wrong_sign = flow->monotone && o->through[m][m] < 0;
+        log_slope[m] = wrong_sign ? 0 : flow->wetness[cell->slots[m]].log_slope;
+    }
+    for (int e = 0; e < edges_of(n); e++)
+        for (int end = 0; end < 2; end++) conductance[PAIRS[e][end]] += o->conductance[e];
+    for (int i = 0; i < n; i++) {
+        int node = cell->nodes[i];
+        if (!flow->stale[node]) continue;
+        flow->edge_outflow[node] += o->outflow[i];
+        flow->edge_conductance[node] += conductance[i];
+        flow->wetness[cell->slots[i]].outflow += larger(o->through[i][i], 0);
+        for (int m = 0; m < n; m++)
+            *(m == i ? &flow->edge_slope[node] : &flow->matrix[cell->entries[4 * i + m]]) +=
+                o->by_head[i][m] + o->through[i][m] * log_slope[m];
+    }
+}
+
+INLINE void add_cell_flows(Flow *flow, int n) {
+    for (size_t index = 0; index < (size_t)flow->cell_count; index++) {
+        const Cell *cell = &flow->cells[index];
+        if (!any_corner(flow->stale, cell)) continue;
+        size_t first_edge = flow->edge_count + index * edges_of(n);
+        Outflows o;
+        Corners at = water_at(flow, cell, n);
+        water_outflows(flow, cell, &at, n, &o);
+        if (flow->edge_k) keep_conductances(flow, flow->edge_k + first_edge, n, &o);
+        if (flow->edge_k || flow->picard) linearise(&at, n, flow->edge_k, &o);
+        if (flow->watched && flow->watched[index])
+            share_among_edges(o.outflow, n, flow->edge_flow + first_edge);
+        add_to_corners(flow, cell, &o, n);
+    }
+}
+
 void assemble_soils(Flow *flow) {
     refresh_soils(flow);
     clear_stale_nodes(flow);
     add_edge_flows(flow);
+    /* Each is compiled for its own number of corners. */
+    flow->corners == 4 ? add_cell_flows(flow, 4) : add_cell_flows(flow, 3);
     memset(flow->moved, false, flow->nodes);
     memset(flow->stale, false, flow->nodes);
     add_storage(flow);

@@ -119,6 +119,9 @@ void refresh_soils(Flow *flow) {
         }
     }
     for (int b = 0; b < BATCHES; b++) flush(flow, &batches[b]);
+    for (int node = 0; flow->cell_count && node < flow->nodes; node++)
+        for (int s = flow->first_slot[node]; flow->moved[node] && s < flow->first_slot[node + 1]; s++)
+            flow->root_k[s] = sqrt(sqrt(flow->wetness[s].k));
 }
 
 /* V S_s S */

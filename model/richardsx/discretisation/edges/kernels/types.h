@@ -7,7 +7,7 @@ typedef struct {
     void (*batch)(int count, const double *heads, const double *parameters, double *out);
 } Law;
 
-/* ROUGH is upstream where γ is positive and as FITTED elsewhere: a first guess for FITTED. */
+/* ROUGH is upstream, and takes every obtuse cell for a front: a first guess for the others. */
 typedef enum { FITTED, UPSTREAM, CENTRAL, ROUGH } Weighting;
 typedef enum { BLENDED, SWITCH, HEAD } Update;
 typedef enum { FREE, AT_UPPER, AT_LOWER, RELIEVED } Hold;
@@ -46,6 +46,22 @@ typedef struct {
     int32_t upper_entry, lower_entry; /* off-diagonal entries in each node's row */
 } Edge;
 
+/* What is left of a cell's conduction once its edges have theirs. All 0 if it is not obtuse. */
+typedef struct {
+    double gamma[6];    /* by edge, of either sign */
+    double monotone[6]; /* the nearest to that which has none below 0 */
+    double obtuseness;  /* its negative γ, as a share of its conduction along their edges */
+} Split;
+
+/* An obtuse cell, with its corners from the highest to the lowest. */
+typedef struct {
+    int32_t nodes[4], slots[4];
+    int32_t entries[16]; /* in the Jacobian, by row and column */
+    double z[4];
+    double weight[4];    /* of each corner in the mean k_r */
+    double gamma[6], monotone[6];
+} Cell;
+
 /* How far an iterate is from balancing, on this rank. All but the first two are sums of rates. */
 typedef struct {
     double worst;      /* the largest residual over what is allowed; infinite if one is NaN */
@@ -62,11 +78,12 @@ typedef struct {
 } Misfit;
 
 typedef struct {
-    int32_t owned, nodes, edge_count;
+    int32_t owned, nodes, edge_count, cell_count, corners;
     const int32_t *first_slot, *diagonal_entry, *row_start;
     const Law *laws;
     const double *parameters, *volume;
     const Edge *edges;
+    const Cell *cells;
     Slot *slots;
     Wetness *wetness;
 
@@ -95,7 +112,10 @@ typedef struct {
     /* and the kernels fill these. */
     double *head, *evaluated_head, *gain, *residual, *diagonal, *conductance;
     double *reaction, *leftover, *proposal, *rounded, *matrix;
-    double *edge_flow, *edge_k; /* by edge, and only if they are asked for */
+    double *root_k; /* by slot: k_r^¼, if there are obtuse cells */
+    /* Only if they are asked for: by edge, and then by edge of each obtuse cell. */
+    double *edge_flow, *edge_k;
+    const uint8_t *watched; /* by obtuse cell: whether its part of `edge_flow` is wanted */
     /* The sums over a node's edges, which stand until it or a neighbour moves. */
     double *edge_outflow, *edge_slope, *edge_conductance;
     uint8_t *moved, *stale;
@@ -131,6 +151,8 @@ typedef struct {
     double *water_by_air, *air_by_air, *air_by_matric; /* blocks laid out as Flow's matrix */
 } Air;
 
+void split_cells(int32_t dimension, int32_t count, const int32_t *cell_nodes, const double *points,
+                 const int32_t *layers, double *tensors, Split *splits);
 void refresh_soils(Flow *flow);
 void assemble_soils(Flow *flow);
 void add_boundaries(Flow *flow);
@@ -156,4 +178,6 @@ void measure_air(const Flow *flow, const Air *air, double *content);
 void follow_heads(Flow *flow, Air *air);
 void move_both_phases(Flow *flow, Air *air, const double *step);
 void darcy_flux(const Flow *flow, int32_t dimension, int32_t cell_count, const int32_t *cell_nodes,
-                const int32_t *cell_slots, const double *points, const double *k_sat, double *flux);
+                const int32_t *cell_slots, const double *points, const double *k_sat,
+                int32_t whole, double *flux);
+void cell_outflows(const Flow *flow, double *outflows);

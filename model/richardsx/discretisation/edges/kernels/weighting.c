@@ -7,12 +7,16 @@ typedef struct {
     double through_upper, through_lower; /* dq/d ln k_r */
 } Flux;
 
+/* The flux with the k_r of one end. */
+static inline Flux from_end(bool upper, double upper_k, double lower_k, double fall) {
+    double k = upper ? upper_k : lower_k, q = k * fall;
+    return (Flux){q, k, k, -k, upper ? q : 0, upper ? 0 : q};
+}
+
 static inline Flux upstream(const Wetness *upper, const Wetness *lower, double drop, double gamma) {
     double fall = upper->excess - lower->excess + (upper->entry_head - lower->entry_head) + drop;
     /* The sign of γ counts too, which keeps the scheme monotone (Forsyth's equation 15). */
-    bool down = gamma * fall > 0;
-    double k = down ? upper->k : lower->k, q = k * fall;
-    return (Flux){q, k, k, -k, down ? q : 0, down ? 0 : q};
+    return from_end(gamma * fall > 0, upper->k, lower->k, fall);
 }
 
 static inline Flux central(const Wetness *upper, const Wetness *lower, double drop) {
@@ -125,19 +129,14 @@ static inline Flux fitted(const Wetness *upper, const Wetness *lower, double dro
     return f;
 }
 
-/* For an edge of negative γ, which carries water from low head to high. The harmonic mean never
- * lets it outdo the drier node's other edges, and unlike the upstream value it is smooth and
- * agrees with the fitted mean to second order. */
-static inline Flux harmonic(const Wetness *upper, const Wetness *lower, double drop) {
-    double inverse = 1 / (upper->k + lower->k), share = lower->k * inverse;
-    double k = 2 * upper->k * share, q = k * (upper->excess - lower->excess + drop);
-    return (Flux){q, k, k, -k, q * share, q * (upper->k * inverse)};
-}
-
+/* Only Forsyth's scheme, which is UPSTREAM on unsplit cells, has edges of negative γ. */
 static inline Flux edge_flux(Weighting weighting, const Wetness *upper, const Wetness *lower,
                              double drop, double gamma) {
-    if (weighting == CENTRAL) return central(upper, lower, drop);
-    if (weighting == UPSTREAM || (weighting == ROUGH && gamma > 0))
-        return upstream(upper, lower, drop, gamma);
-    return gamma > 0 ? fitted(upper, lower, drop) : harmonic(upper, lower, drop);
+    if (weighting == FITTED) return fitted(upper, lower, drop);
+    return weighting == CENTRAL ? central(upper, lower, drop) : upstream(upper, lower, drop, gamma);
+}
+
+/* What the air's pressure adds to the fall in matric head and elevation between two nodes. */
+static inline double air_push(const Flow *flow, int upper, int lower) {
+    return flow->air_pressure ? flow->air_pressure[upper] - flow->air_pressure[lower] : 0;
 }

@@ -1,0 +1,45 @@
+"""A mesh's volumes and conductivities as UFL needs them, the same for both assemblers."""
+
+import dolfinx
+import numpy as np
+import ufl
+
+from richardsx.meshing.control_volumes import box_weights
+from richardsx.meshing.domain import Domain
+from richardsx.meshing.simplices import signed_sizes
+from richardsx.parallel import Floats, Indices
+
+
+def over_cells(domain: Domain, cells: Indices) -> ufl.Measure:
+    """Integration over some of this rank's cells."""
+    return ufl.dx(1, domain=domain.mesh, subdomain_data=[(1, cells.astype(np.int32))])
+
+
+def cell_function(domain: Domain, values: Floats) -> dolfinx.fem.Function:
+    """A piecewise constant function with each cell's number, vector or tensor."""
+    space = dolfinx.fem.functionspace(domain.mesh, ("DG", 0, values.shape[1:]))
+    function = dolfinx.fem.Function(space)
+    function.x.array.reshape(values.shape)[space.dofmap.list[:, 0]] = values
+    return function
+
+
+def lumping(domain: Domain) -> dolfinx.fem.Function:
+    """The weight by which vertex quadrature gives each corner of a cell its part of the volume."""
+    function = dolfinx.fem.Function(dolfinx.fem.functionspace(domain.mesh, ("DG", 1)))
+    sizes = np.abs(signed_sizes(domain.points, domain.cells))[:, None] / (domain.dimension + 1)
+    function.x.array[function.function_space.dofmap.list] = domain.corner_volumes() / sizes
+    return function
+
+
+def weighted(domain: Domain, conductivity: Floats, cells: Indices | slice = slice(None)) -> Floats:
+    """These cells' conductivity times the weights that go with the nodes' volumes."""
+    if domain.has_box_volumes:
+        return conductivity * box_weights(domain.points, domain.cells[cells])
+    if not domain.axisymmetric:
+        return conductivity
+    girth = domain.girth[domain.cells[cells]]
+    swept = (conductivity.T * girth.mean(axis=1)).T
+    if domain.is_grid and conductivity.ndim == 2:
+        # Both level sides of a rectangle sweep the same ring.
+        swept[:, 0] = conductivity[:, 0] * (girth.min(axis=1) + girth.max(axis=1)) / 2
+    return np.ascontiguousarray(swept)
