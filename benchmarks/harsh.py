@@ -7,41 +7,46 @@ from pathlib import Path
 
 import richardsx as rx
 from richardsx.parallel import MPI
-from richardsx.verification.harsh import harsh_case
+from richardsx.verification.harsh import harsh_case, within_bounds
 from richardsx.verification.harsh_sites import harsh_site
+from richardsx.verification.harsh_terrain import harsh_terrain
 
 COUNTS = {1: 1000, 2: 200, 3: 30}
 BALANCE_LIMIT = 1e-5
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("dimensions", nargs="*", type=int, default=list(COUNTS))
+parser.add_argument("dimensions", nargs="*", type=int)
 parser.add_argument("--first-seed", type=int, default=0)
 parser.add_argument("--sites", action="store_true", help="add other soil laws, sinks and tides")
+parser.add_argument("--terrain", action="store_true", help="hillsides in long, thin cells")
 flags = parser.parse_args()
-generate = harsh_site if flags.sites else harsh_case
+generate = harsh_terrain if flags.terrain else harsh_site if flags.sites else harsh_case
 world, all_good = MPI.COMM_WORLD, True
 
-for dimension in flags.dimensions:
+for dimension in flags.dimensions or list(COUNTS)[flags.terrain :]:
     runs = []
     seeds = range(flags.first_seed, flags.first_seed + COUNTS[dimension])
     for seed in seeds[world.rank :: world.size]:
         with tempfile.TemporaryDirectory() as folder:
             case = generate(seed, dimension, Path(folder))
             try:
-                runs.append(rx.simulate(case, comm=MPI.COMM_SELF).summary | {"seed": seed})
+                result = rx.simulate(case, comm=MPI.COMM_SELF)
             except rx.SimulationError as error:
                 print(f"{dimension}D, seed {seed}: {case.title}: {error}", flush=True)
-                runs.append(error.result.summary | {"seed": seed})
+                result = error.result
+        runs.append(result.summary | {"seed": seed, "bounded": within_bounds(case, result)})
     runs = world.allreduce(runs)
     finished = sum(run["status"] == "finished" for run in runs)
     balance = max(run["balance_error"] for run in runs)
+    astray = [run["seed"] for run in runs if not run["bounded"]]
     steps, failed = (sum(run[key] for run in runs) for key in ("steps", "failed_steps"))
     seconds = sorted(run["seconds"]["solve"] for run in runs)
     slowest = max(runs, key=lambda run: run["seconds"]["solve"])["seed"]
     rx.echo(
         f"{dimension}D: {finished} of {len(runs)} finished, worst balance {balance:.1e}, "
+        f"{len(astray)} out of bounds{f' {astray}' * bool(astray)}, "
         f"{failed / steps:.2%} of steps failed, median {seconds[len(runs) // 2]:.2f} s, "
         f"longest {seconds[-1]:.1f} s (seed {slowest})"
     )
-    all_good &= finished == len(runs) and balance < BALANCE_LIMIT
+    all_good &= finished == len(runs) and balance < BALANCE_LIMIT and not astray
 sys.exit(not all_good)

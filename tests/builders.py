@@ -130,3 +130,20 @@ def summary_in(folder):
 def rows_in(path):
     with path.open(newline="", encoding="utf-8") as file:
         return list(csv.DictReader(file))
+
+
+def assert_each_account_closes(summary):
+    gross = sum(map(abs, (summary["boundaries"] | summary["sinks"]).values()))
+    regions = summary["regions"]
+    for name, region in regions.items():
+        stored = (
+            0 if summary["steady"] else region["storage"]["final"] - region["storage"]["initial"]
+        )
+        assert sum(region["inflow"].values()) == pytest.approx(stored, abs=1e-6 * gross)
+        for other in region["inflow"].keys() & regions.keys():
+            assert region["inflow"][other] == pytest.approx(
+                -regions[other]["inflow"][name], abs=1e-12 * gross
+            )
+    assert sum(each["storage"]["final"] for each in regions.values()) == pytest.approx(
+        summary["storage"]["final"]
+    )

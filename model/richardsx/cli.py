@@ -39,14 +39,13 @@ def _default_folder(source: Path) -> Path:
 def _run(flags: Namespace) -> None:
     """Solve a case."""
     case, out = load(flags.case), flags.out or _default_folder(flags.case)
-    for note in case.notes:
-        echo(f"richardsx: {note}", file=sys.stderr)
     result = simulate(
         case,
         out,
         progress=not flags.quiet,
         resume=flags.resume,
         checkpoint_seconds=flags.checkpoint_seconds,
+        _notify=True,
     )
     if not flags.quiet:
         if len(case.regions) > 1 or case.sections:

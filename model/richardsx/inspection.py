@@ -33,6 +33,7 @@ def check(case: Case, picture: Path | None = None, comm: Comm = MPI.COMM_WORLD) 
             Probes(case, system.state)
             Accounts(system)
             parts = [_mesh(system), _groups(domain), _regions(system), _exchanges(system)]
+            parts += system.notices
             if picture:
                 _draw(system, picture)
                 parts.append(f"The map of regions, boundaries and mesh is in {picture}")
@@ -46,20 +47,18 @@ def _power(system: System, power: int) -> str:
 
 
 def _mesh(system: System) -> str:
-    domain, comm, gamma = system.domain, system.comm, system.state.network.edges["gamma"]
+    domain, comm = system.domain, system.comm
     longest = longest_edges(domain.points, domain.cells)
     regular = _REGULAR[domain.dimension] * longest**domain.dimension
     quality = np.abs(signed_sizes(domain.points, domain.cells)) / regular
-    counts = [len(quality), quality.sum(), (gamma < 0).sum(), len(gamma)]
-    cells, qualities, negative, edges = total(comm, counts)
+    cells, qualities = total(comm, [len(quality), quality.sum()])
     worst, place = min(comm.allgather((quality.min(), describe(domain.centres[quality.argmin()]))))
     sizes = comm.allreduce(longest.min(), op=min), comm.allreduce(longest.max(), op=max)
     return (
         f"{domain.node_map.size_global:,} nodes and {cells:,.0f} cells in {domain.dimension}D. "
         f"{domain.extent()}\n"
         f"Cell size {sizes[0]:.3g} to {sizes[1]:.3g} {system.case.units.length}. "
-        f"Quality (1 is regular): mean {qualities / cells:.2f}, worst {worst:.2g} at {place}.\n"
-        f"{negative / edges:.1%} of the edges have a negative conductance."
+        f"Quality (1 is regular): mean {qualities / cells:.2f}, worst {worst:.2g} at {place}."
     )
 
 

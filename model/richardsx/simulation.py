@@ -1,5 +1,6 @@
 """The time loop."""
 
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import closing
@@ -33,6 +34,7 @@ def simulate(
     checkpoint_seconds: float = CHECKPOINT_SECONDS,
     comm: Comm = MPI.COMM_WORLD,
     _domain: Domain | None = None,
+    _notify: bool = False,
 ) -> Result:
     """Run a case on all ranks of `comm`, writing its results into the folder `out` if given.
 
@@ -45,11 +47,15 @@ def simulate(
         domain, checkpoint = _domain or Domain(case, comm), None
         if resume and folder and comm.bcast((folder / "checkpoint.h5").exists()):
             checkpoint = Checkpoint(folder, domain, fingerprint(case))
+            domain = checkpoint.domain
         head = checkpoint.initial_head if checkpoint else starting_head(case, domain)
         stepper = Stepper(build_system(case, domain, head), case.time.steady)
         signals = Interruptions(comm, checkpoint_seconds, active=folder is not None)
         with closing(stepper), closing(bar), signals:
             recorder = Recorder(stepper, folder, started, checkpoint)
+            if (progress or _notify) and comm.rank == 0:
+                for note in recorder.notes:
+                    print(f"richardsx: {note}", file=sys.stderr, flush=True)
             try:
                 _run(stepper, recorder, signals, bar)
             except (SimulationError, CaseError, OSError) as error:

@@ -1,26 +1,9 @@
 import numpy as np
 import pytest
-from builders import column, launch, run_file, summary_in
+from builders import assert_each_account_closes, column, launch, run_file, summary_in
 
 import richardsx as rx
 from richardsx.verification.catalogue import CASES
-
-
-def assert_each_account_closes(summary):
-    gross = sum(map(abs, (summary["boundaries"] | summary["sinks"]).values()))
-    regions = summary["regions"]
-    for name, region in regions.items():
-        stored = (
-            0 if summary["steady"] else region["storage"]["final"] - region["storage"]["initial"]
-        )
-        assert sum(region["inflow"].values()) == pytest.approx(stored, abs=1e-6 * gross)
-        for other in region["inflow"].keys() & regions.keys():
-            assert region["inflow"][other] == pytest.approx(
-                -regions[other]["inflow"][name], abs=1e-12 * gross
-            )
-    assert sum(each["storage"]["final"] for each in regions.values()) == pytest.approx(
-        summary["storage"]["final"]
-    )
 
 
 @pytest.mark.parametrize("ranks", [1, 2])

@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
+from builders import slow
 
 import richardsx as rx
-from richardsx.verification import checks
+from richardsx.verification import checks, columns, manufactured, seepage, slopes
 from richardsx.verification.catalogue import expected
+from richardsx.verification.evidence import Kind
+from richardsx.verification.report import benchmarks, verify
 from richardsx.verification.tracy import TracyBox
 
 CASES = sorted({row.case for row in expected()})
@@ -37,6 +40,9 @@ def test_tracys_table_2_is_reproduced_and_the_defaults_are_within_a_hundredth():
 def test_the_exact_solution_gives_the_expected_values():
     box, points = TracyBox(), {p.name: [p.x, p.z] for p in rx.example("tracy_steady").probes}
     for row in (row for row in expected() if row.case.startswith("tracy")):
+        if row.quantity == "inflow":
+            assert box.steady_inflow() == pytest.approx(row.value, rel=1e-6)
+            continue
         head = box.head(np.array([points[row.name]]), row.time)
         found = head if row.quantity == "head" else box.water_content(head)
         assert found == pytest.approx(row.value, rel=1e-6)
@@ -59,9 +65,57 @@ def test_the_error_against_tracy_falls_under_refinement(
     assert np.log2(errors[0] / errors[1]) > least_order
 
 
-@pytest.mark.parametrize("study", [checks.theis, checks.polyres_statistics, checks.ross])
-def test_published_solutions_are_met(study):
-    assert not missed(study())
+@pytest.mark.parametrize(
+    "study",
+    [
+        *(checks.theis, checks.polyres_statistics, checks.ross),
+        *(columns.evaporation_limit, columns.green_ampt, columns.srivastava_yeh),
+        *(seepage.rectangular_dam, seepage.point_source, seepage.drains, slopes.slope_storm),
+        *map(slow, (slopes.slopes, manufactured.manufactured, columns.vertical_flow)),
+        *map(slow, (checks.cover_refinement, checks.tracy_on_tetrahedra)),
+    ],
+)
+def test_known_solutions_are_met(study):
+    assert not missed(study(rx.simulate))
+
+
+def test_the_formulas_give_independently_computed_values():
+    assert slopes.Hillside().flow() == pytest.approx(0.085728, abs=1e-6)
+    heads = [columns.layered_head(z, time) for z in (100, 160) for time in (1, 20)]
+    assert heads == pytest.approx([-23.004, -2.009, -33.796, -23.887], abs=1e-3)
+
+
+def with_more_conductive_soils(case):
+    soils = {
+        name: soil.replace(k_sat=np.multiply(soil.k_sat, 1.1).tolist())
+        for name, soil in case.soils.items()
+    }
+    return rx.simulate(case.replace(soils=soils))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", benchmarks())
+def test_each_benchmark_misses_if_k_sat_is_10_percent_off(name):
+    kinds = set()
+    for check in benchmarks()[name][1](with_more_conductive_soils):
+        kinds.add(check.kind)
+        if check.kind != Kind.SELF_CHECK and not check.passed:
+            return
+    assert kinds == {Kind.SELF_CHECK}
+
+
+def test_verify_counts_by_kind_and_claims_no_regression_or_self_check():
+    page = []
+    assert verify(["forsyth_1_drainage", "green_ampt"], page.append)
+    counts = [line.split("|")[1::2] for line in page[-1].splitlines() if " of " in line[-12:]]
+    assert {kind.strip(): held.strip() for kind, held in (row[:2] for row in counts if row)} == {
+        "exact": "1 of 1",
+        "published": "0 of 0",
+        "measured": "19 of 19",
+        "regression": "21 of 21",
+        "self-check": "1 of 1",
+    }
+    assert "verify the solver: 20 of 20" in page[-1]
 
 
 def test_a_check_can_fail():

@@ -215,7 +215,7 @@ class Drain(Pipe):
             along = (head - start) / width
             on_ramp = (along >= 0) & (along <= 1)
             value = np.maximum(head - start, 0) + height * np.clip(along, 0, 1)
-            return value, (along >= 0) + on_ramp * height / width
+            return value, np.where(along >= 0, 1 + on_ramp * height / width, 0.0)
 
         return Condition(
             inflow=-np.where(held, 0, site.conductance),

@@ -1,5 +1,6 @@
 """The discrete equations of a case: one residual and Jacobian for any heads."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from richardsx.discretisation.edges.kernel import doubles, integers, pointer
 from richardsx.equations.forcing import Forcing
 from richardsx.equations.galerkin import Galerkin
 from richardsx.equations.initial import initial_head
+from richardsx.equations.notices import notices
 from richardsx.equations.state import State
 from richardsx.meshing.domain import Domain
 from richardsx.parallel import Floats, total
@@ -61,6 +63,11 @@ class System:
         self.least_flow = 1e-6 * section * self.comm.allreduce(state.cell_k_sat.min(), op=min)
         self._misfit = np.zeros(len(Misfit._fields) - 1)
         self._misfit_pointer = pointer(self._misfit)
+
+    @cached_property
+    def notices(self) -> list[str]:
+        """What the user should know about the mesh. Every rank must ask."""
+        return notices(self.case, self.state, self.forcing.terms)
 
     def use_weighting(self, name: str) -> None:
         """Weight k_r along edges by this scheme from now on."""

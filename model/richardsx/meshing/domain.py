@@ -132,6 +132,8 @@ class Domain:
 
     def with_equal_shares(self) -> "Domain":
         """The same mesh with the finite elements' own lumping, whatever its shape."""
+        if not self.has_box_volumes and self._upright_ends is None:
+            return self
         other = copy.copy(self)
         other.has_box_volumes, other.has_equal_shares, other._upright_ends = False, True, None
         return other

@@ -12,8 +12,12 @@ from richardsx.meshing.domain import Domain
 from richardsx.parallel import Floats, together, total
 from richardsx.results.store import Arrangement, Store, require_known_version
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 NAME = "checkpoint"
+OLD_VOLUMES = (
+    "This run began in a release that shared each cell equally among its corners, and keeps those "
+    "volumes so that its water balances. Run it afresh for more even heads along the sides."
+)
 
 
 def save_checkpoint(
@@ -36,6 +40,7 @@ def save_checkpoint(
             arrays[f"{name}/{key}"] = by_node(whole)
     about = {
         "format_version": FORMAT_VERSION,
+        "equal_shares": domain.has_equal_shares,
         "fingerprint": json.dumps(fingerprint),
         "values": json.dumps(values, default=float),
     }
@@ -43,7 +48,10 @@ def save_checkpoint(
 
 
 class Checkpoint:
-    """A checkpoint of the case with this fingerprint, as one rank of `domain` needs it."""
+    """A checkpoint of the case with this fingerprint, as one rank of `domain` needs it.
+
+    Its own `domain` has the nodal volumes with which the run began.
+    """
 
     def __init__(self, folder: Path, domain: Domain, fingerprint: dict[str, str]) -> None:
         self.path, self.domain = folder / f"{NAME}.h5", domain
@@ -75,6 +83,9 @@ class Checkpoint:
             with Store(self.path.parent).opened(NAME) as file:
                 require_known_version(file.attrs["format_version"], FORMAT_VERSION, self.path)
                 self._require_same_case(file, fingerprint)
+                # Version 1 knew equal shares alone.
+                if file.attrs["format_version"] == 1 or file.attrs["equal_shares"]:
+                    self.domain = self.domain.with_equal_shares()
                 self.values = json.loads(file.attrs["values"])
                 for name, group in file.items():
                     for key, each in group.items():

@@ -49,6 +49,7 @@ class Recorder:
         self.recorded = self.written = -1.0
         self.last_step = self.seconds_before = self._seconds_resumed = 0.0
         self._started = self._solve_started = started
+        self.notes: list[str] = []
         if checkpoint:
             checkpoint.restore(self._kept())
             stepper.resume()
@@ -136,7 +137,7 @@ class Recorder:
                 on_root(self.comm, lambda: clear_for(folder, self.fingerprint))
             self._write_json("inputs", plain_case(self.case))
         # A crash must not leave an earlier "finished" beside this run's tables.
-        self._summarise("running")
+        self.notes = self._summarise("running")["notes"]
         self.series.begin(self.folder)
         self.fields.begin(self.fields.count)
         if not (resumed or self.case.time.steady):

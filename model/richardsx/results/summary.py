@@ -5,6 +5,7 @@ from typing import Any
 from richardsx.meshing.overlay import misplaced_shares
 from richardsx.results.accounts import NO_EDGES, Accounts
 from richardsx.results.budget import Budget
+from richardsx.results.checkpoint import OLD_VOLUMES
 from richardsx.solvers.stepper import Stepper
 from richardsx.stack import stack_versions
 
@@ -22,7 +23,12 @@ def summarise(stepper: Stepper, budget: Budget, accounts: Accounts | None) -> di
     return {
         "versions": stack_versions(),
         "title": case.title,
-        "notes": [*case.notes, *[NO_EDGES] * bool(accounts and not accounts.has_flows)],
+        "notes": [
+            *case.notes,
+            *system.notices,
+            *[OLD_VOLUMES] * system.domain.has_equal_shares,
+            *[NO_EDGES] * bool(accounts and not accounts.has_flows),
+        ],
         "units": {"length": case.units.length, "time": case.units.time},
         "volume_unit": budget.unit,
         "steady": case.time.steady,

@@ -19,7 +19,7 @@ def bedded(k_sat: Floats, dip: Floats, azimuth: Floats) -> Floats:
     )
     if k_sat.shape[1] == 2:
         k_sat, axes = k_sat[:, [0, 0, 1]], axes[:, :, [0, 2]]
-    return np.einsum("cai,ca,caj->cij", axes, k_sat, axes)
+    return np.einsum("cai,ca,caj->cij", axes, k_sat, axes, order="C")
 
 
 def as_tensors(conductivity: Floats) -> Floats:

@@ -10,6 +10,7 @@ from richardsx.case.case import Case
 from richardsx.errors import CaseError, suggest
 from richardsx.loading import load
 from richardsx.results.result import Result
+from richardsx.verification.evidence import Kind
 
 CASES = Path(__file__).with_name("cases")
 MESHES = CASES.with_name("meshes")
@@ -17,14 +18,16 @@ MESHES = CASES.with_name("meshes")
 
 @dataclass(frozen=True)
 class Expected:
-    """One row of `expected.csv`."""
+    """One row of `expected.csv`. Its `mesh` is empty, or one of `checks.FINER_MESHES`."""
 
     case: str
+    mesh: str
     quantity: str
     name: str
     time: float | None
     value: float
     tolerance: float
+    kind: Kind
     source: str
 
     def found_in(self, result: Result) -> float:
@@ -77,18 +80,21 @@ def write_example(name: str, folder: Path) -> list[Path]:
 
 
 @cache
-def expected() -> tuple[Expected, ...]:
-    """Every expected value."""
+def expected(mesh: str = "") -> tuple[Expected, ...]:
+    """Every value that is expected on the cases' own meshes, or on this finer one."""
     with CASES.with_name("expected.csv").open(newline="", encoding="utf-8") as file:
         return tuple(
             Expected(
                 row["case"],
+                row["mesh"],
                 row["quantity"],
                 row["name"],
                 float(row["time"]) if row["time"] else None,
                 float(row["value"]),
                 float(row["tolerance"]),
+                Kind(row["kind"]),
                 row["source"],
             )
             for row in csv.DictReader(file)
+            if row["mesh"] == mesh
         )

@@ -2,141 +2,125 @@
 
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from richardsx.case.case import Case
 from richardsx.results.result import Result
 from richardsx.simulation import simulate
-from richardsx.verification import aquifers, papers, two_phase
+from richardsx.verification import aquifers, cover, papers, two_phase
 from richardsx.verification.catalogue import example, expected
+from richardsx.verification.evidence import Check, Kind, Run, falling, root_mean_square
+from richardsx.verification.geometry import graded_axis
 from richardsx.verification.tracy import TracyBox
 
 BALANCE_LIMIT = 1e-6
+# A case whose own mesh would hide a 10% error in k_sat is also run on one of these.
+FINER_MESHES = ("quartered", "graded")
 
 
-@dataclass(frozen=True)
-class Check:
-    """Our value beside theirs. Without a tolerance, theirs is an upper limit."""
-
-    what: str
-    ours: float
-    theirs: float
-    tolerance: float | None
-    source: str
-
-    @property
-    def passed(self) -> bool:
-        if self.tolerance is None:
-            return self.ours <= self.theirs
-        return abs(self.ours - self.theirs) <= self.tolerance
-
-    def row(self) -> list[str]:
-        theirs = f"{self.theirs:.6g}"
-        theirs = f"at most {theirs}" if self.tolerance is None else f"{theirs} ± {self.tolerance:g}"
-        digits = 2 if self.tolerance is None and self.ours < 1 else 6
-        return [
-            self.what,
-            f"{self.ours:.{digits}g}",
-            theirs,
-            self.source,
-            "ok" if self.passed else "MISSED",
-        ]
+def _on_mesh(case: Case, mesh: str) -> Case:
+    if not mesh:
+        return case
+    height = dict(case.mesh)["z"].breaks[-1]
+    finer = {"z": graded_axis(height)} if mesh == "graded" else case.mesh.replace(refine=2)
+    # The steps' error has to fall with the mesh's.
+    return case.replace(mesh=finer, solver={"tolerance": 1e-5})
 
 
-def case_checks(name: str) -> Iterator[Check]:
+def case_checks(name: str, run: Run = simulate) -> Iterator[Check]:
     """A bundled case against its rows of `expected.csv`."""
-    result = simulate(example(name))
-    for row in expected():
-        if row.case == name:
+    for mesh in ("", *FINER_MESHES):
+        if not (rows := [row for row in expected(mesh) if row.case == name]):
+            continue
+        result, where = run(_on_mesh(example(name), mesh)), f", {mesh} cells" * bool(mesh)
+        for row in rows:
             what = f"{row.quantity.replace('_', ' ')}, {row.name}"
-            what += f", t = {row.time:g}" if row.time else ""
-            yield Check(what, row.found_in(result), row.value, row.tolerance, row.source)
-    yield Check("balance error", result.budget.balance_error, BALANCE_LIMIT, None, "conservation")
+            what += (f", t = {row.time:g}" if row.time else "") + where
+            yield Check(what, row.found_in(result), row.value, row.tolerance, row.source, row.kind)
+        balance = result.budget.balance_error
+        yield Check(f"balance error{where}", balance, BALANCE_LIMIT, None, "conservation")
 
 
-def forsyth_iterations() -> Iterator[Check]:
+def forsyth_iterations(run: Run = simulate) -> Iterator[Check]:
     """Newton iterations with upstream weighting and `saturation_change = 0.4`."""
     for name, (count, *_) in papers.FORSYTH.items():
-        ours = simulate(example(name).replace(solver=papers.FORSYTH_SCHEME)).summary
+        ours = run(example(name).replace(solver=papers.FORSYTH_SCHEME)).summary
         source = f"1.5 times the {count} of Forsyth, Wu and Pruess (1995)"
         yield Check(name, ours["nonlinear_iterations"], 1.5 * count, None, source)
 
 
-def tracy_steady_errors() -> Iterator[Check]:
-    """The worst steady head error (cm) on Tracy's 201 by 201 grid, by his scheme and by ours."""
+def tracy_steady_errors(run: Run = simulate) -> Iterator[Check]:
+    """The worst steady head error (cm) on Tracy's 201 by 201 grid, and the inflow (cm²/day)."""
     for alpha, (_, _, theirs) in papers.TRACY_ERRORS.items():
-        box = TracyBox(alpha=alpha)
-        error = box.error(simulate(box.case(200, solver=papers.TRACY_STEADY_SCHEME)))
+        box, what = TracyBox(alpha=alpha), f"α = {alpha}, his scheme"
+        error = box.error(result := run(box.case(200, solver=papers.TRACY_STEADY_SCHEME)))
         worst = error[np.abs(error).argmax()]
-        yield Check(f"α = {alpha}, his scheme", worst, theirs, 0.001, "Tracy (2010), Table 2")
-    worst = np.abs(TracyBox().error(simulate(example("tracy_steady")))).max()
-    yield Check("α = 0.2, defaults", worst, 0.01, None, "exact")
+        yield Check(what, worst, theirs, 0.001, "Tracy (2010), Table 2", Kind.PUBLISHED)
+        flows = result.budget.boundaries["top"], box.steady_inflow()
+        yield Check.within(0.02, f"{what}, inflow", *flows, "Tracy (2010)", Kind.EXACT)
+    worst = np.abs(TracyBox().error(run(example("tracy_steady")))).max()
+    yield Check("α = 0.2, defaults", worst, 0.01, None, "Tracy (2010)", Kind.EXACT)
 
 
-def tracy_on_tetrahedra() -> Iterator[Check]:
+def tracy_on_tetrahedra(run: Run = simulate) -> Iterator[Check]:
     """Tracy's cube (α = 0.05/cm) on gmsh's tetrahedra: the RMS head error (cm) must fall."""
     box = TracyBox(dimension=3, alpha=0.05)
     for when, end in (("steady", None), ("day 20", 20.0)):
         errors, nodes = [], []
         for cells in (8, 16, 32):
             with tempfile.TemporaryDirectory() as folder:
-                result = simulate(box.case(cells, end, Path(folder)))
-            errors.append(np.sqrt(np.average(box.error(result) ** 2, weights=result.volumes)))
+                result = run(box.case(cells, end, Path(folder), solver={"tolerance": 1e-5}))
+            errors.append(root_mean_square(box.error(result), result.volumes))
             nodes.append(len(result.points))
             if len(errors) > 1:
-                order = 3 * np.log(errors[-2] / errors[-1]) / np.log(nodes[-1] / nodes[-2])
-                what = f"{when}, {nodes[-1]:,} nodes: order {order:.2f}"
-                yield Check(what, errors[-1], errors[-2], None, f"the error on {nodes[-2]:,} nodes")
+                what, ratio = f"{when}, {nodes[-1]:,} nodes", (nodes[-1] / nodes[-2]) ** (1 / 3)
+                yield falling(what, errors, ratio, 1.5, "Tracy (2010)")
 
 
-def theis() -> Iterator[Check]:
-    """Drawdown (m) around a pumping well in a confined layer, to within 2%."""
-    probes = simulate(aquifers.theis_case()).probes
+def theis(run: Run = simulate) -> Iterator[Check]:
+    """Drawdown (m) around a pumping well in a confined layer."""
+    probes = run(aquifers.theis_case()).probes
     for (name, probe), radius in zip(probes.items(), aquifers.RADII, strict=True):
         for day in aquifers.DAYS:
-            exact = aquifers.theis_drawdown(radius, day)
+            exact, what = aquifers.theis_drawdown(radius, day), f"at {name}, day {day:g}"
             ours = aquifers.START_LEVEL - probe.at(day)[0]
-            yield Check(
-                f"at {name}, day {day:g}", ours, exact, round(0.02 * exact, 5), "Theis (1935)"
-            )
+            yield Check.within(0.02, what, ours, exact, "Theis (1935)", Kind.EXACT)
 
 
-def polyres_statistics() -> Iterator[Check]:
+def polyres_statistics(run: Run = simulate) -> Iterator[Check]:
     """Water content at the centres of the manual's 80 by 50 cells, in its Examples 1 and 2."""
+    source = "PolyRES manual, Table 7.1"
     for name, (tolerance, printed) in papers.POLYRES_STATISTICS.items():
-        ours = papers.polyres_statistics(simulate(example(name)))
+        ours = papers.polyres_statistics(run(example(name)))
         for (what, value), theirs in zip(ours.items(), printed, strict=True):
-            yield Check(f"{name}, {what}", value, theirs, tolerance, "PolyRES manual, Table 7.1")
+            yield Check(f"{name}, {what}", value, theirs, tolerance, source, Kind.PUBLISHED)
 
 
-def cover_refinement() -> Iterator[Check]:
-    """The cover's outflow (ft²) as its cells are halved, and the water that enters its vault."""
-    case = example("polyres_cover")
-    (outflow,) = (row for row in expected() if row.case == "polyres_cover" and row.value < 0)
-    for scale in (2, 1, 0.5):
-        regions = [each.replace(size=each.size and scale * each.size) for each in case.regions]
-        result = simulate(case.replace(mesh={"size": scale}, regions=regions))
-        what = f"{result.summary['nodes']:,} nodes"
-        ours = outflow.found_in(result)
-        yield Check(f"outflow, {what}", ours, outflow.value, outflow.tolerance, "PolyRES manual")
+def cover_refinement(run: Run = simulate) -> Iterator[Check]:
+    """The cover's outflow (ft²) once thin layers resolve the film of water in its gravel."""
+    for size, thinnest in ((2, 0.016), (1, 0.016), (1, 0.008), (0.5, 0.016)):
+        result = run(cover.cover_case(size, thinnest))
+        what = f"cells of {size:g} ft, layers from {thinnest:g} ft"
+        flows = result.budget.boundaries["water table"], cover.OUTFLOW
+        yield Check.within(0.04, f"outflow, {what}", *flows, "finer runs", Kind.REGRESSION)
         entered = sum(abs(flow) for flow in result.summary["regions"]["vault"]["inflow"].values())
         yield Check(f"into the vault, {what}", entered, 0.01, None, "the cover's purpose")
 
 
-def ross() -> Iterator[Check]:
+def ross(run: Run = simulate) -> Iterator[Check]:
     """The diversion length (m) of a sloping capillary barrier: down-dip flow over recharge."""
-    result, length = simulate(aquifers.ross_case()), aquifers.ross_length()
+    result, length = run(aquifers.ross_case()), aquifers.ross_length()
     ours = result.summary["sections"]["down dip"] / aquifers.RECHARGE
-    yield Check("diversion length", ours, length, round(0.05 * length, 2), "Ross (1990)")
+    yield Check.within(0.05, "diversion length", ours, length, "Ross (1990)", Kind.EXACT)
 
 
-def forsyth_with_air() -> Iterator[Check]:
+def forsyth_with_air(run: Run = simulate) -> Iterator[Check]:
     """Problems 2 to 4 with air, upstream weighting and `saturation_change = 0.4`."""
     for name, (_, count) in two_phase.FORSYTH_VENTS.items():
-        with_air = simulate(two_phase.vented(name).replace(solver=papers.FORSYTH_SCHEME))
-        without = simulate(example(name).replace(solver=papers.FORSYTH_SCHEME))
+        with_air = run(two_phase.vented(name).replace(solver=papers.FORSYTH_SCHEME))
+        without = run(example(name).replace(solver=papers.FORSYTH_SCHEME))
         ours = with_air.summary["nonlinear_iterations"]
         source = f"1.5 times the {count} of Forsyth, Wu and Pruess (1995)"
         yield Check(f"{name}, Newton iterations", ours, 1.5 * count, None, source)
@@ -165,25 +149,12 @@ def _trapped_air(with_air: Result, without: Result) -> Iterator[Check]:
     )
 
 
-def counter_current_imbibition() -> Iterator[Check]:
+def counter_current_imbibition(run: Run = simulate) -> Iterator[Check]:
     """The depth (m) that a tube closed at one end imbibes. Each halving must cut the error by ⅓."""
     exact, allowed = two_phase.imbibed_depth(), 0.15 * two_phase.imbibed_depth()
     for cells in (100, 200, 400):
-        ours = simulate(two_phase.imbibition_case(cells)).budget.stored / two_phase.WIDTH
+        ours = run(two_phase.imbibition_case(cells)).budget.stored / two_phase.WIDTH
         yield Check(
-            f"{cells} cells", ours, exact, float(f"{allowed:.2g}"), "McWhorter and Sunada (1990)"
+            f"{cells} cells", ours, exact, allowed, "McWhorter and Sunada (1990)", Kind.EXACT
         )
         allowed = abs(ours - exact) * 2 / 3
-
-
-STUDIES = (
-    forsyth_iterations,
-    tracy_steady_errors,
-    tracy_on_tetrahedra,
-    theis,
-    polyres_statistics,
-    cover_refinement,
-    ross,
-    forsyth_with_air,
-    counter_current_imbibition,
-)

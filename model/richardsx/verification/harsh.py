@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from richardsx.case.case import Case
+from richardsx.results.result import Result
 from richardsx.soils.textures import TEXTURES, texture_keys
 from richardsx.verification.geometry import write_box
 
@@ -20,6 +21,7 @@ SURFACES = ("pond", "cloudburst", "drought", "weather")
 BASES = ("closed", "free drainage", "water table", "suction", "artesian", "seepage")
 # The range of cells along each axis, by dimension.
 CELLS = {1: (40, 200), 2: (14, 32), 3: (7, 12)}
+OVEN_DRY = -1e7
 
 type Keys = dict[str, Any]
 
@@ -62,6 +64,14 @@ def harsh_keys(seed: int, dimension: int, folder: Path) -> tuple[Keys, list[floa
         "time": {"end": end},
     }
     return keys, size
+
+
+def within_bounds(case: Case, result: Result) -> bool:
+    """Whether every water content is one that a soil can have, and no head is beyond oven-dry."""
+    water, soils = result.field("water_content"), case.soils.values()
+    least, most = min(soil.theta_r for soil in soils), max(soil.theta_s for soil in soils)
+    inside = least - 1e-12 <= water.min() and water.max() <= most + 1e-12
+    return bool(inside and result.field("head").min() > OVEN_DRY)
 
 
 def _regions(rng: np.random.Generator, names: list[str], size: dict[str, float]) -> list[Keys]:

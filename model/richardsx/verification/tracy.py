@@ -35,8 +35,7 @@ class TracyBox:
 
     def head(self, points: Floats, time: float | None = None) -> Floats:
         """The exact head, at the steady state if there is no time."""
-        alpha, size, z = self.alpha, self.size, points[:, -1]
-        beta = np.sqrt(alpha**2 / 4 + (self.dimension - 1) * (np.pi / size) ** 2)
+        alpha, beta, size, z = self.alpha, self._beta, self.size, points[:, -1]
         shape = np.sinh(beta * z) / np.sinh(beta * size)
         if time is not None:
             c = alpha * (self.theta_s - self.theta_r) / self.k_sat
@@ -48,6 +47,18 @@ class TracyBox:
         across = np.prod(np.sin(np.pi * points[:, :-1] / size), axis=1)
         dry = np.exp(alpha * self.dry_head)
         return np.log(dry + (1 - dry) * np.exp(alpha * (size - z) / 2) * across * shape) / alpha
+
+    def steady_inflow(self) -> float:
+        """The exact flow through the top, K_s ∫ (∂u/∂z / α + e + u)."""
+        across, dry = self.dimension - 1, np.exp(self.alpha * self.dry_head)
+        wave = 1 / 2 + self._beta / np.tanh(self._beta * self.size) / self.alpha
+        return float(
+            self.k_sat * self.size**across * (dry + (1 - dry) * (2 / np.pi) ** across * wave)
+        )
+
+    @property
+    def _beta(self) -> float:
+        return float(np.sqrt(self.alpha**2 / 4 + (self.dimension - 1) * (np.pi / self.size) ** 2))
 
     def water_content(self, head: Floats) -> Floats:
         """θ at these heads."""

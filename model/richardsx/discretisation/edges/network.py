@@ -38,8 +38,8 @@ class Network:
         self.domain, self.owned = domain, domain.owned
         self._conductivity, on_edges = conductivity, weighted(domain, conductivity)
         right_angled = domain.dimension == 1 or (domain.is_grid and conductivity.ndim == 2)
-        self._is_split = capillary_lengths is not None and not right_angled
-        self._k_sat = cell_function(domain, as_tensors(on_edges) if self._is_split else on_edges)
+        self.is_split = capillary_lengths is not None and not right_angled
+        self._k_sat = cell_function(domain, as_tensors(on_edges) if self.is_split else on_edges)
         self.stiffness = dolfinx.fem.create_matrix(
             self._stiffness_form(np.arange(len(domain.cells)))
         )
@@ -47,7 +47,7 @@ class Network:
         self.halo = self.stiffness.index_map(1)
         self.count: int = self.owned + self.halo.num_ghosts
         self.obtuse = ObtuseCells.none()
-        if capillary_lengths is not None and self._is_split:
+        if capillary_lengths is not None and self.is_split:
             tensors = np.array(as_tensors(on_edges))
             self.obtuse = ObtuseCells.split_off(
                 domain, self.halo, tensors, cell_soil, capillary_lengths
@@ -92,7 +92,7 @@ class Network:
 
     def conductivity_on_edges(self) -> Floats:
         """What the edges carry of each cell's conductivity."""
-        if not self._is_split:
+        if not self.is_split:
             return self._conductivity
         domain, dofs = self.domain, self._k_sat.function_space.dofmap.list[:, 0]
         tensors = self._k_sat.x.array.reshape(-1, domain.dimension, domain.dimension)[dofs]
@@ -150,7 +150,7 @@ class Network:
         entries = np.flatnonzero((self.columns > self.rows) & (values != 0))
         scale = np.minimum(diagonal[self.rows[entries]], diagonal[self.columns[entries]])
         entries = entries[np.abs(values[entries]) > ZERO_CONDUCTANCE * scale]
-        if self._is_split:
+        if self.is_split:
             entries = entries[values[entries] < 0]
         return volume, entries, -values[entries]
 

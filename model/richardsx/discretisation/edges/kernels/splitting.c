@@ -11,6 +11,8 @@
 
 /* A cell whose negative γ are below this share of its conduction is right-angled but for noise. */
 static const double RIGHT_ANGLED = 1e-6;
+/* An edge is upright if the square of its tilt is below this, which allows for map coordinates. */
+static const double UPRIGHT = 1e-10;
 /* The share of the room left that an edge does not take, which keeps that room invertible. */
 static const double ROOM_SPARED = 1e-7;
 /* A smaller share of what an edge could carry is not worth an edge. */
@@ -85,15 +87,32 @@ static Simplex simplex_of(int dimension, const int32_t *nodes, const double *poi
     return cell;
 }
 
+/* The edge of a layered mesh's cell that is part of a column, or -1. */
+static int upright_edge(const Simplex *cell, const bool *across) {
+    for (int e = 0; e < cell->edges; e++) {
+        const double *side = cell->side[e], drop = side[cell->dimension - 1];
+        if (across[e] && dot(side, side) <= (1 + UPRIGHT) * drop * drop) return e;
+    }
+    return -1;
+}
+
+/* From 0 to 1, how unfit an edge is that crosses a layer while it falls by more than the layer's
+ * thickness. Its flux would take k_r from uphill, and so from a wetter or a drier level. */
+static double slant(const Simplex *cell, int e, int upright, const bool *across) {
+    if (upright < 0 || !across[e]) return 0;
+    int z = cell->dimension - 1;
+    return clamp(fabs(cell->side[e][z] / cell->side[upright][z]) - 1, 0, 1);
+}
+
 /* Give the edges what fits, steepest first: the fitted flux on them is best at gravity's work.
  * `room` is the inverse of the tensor still to be shared, updated by Sherman and Morrison's rule. */
-static void fill_edges(const Simplex *cell, Tensor room, const double *most, double obtuseness,
-                       double *kept) {
+static void fill_edges(const Simplex *cell, Tensor room, const double *most, const double *wanted,
+                       int upright, double *kept) {
     int order[6];
     double steepness[6], along[3];
     for (int e = 0; e < cell->edges; e++) {
         double drop = cell->side[e][cell->dimension - 1];
-        steepness[e] = drop * drop * most[e];
+        steepness[e] = e == upright ? INFINITY : drop * drop * most[e];
         int at = e;
         for (; at > 0 && steepness[order[at - 1]] < steepness[e]; at--) order[at] = order[at - 1];
         order[at] = e;
@@ -102,9 +121,7 @@ static void fill_edges(const Simplex *cell, Tensor room, const double *most, dou
         int e = order[turn];
         multiply(&room, cell->side[e], along);
         double resistance = dot(cell->side[e], along);
-        /* As the cell becomes right-angled, each edge comes to keep just its own γ. */
-        double wanted = larger(cell->gamma[e], 0) + obtuseness * most[e];
-        kept[e] = smaller(wanted, (1 - ROOM_SPARED) / resistance);
+        kept[e] = smaller(wanted[e], (1 - ROOM_SPARED) / resistance);
         if (kept[e] < NEGLIGIBLE_SHARE * most[e]) kept[e] = 0;
         double weight = kept[e] / (1 - kept[e] * resistance);
         for (int i = 0; i < 3; i++)
@@ -149,19 +166,26 @@ void split_cells(int32_t dimension, int32_t count, const int32_t *cell_nodes, co
         Simplex cell = simplex_of(dimension, nodes, points, tensor, true);
         Tensor metric = inverted(&cell.conduction, &determinant);
         /* `most` is the γ at which an edge alone would carry all the flow along itself. */
-        double most[6], kept[6], along[3], obtuseness = 0;
+        double most[6], wanted[6], kept[6], along[3], obtuseness = 0;
         bool across[6];
+        for (int e = 0; e < cell.edges; e++)
+            across[e] = layers[nodes[PAIRS[e][0]]] != layers[nodes[PAIRS[e][1]]];
+        int upright = upright_edge(&cell, across);
         for (int e = 0; e < cell.edges; e++) {
             multiply(&metric, cell.side[e], along);
             most[e] = 1 / dot(cell.side[e], along);
-            obtuseness += larger(-cell.gamma[e], 0) / most[e];
-            across[e] = layers[nodes[PAIRS[e][0]]] != layers[nodes[PAIRS[e][1]]];
+            double unfit = slant(&cell, e, upright, across) * cell.gamma[e];
+            obtuseness += larger(-cell.gamma[e], unfit) / most[e];
         }
         if (obtuseness < RIGHT_ANGLED) continue;
 
         Split *split = &splits[index];
         split->obtuseness = obtuseness;
-        fill_edges(&cell, metric, most, obtuseness, kept);
+        /* As the cell becomes right-angled, each edge comes to keep just its own γ. */
+        for (int e = 0; e < cell.edges; e++)
+            wanted[e] = (1 - slant(&cell, e, upright, across)) *
+                        (larger(cell.gamma[e], 0) + obtuseness * most[e]);
+        fill_edges(&cell, metric, most, wanted, upright, kept);
         fit_monotone(&cell, &metric, most, kept, across, split->monotone);
         memset(tensor, 0, dimension * dimension * sizeof(double));
         for (int e = 0; e < cell.edges; e++) {

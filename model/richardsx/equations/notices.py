@@ -1,0 +1,135 @@
+"""Where a mesh is poor for its soils or its drains, and the cure. Every rank finds the same."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from richardsx.case.case import Case
+from richardsx.case.sinks import Drain
+from richardsx.discretisation.drains import NODE_RADIUS, is_round
+from richardsx.equations.state import State
+from richardsx.equations.terms import Term
+from richardsx.inputs.varying import describe
+from richardsx.meshing.simplices import edge_lengths
+from richardsx.parallel import Indices, largest, total
+
+# Forsyth's scheme errs by about as much as its negative edges conduct. This share is worth a word.
+NEGATIVE_SHARE = 0.01
+# Half of gmsh's tetrahedra pass this obtuseness at an anisotropy of 40, and flows are then 5% low.
+VERY_OBTUSE = 15.0
+# In capillary lengths: sloping layers this thick put the flow along them off by 4% and more.
+THICK_LAYER = 8.0
+# Water perches in a film on a soil that conducts this many times less.
+PERCHING = 1000.0
+# In capillary lengths: cells this thick hold many times the water of such a film.
+THICK_ON_FILM = 30.0
+
+
+def notices(case: Case, state: State, terms: list[Term]) -> list[str]:
+    """Each notice is a paragraph."""
+    found = [*_negative_edges(case, state)]
+    for index, name in enumerate(case.soils):
+        in_soil = state.domain.cell_soil == index
+        found += _obtuse_cells(case, state, name, in_soil)
+        found += _films(case, state, name, in_soil)
+    return [*found, *_drains(case, state, terms)]
+
+
+def _negative_edges(case: Case, state: State) -> Iterator[str]:
+    network, edges = state.network, state.network.edges
+    if case.solver.weighting != "upstream" or case.solver.galerkin:
+        return
+    owned = state.domain.points[: state.owned]
+    points = np.column_stack([network.spread(axis) for axis in owned.T])
+    # An edge between two ranks is on both.
+    mine = np.mean([edges["upper"] < state.owned, edges["lower"] < state.owned], axis=0)
+    carried = (
+        mine * edges["gamma"] * np.sum((points[edges["upper"]] - points[edges["lower"]]) ** 2, 1)
+    )
+    sums = [-carried[carried < 0].sum(), carried.sum(), mine[carried < 0].sum(), mine.sum()]
+    negative, net, count, every = total(state.comm, sums)
+    if negative > NEGATIVE_SHARE * net:
+        yield (
+            f'weighting = "upstream" is inconsistent on this mesh: {count / every:.0%} of its '
+            "edges have a negative conductance, so unsaturated flows can be far off, on a slope "
+            "by a factor of two. Remove [solver] weighting, or use a grid."
+        )
+
+
+def _obtuse_cells(case: Case, state: State, name: str, in_soil: np.ndarray) -> Iterator[str]:
+    domain, obtuse = state.domain, state.network.obtuse
+    if not state.network.is_split:
+        return
+    cells, obtuseness = obtuse.own[in_soil[obtuse.own]], obtuse.obtuseness[in_soil[obtuse.own]]
+
+    def share(chosen: Indices) -> float:
+        volumes = domain.cell_volumes[chosen].sum(), domain.cell_volumes[in_soil].sum()
+        part, whole = total(state.comm, volumes)
+        return float(part / whole) if whole else 0.0
+
+    if domain.is_grid or not domain.is_layered:
+        if (poor := share(cells[obtuseness > VERY_OBTUSE])) > 0.5:
+            yield (
+                f'The mesh is poor for soil "{name}": {poor:.0%} of it is in cells that are far '
+                "too obtuse for its k_sat, so flows can be off by 10% or more. Use a grid or "
+                "layers that follow its beds, or refine and compare with `richardsx converge`."
+            )
+        return
+    lengths = state.materials.capillary_lengths[state.materials.of_cell[cells]]
+    thick = _thickness(state, cells) > THICK_LAYER * lengths
+    if share(cells[thick]) > 0.5 and not case.solver.galerkin:
+        length = -float(largest(state.comm, -lengths.min(initial=np.inf)))
+        yield (
+            f'The mesh is poor for soil "{name}": its sloping layers are over {THICK_LAYER:g} '
+            f"times its capillary length of {length:.2g} {case.units.length}, so the flow along "
+            "the slope can be off by that of half a layer. Use thinner layers where the water "
+            "table lies."
+        )
+
+
+def _films(case: Case, state: State, name: str, in_soil: np.ndarray) -> Iterator[str]:
+    domain, across = state.domain, state.cell_k_sat[:, -1]
+    least = -largest(state.comm, -across[in_soil].min(initial=np.inf))
+    tight = np.flatnonzero(~in_soil & (across * PERCHING < least))
+    if domain.dimension == 1 or not np.isfinite(least) or not total(state.comm, len(tight)):
+        return
+
+    def rise(cells: Indices) -> np.ndarray:
+        heights = domain.points[domain.cells[cells], -1]
+        return heights - heights.mean(axis=1, keepdims=True)
+
+    # A node is on top of the tight soil if that lies lower on average, as it does not at a wall.
+    weights = domain.corner_volumes(tight)
+    above = domain.sum_everywhere(domain.cells[tight], weights * rise(tight))
+    on_top = above > domain.sum_everywhere(domain.cells[tight], weights * np.abs(rise(tight))) / 2
+    cells = np.flatnonzero(in_soil & on_top[domain.cells].any(axis=1))
+    cells = cells[(on_top[domain.cells[cells]] & (rise(cells) < 0)).any(axis=1)]
+    lengths = state.materials.capillary_lengths[state.materials.of_cell[cells]]
+    thick = _thickness(state, cells) > THICK_ON_FILM * lengths
+    count, every = total(state.comm, [thick.sum(), len(cells)])
+    if count > every / 2:
+        nodes = np.unique(domain.cells[cells[thick]])
+        places = domain.points[nodes[on_top[nodes]]][:, ::-1].round(9).tolist()
+        lowest = min(state.comm.allreduce([min(places)] if places else []))[::-1]
+        length = -float(largest(state.comm, -lengths.min(initial=np.inf)))
+        yield (
+            f'The mesh is poor for soil "{name}" where it lies on far tighter soil, as at '
+            f"{describe(np.array(lowest))}. Water that perches there is a film of about "
+            f"{length:.2g} {case.units.length}, but wets half a cell, which delays what flows on. "
+            "If water gets there, grade thin layers towards the contact."
+        )
+
+
+def _thickness(state: State, cells: Indices) -> np.ndarray:
+    return edge_lengths(state.domain.points, state.domain.cells[cells]).min(axis=0)
+
+
+def _drains(case: Case, state: State, terms: list[Term]) -> Iterator[str]:
+    for term in terms:
+        drain = term.exchange
+        if isinstance(drain, Drain) and not drain.radius and is_round(drain, state.domain):
+            yield (
+                f'Drain "{drain.name}" has no radius, so its cells give it one of about '
+                f"{NODE_RADIUS * term.patch.site.spacing:.2g} {case.units.length}, and its flow "
+                "changes with the mesh. Give it a radius."
+            )
