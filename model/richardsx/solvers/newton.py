@@ -26,6 +26,8 @@ SINGULAR = 1e-11
 MOST_EXTENSION = 10
 # Two iterations that leave this share of the squared residual have got nowhere.
 STALLED = 0.7
+# A cycle is broken once the squared residual has fallen to this share.
+RECOVERED = 1e-2
 # Idle nodes together may use up this share of the imbalance allowed.
 IDLE = 0.3
 # A linear solve that takes more iterations than this calls for a stronger preset.
@@ -86,6 +88,7 @@ class Newton:
         self._patience = self._last = self.settings.max_iterations or patience
         self._saturated: set[float] = set()
         self._norms: list[float] = []
+        self._cycled_at = 0.0
         self._cycling, self._stuck, self._stalls = False, False, 0
         self._head_change = np.inf
         state.choose_matrix(self._picard > 0)
@@ -139,7 +142,7 @@ class Newton:
         if self._cycling:
             step.scale(0.5)
         self.system.propose(step)
-        picard, monotone = coming < self._picard, self._stalls > 0
+        picard, monotone = coming < self._picard, self._stalls > 0 and not self._recovered()
         state.choose_matrix(picard, monotone)
         forcing.coupled = coming >= UNCOUPLED_ITERATIONS and not (picard or monotone)
         allowed = BALANCE * (self.misfit.gross + self.gross_so_far)
@@ -151,6 +154,10 @@ class Newton:
             self._bisect()
         self.system.aim(iterate, step)
         return True
+
+    def _recovered(self) -> bool:
+        """Whether to go back to the exact Jacobian, from which obtuse cells' monotone one is far."""
+        return self.state.network.is_split and self.misfit.squares < RECOVERED * self._cycled_at
 
     def _bisect(self) -> None:
         """Tracy's line search: halve the step until the residual falls."""
@@ -195,6 +202,7 @@ class Newton:
         cycling = iteration > 4 and misfit.squares > STALLED * self._norms[-3] and not exploring
         self._cycling = cycling and self.settings.update == "blended"
         self._stalls += self._cycling and not self.settings.max_iterations
+        self._cycled_at = misfit.squares if self._cycling else self._cycled_at
         runaway = iteration > 4 and min(self._norms[-3:]) > RUNAWAY * max(self._norms[:2])
         if runaway and self.system.case.air:
             return Reason.DIVERGED_LOCAL_MIN

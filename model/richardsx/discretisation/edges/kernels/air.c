@@ -72,7 +72,7 @@ static void add_air_across(Flow *flow, Air *air, const Cell *cell, int n) {
         by_air[i] = 1 / (air->atmosphere + pressure);
     }
     Outflows o = {0};
-    weigh_smoothness(&at, n, &o);
+    weigh_smoothness(cell, &at, n, &o);
     if (o.smooth > 0) conduct_across(cell, &at, n, &o);
     for (int e = 0; e < edges_of(n); e++) {
         int i = PAIRS[e][0], j = PAIRS[e][1];

@@ -78,12 +78,19 @@ static void keep_conductances(const Flow *flow, double *kept, int n, Outflows *o
     flow->frozen ? memcpy(o->conductance, kept, size) : memcpy(kept, o->conductance, size);
 }
 
+/* Slopes by which a corner's k_r only sends water from that corner to others, as upstream ones do. */
+static void keep_monotone_slopes(int n, Outflows *o) {
+    for (int m = 0; m < n; m++) {
+        double own = larger(o->through[m][m], 0), taken = DBL_MIN;
+        for (int i = 0; i < n; i++) taken += larger(-o->through[i][m], 0);
+        for (int i = 0; i < n; i++)
+            o->through[i][m] = i == m ? own : smaller(o->through[i][m], 0) * (own / taken);
+    }
+}
+
 INLINE void add_to_corners(Flow *flow, const Cell *cell, const Outflows *o, int n) {
     double log_slope[4], conductance[4] = {0};
-    for (int m = 0; m < n; m++) {
-        bool wrong_sign = flow->monotone && o->through[m][m] < 0;
-        log_slope[m] = wrong_sign ? 0 : flow->wetness[cell->slots[m]].log_slope;
-    }
+    for (int m = 0; m < n; m++) log_slope[m] = flow->wetness[cell->slots[m]].log_slope;
     for (int e = 0; e < edges_of(n); e++)
         for (int end = 0; end < 2; end++) conductance[PAIRS[e][end]] += o->conductance[e];
     for (int i = 0; i < n; i++) {
@@ -108,6 +115,7 @@ INLINE void add_cell_flows(Flow *flow, int n) {
         water_outflows(flow, cell, &at, n, &o);
         if (flow->edge_k) keep_conductances(flow, flow->edge_k + first_edge, n, &o);
         if (flow->edge_k || flow->picard) linearise(&at, n, flow->edge_k, &o);
+        if (flow->monotone) keep_monotone_slopes(n, &o);
         if (flow->watched && flow->watched[index])
             share_among_edges(o.outflow, n, flow->edge_flow + first_edge);
         add_to_corners(flow, cell, &o, n);

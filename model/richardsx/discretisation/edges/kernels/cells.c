@@ -21,8 +21,6 @@ static const double FRONT = 1. / 3, SMOOTH = 5. / 6;
 /* How far Ψ is bent from H towards ∫ k_r dH. At 1, Ψ need not rise with H, and Newton's method
  * takes several times the iterations. */
 static const double BEND = 0.5;
-/* Below this gradient of H the bend fades, since the ratio of two small changes is noise. */
-static const double GENTLE_GRADIENT = 0.3;
 
 /* One phase at a cell's corners. */
 typedef struct {
@@ -37,15 +35,16 @@ typedef struct {
     double smooth, smooth_by[4]; /* λ, and its slope by ln k_r */
 } Outflows;
 
-INLINE void weigh_smoothness(const Corners *at, int n, Outflows *o) {
+INLINE void weigh_smoothness(const Cell *cell, const Corners *at, int n, Outflows *o) {
     double inverse[4], sum = 0, inverses = 0;
     for (int i = 0; i < n; i++) sum += at->root[i], inverses += inverse[i] = 1 / at->root[i];
-    double evenness = n * n / (sum * inverses), x = (evenness - FRONT) * (1 / (SMOOTH - FRONT));
+    double evenness = n * n / (sum * inverses);
+    double x = (1 - FRONT - cell->wariness * (1 - evenness)) * (1 / (SMOOTH - FRONT));
     o->smooth = x >= 1;
     for (int i = 0; i < n; i++) o->smooth_by[i] = 0;
     if (!(x > 0 && x < 1)) return;
     o->smooth = x * x * (3 - 2 * x);
-    double slope = 6 * x * (1 - x) / (SMOOTH - FRONT) * evenness / 4;
+    double slope = 6 * x * (1 - x) / (SMOOTH - FRONT) * cell->wariness * evenness / 4;
     for (int i = 0; i < n; i++)
         o->smooth_by[i] = slope * (inverse[i] / inverses - at->root[i] / sum);
 }
@@ -67,8 +66,7 @@ INLINE void conduct_across(const Cell *cell, const Corners *at, int n, Outflows 
         root += cell->weight[i] * (at->root[i] - at->root[0]);
     }
     double cube = root * root * root, k = o->smooth * cube * root;
-    double gentle = GENTLE_GRADIENT * (cell->z[0] - cell->z[n - 1]);
-    double rise[4], share[4], variance = gentle * gentle, covariance = 0;
+    double rise[4], share[4], variance = cell->gentle * cell->gentle, covariance = 0;
     double per_k = n / larger(sum_k, DBL_MIN);
     for (int i = 0; i < n; i++) {
         rise[i] = at->potential[i] - mean_head, share[i] = at->k[i] * per_k;
@@ -156,7 +154,7 @@ static void add_water_at_front(const Flow *flow, const Cell *cell, int n, Outflo
 
 INLINE void water_outflows(const Flow *flow, const Cell *cell, const Corners *at, int n,
                            Outflows *o) {
-    weigh_smoothness(at, n, o);
+    weigh_smoothness(cell, at, n, o);
     if (flow->weighting == ROUGH || o->smooth == 0)
         *o = (Outflows){0};
     else

@@ -60,6 +60,8 @@ typedef struct {
     double z[4];
     double weight[4];    /* of each corner in the mean k_r */
     double gamma[6], monotone[6];
+    double gentle;       /* the change in H below which Ψ is hardly bent */
+    double wariness;     /* 1 or more: how much sooner than usual it counts as a front */
 } Cell;
 
 /* How far an iterate is from balancing, on this rank. All but the first two are sums of rates. */

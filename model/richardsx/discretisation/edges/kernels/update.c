@@ -156,6 +156,9 @@ static double within_limits(const Flow *flow, int node, double head) {
 void propose_heads(Flow *flow, const double *step) {
     for (int node = 0; node < flow->owned; node++) {
         double head = flow->head[node], change = -step[node];
+        /* Obtuse cells can aim a node at its bound for ever, though its residual has freed it. */
+        if (flow->monotone && flow->cell_count && head >= flow->upper[node] && change > 0)
+            change = -flow->residual[node] / flow->conductance[node];
         bool idle = fabs(change) < IDLE_WITHIN * -head &&
                     fabs(change * flow->diagonal[node]) < flow->idle &&
                     flow->leftover[node] == flow->residual[node];
