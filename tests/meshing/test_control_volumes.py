@@ -5,7 +5,6 @@ from builders import column, grid
 import richardsx as rx
 from richardsx.verification import terrain
 
-
 MESHES = {
     "2D": grid(2),
     "3D": rx.Grid(x=rx.Axis([0, 10, 60], [2, 1]), y=(0, 40, 2), z=(0, 100, 20)),

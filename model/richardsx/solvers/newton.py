@@ -32,7 +32,7 @@ RECOVERED = 1e-2
 IDLE = 0.3
 # A linear solve that takes more iterations than this calls for a stronger preset.
 SLOW = 80
-# With air, three iterations with this many times the first squared residuals are running away.
+# An iterate with this many times the first squared residual is running away.
 RUNAWAY = 1e2
 # Compensated uptake costs an exact step a further linear solve, so only a slow one gets that.
 UNCOUPLED_ITERATIONS = 3
@@ -104,6 +104,11 @@ class Newton:
             self.ladder.climb()
         return converged
 
+    @property
+    def went_astray(self) -> bool:
+        """Whether the last solve cycled or ran away, and so may have spoilt its own matrix."""
+        return bool(self._stalls) or self._norms[-1] > RUNAWAY * self._norms[0]
+
     def conclude(self, span: float) -> None:
         """Finish a step that is kept, once its flows are read. Converged heads need nothing."""
 
@@ -156,7 +161,7 @@ class Newton:
         return True
 
     def _recovered(self) -> bool:
-        """Whether to go back to the exact Jacobian, from which obtuse cells' monotone one is far."""
+        """Whether to go back to the exact Jacobian. In obtuse cells the monotone one is poor."""
         return self.state.network.is_split and self.misfit.squares < RECOVERED * self._cycled_at
 
     def _bisect(self) -> None:

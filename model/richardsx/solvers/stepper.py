@@ -189,7 +189,10 @@ class Stepper:
         self.state.hold_to_bounds()
         solved = newton.solve(patience)
         rung = newton.ladder.rung
-        while not solved and newton.linear_failure and newton.ladder.climb():
+        # A shorter step is the cheaper cure for an iterate that went astray, and is tried first.
+        while (
+            newton.linear_failure and (failures or not newton.went_astray) and newton.ladder.climb()
+        ):
             self._start_over()
             solved = newton.solve(patience)
         if not solved and newton.ladder.rung > rung:

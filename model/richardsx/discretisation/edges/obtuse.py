@@ -15,10 +15,12 @@ PAIRS = np.array([(0, 1), (0, 2), (1, 2), (0, 3), (1, 3), (2, 3)])
 # Below this gradient of H the bend of `kernels/cells.c` fades: a ratio of small changes is noise.
 GENTLE_GRADIENT = 0.3
 # A layer this many capillary lengths thick cannot resolve a film of water on its floor, and one
-# k_r for the cell would make that film surge down the slope. Thicker ones are fronts sooner,
-THICK = 10.0
-# by this factor at most, which is where k_r spans a factor of 20.
-MOST_WARY = 8.0
+# k_r for the cell would make that film surge down the slope. So thicker ones are fronts sooner,
+# at the soonest where k_r spans a factor of 20.
+THICK, WARIEST_LAYER = 10.0, 8.0
+# Below this obtuseness the monotone flow is close to the true one, and easier on a drying corner.
+# So milder cells are fronts sooner too, at the soonest where k_r spans a factor of 70.
+MILD, WARIEST_MILD = 16.0, 4.0
 
 
 def pairs_of(dimension: int) -> Indices:
@@ -62,14 +64,16 @@ class ObtuseCells:
         records["z"] = domain.points[records["nodes"], -1]
         records["gamma"], records["monotone"] = splits["gamma"][own], splits["monotone"][own]
         records["weight"][:, : domain.dimension + 1] = 1 / (domain.dimension + 1)
-        records["wariness"], records["gentle"] = 1, GENTLE_GRADIENT * np.ptp(records["z"], axis=1)
         if domain.is_layered:
-            # There k_r changes from layer to layer, not with H, and a bend would be false.
-            records["gentle"] = np.inf
             lengths = capillary_lengths[soils[own]]
             records["weight"] *= 1 + _lean_uphill(records, layers, lengths)
             thickness = edge_lengths(domain.points, corners[own]).min(axis=0)
-            records["wariness"] = np.clip(thickness / (THICK * lengths), 1, MOST_WARY)
+            records["wariness"] = np.clip(thickness / (THICK * lengths), 1, WARIEST_LAYER)
+            # Here k_r changes from layer to layer, not with H, and a bend would be false.
+            records["gentle"] = np.inf
+        else:
+            records["wariness"] = np.clip(MILD / splits["obtuseness"][own], 1, WARIEST_MILD)
+            records["gentle"] = GENTLE_GRADIENT * np.ptp(records["z"], axis=1)
         columns = _with_neighbours(domain, halo, records, soils[own], domain.cell_region[own])
         return cls(columns[0], columns[1], columns[2], own, splits["obtuseness"][own])
 
