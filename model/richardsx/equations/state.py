@@ -234,7 +234,7 @@ class State:
         self.jacobian = jacobian = Jacobian(network, *pattern)
         edges["upper_entry"] = jacobian.entries(upper, lower)
         edges["lower_entry"] = jacobian.entries(lower, upper)
-        corners = network.cells["nodes"]
+        corners = self._bind("cell_nodes", network.cells["nodes"].copy())
         network.cells["entries"] = jacobian.entries(
             np.repeat(corners, 4, axis=1), np.tile(corners, 4)
         )

@@ -13,8 +13,7 @@ static void clear_row(const Flow *flow, double *matrix, int node) {
             matrix[entry] = 0;
 }
 
-static inline bool any_corner(const uint8_t *marked, const Cell *cell) {
-    const int32_t *nodes = cell->nodes;
+static inline bool any_corner(const uint8_t *marked, const int32_t *nodes) {
     return marked[nodes[0]] | marked[nodes[1]] | marked[nodes[2]] | marked[nodes[3]];
 }
 
@@ -23,9 +22,10 @@ static void clear_stale_nodes(Flow *flow) {
     uint8_t *stale = flow->stale, *moved = flow->moved;
     for (const Edge *edge = flow->edges; edge < flow->edges + flow->edge_count; edge++)
         if (moved[edge->upper] | moved[edge->lower]) stale[edge->upper] = stale[edge->lower] = true;
-    for (const Cell *cell = flow->cells; cell < flow->cells + flow->cell_count; cell++)
-        if (any_corner(moved, cell))
-            for (int i = 0; i < 4; i++) stale[cell->nodes[i]] = true;
+    const int32_t *last = flow->cell_nodes + 4 * (size_t)flow->cell_count;
+    for (const int32_t *nodes = flow->cell_nodes; nodes < last; nodes += 4)
+        if (any_corner(moved, nodes))
+            for (int i = 0; i < 4; i++) stale[nodes[i]] = true;
     memset(stale + flow->owned, false, flow->nodes - flow->owned);
     for (int node = 0; node < flow->owned; node++) {
         if (!stale[node]) continue;
@@ -107,8 +107,8 @@ INLINE void add_to_corners(Flow *flow, const Cell *cell, const Outflows *o, int 
 
 INLINE void add_cell_flows(Flow *flow, int n) {
     for (size_t index = 0; index < (size_t)flow->cell_count; index++) {
+        if (!any_corner(flow->stale, flow->cell_nodes + 4 * index)) continue;
         const Cell *cell = &flow->cells[index];
-        if (!any_corner(flow->stale, cell)) continue;
         size_t first_edge = flow->edge_count + index * edges_of(n);
         Outflows o;
         Corners at = water_at(flow, cell, n);

@@ -103,18 +103,15 @@ INLINE void conduct_across(const Cell *cell, const Corners *at, int n, Outflows 
 /* Add one edge's (1 - λ) γ⁺ q. */
 INLINE void conduct_along(const Cell *cell, int e, Flux f, int n, Outflows *o) {
     int i = PAIRS[e][0], j = PAIRS[e][1];
-    double gamma = (1 - o->smooth) * cell->monotone[e];
+    double gamma = (1 - o->smooth) * cell->monotone[e], whole = cell->monotone[e] * f.q;
     o->conductance[e] += gamma * f.k;
-    for (int end = 0; end < 2; end++) {
-        int row = end ? j : i;
-        double sign = end ? -1 : 1;
-        o->outflow[row] += sign * gamma * f.q;
-        o->by_head[row][i] += sign * gamma * f.by_upper;
-        o->by_head[row][j] += sign * gamma * f.by_lower;
-        o->through[row][i] += sign * gamma * f.through_upper;
-        o->through[row][j] += sign * gamma * f.through_lower;
-        for (int m = 0; m < n; m++)
-            o->through[row][m] -= sign * o->smooth_by[m] * cell->monotone[e] * f.q;
+    o->outflow[i] += gamma * f.q, o->outflow[j] -= gamma * f.q;
+    o->by_head[i][i] += gamma * f.by_upper, o->by_head[j][i] -= gamma * f.by_upper;
+    o->by_head[i][j] += gamma * f.by_lower, o->by_head[j][j] -= gamma * f.by_lower;
+    for (int m = 0; m < n; m++) {
+        double own = m == i ? f.through_upper : m == j ? f.through_lower : 0;
+        double through = gamma * own - o->smooth_by[m] * whole;
+        o->through[i][m] += through, o->through[j][m] -= through;
     }
 }
 
@@ -140,7 +137,8 @@ INLINE Corners water_at(const Flow *flow, const Cell *cell, int n) {
     return at;
 }
 
-static void add_water_at_front(const Flow *flow, const Cell *cell, int n, Outflows *o) {
+INLINE void add_water_at_front(const Flow *flow, const Cell *cell, int n, Outflows *o) {
+#pragma GCC unroll 6
     for (int e = 0; e < edges_of(n); e++) {
         if (cell->monotone[e] == 0) continue;
         int i = PAIRS[e][0], j = PAIRS[e][1];
@@ -164,11 +162,14 @@ INLINE void water_outflows(const Flow *flow, const Cell *cell, const Corners *at
 
 /* Flows along the edges that add up to these outflows, and do not run in circles: each corner
  * that loses water shares it among those that gain. */
-static void share_among_edges(const double *outflow, int n, double *flows) {
+INLINE void share_among_edges(const double *outflow, int n, double *flows) {
     double moved = DBL_MIN;
     for (int i = 0; i < n; i++) moved += larger(outflow[i], 0);
+    double loss[4], gain[4], per_moved = 1 / moved;
+    for (int i = 0; i < n; i++)
+        loss[i] = larger(outflow[i], 0) * per_moved, gain[i] = larger(-outflow[i], 0);
     for (int e = 0; e < edges_of(n); e++) {
-        double upper = outflow[PAIRS[e][0]], lower = outflow[PAIRS[e][1]];
-        flows[e] = (upper > 0) == (lower > 0) ? 0 : upper * (fabs(lower) / moved);
+        int i = PAIRS[e][0], j = PAIRS[e][1];
+        flows[e] = loss[i] * gain[j] - loss[j] * gain[i];
     }
 }

@@ -86,6 +86,7 @@ typedef struct {
     const double *parameters, *volume;
     const Edge *edges;
     const Cell *cells;
+    const int32_t *cell_nodes; /* theirs again, four each, to be scanned without the rest */
     Slot *slots;
     Wetness *wetness;
 
