@@ -42,3 +42,16 @@ def test_a_stopped_study_goes_on(stored):
     assert (stored / "study" / "members" / "00001.h5").read_bytes() == first
     assert (len(result.at_end()["inflow", "sky"]), result.failures) == (2, {})
     assert "head_mean" in result.fields.names
+
+
+def test_a_run_begun_with_equal_shares_keeps_them_through_every_later_checkpoint(tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "results" / "stopped_on_a_grid", tmp_path / "run")
+    case, volumes = rx.load(folder / "case.toml"), rx.open(folder / "stopped").volumes
+    assert rx.simulate(case).volumes != pytest.approx(volumes)
+    for _ in range(2):
+        resumed = rx.simulate(case, folder / "stopped", resume=True)
+        assert resumed.budget.balance_error < 1e-6
+        assert resumed.volumes == pytest.approx(volumes)
+        assert "keeps those volumes" in resumed.summary["notes"][-1]
+        inflow = resumed.summary["regions"]["loam"]["inflow"]
+        assert inflow == pytest.approx(resumed.budget.boundaries | resumed.budget.sinks)
