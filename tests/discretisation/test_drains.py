@@ -4,6 +4,7 @@ from builders import column, grid, profile, system_of
 
 import richardsx as rx
 from richardsx.verification.seepage import confined_drain
+from richardsx.verification.slopes import Hillside
 
 DIMENSIONS = pytest.mark.parametrize("dimension", [1, 2, 3])
 
@@ -71,6 +72,18 @@ def test_a_flat_drain_between_nodes_has_the_exact_yield(dimension):
 def test_a_pipe_has_the_exact_yield_on_any_cells(mesh, k_sat, z):
     case, exact = confined_drain(mesh, k_sat, z)
     assert rx.simulate(case).budget.sinks["drain"] == pytest.approx(-exact, rel=0.03)
+
+
+@pytest.mark.parametrize("width", [None, 20])
+def test_on_a_slope_a_drain_between_columns_takes_only_what_flows_above_it(tmp_path, width):
+    hillside = Hillside(length=100, columns=10, layers=24, table=2, width=width)
+
+    def taken(depth):
+        drain = rx.Drain("tile", x=54, z=0.15 * 54 - depth, radius=0.1)
+        return -rx.simulate(hillside.case(tmp_path, sinks=[drain])).budget.sinks["tile"]
+
+    assert taken(1.9) == 0
+    assert 0.3 < taken(2.5) / hillside.flow() < 0.6
 
 
 def test_a_wide_ring_drain_yields_as_a_straight_one():

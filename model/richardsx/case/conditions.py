@@ -22,7 +22,8 @@ class Site:
 
     Each has its `size` (an area, a volume or a weight), that as a `share` of the whole, and its
     part of the `level_area` on which rain falls. Around a pipe, `spacing` is the least distance
-    between nodes, `lift` the pipe's height above each, and `conductance` that from each into it.
+    between nodes, `lift` the pipe's height above each, `threshold` the head at which each
+    starts to yield, and `conductance` that from each into the pipe.
     """
 
     points: Floats
@@ -31,6 +32,7 @@ class Site:
     level_area: Floats
     spacing: float = 0.0
     lift: Nodal = 0.0
+    threshold: Nodal = 0.0
     conductance: Nodal = np.inf
 
 

@@ -163,12 +163,8 @@ class Pipe(Sink):
     DRYING: ClassVar[float] = 0.1
 
     def yielding(self, site: Site) -> tuple[Nodal, Nodal]:
-        """The heads at which each node starts to yield, and yields fully.
-
-        It must be saturated, and its water must stand above the pipe.
-        """
-        start = np.maximum(site.lift, 0)
-        return start, start + self.DRYING * site.spacing
+        """The heads at which each node starts to yield, and yields fully."""
+        return site.threshold, site.threshold + self.DRYING * site.spacing
 
 
 class Well(Pipe):
@@ -208,7 +204,7 @@ class Drain(Pipe):
     def condition(self, site: Site, time: float) -> Condition:
         held = np.isinf(site.conductance)
         start, full = self.yielding(site)
-        # A node above the pipe gains its height as soon as it is saturated.
+        # A node above the pipe gains its height as soon as it yields.
         height, width = start - site.lift, full - start
 
         def head_above_pipe(head: Floats) -> tuple[Floats, Floats]:

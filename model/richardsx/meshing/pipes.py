@@ -48,16 +48,36 @@ class Line:
         spacing = -float(largest(domain.comm, -edges.min(initial=np.inf)))
         return cls(start, end - start, Pieces(cells, domain.cells[cells], weights), spacing)
 
-    def offsets(self, points: Floats) -> Floats:
-        """From each point to the nearest point of the line."""
-        along = (points - self.start) @ self.span / (self.span @ self.span or 1)
-        return self.start + np.clip(along, 0, 1)[:, None] * self.span - points
+    def offsets(self, points: Floats, up: Floats | None = None) -> Floats:
+        """From each point to the nearest point of the line, with heights taken along its `up`."""
+        away, span = points - self.start, np.tile(self.span, (len(points), 1))
+        if up is not None:
+            away[:, -1], span[:, -1] = np.sum(away * up, axis=1), up @ self.span
+        along = np.sum(away * span, axis=1) / (np.sum(span**2, axis=1) if self.span.any() else 1)
+        return np.clip(along, 0, 1)[:, None] * span - away
 
     def patch(self, domain: Domain, pipe: Pipe, pieces: Pieces) -> Patch:
-        """The pieces' nodes, each with the height of the line above it."""
+        """The pieces' nodes, each with the line's height above it, and its threshold."""
         patch = gather_patch(domain, pipe, pieces)
         lift = self.offsets(patch.site.points)[:, -1]
-        return replace(patch, site=replace(patch.site, spacing=self.spacing, lift=lift))
+        # Water uphill may stand above the pipe and still pass below it, down the slope.
+        in_layers = self.offsets(patch.site.points, _across_layers(domain, patch))[:, -1]
+        threshold = np.maximum(np.maximum(lift, in_layers), 0)
+        site = replace(patch.site, spacing=self.spacing, lift=lift, threshold=threshold)
+        return replace(patch, site=site)
+
+
+def _across_layers(domain: Domain, patch: Patch) -> Floats:
+    """At each node, the gradient of the height above its layer. Without layers it is upright."""
+    if domain.is_grid or domain.dimension == 1:
+        return np.tile(np.eye(domain.dimension)[-1], (len(patch.nodes), 1))
+    nodes, weights = patch.pieces.nodes, patch.pieces.weights
+    corners, depths = domain.points[nodes], domain.layers[nodes][:, :, None]
+    down = np.linalg.solve(corners[:, 1:] - corners[:, :1], depths[:, 1:] - depths[:, :1])[..., 0]
+    up = np.tile(np.eye(domain.dimension)[-1], (len(down), 1))
+    np.divide(down, down[:, -1:], out=up, where=down[:, -1:] < 0)
+    sums = [domain.sum_over_ranks(nodes, weights * axis[:, None]) for axis in up.T]
+    return (np.array(sums)[:, patch.nodes] / sums[-1][patch.nodes]).T
 
 
 def evenly(count: int) -> Floats:
