@@ -112,7 +112,7 @@ def _study(flags: Namespace) -> int:
 
 
 def _verify(flags: Namespace) -> int:
-    """Run the published benchmarks."""
+    """Run the benchmarks, and count them by their kind of evidence."""
     return 0 if verify(flags.names, echo) else 1
 
 
