@@ -14,7 +14,7 @@ def test_a_built_environment_is_silent_and_works_from_any_folder(tmp_path):
 
 
 def test_without_a_usable_python_it_says_what_to_do(tmp_path):
-    for name in ("run", "pyproject.toml", "constraints.txt"):
+    for name in ("run", "pyproject.toml", "constraints.txt", "environment.yml"):
         shutil.copy(ROOT / name, tmp_path)
     done = launch(tmp_path / "run", "true", PYTHON=shutil.which("false"))
     assert done.returncode == 1

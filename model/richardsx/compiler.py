@@ -5,7 +5,9 @@ import hashlib
 import os
 import platform
 import shlex
+import shutil
 import subprocess
+import sys
 import tempfile
 from contextlib import suppress
 from functools import cache
@@ -26,11 +28,32 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "richardsx"
 
 
+def _compiler() -> list[str]:
+    """`CC`, or else the one that came with this Python, whose environment may not be active."""
+    beside = shutil.which("cc", path=Path(sys.executable).parent)
+    return shlex.split(os.environ.get("CC") or shlex.quote(beside or "cc"))
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _cached_path(source: str) -> Path:
+    """Each compiler has its own copy, so that a change of compiler replaces a faulty library."""
+    name, compiler = _digest(f"{source}{FLAGS}{platform.machine()}"), _compiler()
+    if found := shutil.which(compiler[0]):
+        file = Path(found).resolve()
+        identity = f"{compiler[1:]}{file}{file.stat().st_size}{int(file.stat().st_mtime)}"
+        return cache_folder() / f"{name}-{_digest(identity)}.so"
+    # A cluster's nodes may have no compiler, and then use what the login node built.
+    built = cache_folder().glob(f"{name}-*.so")
+    return max(built, key=os.path.getmtime, default=cache_folder() / f"{name}.so")
+
+
 @cache
 def load_library(ffi: cffi.FFI, source: str) -> Any:
     """Open the library for `source`, compiling it unless the cache has it."""
-    digest = hashlib.sha256(f"{source}{FLAGS}{platform.machine()}".encode()).hexdigest()
-    path = cache_folder() / f"{digest[:24]}.so"
+    path = _cached_path(source)
     if not path.exists():
         try:
             _compile(source, path)
@@ -53,8 +76,7 @@ def _compile(source: str, path: Path) -> None:
             return
         with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
             draft = Path(scratch) / path.name
-            compiler = shlex.split(os.environ.get("CC", "cc"))
-            command = [*compiler, *FLAGS, "-x", "c", "-", "-o", str(draft), "-lm"]
+            command = [*_compiler(), *FLAGS, "-x", "c", "-", "-o", str(draft), "-lm"]
             subprocess.run(command, input=source, capture_output=True, text=True, check=True)
             # Atomic, so that another process never opens half a library.
             draft.replace(path)

@@ -53,7 +53,19 @@ def _start_mpi() -> None:
         )
 
 
+def _require_real_doubles() -> None:
+    """The kernels write doubles straight into PETSc's arrays."""
+    from petsc4py import PETSc
+
+    if np.dtype(PETSc.ScalarType) != np.float64:
+        raise SetupError(
+            f"this PETSc computes in {np.dtype(PETSc.ScalarType)}, and richardsx needs float64. "
+            "Use a real, double-precision build, such as conda-forge's petsc=*=real*."
+        )
+
+
 _start_mpi()
+_require_real_doubles()
 
 type Comm = MPI.Intracomm
 type Floats = NDArray[np.float64]

@@ -3,10 +3,15 @@
 import os
 from pathlib import Path
 
+import numpy as np
+from petsc4py import PETSc
+
 from richardsx.errors import CaseError
 
-# PETSc's 32-bit indices end at 2.1 billion matrix entries, and a node has up to 15.
-MAX_NODES = 140_000_000
+# The matrix has up to this many entries for a node, and PETSc's indices must reach them all.
+ENTRIES_PER_NODE = 15
+# Results store node numbers in 32 bits, whatever PETSc's width.
+MOST_LABELS = 2**31 - 1
 MAX_MESH_BYTES = 8 << 30
 # Less than a run really takes in 1D, 2D and 3D, so that nothing that would fit is refused.
 BYTES_PER_NODE = {1: 500, 2: 800, 3: 1500}
@@ -22,8 +27,10 @@ def machine_memory() -> int:
 
 def require_room(nodes: int, dimension: int, machines: int = 1) -> None:
     """Refuse `nodes` if they exceed the index range or the memory of `machines` like this one."""
-    if nodes > MAX_NODES:
-        raise CaseError(f"has {nodes:,} nodes, over the limit of {MAX_NODES:,}. Use fewer cells.")
+    by_index = np.iinfo(PETSc.IntType).max // ENTRIES_PER_NODE
+    if nodes > (limit := min(by_index, MOST_LABELS)):
+        wider = ", or a PETSc with 64-bit indices" * (nodes <= MOST_LABELS)
+        raise CaseError(f"has {nodes:,} nodes, over the limit of {limit:,}. Use fewer cells{wider}.")
     needed, there = nodes * BYTES_PER_NODE[dimension], machines * machine_memory()
     if needed > there:
         raise CaseError(

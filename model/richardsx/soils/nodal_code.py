@@ -75,7 +75,8 @@ class _Printer:
 # `law` serves one head, and `law_batch` many, in the widest vectors that the processor has.
 _SOURCE = """\
 #include <math.h>
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 8
+/* glibc has had vector forms of these functions since 2.22. */
+#if defined(__x86_64__) && __GLIBC__ * 100 + __GLIBC_MINOR__ >= 222 && !__clang__ && __GNUC__ >= 8
 __attribute__((const, simd("notinbranch"))) double exp(double), log(double), pow(double, double);
 #define VECTORISED __attribute__((target_clones("avx512f", "avx2", "default")))
 #else

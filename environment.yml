@@ -1,0 +1,12 @@
+# The official DOLFINx, which ./run and the Dockerfile both build on. pip adds the rest.
+name: richardsx
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python=3.12
+  - fenics-dolfinx=0.11
+  - petsc=*=real*
+  - mpich
+  - c-compiler
+  - pip
