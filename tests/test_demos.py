@@ -87,3 +87,12 @@ def test_the_random_plume_differs_from_member_to_member(tmp_path):
     assert 1 < float(mean) < 2.5
     assert float(deviation) > 1e-3
     assert (tmp_path / "output/random_plume/spread.png").exists()
+
+
+def test_problem_5_by_hand_holds_its_recharge_on_two_ranks(tmp_path):
+    assert "holds 3.0375 m³" in demo("forsyth_5_by_hand", "4", cwd=tmp_path, ranks=2)
+
+
+@pytest.mark.parametrize("ranks", [1, slow(2)])
+def test_the_coupled_heat_demo_cools_the_ground(tmp_path, ranks):
+    assert "cooled from 10 to 3.4" in demo("coupled_heat", cwd=tmp_path, ranks=ranks)

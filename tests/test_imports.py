@@ -9,8 +9,9 @@ PACKAGE = ROOT / "model" / "richardsx"
 # A module imports only from its own part and from the parts before it.
 LAYERS = """
     errors parallel compiler checkpointing interruption stack
-    inputs soils case importers loading meshing physics discretisation equations solvers results
-    starts simulation
+    geometry inputs soils case importers loading meshing
+    physics discretisation equations solvers results
+    starts live_fields simulation bmi
     inspection conversion report reference studies verification doctor cli __main__ __init__
 """.split()  # noqa: SIM905
 

@@ -1,9 +1,11 @@
 import sys
 
+import numpy as np
 import pytest
 from builders import COLUMN, launch, slow
 
 import richardsx as rx
+from richardsx.meshing import limits
 from richardsx.verification.catalogue import names
 
 
@@ -66,3 +68,27 @@ def test_many_ranks_on_a_cold_cache_compile_each_library_once(tmp_path, command)
     assert done.returncode == 0, done.stderr
     links = (tmp_path / "calls").read_text().count("-shared")
     assert links == len(list(cache.rglob("*.so"))) > 2
+
+
+@pytest.mark.parametrize("kind", ["complex128", "float32"])
+def test_a_petsc_of_another_scalar_gets_one_line(kind):
+    code = f"import numpy; from petsc4py import PETSc; PETSc.ScalarType = numpy.{kind}"
+    done = launch("python", "-c", f"from mpi4py import MPI; {code}; import richardsx")
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert f"computes in {kind}" in done.stderr
+
+
+def test_the_node_limit_follows_petscs_index_width(monkeypatch):
+    monkeypatch.setattr(limits.PETSc, "IntType", np.int32)
+    with pytest.raises(rx.CaseError, match="64-bit indices"):
+        limits.require_room(500_000_000, 3, machines=1000)
+    monkeypatch.setattr(limits.PETSc, "IntType", np.int64)
+    limits.require_room(500_000_000, 3, machines=1000)
+
+
+def test_another_compiler_compiles_anew_and_none_at_all_uses_what_is_there(tmp_path):
+    curves = "rx.Curves(rx.texture('loam'), rx.Units('m', 's'))"
+    code = f"import richardsx as rx; print({curves}.water_content(-1) > 0.1)"
+    for compiler, libraries in (("cc", 1), ("cc -w", 2), ("no-such-compiler", 2)):
+        done = launch("python", "-c", code, CC=compiler, XDG_CACHE_HOME=str(tmp_path))
+        assert (done.stdout, len(list(tmp_path.rglob("*.so")))) == ("True\n", libraries)

@@ -5,9 +5,10 @@ from richardsx import parallel as _parallel  # MPI must start before PETSc.
 # isort: split
 from richardsx.case.boundaries import Atmosphere, Flux, FreeDrainage, Head, Leaky, Seepage, Vent
 from richardsx.case.case import Case, Units
+from richardsx.case.curves import Curves
 from richardsx.case.fluids import Air, Water
 from richardsx.case.initial import Initial
-from richardsx.case.mesh import Axis, Grid, MeshFile, Polygons
+from richardsx.case.mesh import Axis, DolfinxMesh, Grid, MeshFile, Polygons
 from richardsx.case.places import Probe, Region, Section
 from richardsx.case.sinks import Drain, Roots, Source, UflTerm, Well
 from richardsx.case.solver import IterationControl, Solver
@@ -15,16 +16,17 @@ from richardsx.case.stress import Feddes, SShaped
 from richardsx.case.timing import Time
 from richardsx.errors import CaseError, SimulationError
 from richardsx.inputs.column import Column
+from richardsx.inputs.formula_value import Formula
 from richardsx.inputs.keys import Duration, Length, Number, PerLength, Velocity
 from richardsx.inputs.random_field import RandomField
 from richardsx.inputs.spatial import PerCell, Profile
-from richardsx.inputs.varying import Formula, Series
+from richardsx.inputs.varying import Series
 from richardsx.inspection import check
 from richardsx.loading import load
 from richardsx.results.budget import Budget
 from richardsx.results.result import Result
 from richardsx.results.result import open_result as open
-from richardsx.simulation import simulate
+from richardsx.simulation import Simulation, simulate
 from richardsx.soils.laws import (
     AirEntryVanGenuchten,
     BrooksCorey,
@@ -51,6 +53,8 @@ __all__ = [
     "Case",
     "CaseError",
     "Column",
+    "Curves",
+    "DolfinxMesh",
     "Drain",
     "Duration",
     "Durner",
@@ -83,6 +87,7 @@ __all__ = [
     "Section",
     "Seepage",
     "Series",
+    "Simulation",
     "SimulationError",
     "Soil",
     "Solver",

@@ -6,9 +6,9 @@ from xml.etree import ElementTree as Xml
 import h5py
 
 from richardsx.errors import CaseError
+from richardsx.geometry.simplices import to_simplices
 from richardsx.meshing.converted import save_converted
 from richardsx.meshing.files import read_mesh_file
-from richardsx.meshing.simplices import to_simplices
 from richardsx.results.fields import COLUMNS
 from richardsx.results.xdmf import add_field, mesh_grid, write_xdmf
 

@@ -9,11 +9,11 @@ from richardsx.case.boundaries import Boundary
 from richardsx.case.case import Case
 from richardsx.equations.system import System
 from richardsx.errors import CaseError
-from richardsx.inputs.varying import describe
+from richardsx.geometry.points import describe
+from richardsx.geometry.simplices import longest_edges, signed_sizes
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.overlay import misplaced_shares
 from richardsx.meshing.patches import FaceFinder
-from richardsx.meshing.simplices import longest_edges, signed_sizes
 from richardsx.parallel import MPI, Comm, Indices, on_root, total
 from richardsx.results.accounts import Accounts
 from richardsx.results.markdown import table

@@ -1,28 +1,252 @@
-"""The time loop."""
+"""The time loop, which the user may own."""
 
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import date
 from pathlib import Path
+from typing import Any, Self
 
 from richardsx.case.case import Case
+from richardsx.case.forcing_keys import with_forcing
 from richardsx.case.record import fingerprint
+from richardsx.case.timing import elapsed
 from richardsx.equations.air import build_system
 from richardsx.errors import CaseError, SimulationError
+from richardsx.inputs import units
+from richardsx.inputs.frame import framed
+from richardsx.inputs.keys import to_number
 from richardsx.interruption import Interruptions
+from richardsx.live_fields import LiveFields
 from richardsx.meshing.domain import Domain
-from richardsx.parallel import MPI, Comm
+from richardsx.parallel import MPI, Comm, Indices
+from richardsx.results.budget import Budget
 from richardsx.results.checkpoint import Checkpoint
 from richardsx.results.progress import ProgressBar
 from richardsx.results.recorder import Recorder
 from richardsx.results.result import Result
-from richardsx.solvers.steady import settle
-from richardsx.solvers.stepper import Stepper, Taken
+from richardsx.solvers.schedule import schedule_for
+from richardsx.solvers.stepper import Stepper
 from richardsx.solvers.watchdog import moment
 from richardsx.starts import starting_head
 
 CHECKPOINT_SECONDS = 600.0
+
+
+class Simulation:
+    """A run that goes only as far as it is asked. Every rank of `comm` makes the same calls.
+
+    It writes its results into the folder `out` if given, and with `resume` goes on from the
+    checkpoint there. Bad input raises `CaseError` and changes nothing. A step that cannot be taken
+    raises `SimulationError`, which has the result so far.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        out: str | Path | None = None,
+        *,
+        resume: bool = False,
+        comm: Comm = MPI.COMM_WORLD,
+        _domain: Domain | None = None,
+    ) -> None:
+        started, folder = time.perf_counter(), None if out is None else Path(out).absolute()
+        with _naming(case):
+            domain, checkpoint = _domain or Domain(case, comm), None
+            if resume and folder and comm.bcast((folder / "checkpoint.h5").exists()):
+                checkpoint = Checkpoint(folder, domain, fingerprint(case))
+                domain = checkpoint.domain
+            head = checkpoint.initial_head if checkpoint else starting_head(case, domain)
+            self._stepper = Stepper(build_system(case, domain, head), case.time.steady)
+            try:
+                self._recorder = Recorder(self._stepper, folder, started, checkpoint)
+            except BaseException:
+                self._stepper.close()
+                raise
+        self._schedule = schedule_for(self._stepper)
+        self._fields = LiveFields(self._stepper.system)
+        self._observers: list[Callable[[Simulation], object]] = []
+        self._closed = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def case(self) -> Case:
+        """The case, with any forcing that has been `set`."""
+        return self._stepper.system.case
+
+    @property
+    def time(self) -> float:
+        """How far it has got. In a steady run that is always 0."""
+        return self._recorder.now
+
+    @property
+    def finished(self) -> bool:
+        """Whether it has reached the case's end, or the steady state."""
+        return self._schedule.finished
+
+    @property
+    def notes(self) -> list[str]:
+        """The case's notes, and any notices about its mesh."""
+        return self._recorder.notes
+
+    @property
+    def budget(self) -> Budget:
+        """The water budget up to now."""
+        self._adopt_edits()
+        return self._recorder.ledger.budget()
+
+    @property
+    def head(self) -> Any:
+        """The pressure head as a P1 `dolfinx.fem.Function`, which every step brings up to date.
+
+        To change the state, edit it, or assign a Function, an array or a value that varies.
+        """
+        return self._fields.function("head")
+
+    @head.setter
+    def head(self, value: Any) -> None:
+        self._assign("head", value)
+
+    @property
+    def water_content(self) -> Any:
+        """As `head`. A node between soils has the mean of their water contents."""
+        return self._fields.function("water_content")
+
+    @water_content.setter
+    def water_content(self, value: Any) -> None:
+        self._assign("water_content", value)
+
+    @property
+    def darcy_flux(self) -> Any:
+        """The flux in each cell, as a piecewise constant Function that follows the run."""
+        return self._fields.function("darcy_flux")
+
+    @property
+    def node_numbers(self) -> Indices:
+        """For each value of `head` on this rank, which of a result's `points` it is at."""
+        return self._fields.transfer.labels
+
+    def observe(self, observer: Callable[["Simulation"], object]) -> None:
+        """Have `observer(run)` called after every step that is kept."""
+        self._observers.append(observer)
+
+    def set(self, key: str, value: Any) -> None:
+        """From now on, give a boundary or sink this value: `set("boundaries.sky.rain", 0)`."""
+        self._require_open()
+        with _naming(self.case):
+            changed = with_forcing(self.case, key, value)
+            if changed is not self.case:
+                self._stepper.change_forcing(changed)
+                self._recorder.note_change(key)
+                self._schedule.replan()
+
+    def step(self, until: float | str | date | None = None) -> float:
+        """Take one step of the solver's choosing, to `until` at most, and return the new time."""
+        stop = self._stop(until)
+        if self.finished or (until is not None and stop == self.time):
+            raise CaseError("has been reached, so there is no step to take.", "time.end")
+        self._step(stop)
+        return self.time
+
+    def advance_to(self, time: float | str | date | None = None) -> None:
+        """Step until this time or date: by default the case's end, or the steady state."""
+        stop = self._stop(time)
+        while not self.finished and (time is None or self.time < stop):
+            self._step(stop)
+
+    def result(self) -> Result:
+        """The results so far, with the present state as their last output."""
+        self._require_open()
+        self._adopt_edits()
+        with self._keeping_results():
+            self._recorder.write_output()
+        return self._recorder.finish(ended=self.finished)
+
+    def checkpoint(self) -> None:
+        """Write what `resume` needs into `out`. Each output time does so too."""
+        self._require_open()
+        self._adopt_edits()
+        with self._keeping_results():
+            self._recorder.checkpoint()
+
+    def close(self) -> None:
+        """Free PETSc's memory, which every rank must do at the same point. `with` does so too."""
+        if not self._closed:
+            self._closed = True
+            self._stepper.close()
+
+    def _step(self, stop: float) -> None:
+        self._adopt_edits()
+        with self._keeping_results():
+            taken, at_stop, at_output = self._schedule.advance(stop)
+            self._recorder.record(taken, at_stop)
+            if at_output:
+                self._recorder.write_output()
+                self._recorder.checkpoint()
+        self._fields.refresh()
+        for observer in self._observers:
+            observer(self)
+
+    def _stop(self, given: Any) -> float:
+        self._require_open()
+        case, end = self.case, self.case.time.end
+        if given is None:
+            return end or 0.0
+        if end is None:
+            raise CaseError("has no times. Leave the time out.", "time.steady", case.source)
+        with _naming(case), framed(case.frame):
+            stop = to_number(elapsed(given, case.time.start, "time"), units.TIME)
+        # Sums of a coupler's steps miss the end, or the present, by round-off.
+        stop = next((at for at in (end, self.time) if abs(stop - at) <= 1e-12 * end), stop)
+        if not self.time <= stop <= end:
+            fix = "Give the case a later end." if stop > end else "A run cannot go back."
+            raise CaseError(
+                f"is {end:g} and the run is at {self.time:g}, so it cannot go to {stop:g}. {fix}",
+                "time.end",
+                case.source,
+            )
+        return stop
+
+    def _assign(self, name: str, value: Any) -> None:
+        self._require_open()
+        self._adopt_edits()
+        with _naming(self.case):
+            self._fields.assign(name, value, self.time)
+        self._adopt_edits()
+
+    def _adopt_edits(self) -> None:
+        with _naming(self.case):
+            head = self._fields.edited_head()
+        if head is not None:
+            with self._recorder.adjusting():
+                self._stepper.restart_from(head)
+            self._schedule.replan()
+            self._fields.refresh()
+
+    def _require_open(self) -> None:
+        if self._closed:
+            raise CaseError("has been closed. Start another, or resume it.", "Simulation")
+
+    @contextmanager
+    def _keeping_results(self) -> Iterator[None]:
+        try:
+            yield
+        except (SimulationError, CaseError, OSError) as error:
+            raise self._recorder.salvage(error) from None
+
+
+@contextmanager
+def _naming(case: Case) -> Iterator[None]:
+    try:
+        yield
+    except CaseError as error:
+        raise error.within(file=case.source) from None
 
 
 def simulate(
@@ -41,56 +265,25 @@ def simulate(
     With `resume`, it goes on from the checkpoint in `out`, if there is one. Raises `CaseError`
     for bad input, and `SimulationError` with the result so far if the run cannot go on.
     """
-    started, folder = time.perf_counter(), None if out is None else Path(out).absolute()
     bar = ProgressBar(case.time.end, case.units.time, progress and comm.rank == 0)
-    try:
-        domain, checkpoint = _domain or Domain(case, comm), None
-        if resume and folder and comm.bcast((folder / "checkpoint.h5").exists()):
-            checkpoint = Checkpoint(folder, domain, fingerprint(case))
-            domain = checkpoint.domain
-        head = checkpoint.initial_head if checkpoint else starting_head(case, domain)
-        stepper = Stepper(build_system(case, domain, head), case.time.steady)
-        signals = Interruptions(comm, checkpoint_seconds, active=folder is not None)
-        with closing(stepper), closing(bar), signals:
-            recorder = Recorder(stepper, folder, started, checkpoint)
-            if (progress or _notify) and comm.rank == 0:
-                for note in recorder.notes:
-                    print(f"richardsx: {note}", file=sys.stderr, flush=True)
-            try:
-                _run(stepper, recorder, signals, bar)
-            except (SimulationError, CaseError, OSError) as error:
-                raise recorder.salvage(error) from None
-            return recorder.finish()
-    except CaseError as error:
-        raise error.within(file=case.source) from None
+    signals = Interruptions(comm, checkpoint_seconds, active=out is not None)
+    with Simulation(case, out, resume=resume, comm=comm, _domain=_domain) as run, bar, signals:
+        for note in run.notes if (progress or _notify) and comm.rank == 0 else []:
+            print(f"richardsx: {note}", file=sys.stderr, flush=True)
+        run.observe(lambda _: _attend(run, bar, signals))
+        run.advance_to()
+        return run.result()
 
 
-def _run(stepper: Stepper, recorder: Recorder, signals: Interruptions, bar: ProgressBar) -> None:
-    case = stepper.system.case
-    for taken, at_stop, at_output in _steps(stepper):
-        recorder.record(taken, at_stop)
-        bar.update(stepper.time, stepper.steps, stepper.newton.iterations)
-        if at_output:
-            recorder.write_output()
-        due, signal = signals.poll()
-        if due or at_output:
-            recorder.checkpoint()
-        if signal:
-            when = "" if case.time.steady else f" at {moment(case, stepper.time)}"
-            stop = SimulationError(f"stopped{when} by {signal}. Go on with --resume.")
-            stop.interrupted = True
-            raise stop
-    recorder.write_output()
-
-
-def _steps(stepper: Stepper) -> Iterator[tuple[Taken, bool, bool]]:
-    """Each step, and whether it ends on a change of forcing or an output, and on an output."""
-    end, wanted = stepper.system.case.time.end, stepper.system.case.time.outputs
-    if end is None:
-        yield from ((taken, False, False) for taken in settle(stepper))
-        return
-    outputs = {min(output, end) for output in wanted} | {end}
-    for stop in sorted(outputs.union(stepper.forcing.changes)):
-        while stepper.time < stop:
-            taken = stepper.advance(stop, reported=stop in outputs)
-            yield taken, stepper.time == stop, stepper.time == stop and stop in outputs
+def _attend(run: Simulation, bar: ProgressBar, signals: Interruptions) -> None:
+    """What a run that nobody steps needs after each step."""
+    stepper = run._stepper
+    bar.update(stepper.time, stepper.steps, stepper.newton.iterations)
+    due, signal = signals.poll()
+    if due:
+        run.checkpoint()
+    if signal:
+        when = "" if run.case.time.steady else f" at {moment(run.case, run.time)}"
+        stop = SimulationError(f"stopped{when} by {signal}. Go on with --resume.")
+        stop.interrupted = True
+        raise run._recorder.salvage(stop)

@@ -5,16 +5,17 @@ from contextlib import closing
 import numpy as np
 
 from richardsx.case.case import Case
+from richardsx.case.initial import Held
 from richardsx.equations.system import System
 from richardsx.errors import CaseError, SimulationError
+from richardsx.geometry.points import describe
+from richardsx.geometry.sampling import Sampler
 from richardsx.inputs.units import UNITS
-from richardsx.inputs.varying import describe
 from richardsx.meshing.domain import Domain
-from richardsx.meshing.search import Sampler
 from richardsx.parallel import Floats, together
 from richardsx.results.fields import Fields
 from richardsx.results.store import Store
-from richardsx.solvers.steady import settle
+from richardsx.solvers.steady import step_to_steady
 from richardsx.solvers.stepper import Stepper
 
 
@@ -30,7 +31,7 @@ def _earlier_head(case: Case, domain: Domain) -> Floats:
     path, wanted = case.initial.result, case.initial.time
     assert path
     try:
-        earlier = Fields(Store(path.parent))
+        earlier = path.source if isinstance(path, Held) else Fields(Store(path.parent))
         length = UNITS[earlier.about["length_unit"]][0] / UNITS[case.units.length][0]
         times = earlier.times * UNITS[earlier.about["time_unit"]][0] / UNITS[case.units.time][0]
         chosen = len(times) - 1 if wanted is None else int(np.abs(times - wanted).argmin())
@@ -79,7 +80,7 @@ def _steady_head(case: Case, domain: Domain, guess: Floats | None) -> Floats:
     stepper = Stepper(system, steady=True)
     with closing(stepper):
         try:
-            for _ in settle(stepper):
+            while not step_to_steady(stepper)[1]:
                 pass
         except SimulationError as error:
             raise CaseError(

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import richardsx as rx
+from richardsx.geometry.simplices import longest_edges
 from richardsx.meshing.drawing import drawing_of
-from richardsx.meshing.simplices import longest_edges
 
 CUP = [(0, 0), (90, 0), (90, 60), (60, 60), (60, 20), (30, 20), (30, 60), (0, 60)]
 PLUG = [(30, 20), (60, 20), (60, 45), (30, 35)]

@@ -1,6 +1,8 @@
+import json
+
 import numpy as np
 import pytest
-from builders import assert_each_account_closes, column, launch, run_file, summary_in
+from builders import assert_each_account_closes, column, launch, run_file, run_script, summary_in
 
 import richardsx as rx
 from richardsx.verification.catalogue import CASES
@@ -144,3 +146,29 @@ def test_flux_updating_reports_the_water_that_saturated_soil_had_no_room_for():
     result = rx.simulate(rx.example("forsyth_4").replace(solver={"method": "flux_updating"}))
     assert result.summary["excess"] == pytest.approx(1.5 - result.budget.stored, abs=1e-9)
     assert result.summary["excess"] != pytest.approx(0, abs=1e-6)
+
+
+GALERKIN = """
+    import json
+    import richardsx as rx
+    from builders import column
+
+    case = column(
+        {},
+        soils={{"loam": rx.texture("loam"), "silt": rx.texture("silt")}},
+        regions=[rx.Region("upper", soil="loam"), rx.Region("lower", soil="silt", z=(0, 80))],
+        boundaries=[rx.Flux("rain", side="top", flux=8), rx.FreeDrainage("base", side="bottom")],
+        sections=[rx.Section(n, z=z) for n, z in (("contact", 80), ("above", 82), ("below", 78))],
+        solver=rx.Solver(element_k_r="integrated", time_weight=0.6),
+    )
+    rx.echo(json.dumps(rx.simulate(case).summary))
+"""
+
+
+@pytest.mark.parametrize(("dimension", "ranks"), [(1, 1), (2, 3), (3, 2)])
+def test_galerkins_accounts_and_sections_close(tmp_path, dimension, ranks):
+    summary = json.loads(run_script(tmp_path, GALERKIN.format(dimension), ranks))
+    assert_each_account_closes(summary)
+    sections, lower = summary["sections"], summary["regions"]["lower"]["inflow"]["upper"]
+    assert -sections["above"] > lower > -sections["below"] > 0
+    assert sections["contact"] == pytest.approx((sections["above"] + sections["below"]) / 2)

@@ -1,4 +1,5 @@
 import errno
+import json
 import os
 import signal
 import subprocess
@@ -200,3 +201,14 @@ def test_a_damaged_or_later_checkpoint_is_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:5000])
     with pytest.raises(rx.CaseError, match="is damaged"):
         rx.simulate(case, path.parent, resume=True)
+
+
+def test_a_checkpoint_that_lacks_a_part_is_refused(tmp_path):
+    case = load_text(tmp_path, COLUMN)
+    rx.simulate(case, tmp_path / "out")
+    with h5py.File(tmp_path / "out" / "checkpoint.h5", "r+") as file:
+        values = json.loads(file.attrs["values"])
+        del values["history"]
+        file.attrs["values"] = json.dumps(values)
+    with pytest.raises(rx.CaseError, match="is damaged: it lacks 'history'"):
+        rx.simulate(case, tmp_path / "out", resume=True)

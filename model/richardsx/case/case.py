@@ -54,7 +54,8 @@ class Units(Table):
 _by_model = one_of(Soil, "model", MODELS, default="van_genuchten")
 
 
-def _soil(value: Any) -> Soil:
+def read_soil(value: Any) -> Soil:
+    """A soil from its keys, which may name a texture."""
     if isinstance(value, Mapping) and "texture" in value:
         keys = dict(value)
         value = texture_keys(keys.pop("texture"), **keys)
@@ -76,7 +77,7 @@ class Case(Table):
     """The units of bare numbers and of results."""
     mesh: AnyMesh
     """A grid, a mesh file or polygons."""
-    soils: dict[Name, Annotated[Soil, Converted(_soil)]]
+    soils: dict[Name, Annotated[Soil, Converted(read_soil)]]
     """The soils, by name."""
     regions: tuple[Region, ...] = ()
     """Where each soil is. One soil needs none."""
@@ -148,7 +149,7 @@ class Case(Table):
                     raise CaseError(f'"{part.name}" is used twice. Rename one.', f"{key}.name")
                 seen.add(part.name)
         if self.time.steady:
-            self._require_constant_forcing()
+            self.require_constant_forcing()
         if self.air:
             self._require_what_works_with_air()
         return self
@@ -162,7 +163,8 @@ class Case(Table):
         for key in refused + self.ufl_terms + ["time.steady"] * self.time.steady:
             raise CaseError("does not work with [air]. Remove one or the other.", key)
 
-    def _require_constant_forcing(self) -> None:
+    def require_constant_forcing(self) -> None:
+        """Refuse what a steady run cannot have."""
         for key, part in self.parts("boundaries", "sinks"):
             tables = [
                 k for k, v in part if isinstance(v, Series) and (v.source or len({*v.values}) > 1)

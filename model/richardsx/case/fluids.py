@@ -30,6 +30,10 @@ class Water(Table):
         """Pascals per metre of head."""
         return self.density * GRAVITY
 
+    def conductivity(self, length: str, time: str) -> float:
+        """The k_sat of a unit permeability, in these units."""
+        return self.weight / self.viscosity * units.UNITS[length][0] * units.UNITS[time][0]
+
 
 class Air(Table):
     """Turns on two-phase flow. Air is an ideal gas, of `density` at the atmosphere's `pressure`."""

@@ -1,23 +1,49 @@
 """The `[initial]` table."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from richardsx.case.boundaries import AnyBoundary
 from richardsx.errors import CaseError
 from richardsx.inputs import units
+from richardsx.inputs.dolfinx_objects import digest
 from richardsx.inputs.keys import Converted, Duration, to_path
 from richardsx.inputs.varying import Forced, SpatialLength, Value, varying
 
 _STATES = ("head", "water_table", "water_content", "result")
 
 
-def _fields_file(value: Any) -> Path:
+@dataclass(frozen=True, eq=False)
+class Held:
+    """An array by node or a `Result`, which a record of the case knows by its digest."""
+
+    about: str
+    source: Any
+
+
+def _fields_file(value: Any) -> Path | Held:
+    if isinstance(value, Held):
+        return value
+    if hasattr(value, "summary"):
+        return Held(f"a Result, digest {digest(value.points, value.field('head'))[:16]}", value)
     if isinstance(value, str | Path) and Path(value).suffix != ".h5":
         value = Path(value) / "fields" / "mesh.h5"
     return to_path(value)
+
+
+def _by_node_or(otherwise: Converted) -> Converted:
+    def convert(value: Any) -> Any:
+        if not (isinstance(value, np.ndarray) and value.ndim):
+            return value if isinstance(value, Held) else otherwise.convert(value)
+        if value.ndim > 1 or value.dtype.kind not in "fiu" or not np.isfinite(value).all():
+            raise CaseError("must be one finite number for each node.")
+        return Held(f"{len(value):,} values, digest {digest(value)[:16]}", value.astype(float))
+
+    return Converted(convert, otherwise.dimension)
 
 
 class Initial(Forced):
@@ -27,13 +53,13 @@ class Initial(Forced):
     `boundaries` alone if they are given. Any state above is then only the first guess.
     """
 
-    head: SpatialLength | None = None
+    head: Annotated[Value, _by_node_or(varying(units.LENGTH, in_time=False))] | None = None
     """The pressure head."""
     water_table: SpatialLength | None = None
     """The elevation of a hydrostatic water table."""
-    water_content: Annotated[Value, varying(units.NUMBER, in_time=False)] | None = None
+    water_content: Annotated[Value, _by_node_or(varying(units.NUMBER, in_time=False))] | None = None
     """The water content."""
-    result: Annotated[Path, Converted(_fields_file)] | None = None
+    result: Annotated[Path | Held, Converted(_fields_file)] | None = None
     """An earlier run's folder. Its mesh may differ."""
     time: Duration | None = None
     """Which of that run's output times, by default the last."""
@@ -41,6 +67,11 @@ class Initial(Forced):
     """Whether to start from a steady state."""
     boundaries: tuple[AnyBoundary, ...] = ()
     """The boundaries of that steady state, if not those of the run."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_result(cls, keys: Any) -> Any:
+        return {"result": keys} if hasattr(keys, "summary") else keys
 
     @model_validator(mode="after")
     def _one_state(self) -> Self:

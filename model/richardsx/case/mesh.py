@@ -4,10 +4,12 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
+import dolfinx
 import numpy as np
 from pydantic import Field, model_validator
 
 from richardsx.errors import CaseError, suggest
+from richardsx.inputs.dolfinx_objects import MeshArrays
 from richardsx.inputs.keys import (
     LISTED,
     POSITIVE,
@@ -23,7 +25,7 @@ from richardsx.inputs.keys import (
 )
 from richardsx.inputs.table import Table
 from richardsx.inputs.units import LENGTH
-from richardsx.parallel import Floats
+from richardsx.parallel import MPI, Comm, Floats
 
 
 class Axis(Table):
@@ -148,7 +150,43 @@ class Polygons(MeshSource):
     """Draws the section out along y: a length, or an axis."""
 
 
+def _arrays(value: Any) -> MeshArrays:
+    if isinstance(value, MeshArrays):
+        return value
+    if hasattr(value, "physical_groups"):
+        value = value.mesh, value.cell_tags, value.facet_tags
+    mesh, *tags = value if isinstance(value, tuple) else (value,)
+    tags = [each for each in tags if each is not None]
+    if not isinstance(mesh, dolfinx.mesh.Mesh) or not all(hasattr(t, "indices") for t in tags):
+        raise CaseError("must be a DOLFINx mesh, or a tuple of one and its MeshTags.")
+    return MeshArrays.of(mesh, *tags)
+
+
+class DolfinxMesh(MeshSource):
+    """A `dolfinx.mesh.Mesh`, a tuple of one and its tags, or what DOLFINx reads from gmsh.
+
+    Each tag is a group with that number, and gmsh's names are kept. The last axis is up.
+    """
+
+    positional = ("mesh",)
+    mesh: Annotated[Any, Converted(_arrays)]
+    names: dict[str, tuple[int, int]] = {}  # noqa: RUF012
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_gmshs_names(cls, keys: Any) -> Any:
+        groups = isinstance(keys, Mapping) and getattr(keys.get("mesh"), "physical_groups", None)
+        names = {name: (group.dim, group.tag) for name, group in (groups or {}).items()}
+        return {"names": names, **keys} if names else keys
+
+    def is_whole(self, comm: Comm) -> bool:
+        """Whether a run on `comm` has just this mesh's nodes, on just its ranks."""
+        return not self.refine and MPI.Comm.Compare(self.mesh.source.comm, comm) <= MPI.CONGRUENT
+
+
 def _source(value: Any) -> MeshSource:
+    if isinstance(value, dolfinx.mesh.Mesh | tuple):
+        return DolfinxMesh.read({"mesh": value})
     if isinstance(value, MeshSource):
         return type(value).read(value)
     if isinstance(value, Mapping):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from richardsx.case.case import Case
+from richardsx.inputs.dolfinx_objects import MeshArrays
 from richardsx.inputs.table import Table
 
 # Longer lists are shown by their length and digest.
@@ -32,7 +33,7 @@ def plain_value(value: Any, defaults: bool = True) -> Any:
     if isinstance(value, Table):
         keys = dict(value) if defaults else _beyond_defaults(value)
         value = {"kind": type(value).__name__} | keys
-    elif is_dataclass(value):
+    elif is_dataclass(value) and not isinstance(value, MeshArrays):
         value = {f.name: getattr(value, f.name) for f in fields(value) if f.name != "source"}
     if isinstance(value, dict):
         return {key: plain_value(each, defaults) for key, each in value.items() if each is not None}

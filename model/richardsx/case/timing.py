@@ -29,6 +29,17 @@ def _start(value: Any) -> datetime:
     raise CaseError("must be a date, like 2017-01-01. Without dates, time starts at 0.")
 
 
+def elapsed(value: Any, start: Any, key: str) -> Any:
+    """A date as the time since `start`. Anything else stays as it is."""
+    if not (moment := _as_date(value)):
+        return value
+    if not (start := _as_date(start)):
+        raise CaseError(f"must be a date if {key} has one, like start = 2017-01-01.", "start")
+    if moment < start or (moment == start and key == "end"):
+        raise CaseError(f"{moment:%Y-%m-%d} is not after the start. Correct one of them.", key)
+    return Quantity((moment - start).total_seconds(), TIME)
+
+
 class Time(Table):
     """How long to run and when to write fields, or else `steady`. A date means its midnight."""
 
@@ -44,26 +55,15 @@ class Time(Table):
     @model_validator(mode="before")
     @classmethod
     def _dates_from_start(cls, keys: Any) -> Any:
-        def elapsed(value: Any, key: str) -> Any:
-            if not (moment := _as_date(value)):
-                return value
-            if not (start := _as_date(keys.get("start"))):
-                raise CaseError(
-                    f"must be a date if {key} has one, like start = 2017-01-01.", "start"
-                )
-            if moment < start or (moment == start and key == "end"):
-                raise CaseError(
-                    f"{moment:%Y-%m-%d} is not after the start. Correct one of them.", key
-                )
-            return Quantity((moment - start).total_seconds(), TIME)
-
         if not isinstance(keys, Mapping):
             return keys
         keys = dict(keys)
         if "end" in keys:
-            keys["end"] = elapsed(keys["end"], "end")
+            keys["end"] = elapsed(keys["end"], keys.get("start"), "end")
         if isinstance(keys.get("outputs"), list | tuple):
-            keys["outputs"] = [elapsed(output, "outputs") for output in keys["outputs"]]
+            keys["outputs"] = [
+                elapsed(output, keys.get("start"), "outputs") for output in keys["outputs"]
+            ]
         return keys
 
     @model_validator(mode="after")

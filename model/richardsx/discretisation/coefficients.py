@@ -4,9 +4,9 @@ import dolfinx
 import numpy as np
 import ufl
 
+from richardsx.geometry.simplices import signed_sizes
 from richardsx.meshing.control_volumes import box_weights
 from richardsx.meshing.domain import Domain
-from richardsx.meshing.simplices import signed_sizes
 from richardsx.parallel import Floats, Indices
 
 

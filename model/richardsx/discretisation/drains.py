@@ -13,10 +13,10 @@ import numpy as np
 from richardsx.case.sinks import Drain
 from richardsx.discretisation.coefficients import weighted
 from richardsx.errors import CaseError
+from richardsx.geometry.simplices import basis_gradients, unique_rows
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.patches import Patch, Pieces
 from richardsx.meshing.pipes import PIPE_SAMPLES, Line, evenly
-from richardsx.meshing.simplices import unique_rows
 from richardsx.parallel import Floats, Indices, anywhere, largest, total
 from richardsx.soils.bedding import as_tensors
 
@@ -147,7 +147,7 @@ def _well_indices(
         near = domain.sum_everywhere(domain.cells[cells], np.ones(domain.cells[cells].shape)) > 0
     corners = domain.cells[cells]
     uniform = np.diag(shape) if domain.has_box_volumes else shape
-    tensors = as_tensors(weighted(domain, np.array([uniform] * len(cells)), cells))
+    tensors = as_tensors(weighted(domain, np.repeat([uniform], len(cells), axis=0), cells))
     mine = domain.node_labels[corners], domain.points[corners], drawn[corners], tensors
     corners, places, wanted, tensors = map(
         np.concatenate, zip(*domain.comm.allgather(mine), strict=True)
@@ -179,9 +179,7 @@ def _well_indices(
 def _stiffness(cells: Indices, corners: Floats, tensors: Floats) -> Any:
     from scipy.sparse import csr_array
 
-    sides = corners[:, 1:] - corners[:, :1]
-    gradients = np.linalg.inv(sides)
-    gradients = np.concatenate([-gradients.sum(axis=2, keepdims=True), gradients], axis=2)
+    sides, gradients = corners[:, 1:] - corners[:, :1], basis_gradients(corners)
     sizes = np.abs(np.linalg.det(sides)) / (2, 6)[sides.shape[1] - 2]
     values = np.einsum("c,cai,cab,cbj->cij", sizes, gradients, tensors, gradients)
     rows, columns = np.broadcast_arrays(cells[:, :, None], cells[:, None, :])

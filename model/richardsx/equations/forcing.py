@@ -6,10 +6,11 @@ import numpy as np
 
 from richardsx.case.boundaries import Boundary
 from richardsx.case.case import Case
-from richardsx.case.conditions import Condition
+from richardsx.case.conditions import Condition, Exchange
 from richardsx.equations.state import State
-from richardsx.equations.terms import Term, build_term
+from richardsx.equations.terms import Term, build_term, require_flows_fit
 from richardsx.equations.uptake import NodalUptake
+from richardsx.errors import CaseError
 from richardsx.meshing.patches import FaceFinder
 from richardsx.meshing.polyres_types import require_matching_types
 from richardsx.parallel import Floats, largest, together
@@ -36,10 +37,16 @@ class Step:
 
 
 class Forcing:
-    """All boundaries and sinks of a case. `frozen` keeps them as they are at time 0."""
+    """All boundaries and sinks of a case. `frozen` keeps them as they are at time 0.
 
-    def __init__(self, case: Case, state: State, frozen: bool = False) -> None:
-        self.state = state
+    An inflow that depends on the head counts by `time_weight` at a step's end, and the rest at its
+    start.
+    """
+
+    def __init__(
+        self, case: Case, state: State, frozen: bool = False, time_weight: float = 1.0
+    ) -> None:
+        self.state, self.time_weight = state, time_weight
         self.end = 0.0 if frozen else case.time.end or 0.0
         finder = FaceFinder(state.domain)
         self.terms = [
@@ -51,21 +58,42 @@ class Forcing:
             (t.key, t.exchange, t.patch) for t in self.terms if isinstance(t.exchange, Boundary)
         ]
         require_matching_types(finder, placed)
-        found = {time for term in self.terms for time in term.exchange.changes(self.end)}
-        self.changes = sorted(time for time in found if 0 < time < self.end)
-        self.continuous = [term for term in self.terms if term.continuous and self.end]
         self.own_terms = [term.own for term in self.terms if term.own]
         # Whether an assembly is to leave the exact `couplings` of compensated uptake.
         self.coupled = False
+        self._begin(0.0)
+
+    def change(self, case: Case, time: float) -> None:
+        """Take on this case's values. If they are at fault, the old ones stay."""
+        before = [term.exchange for term in self.terms]
+        try:
+            self._exchange([part for _, part in case.parts("boundaries", "sinks")], time)
+        except CaseError:
+            self._exchange(before, time)
+            raise
+
+    def _exchange(self, exchanges: list[Exchange], time: float) -> None:
+        for term, exchange in zip(self.terms, exchanges, strict=True):
+            require_flows_fit(exchange, self.state)
+            term.exchange, term.continuous = exchange, bool(exchange.formulas_of_time())
+        self._begin(time)
+
+    def _begin(self, time: float) -> None:
+        found = {time for term in self.terms for time in term.exchange.changes(self.end)}
+        self.changes = sorted(time for time in found if 0 < time < self.end)
+        self.continuous = [term for term in self.terms if term.continuous and self.end]
         self._ranges = [self._range(term) for term in self.continuous]
-        self.prescribe(Step(0.0, 0.0), jumped=True)
+        self.prescribe(Step(time, 0.0), jumped=True)
 
     def prescribe(self, step: Step, jumped: bool = False) -> None:
         """Set the state's inflows and bounds for a step. `jumped` means a table has moved on."""
         for own in self.own_terms:
-            own.time.value = step.start + step.length if self.end else 0.0
+            own.time.value = step.start + self.time_weight * step.length if self.end else 0.0
         if jumped or self.continuous:
             together(self.state.comm, lambda: self._prescribe(step))
+        if self.time_weight < 1:
+            for term in self.terms:
+                term.note_start(self.state)
 
     def accept(self) -> None:
         """Remember the step just prescribed as the last one."""
@@ -77,8 +105,10 @@ class Forcing:
         for term in self.terms:
             if term.uptake:
                 term.uptake.add(self.coupled)
+            if self.time_weight < 1:
+                term.weigh_in_time(self.state, self.time_weight)
         for own in self.own_terms:
-            own.add()
+            own.add(self.time_weight)
 
     def couplings(self) -> list[tuple[Floats, Floats]]:
         """By owned node, each u and v whose product u vᵀ the last Jacobian lacks."""
@@ -88,7 +118,7 @@ class Forcing:
                 u, v = np.zeros((2, state.owned))
                 u[term.patch.nodes], v[term.patch.nodes] = term.uptake.coupling
                 held = np.isin(state.hold, [state.kernels.AT_UPPER, state.kernels.AT_LOWER])
-                pairs.append((np.where(held, 0, u), v))
+                pairs.append((np.where(held, 0, self.time_weight * u), v))
         return pairs
 
     def uptake_when_full(self) -> float:

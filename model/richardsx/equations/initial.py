@@ -3,9 +3,11 @@
 import numpy as np
 
 from richardsx.case.case import Case
+from richardsx.case.initial import Held, Initial
 from richardsx.equations.state import State
 from richardsx.errors import CaseError
-from richardsx.inputs.varying import describe
+from richardsx.geometry.points import describe
+from richardsx.meshing.domain import Domain
 from richardsx.parallel import Floats, together
 from richardsx.soils.curves import suction_holding
 
@@ -16,13 +18,11 @@ def initial_head(case: Case, state: State) -> Floats:
     initial = case.initial
 
     def given(key: str) -> Floats:
-        return together(
-            state.comm, lambda: np.broadcast_to(initial.value(key, points, 0.0), len(points))
-        )
+        return given_at_nodes(initial, key, state.domain, 0.0)
 
     try:
         if initial.water_content is not None:
-            return _head_holding(given("water_content"), state)
+            return head_holding(given("water_content"), state)
         if initial.head is not None:
             return given("head")
         level = state.domain.low[-1] if initial.water_table is None else given("water_table")
@@ -31,7 +31,20 @@ def initial_head(case: Case, state: State) -> Floats:
         raise error.within("initial") from None
 
 
-def _head_holding(water_content: Floats, state: State) -> Floats:
+def given_at_nodes(initial: Initial, key: str, domain: Domain, time: float) -> Floats:
+    """One of its values at each owned node."""
+    value, points = getattr(initial, key), domain.points[: domain.owned]
+    if not isinstance(value, Held):
+        return together(
+            domain.comm, lambda: np.broadcast_to(initial.value(key, points, time), len(points))
+        )
+    if len(value.source) != (count := domain.node_map.size_global):
+        problem = f"has {len(value.source):,} values, but the mesh has {count:,} nodes."
+        raise CaseError(f"{problem} Give one each, in the order of a result's points.", key)
+    return value.source[domain.node_labels[: domain.owned]]
+
+
+def head_holding(water_content: Floats, state: State) -> Floats:
     """On an interface, the last of the soils that can hold this water content decides."""
     slots = np.arange(state.network.first_slot[state.owned])
     nodes = state.network.slot_node[slots]

@@ -9,9 +9,9 @@ import numpy as np
 from richardsx.case.case import Case
 from richardsx.discretisation.edges.network import Network
 from richardsx.errors import CaseError
+from richardsx.geometry.points import describe
 from richardsx.inputs.spatial import PerCell
 from richardsx.inputs.units import UNITS
-from richardsx.inputs.varying import describe
 from richardsx.meshing.domain import Domain
 from richardsx.parallel import Floats, Indices, together, total
 from richardsx.soils.bedding import bedded
@@ -40,9 +40,11 @@ class Materials:
 
     def __init__(self, case: Case, domain: Domain) -> None:
         self.domain, water = domain, case.fluid
-        metre, second = UNITS[case.units.length][0], UNITS[case.units.time][0]
+        metre = UNITS[case.units.length][0]
         self._pascals, self._water_compressibility = water.weight * metre, water.compressibility
-        self._conductivity_of_unit_permeability = water.weight / water.viscosity * metre * second
+        self._conductivity_of_unit_permeability = water.conductivity(
+            case.units.length, case.units.time
+        )
         self.list: list[Material] = []
         self.of_cell: Indices = np.zeros(len(domain.cells), dtype=np.int32)
         self.k_sat = np.zeros((len(domain.cells), domain.dimension))

@@ -9,8 +9,8 @@ from richardsx.case.sinks import Drain
 from richardsx.discretisation.drains import NODE_RADIUS, is_round
 from richardsx.equations.state import State
 from richardsx.equations.terms import Term
-from richardsx.inputs.varying import describe
-from richardsx.meshing.simplices import edge_lengths
+from richardsx.geometry.points import describe
+from richardsx.geometry.simplices import edge_lengths
 from richardsx.parallel import Indices, largest, total
 
 # Forsyth's scheme errs by about as much as its negative edges conduct. This share is worth a word.

@@ -34,10 +34,11 @@ class OwnTerm:
         self._slope = None if slope.empty() else forms.compiled(slope)
         self._entries = state.jacobian.entries(network.rows, network.columns)
 
-    def add(self) -> None:
-        """Add it to the residual and the Jacobian."""
+    def add(self, time_weight: float) -> None:
+        """Add it to the residual and the Jacobian, at the head that the time scheme weights."""
         state, nodes = self.state, self.patch.nodes
-        self.head.x.array[:] = state.head[: len(self.head.x.array)]
+        head = time_weight * state.head + (1 - time_weight) * state.old_head
+        self.head.x.array[:] = head[: len(self.head.x.array)]
         vector = dolfinx.fem.assemble_vector(self._form)
         vector.scatter_reverse(dolfinx.la.InsertMode.add)
         self.inflow[:] = vector.array[nodes]
@@ -45,7 +46,7 @@ class OwnTerm:
         # Water that the term only moves within the soil is no part of the gross flow.
         state.reaction[nodes] += total(state.comm, self.inflow.sum()) * self.patch.site.share
         if self._slope:
-            slopes = state.network.assemble([self._slope])
+            slopes = time_weight * state.network.assemble([self._slope])
             own = slopes[state.network.rows == state.network.columns]
             state.jacobian.values[self._entries] -= slopes
             state.diagonal[: state.owned] -= own

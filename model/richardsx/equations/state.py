@@ -145,6 +145,10 @@ class State:
         theta_r = self.theta_r[slots]
         return theta_r + (self.theta_s[slots] - theta_r) * self.wetness["saturation"][slots]
 
+    def nodal_water_content(self) -> Floats:
+        """At each owned node, the mean θ of its soils by volume."""
+        return self.by_node(self.network.slot_volume * self.water_content()) / self.network.volume
+
     def slot_water(self) -> Floats:
         """The volume of water in each slot. The halo's slots have no volume here."""
         slots = self.slots

@@ -52,8 +52,10 @@ class System:
         self.use_weighting(self.weighting)
         self.initial_head = np.array(initial_head(case, state) if head is None else head)
         state.start_from(self.initial_head)
-        self.forcing = Forcing(case, state, frozen_in_time)
-        self.galerkin = Galerkin(state, case.solver) if case.solver.galerkin else None
+        # A steady state does not depend on the time scheme, and only Euler's finds it.
+        weight = 1.0 if frozen_in_time or case.time.steady else case.solver.time_weight
+        self.forcing = Forcing(case, state, frozen_in_time, weight)
+        self.galerkin = Galerkin(state, case.solver, weight) if case.solver.galerkin else None
         self.pore_volume = float(total(self.comm, state.slots["pores"].sum()))
         # Flows below a millionth of what gravity drives through the least permeable soil are none.
         section = (
@@ -131,6 +133,8 @@ class System:
 
     def darcy_flux(self) -> Floats:
         """The Darcy flux in each of this rank's cells."""
+        if self.galerkin:
+            return self.galerkin.darcy_flux()
         state, domain, network = self.state, self.domain, self.state.network
         flux, k_sat = (
             np.zeros((len(domain.cells), domain.dimension)),

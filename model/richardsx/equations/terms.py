@@ -40,6 +40,9 @@ class Term:
     last_volumes: Floats = field(init=False)
     uptake: NodalUptake | None = None
     own: OwnTerm | None = None
+    # With a time weight: the inflow that follows the head at the step's start, and what that adds.
+    at_start: Nodal = 0.0
+    lag: Nodal = 0.0
 
     def __post_init__(self) -> None:
         self.volumes, self.last_volumes = np.zeros((2, len(self.patch.nodes), 3))
@@ -67,8 +70,9 @@ class Term:
     def flows(self, state: State) -> tuple[Floats, tuple[float, ...]]:
         """The inflow at each node, and the rates of its items on this rank."""
         nodes, condition = self.patch.nodes, self.condition
-        inflow = np.zeros(len(nodes))
-        inflow += (self.uptake or self.own or condition).inflow
+        inflow = self._following_head(state) + self.lag
+        if not self.uptake:
+            inflow += (self.own or condition).inflow
         shed = spared = 0.0
         if condition.bounded:
             reaction = state.reaction[nodes]
@@ -77,19 +81,45 @@ class Term:
             inflow += entering + leaving
             if self.exchange.items:
                 shed, spared = abs(leaving.sum()), entering.sum()
-        if isinstance(condition.leakance, np.ndarray):
-            inflow -= condition.leakance * state.head[nodes]
+        return inflow, self.exchange.itemise(condition, shed, spared)
+
+    def note_start(self, state: State) -> None:
+        """Remember the inflow that follows the head, while the state is still the old one."""
+        if self.uptake:
+            self.uptake.add(coupled=False)
+        self.at_start = self._following_head(state)
+
+    def weigh_in_time(self, state: State, weight: float) -> None:
+        """Turn that inflow, just assembled, into its weighted mean over the step."""
+        nodes, slope = self.patch.nodes, -self.condition.leakance
+        if self.uptake:
+            slope = slope + self.uptake.assembled_slope()
+        if len(self.drain) and not state.flow.picard:
+            wetness = state.wetness[self.drain_slots]
+            by_slot = self.drain * wetness["k"] * wetness["log_slope"]
+            slope = slope - np.bincount(self.drain_at, by_slot, len(nodes))
+        self.lag = (1 - weight) * (self.at_start - self._following_head(state))
+        state.residual[nodes] -= self.lag
+        state.reaction[nodes] += self.lag
+        state.diagonal[nodes] += (1 - weight) * slope
+
+    def _following_head(self, state: State) -> Floats:
+        """Uptake, leakage and free drainage."""
+        nodes = self.patch.nodes
+        inflow = self.uptake.inflow.copy() if self.uptake else np.zeros(len(nodes))
+        if isinstance(self.condition.leakance, np.ndarray):
+            inflow -= self.condition.leakance * state.head[nodes]
         if len(self.drain):
             inflow -= np.bincount(
                 self.drain_at, self.drain * state.wetness["k"][self.drain_slots], len(nodes)
             )
-        return inflow, self.exchange.itemise(condition, shed, spared)
+        return inflow
 
 
 def build_term(key: str, exchange: Exchange, state: State, finder: FaceFinder) -> Term:
     """Find where a boundary or sink acts."""
     try:
-        _require_flows_fit(exchange, state)
+        require_flows_fit(exchange, state)
         term = Term(
             key, exchange, _patch(exchange, state, finder), bool(exchange.formulas_of_time())
         )
@@ -115,7 +145,8 @@ def _patch(exchange: Exchange, state: State, finder: FaceFinder) -> Patch:
     return volume_patch(state.domain, exchange)
 
 
-def _require_flows_fit(exchange: Exchange, state: State) -> None:
+def require_flows_fit(exchange: Exchange, state: State) -> None:
+    """Refuse a flow whose unit belongs to a mesh of another dimension."""
     power = state.domain.volume_power
     for key, value in exchange:
         if {getattr(each, "power", power) for each in getattr(value, "values", [value])} != {power}:

@@ -48,6 +48,11 @@ class NodalUptake:
             self.slope /= max(mean, uptake.compensation)
         state.kernels.add_inflow(*self._inflow)
 
+    def assembled_slope(self) -> Floats:
+        """The inflow's slope by head, as `add` gave it to the matrix."""
+        slope, flow = self.potential * self.slope, self.state.flow
+        return np.minimum(slope, 0) if flow.picard or flow.monotone else slope
+
     def when_full(self) -> float:
         """The inflow that it would give saturated soil on this rank."""
         if not self.uptake.limited:

@@ -5,77 +5,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
+import dolfinx
 import numpy as np
 
 from richardsx.errors import CaseError, suggest
-from richardsx.inputs import formula, units
+from richardsx.geometry.points import describe
+from richardsx.inputs import units
 from richardsx.inputs.column import Column
+from richardsx.inputs.formula_value import Formula
 from richardsx.inputs.frame import FRAME
 from richardsx.inputs.keys import Converted, require_rising, to_number
+from richardsx.inputs.python_values import Callback, Sampled
 from richardsx.inputs.random_field import RandomField
 from richardsx.inputs.spatial import PerCell, Profile, paired_lists, per_cell, profile
 from richardsx.inputs.table import Table
 from richardsx.inputs.units import Dimension
 from richardsx.parallel import Floats
-
-AXES = {1: "z", 2: "xz", 3: "xyz"}
-
-# A switch in a formula is looked for at this many times: hourly switches for thirty years.
-SWITCH_SAMPLES = 1 << 19
-
-
-@dataclass(frozen=True)
-class Formula:
-    """A formula of x, y, z and t, in the case's units."""
-
-    formula: str
-
-    def __post_init__(self) -> None:
-        try:
-            if not isinstance(self.formula, str):
-                raise CaseError('must be text in quotes, like "2 - z".')
-            formula.parse(self.formula)
-        except CaseError as error:
-            raise error.within("formula") from None
-
-    @property
-    def variables(self) -> frozenset[str]:
-        """Which of x, y, z and t it uses."""
-        return formula.variables(formula.parse(self.formula))
-
-    def at(self, points: Floats, time: float) -> Floats:
-        """The value at each point."""
-        axes = AXES[points.shape[1]]
-        if missing := self.variables - {*axes, "t"}:
-            raise CaseError(
-                f"uses {min(missing)}, but this mesh has only {' and '.join(axes)}.", "formula"
-            )
-        where = dict(zip(axes, points.T, strict=True))
-        found = formula.evaluate(formula.parse(self.formula), {**where, "t": time})
-        values = np.full(len(points), found)
-        if not np.isfinite(values).all():
-            place = describe(points[np.argmin(np.isfinite(values))])
-            raise CaseError(
-                f"is not a finite number at {place}, t = {time:g}. "
-                "Guard divisions, logarithms and roots with where() or maximum().",
-                "formula",
-            )
-        return values
-
-    def changes(self, end: float) -> list[float]:
-        """The times before `end` at which a comparison of t flips."""
-        found: list[float] = []
-        for switch in formula.switches(formula.parse(self.formula)):
-            times = np.linspace(0, end, SWITCH_SAMPLES)
-            state = formula.evaluate(switch, {"t": times})
-            flips = np.flatnonzero(np.diff(state))
-            before, after = times[flips], times[flips + 1]
-            for _ in range(np.finfo(float).nmant):
-                middle = (before + after) / 2
-                same = formula.evaluate(switch, {"t": middle}) == state[flips]
-                before, after = np.where(same, middle, before), np.where(same, after, middle)
-            found.extend(after)
-        return found
 
 
 @dataclass(frozen=True)
@@ -132,11 +77,6 @@ class Forced(Table):
         return [key for key, value in self if isinstance(value, Formula) and "t" in value.variables]
 
 
-def describe(point: Floats) -> str:
-    """A point in words: "x = 1, z = 2"."""
-    return ", ".join(f"{a} = {v:.6g}" for a, v in zip(AXES[len(point)], point, strict=True))
-
-
 def _series(keys: Mapping[str, Any], dimension: Dimension) -> Series:
     times, values = paired_lists(keys, "times", units.TIME, dimension)
     require_rising(times, "times")
@@ -158,6 +98,12 @@ _FORMS = (("formula",), ("times", "values"), ("z", "values"), ("cells", "unit"))
 
 def read_value(value: Any, dimension: Dimension, non_negative: bool = False) -> Any:
     """A number, or any of the ways in which one can vary."""
+    if isinstance(value, Callback | Sampled):
+        return value
+    if isinstance(value, dolfinx.fem.Function):
+        return Sampled.of(value)
+    if callable(value):
+        return Callback.of(value)
     if isinstance(value, Series):
         value = value.source or {"times": value.times, "values": value.values}
     if isinstance(value, Column) or (isinstance(value, Mapping) and {"file", "column"} & {*value}):
@@ -179,6 +125,10 @@ def read_value(value: Any, dimension: Dimension, non_negative: bool = False) -> 
     return read(value, dimension)
 
 
+class InTime(Converted):
+    """The annotation of a forcing: a value that may change with time."""
+
+
 def varying(dimension: Dimension, *, non_negative: bool = False, in_time: bool = True) -> Converted:
     """The annotation for a number of `dimension` that may vary."""
 
@@ -194,7 +144,7 @@ def varying(dimension: Dimension, *, non_negative: bool = False, in_time: bool =
                 raise CaseError(f"must not be negative, but has {least:g}. Give its size alone.")
         return value
 
-    return Converted(convert, dimension)
+    return (InTime if in_time else Converted)(convert, dimension)
 
 
 VaryingLength = Annotated[Value, varying(units.LENGTH)]

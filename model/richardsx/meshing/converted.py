@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from richardsx.errors import CaseError
-from richardsx.meshing.simplices import MeshGroup, Simplices
+from richardsx.geometry.simplices import MeshGroup, Simplices
 from richardsx.parallel import Floats, Indices
 
 FORMAT_VERSION = 1

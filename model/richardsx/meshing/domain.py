@@ -12,11 +12,11 @@ from richardsx.case.case import Case
 from richardsx.case.mesh import Grid, Polygons
 from richardsx.case.places import Section, Selection
 from richardsx.errors import CaseError, suggest
-from richardsx.inputs.varying import AXES, describe
+from richardsx.geometry.points import AXES, describe
+from richardsx.geometry.sampling import find_cells
+from richardsx.geometry.simplices import MeshGroup, signed_sizes
 from richardsx.meshing import control_volumes
 from richardsx.meshing.grid import box_numbers
-from richardsx.meshing.search import find_cells
-from richardsx.meshing.simplices import MeshGroup, signed_sizes
 from richardsx.meshing.sources import distribute
 from richardsx.parallel import Comm, Floats, Indices, anywhere, largest, on_root, together, total
 

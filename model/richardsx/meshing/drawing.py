@@ -11,8 +11,8 @@ import shapely
 from richardsx.case.case import Case
 from richardsx.case.mesh import Grid, MeshFile, Polygons
 from richardsx.errors import CaseError, suggest
+from richardsx.geometry.points import describe
 from richardsx.importers.polyres import PolyresGeometry, read_polyres
-from richardsx.inputs.varying import describe
 from richardsx.parallel import Floats
 
 # A corner within this share of the smallest cell from a side lies on it: typed corners are rounded.

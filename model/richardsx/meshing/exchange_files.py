@@ -11,9 +11,9 @@ import h5py
 import numpy as np
 
 from richardsx.errors import CaseError
+from richardsx.geometry.simplices import Block, RawMesh
 from richardsx.inputs.text import read_bytes
 from richardsx.meshing.limits import MAX_MESH_BYTES
-from richardsx.meshing.simplices import Block, RawMesh
 from richardsx.parallel import Indices
 
 # Each shape's dimension and corners, by the start of its name in XDMF or meshio.

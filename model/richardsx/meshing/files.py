@@ -8,10 +8,10 @@ import tempfile
 from pathlib import Path
 
 from richardsx.errors import CaseError
+from richardsx.geometry.simplices import Block, RawMesh
 from richardsx.inputs.text import read_bytes, read_text
 from richardsx.meshing.exchange_files import read_exchange_file
 from richardsx.meshing.limits import MAX_MESH_BYTES
-from richardsx.meshing.simplices import Block, RawMesh
 
 # gmsh's language can start programs. A mesh from a colleague has no need to.
 _COMMANDS = re.compile(r"\b(SystemCall|NonBlockingSystemCall|System|OnelabRun)\s*[(\[\"\w]")

@@ -30,7 +30,9 @@ def require_room(nodes: int, dimension: int, machines: int = 1) -> None:
     by_index = np.iinfo(PETSc.IntType).max // ENTRIES_PER_NODE
     if nodes > (limit := min(by_index, MOST_LABELS)):
         wider = ", or a PETSc with 64-bit indices" * (nodes <= MOST_LABELS)
-        raise CaseError(f"has {nodes:,} nodes, over the limit of {limit:,}. Use fewer cells{wider}.")
+        raise CaseError(
+            f"has {nodes:,} nodes, over the limit of {limit:,}. Use fewer cells{wider}."
+        )
     needed, there = nodes * BYTES_PER_NODE[dimension], machines * machine_memory()
     if needed > there:
         raise CaseError(

@@ -9,10 +9,10 @@ import numpy as np
 from richardsx.case.boundaries import Atmosphere, Boundary
 from richardsx.case.conditions import Exchange, Site
 from richardsx.errors import CaseError
-from richardsx.meshing.clipping import shares_within
+from richardsx.geometry.clipping import shares_within
+from richardsx.geometry.simplices import MeshGroup, unique_rows
 from richardsx.meshing.control_volumes import box_face_shares
 from richardsx.meshing.domain import Domain
-from richardsx.meshing.simplices import MeshGroup, unique_rows
 from richardsx.parallel import Floats, Indices, total
 
 _SIDES = {

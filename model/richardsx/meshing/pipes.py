@@ -6,10 +6,10 @@ import numpy as np
 
 from richardsx.case.sinks import Pipe, Well
 from richardsx.errors import CaseError
-from richardsx.inputs.varying import describe
+from richardsx.geometry.points import describe
+from richardsx.geometry.simplices import edge_lengths
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.patches import Patch, Pieces, gather_patch
-from richardsx.meshing.simplices import edge_lengths
 from richardsx.parallel import Floats, largest, total
 
 # A pipe is sampled at this many points: a node's share is then right to 1% on 100 cells.

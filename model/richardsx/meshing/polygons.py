@@ -11,9 +11,9 @@ import numpy as np
 
 from richardsx.case.mesh import Axis
 from richardsx.errors import CaseError
+from richardsx.geometry.simplices import Simplices, longest_edges, split_cells, to_simplices
 from richardsx.meshing.files import run_gmsh
 from richardsx.meshing.limits import require_room
-from richardsx.meshing.simplices import Simplices, longest_edges, split_cells, to_simplices
 
 if TYPE_CHECKING:
     from richardsx.meshing.drawing import Drawing

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 import dolfinx
 import numpy as np
 
-from richardsx.case.mesh import Grid, MeshFile, MeshSource
+from richardsx.case.mesh import DolfinxMesh, Grid, MeshFile, MeshSource
 from richardsx.errors import CaseError
+from richardsx.geometry.refinement import refine
+from richardsx.geometry.sampling import coordinate_element
+from richardsx.geometry.simplices import Block, MeshGroup, RawMesh, Simplices, to_simplices
 from richardsx.meshing.converted import Converted
 from richardsx.meshing.files import read_mesh_file
 from richardsx.meshing.grid import box_numbers, grid_block
 from richardsx.meshing.limits import require_room
 from richardsx.meshing.polygons import extrude, mesh_drawing
-from richardsx.meshing.refinement import refine
-from richardsx.meshing.search import coordinate_element
-from richardsx.meshing.simplices import MeshGroup, Simplices, to_simplices
 from richardsx.parallel import MPI, Comm, Floats, Indices, on_root, together
 
 if TYPE_CHECKING:
@@ -87,6 +87,8 @@ def _whole_mesh(
         mesh, halvings = _grid_within(drawing, drawing.grid.replace(refine=halvings)), 0
     elif converted:
         mesh = converted.whole()
+    elif isinstance(source, DolfinxMesh):
+        mesh = to_simplices(_raw(source))
     elif isinstance(source, MeshFile) and not source.format:
         raw = read_mesh_file(source.file, source.size_factor)
         try:
@@ -103,6 +105,16 @@ def _whole_mesh(
     for _ in range(halvings):
         mesh = refine(mesh)
     return mesh
+
+
+def _raw(source: DolfinxMesh) -> RawMesh:
+    arrays = source.mesh
+    blocks = [Block(arrays.dimension, arrays.cells, [], np.arange(len(arrays.cells)))]
+    for dimension, number, members in arrays.tagged:
+        cells = arrays.cells[members] if dimension == arrays.dimension else members
+        order = members if dimension == arrays.dimension else np.arange(len(members))
+        blocks.append(Block(dimension, cells, [number], order))
+    return RawMesh(arrays.points, blocks, {group: name for name, group in source.names.items()})
 
 
 def _grid_within(drawing: "Drawing", grid: Grid) -> Simplices:

@@ -8,10 +8,11 @@ from typing import Annotated, Any, Literal, TypeAliasType, Union, get_args, get_
 from richardsx.case.case import Case
 from richardsx.case.stress import STRESSES, Stress
 from richardsx.inputs.column import Column
+from richardsx.inputs.formula_value import Formula
 from richardsx.inputs.random_field import RandomField
 from richardsx.inputs.spatial import Profile
 from richardsx.inputs.table import Table
-from richardsx.inputs.varying import Formula, Series
+from richardsx.inputs.varying import Series
 from richardsx.reference.definitions import CHOICES, SOIL_SHORTHANDS, about, keys_of
 from richardsx.soils.laws import AirEntryVanGenuchten, VanGenuchten
 from richardsx.soils.soil import Soil

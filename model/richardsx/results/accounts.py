@@ -12,13 +12,16 @@ from richardsx.checkpointing import Kept
 from richardsx.equations.forcing import Step
 from richardsx.equations.system import System
 from richardsx.equations.terms import Term
-from richardsx.errors import CaseError
-from richardsx.parallel import Floats, Indices, anywhere, total
+from richardsx.parallel import Floats, Indices, total
+from richardsx.results.budget import ADJUSTED
 from richardsx.results.contacts import Contacts, polygon_sides
-from richardsx.results.sections import crossing_links
+from richardsx.results.inner_flows import CellFlows, EdgeFlows
 from richardsx.results.tally import Tally
 
-NO_EDGES = "Galerkin's assembler has no flows on edges, so regions report their storage alone."
+NO_FLOWS = (
+    "This run began in a release whose Galerkin assembler kept no flows between regions, so "
+    "regions report their storage alone."
+)
 
 
 class Accounts:
@@ -33,44 +36,29 @@ class Accounts:
         present = self._by_part(np.ones(len(network.slot_node))) > 0
         self._shared = np.flatnonzero(present.sum(axis=1) > 1)
         self._present = present[self._shared]
-        self.has_flows = not system.galerkin or len(self.names) == 1
-        self._initial = self._water()
+        self.has_galerkins_flows = True
+        self._initial = self.water()
+        self.adjusted = np.zeros_like(self._initial)
 
-        sections = []
-        for key, section in case.parts("sections"):
-            try:
-                if system.galerkin:
-                    raise CaseError(
-                        "needs the edge assembler's flows. Remove it, or the Galerkin settings."
-                    )
-                sections.append(crossing_links(section, network))
-            except CaseError as error:
-                raise error.within(key) from None
-        # One list of weighted links feeds each section, and then each part of each shared node.
-        feeds: list[tuple[Indices, Indices, Floats]] = []
-        for number, (crossing, weights) in enumerate(sections):
-            feeds.append((np.full(len(crossing), number), crossing, weights))
-        for region, nodes, edges, weights in self._find_links() if self.has_flows else []:
-            parts = np.searchsorted(self._shared, nodes) * len(self.names) + region
-            feeds.append((len(sections) + parts, edges, weights))
-        self._feeds = [np.concatenate(each) for each in zip(*feeds, strict=True)]
-        self._edge_flow = self.state.keep_link_flows(self._feeds[1]) if feeds else None
-        sizes = [len(sections), self._present.size, *(len(term.patch.nodes) for term in self.terms)]
+        parts = [(region, material) for region, material, _, _ in self._parts]
+        self._flows = (CellFlows if system.galerkin else EdgeFlows)(system, self._shared, parts)
+        sizes = [len(case.sections), self._present.size, *(len(t.patch.nodes) for t in self.terms)]
         self._ends = np.cumsum(sizes)
         self.tally = Tally(self._ends[-1], self.steady)
         self._through, self._passed, *self._inflows = np.split(self.tally.amounts, self._ends[:-1])
 
+    @property
+    def has_flows(self) -> bool:
+        """Whether the flows between regions are known from the start."""
+        return self.has_galerkins_flows or not self.system.galerkin or len(self.names) == 1
+
     def add(self, step: Step, inflows: list[Floats]) -> None:
         """Enter a step, with each term's inflow at its nodes."""
-        fed = np.zeros(self._ends[1])
-        if self._edge_flow is not None:
-            targets, edges, weights = self._feeds
-            fed = np.bincount(targets, weights * self._edge_flow[edges], len(fed))
-        self.tally.add(step, np.concatenate([fed, *inflows]))
+        self.tally.add(step, np.concatenate([self._flows.rates(), *inflows]))
 
     def kept(self) -> dict[str, Kept]:
         """What a checkpoint needs, by name."""
-        parts = {}
+        parts = {"accounts": Kept(self, ("has_galerkins_flows",), {"adjusted": self.adjusted})}
         for name, array in self.tally.arrays.items():
             through, passed, *inflows = np.split(array, self._ends[:-1])
             parts[f"accounts {name}"] = Kept(
@@ -89,7 +77,7 @@ class Accounts:
 
     def regions(self) -> dict[str, dict[str, Any]]:
         """Each region's storage, and its inflow by neighbour, boundary, sink and polygon side."""
-        comm, water = self.state.comm, self._water()
+        comm, water = self.state.comm, self.water()
         initial, final = total(comm, [self._initial.sum(axis=0), water.sum(axis=0)]).tolist()
         accounts: list[dict[str, Any]] = [
             {"storage": {"initial": a, "final": b}} for a, b in zip(initial, final, strict=True)
@@ -100,7 +88,12 @@ class Accounts:
                 account["inflow"] = {}
                 if corners is not None:
                     account["sides"] = [0.0] * len(corners)
-            received = (water - self._initial)[self._shared] * (not self.steady)
+            for account, added in zip(
+                accounts, total(comm, self.adjusted.sum(axis=0)), strict=True
+            ):
+                if added and not self.steady:
+                    _enter(account, ADJUSTED, -1, added)
+            received = (water - self._initial - self.adjusted)[self._shared] * (not self.steady)
             self._enter_terms(accounts, received)
             self._enter_neighbours(accounts, received)
         return dict(zip(self.names, accounts, strict=True))
@@ -173,7 +166,7 @@ class Accounts:
             table[self.state.network.slot_node[slots], region] += shares * by_slot[slots]
         return table
 
-    def _water(self) -> Floats:
+    def water(self) -> Floats:
         """By node and region. Ponded water belongs to the soil below it."""
         state, network = self.state, self.state.network
         depth = np.zeros(network.count)
@@ -181,42 +174,6 @@ class Accounts:
             state.pond_area * np.maximum(state.head[: state.owned], 0) / network.volume
         )
         return self._by_part(state.slot_water() + depth[network.slot_node] * network.slot_volume)
-
-    def _find_links(self) -> list[tuple[int, Indices, Indices, Floats]]:
-        """For each part: shared nodes, their links, and the outward share of each link's flow."""
-        domain, network = self.domain, self.state.network
-        shared = network.spread(np.isin(np.arange(domain.owned), self._shared)) > 0
-        if not anywhere(domain.comm, shared.any()):
-            return []
-        near = shared[domain.cells].any(axis=1)
-        links: list[tuple[int, Indices, Indices, Floats]] = []
-        for region, material, _, _ in self._parts:
-            cells = np.flatnonzero(
-                near & (domain.cell_region == region) & (self.state.materials.of_cell == material)
-            )
-            values = network.conductances(cells)
-            entries = np.flatnonzero(
-                (values != 0) & shared[network.rows] & (network.rows != network.columns)
-            )
-            nodes = network.rows[entries]
-            edges = network.find_edges(nodes, network.columns[entries], material)
-            nodes, gamma, edges = nodes[edges >= 0], -values[entries][edges >= 0], edges[edges >= 0]
-            outward = np.where(network.edges["upper"][edges] == nodes, 1, -1)
-            links.append((region, nodes, edges, outward * gamma / network.edges["gamma"][edges]))
-        return links + self._links_in_obtuse_cells(shared)
-
-    def _links_in_obtuse_cells(
-        self, shared: np.ndarray
-    ) -> list[tuple[int, Indices, Indices, Floats]]:
-        network, links = self.state.network, []
-        first, regions = len(network.edges), np.repeat(network.obtuse.regions, len(network.pairs))
-        for ends, outward in zip(network.link_ends(), (1.0, -1.0), strict=True):
-            nodes = ends[first:]
-            touching = np.flatnonzero(shared[nodes] & (nodes < network.owned))
-            for region in np.unique(regions[touching]).tolist():
-                mine = touching[regions[touching] == region]
-                links.append((region, nodes[mine], first + mine, np.full(len(mine), outward)))
-        return links
 
 
 def _enter(account: dict[str, Any], name: str, side: int, inflow: float) -> None:

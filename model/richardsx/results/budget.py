@@ -10,6 +10,8 @@ from richardsx.parallel import total
 from richardsx.results.tally import Tally
 from richardsx.solvers.stepper import LEAST_GROSS, Taken
 
+ADJUSTED = "by setting the state"
+
 
 @dataclass(frozen=True)
 class Budget:
@@ -25,6 +27,8 @@ class Budget:
     ponded: float = 0.0
     steady: bool = False
     of: str = "Water"
+    # The water that was added by setting the state.
+    adjusted: float = 0.0
 
     @classmethod
     def from_summary(cls, summary: dict[str, Any]) -> "Budget":
@@ -39,6 +43,7 @@ class Budget:
             details=summary["details"],
             ponded=summary["storage"]["ponded"],
             steady=summary["steady"],
+            adjusted=summary["storage"].get("adjusted", 0.0),
         )
 
     @classmethod
@@ -66,6 +71,7 @@ class Budget:
             parts = self.details.get(name, {}).items()
             rows += [(f"  {part.replace('_', ' ')}", f"{value:.6g}") for part, value in parts]
         if not self.steady:
+            rows += [(ADJUSTED, f"{self.adjusted:+.6g}")] * bool(self.adjusted)
             rows.append(("change in storage", f"{self.stored:+.6g}"))
         if self.ponded:
             rows.append(("  ponded at the end", f"{self.ponded:.6g}"))
@@ -89,7 +95,7 @@ class Ledger:
             for item in ("", *term.exchange.items)
         ]
         self.tally = Tally(len(self.columns), self.steady)
-        self.gross = 0.0
+        self.gross = self.adjusted = 0.0
         self._net = np.array([not item for _, item in self.columns], dtype=bool)
         self.initial_storage = self._storage()[0]
 
@@ -109,7 +115,8 @@ class Ledger:
             error = abs(inflow) / max(self.gross, system.least_flow)
         else:
             floor = LEAST_GROSS * system.pore_volume
-            error = abs(inflow - (storage - self.initial_storage)) / max(self.gross, floor)
+            stored = storage - self.initial_storage - self.adjusted
+            error = abs(inflow - stored) / max(self.gross, floor)
         boundaries: dict[str, float] = {}
         details: dict[str, dict[str, float]] = {}
         for (name, item), value in zip(self.columns, self.totals, strict=True):
@@ -120,7 +127,15 @@ class Ledger:
         unit += f"/{units.time}" if self.steady else ""
         storages = self.initial_storage, storage
         return Budget(
-            *storages, boundaries, float(error), unit, sinks, details, ponded, self.steady
+            *storages,
+            boundaries,
+            float(error),
+            unit,
+            sinks,
+            details,
+            ponded,
+            self.steady,
+            adjusted=self.adjusted,
         )
 
     def _storage(self) -> tuple[float, float]:

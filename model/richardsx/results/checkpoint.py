@@ -14,6 +14,15 @@ from richardsx.results.store import Arrangement, Store, require_known_version
 
 FORMAT_VERSION = 2
 NAME = "checkpoint"
+# By part, what version 1 lacks. Nothing could change its runs from outside, and Galerkin's
+# assembler reported no flows between regions. Its first files had learnt nothing from jumps.
+ADDED_IN_2: dict[str, dict[str, Any]] = {
+    "accounts": {"has_galerkins_flows": False},
+    "jumps": {"dose": np.inf, "inflow": 0.0},
+    "ledger": {"adjusted": 0.0},
+    "recorder": {"changed": []},
+    "stepper": {"_disturbed": False},
+}
 OLD_VOLUMES = (
     "This run began in a release that shared each cell equally among its corners, and keeps those "
     "volumes so that its water balances. Run it afresh for more even heads along the sides."
@@ -65,16 +74,28 @@ class Checkpoint:
         return self.arrays["system/initial_head"]
 
     def restore(self, parts: dict[str, Kept]) -> None:
-        """Put every part back as it was. One that the checkpoint lacks starts afresh."""
-        for name, part in parts.items():
-            if name not in self.values:
-                continue
-            for key in part.attributes:
-                setattr(part.owner, key, self.values[name][key])
-            for key, each in part.summed.items():
-                each[:] = 0 if self.domain.comm.rank else self.values[name][key]
-            for key, each in part.nodal.items():
-                each[:] = self.arrays[f"{name}/{key}"][part.nodes]
+        """Put every part back as it was."""
+        together(self.domain.comm, lambda: self._restore(parts))
+
+    def _restore(self, parts: dict[str, Kept]) -> None:
+        try:
+            if self._version == 1:
+                self._migrate_from_1(parts)
+            for name, part in parts.items():
+                for key in part.attributes:
+                    setattr(part.owner, key, self.values[name][key])
+                for key, each in part.summed.items():
+                    each[:] = 0 if self.domain.comm.rank else self.values[name][key]
+                for key, each in part.nodal.items():
+                    each[:] = self.arrays[f"{name}/{key}"][part.nodes]
+        except KeyError as error:
+            problem = f"is damaged: it lacks {error}. Start afresh without --resume."
+            raise CaseError(problem, file=self.path) from None
+
+    def _migrate_from_1(self, parts: dict[str, Kept]) -> None:
+        for name, added in ADDED_IN_2.items():
+            self.values[name] = added | self.values.get(name, {})
+        self.arrays["accounts/adjusted"] = np.zeros_like(parts["accounts"].nodal["adjusted"])
 
     def _load(self, fingerprint: dict[str, str]) -> None:
         labels = self.domain.node_labels[: self.domain.owned]
@@ -83,8 +104,9 @@ class Checkpoint:
             with Store(self.path.parent).opened(NAME) as file:
                 require_known_version(file.attrs["format_version"], FORMAT_VERSION, self.path)
                 self._require_same_case(file, fingerprint)
+                self._version = int(file.attrs["format_version"])
                 # Version 1 knew equal shares alone.
-                if file.attrs["format_version"] == 1 or file.attrs["equal_shares"]:
+                if self._version == 1 or file.attrs["equal_shares"]:
                     self.domain = self.domain.with_equal_shares()
                 self.values = json.loads(file.attrs["values"])
                 for name, group in file.items():

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from richardsx.geometry.simplices import unique_rows
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.patches import area_vectors
-from richardsx.meshing.simplices import unique_rows
 from richardsx.parallel import Floats, Indices
 
 # Regions that meet in a point alone exchange water only where nothing else would balance.

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from richardsx.equations.system import System
-from richardsx.meshing.simplices import signed_sizes
+from richardsx.geometry.simplices import signed_sizes
 from richardsx.parallel import on_root
 from richardsx.results.fields import FORMAT_VERSION, in_space, output_name
 from richardsx.results.store import Arrangement, Store
@@ -61,6 +61,10 @@ class FieldWriter:
         self.store.save(self.comm, "mesh", self._mesh, about)
         self._mesh, self.count = {}, kept
         on_root(self.comm, lambda: self.index.add(*map(output_name, range(kept))))
+
+    def discard(self) -> None:
+        """Have the next output be the first again."""
+        self.index, self.count = Index(self.store), 0
 
     def write(self, time: float) -> None:
         """Add the present state."""

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from richardsx.errors import suggest
-from richardsx.meshing.search import Sampler
+from richardsx.geometry.sampling import Sampler
 from richardsx.parallel import Floats, Indices
 from richardsx.results.store import Store, require_known_version
 

@@ -7,7 +7,7 @@ import numpy as np
 from richardsx.case.case import Case
 from richardsx.equations.state import State
 from richardsx.errors import CaseError
-from richardsx.inputs.varying import describe
+from richardsx.geometry.points import describe
 from richardsx.parallel import total
 
 

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from typing import Self
 
 WIDTH = 30
 # Seconds between redraws: a terminal can take many, while a log keeps each one.
@@ -32,7 +33,10 @@ class ProgressBar:
         print(f"\r{line:<{len(self._line)}}", end="", file=sys.stderr, flush=True)
         self._line = line
 
-    def close(self) -> None:
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
         """End the line."""
         if self._line:
             print(file=sys.stderr, flush=True)

@@ -2,14 +2,15 @@
 
 import json
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from richardsx.case.record import fingerprint, plain_case
 from richardsx.checkpointing import Kept
 from richardsx.errors import CaseError, SimulationError
-from richardsx.parallel import on_root
+from richardsx.parallel import on_root, total
 from richardsx.results.accounts import Accounts
 from richardsx.results.air_budget import AirLedger
 from richardsx.results.budget import Ledger
@@ -17,7 +18,7 @@ from richardsx.results.checkpoint import Checkpoint, save_checkpoint
 from richardsx.results.field_writer import FieldWriter
 from richardsx.results.folder import clear_for, keep_outputs
 from richardsx.results.result import Result
-from richardsx.results.store import replace_file
+from richardsx.results.store import Store, replace_file
 from richardsx.results.summary import FORMAT_VERSION, summarise
 from richardsx.results.time_series import TimeSeries
 from richardsx.solvers.stepper import Stepper, Taken
@@ -50,6 +51,7 @@ class Recorder:
         self.last_step = self.seconds_before = self._seconds_resumed = 0.0
         self._started = self._solve_started = started
         self.notes: list[str] = []
+        self.changed: list[str] = []
         if checkpoint:
             checkpoint.restore(self._kept())
             stepper.resume()
@@ -74,11 +76,11 @@ class Recorder:
 
     def write_output(self) -> None:
         """Write the rows and the fields of the present state, unless that has been done."""
-        if self.recorded < self._now:
+        if self.recorded < self.now:
             self._write_rows()
-        if self.written < self._now:
-            self.fields.write(self._now)
-            self.written = self._now
+        if self.written < self.now:
+            self.fields.write(self.now)
+            self.written = self.now
 
     def checkpoint(self) -> None:
         """Save what a resumed run needs."""
@@ -86,15 +88,35 @@ class Recorder:
             now = time.perf_counter()
             self.seconds_before += now - self._solve_started
             self._solve_started = now
+            # Resuming needs the case as it stands now, with any forcing that has been set.
+            known = fingerprint(self.system.case) if self.changed else self.fingerprint
             save_checkpoint(
-                self.folder, self._kept(), self.system.domain, self.fields.by_node, self.fingerprint
+                self.folder, self._kept(), self.system.domain, self.fields.by_node, known
             )
 
-    def finish(self, failure: str = "") -> Result:
+    def note_change(self, key: str) -> None:
+        """Keep in mind that the user has changed this key."""
+        self.changed = sorted({*self.changed, key})
+        self._forget_steady_output()
+
+    @contextmanager
+    def adjusting(self) -> Iterator[None]:
+        """Enter the water by which the state changes within, as the user's own doing."""
+        before = self.accounts.water()
+        yield
+        added = self.accounts.water() - before
+        self.accounts.adjusted += added
+        self.ledger.adjusted += float(total(self.comm, added.sum()))
+        self._forget_steady_output()
+
+    def finish(self, failure: str = "", ended: bool = True) -> Result:
         """Write the summary, and gather the result."""
-        summary = self._summarise("failed" if failure else "finished", failure)
-        store = self.fields.store
-        store.memory = self.comm.bcast(store.memory)
+        status = "failed" if failure else "finished" if ended else "running"
+        summary, store = (
+            self._summarise(status, failure, self.accounts),
+            Store(self.fields.store.folder),
+        )
+        store.memory = dict(self.comm.bcast(self.fields.store.memory))
         return Result(summary, self.series.columns(), store, self.comm.rank == 0)
 
     def salvage(self, error: Exception) -> SimulationError:
@@ -103,7 +125,7 @@ class Recorder:
         if isinstance(error, OSError):
             message = f"cannot write the results: {error}. Make room, and go on with --resume."
         if not isinstance(error, SimulationError):
-            message = f"stopped at {moment(self.case, self._now)}: {message}"
+            message = f"stopped at {moment(self.case, self.now)}: {message}"
         failure = SimulationError(f"{self.case.source}: {message}" if self.case.source else message)
         failure.interrupted = getattr(error, "interrupted", False)
         self.system.state.revert()
@@ -115,15 +137,26 @@ class Recorder:
         return failure
 
     @property
-    def _now(self) -> float:
+    def now(self) -> float:
+        """The time under which the present state is kept."""
         return 0.0 if self.ledger.steady else self.stepper.time
+
+    def _forget_steady_output(self) -> None:
+        """A steady run has one output, which the next state replaces."""
+        if self.ledger.steady and self.written == 0:
+            self.recorded = self.written = -1.0
+            self.series.count = 0
+            self.series.begin(self.folder)
+            self.fields.discard()
 
     def _kept(self) -> dict[str, Kept]:
         parts = {
-            "recorder": Kept(self, ("recorded", "written", "last_step", "seconds_before")),
+            "recorder": Kept(
+                self, ("recorded", "written", "last_step", "seconds_before", "changed")
+            ),
             "series": Kept(self.series, ("count",)),
             "fields": Kept(self.fields, ("count",)),
-            "ledger": Kept(self.ledger, ("gross",), summed=self.ledger.tally.arrays),
+            "ledger": Kept(self.ledger, ("gross", "adjusted"), summed=self.ledger.tally.arrays),
         }
         if self.air:
             parts["air"] = Kept(self.air, ("gross",), summed=self.air.tally.arrays)
@@ -144,25 +177,27 @@ class Recorder:
             self.write_output()
 
     def _write_rows(self) -> None:
-        self.recorded = self._now
-        self.series.add(self._now, self.last_step)
+        self.recorded = self.now
+        self.series.add(self.now, self.last_step)
 
     def _write_json(self, name: str, content: dict[str, Any]) -> None:
         if self.folder:
             path = self.folder / f"{name}.json"
             on_root(self.comm, lambda: replace_file(path, json.dumps(content, indent=2) + "\n"))
 
-    def _summarise(self, status: str, message: str = "") -> dict[str, Any]:
+    def _summarise(
+        self, status: str, message: str = "", accounts: Accounts | None = None
+    ) -> dict[str, Any]:
         now = time.perf_counter()
         solve = self.seconds_before + now - self._solve_started
         setup = max(now - self._started - (solve - self._seconds_resumed), 0.0)
-        accounts = None if status == "running" else self.accounts
         summary = {
             "format_version": FORMAT_VERSION,
             "status": status,
             **({"message": message} if message else {}),
             **summarise(self.stepper, self.ledger.budget(), accounts),
             **(self.air.summary(self.ledger.gross) if self.air else {}),
+            **({"changed": self.changed} if self.changed else {}),
             "seconds": self.comm.bcast({"setup": setup, "solve": solve}),
             "fingerprint": self.fingerprint,
         }

@@ -10,12 +10,14 @@ from richardsx.errors import CaseError
 from richardsx.parallel import Floats, Indices, anywhere, largest, total
 
 
-def crossing_links(section: Section, network: Network) -> tuple[Indices, Floats]:
-    """The links that cross it, and how much of each one's downward flow counts.
+def crossing_links(
+    section: Section, network: Network, upper: Indices, lower: Indices
+) -> tuple[Indices, Floats]:
+    """Which links between these nodes cross it, and how much of the flow to `lower` counts.
 
     A node on the section is half on either side, and a link through its rim counts half.
     """
-    domain, (upper, lower) = network.domain, network.link_ends()
+    domain = network.domain
     points = np.column_stack([network.spread(axis) for axis in domain.points[: domain.owned].T])
     axes = np.eye(domain.dimension)
     bounds = [(axes[axis], low, high) for axis, low, high in domain.limits(section)]
@@ -44,10 +46,7 @@ def crossing_links(section: Section, network: Network) -> tuple[Indices, Floats]
     links = np.flatnonzero(weights)
     if not anywhere(domain.comm, len(links)):
         raise CaseError(f'"{section.name}" crosses no cell. {domain.extent()}')
-    # The rank of each end counts half.
-    return links, weights[links] * np.mean(
-        [upper[links] < domain.owned, lower[links] < domain.owned], axis=0
-    )
+    return links, weights[links]
 
 
 def _planes(

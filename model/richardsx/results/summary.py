@@ -3,7 +3,7 @@
 from typing import Any
 
 from richardsx.meshing.overlay import misplaced_shares
-from richardsx.results.accounts import NO_EDGES, Accounts
+from richardsx.results.accounts import NO_FLOWS, Accounts
 from richardsx.results.budget import Budget
 from richardsx.results.checkpoint import OLD_VOLUMES
 from richardsx.solvers.stepper import Stepper
@@ -27,7 +27,7 @@ def summarise(stepper: Stepper, budget: Budget, accounts: Accounts | None) -> di
             *case.notes,
             *system.notices,
             *[OLD_VOLUMES] * system.domain.has_equal_shares,
-            *[NO_EDGES] * bool(accounts and not accounts.has_flows),
+            *[NO_FLOWS] * bool(accounts and not accounts.has_flows),
         ],
         "units": {"length": case.units.length, "time": case.units.time},
         "volume_unit": budget.unit,
@@ -47,6 +47,7 @@ def summarise(stepper: Stepper, budget: Budget, accounts: Accounts | None) -> di
             "initial": budget.initial_storage,
             "final": budget.final_storage,
             "ponded": budget.ponded,
+            **({"adjusted": budget.adjusted} if budget.adjusted else {}),
         },
         "boundaries": budget.boundaries,
         "sinks": budget.sinks,

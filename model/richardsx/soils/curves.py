@@ -39,16 +39,23 @@ def logarithms_at(soil: Soil, head: float) -> Floats:
     return out[:4]
 
 
+def logarithms_along(soil: Soil, heads: Floats) -> Floats:
+    """The same as rows, for many heads."""
+    wet = heads >= soil.entry_head - SATURATED_WITHIN
+    heads, out = np.where(wet, soil.entry_head - 1, heads), np.zeros((6, len(heads)))
+    arrays = _ffi.from_buffer("double[]", heads), _ffi.from_buffer("double[]", out)
+    compiled_law(soil).law_batch(len(heads), arrays[0], list(soil.parameters().values()), arrays[1])
+    return np.where(wet, 0, out[:4])
+
+
 def capillary_length(soil: Soil) -> float:
     """∫ k_r dh over unsaturated heads: the height of saturated soil that conducts as much.
 
     It is 1/α in Gardner's soil, and the distance over which a fringe or a front changes.
     """
     logs = np.linspace(-LOG_LENGTH_RANGE, LOG_LENGTH_RANGE, 256)
-    heads, out = soil.entry_head - np.exp(logs), np.zeros((6, len(logs)))
-    arrays = _ffi.from_buffer("double[]", heads), _ffi.from_buffer("double[]", out)
-    compiled_law(soil).law_batch(len(logs), arrays[0], list(soil.parameters().values()), arrays[1])
-    return float(np.trapezoid(out[5] * np.exp(logs), logs))
+    log_k = logarithms_along(soil, soil.entry_head - np.exp(logs))[2]
+    return float(np.trapezoid(np.exp(log_k + logs), logs))
 
 
 def head_holding(soil: Soil, water_content: ArrayLike) -> Floats:
@@ -57,7 +64,7 @@ def head_holding(soil: Soil, water_content: ArrayLike) -> Floats:
     wanted = (wanted - soil.theta_r) / (soil.theta_s - soil.theta_r)
 
     def saturation(suctions: Floats) -> Floats:
-        return np.exp([logarithms_at(soil, soil.entry_head - suction)[0] for suction in suctions])
+        return np.exp(logarithms_along(soil, soil.entry_head - suctions)[0])
 
     return np.where(wanted >= 1, 0.0, soil.entry_head - suction_holding(saturation, wanted))[where]
 

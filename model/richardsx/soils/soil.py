@@ -11,6 +11,7 @@ from pydantic import model_validator
 
 from richardsx.errors import CaseError
 from richardsx.inputs import units
+from richardsx.inputs.formula_value import Formula
 from richardsx.inputs.keys import (
     READER,
     Compressibility,
@@ -24,7 +25,7 @@ from richardsx.inputs.keys import (
 from richardsx.inputs.random_field import RandomField
 from richardsx.inputs.spatial import PerCell, Profile
 from richardsx.inputs.table import Table
-from richardsx.inputs.varying import Formula, read_value
+from richardsx.inputs.varying import read_value
 
 type Expression = Any
 _Parameter = int | float | Formula | Profile | PerCell | RandomField

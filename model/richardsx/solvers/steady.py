@@ -1,7 +1,6 @@
 """A steady state, reached by growing the step until the storage term vanishes."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -16,23 +15,20 @@ STEADY_BALANCE = 1e-7
 MAX_STEPS = 2000
 
 
-def settle(stepper: Stepper) -> Iterator[Taken]:
-    """Step until nothing changes. A closed domain keeps its water on the way."""
+def step_to_steady(stepper: Stepper) -> tuple[Taken, bool]:
+    """Take a step, and say whether nothing changes any more. A closed domain keeps its water."""
     state = stepper.state
-    state.flow.precision = STEADY / 10
-    while stepper.steps < MAX_STEPS and stepper.length < 1e200:
-        taken = stepper.advance(math.inf)
-        yield taken
-        storing = np.abs(state.gain) / taken.step.length
-        terms = state.conductance[: state.owned] * (
-            np.abs(state.head[: state.owned]) + state.flow.size
+    if stepper.steps >= MAX_STEPS or stepper.length >= 1e200:
+        raise SimulationError(
+            f"found no steady state in {stepper.steps} steps. "
+            "Check that what flows in can flow out."
         )
-        # Without this a dry node could look converged as a water content, with its head far off.
-        allowed = STEADY * terms
-        restless = (storing > allowed) | (np.abs(state.residual[: state.owned]) > allowed)
-        moving, stored, scale = total(state.comm, [restless.sum(), storing.sum(), terms.sum()])
-        if not moving and stored <= STEADY_BALANCE * taken.gross + 1e-18 * scale:
-            return
-    raise SimulationError(
-        f"found no steady state in {stepper.steps} steps. Check that what flows in can flow out."
-    )
+    state.flow.precision = STEADY / 10
+    taken = stepper.advance(math.inf)
+    storing = np.abs(state.gain) / taken.step.length
+    terms = state.conductance[: state.owned] * (np.abs(state.head[: state.owned]) + state.flow.size)
+    # Without this a dry node could look converged as a water content, with its head far off.
+    allowed = STEADY * terms
+    restless = (storing > allowed) | (np.abs(state.residual[: state.owned]) > allowed)
+    moving, stored, scale = total(state.comm, [restless.sum(), storing.sum(), terms.sum()])
+    return taken, bool(not moving and stored <= STEADY_BALANCE * taken.gross + 1e-18 * scale)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from richardsx.case.case import Case
 from richardsx.checkpointing import Kept
 from richardsx.equations.forcing import FORMULA_SAMPLES, Step
 from richardsx.equations.system import System
@@ -57,23 +58,21 @@ class Stepper:
         self.watchdog = Watchdog(system, self.newton, steady)
         self.time = self.gross = 0.0
         self.steps = self.failed_steps = self.rejected_steps = 0
+        # Whether the user has changed something since the last step.
+        self._disturbed = False
         self.duration = math.inf if steady else self.forcing.end
-        self._longest = math.inf if steady else settings.step or settings.max_step or math.inf
-        if self.forcing.continuous and not steady:
-            self._longest = min(self._longest, self.duration / FORMULA_SAMPLES)
-        self._changes = set(self.forcing.changes)
         self._spell_start = 0.0
         self._last_gross = 0.0
-        given = None if steady else settings.first_step or settings.step
-        self.length = given or first_length(system, self.control.first_change, self.duration)
+        self._plan()
+        self._size_first_step()
 
     def advance(self, stop: float, reported: bool = True) -> Taken:
         """Take one step, which ends at `stop` at the latest.
 
         A state that is `reported` leaves no water for the next step to make good.
         """
-        intended = self._meet_jump(stop) if self.time in self._changes else 0.0
-        failures = 0
+        intended = self._meet_jump(stop) if self._disturbed or self.time in self._changes else 0.0
+        failures, self._disturbed = 0, False
         while True:
             length = self._fit(stop)
             step = self.history.plan(self.time, length, cautious=failures > 0)
@@ -125,10 +124,22 @@ class Stepper:
         self.steps += 1
         return Taken(step, flows, gross, self.gross)
 
+    def change_forcing(self, case: Case) -> None:
+        """Go on with this case's boundaries and sinks, which lie where the last ones did."""
+        self.forcing.change(case, self.time)
+        self.system.case = case
+        self._plan()
+        self._begin_anew()
+
+    def restart_from(self, head: Floats) -> None:
+        """Go on from these heads at the owned nodes."""
+        self.state.start_from(head)
+        self._begin_anew()
+
     def kept(self) -> dict[str, Kept]:
         """What a checkpoint needs, by name. Call `resume` after restoring it."""
         counts = "steps", "failed_steps", "rejected_steps"
-        clock = "time", "length", "gross", "_last_gross", "_spell_start"
+        clock = "time", "length", "gross", "_last_gross", "_spell_start", "_disturbed"
         nodal = {"initial_head": self.system.initial_head, **self.state.nodal_state()}
         return {
             "stepper": Kept(self, (*clock, *counts)),
@@ -153,6 +164,27 @@ class Stepper:
         """Free PETSc's objects."""
         self.newton.close()
         self.system.close()
+
+    def _plan(self) -> None:
+        settings = self.settings
+        self._longest = math.inf if self.steady else settings.step or settings.max_step or math.inf
+        if self.forcing.continuous and not self.steady:
+            self._longest = min(self._longest, self.duration / FORMULA_SAMPLES)
+        self._changes = set(self.forcing.changes)
+
+    def _size_first_step(self) -> None:
+        given = None if self.steady else self.settings.first_step or self.settings.step
+        self.length = given or first_length(self.system, self.control.first_change, self.duration)
+
+    def _begin_anew(self) -> None:
+        """Treat a change from outside as a jump in a table, or else as the run's start."""
+        if self.steady:
+            self.time = 0.0
+        self._disturbed = self.time > 0
+        if not self.time:
+            self.jumps = Jumps(self.state)
+            self._size_first_step()
+        self.watchdog = Watchdog(self.system, self.newton, self.steady)
 
     def _meet_jump(self, stop: float) -> float:
         """Begin a new spell of forcing, and return the length that the last one would have used."""

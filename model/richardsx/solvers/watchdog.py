@@ -10,7 +10,7 @@ from richardsx.equations.air import AirState
 from richardsx.equations.forcing import Step
 from richardsx.equations.system import System
 from richardsx.errors import SimulationError
-from richardsx.inputs.varying import describe
+from richardsx.geometry.points import describe
 from richardsx.parallel import Floats, anywhere, total
 from richardsx.solvers.newton import Newton
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from richardsx.discretisation.edges.kernel import CELL, SPLIT, doubles, integers, kernels, pointer
+from richardsx.geometry.simplices import edge_lengths
 from richardsx.meshing.domain import Domain
-from richardsx.meshing.simplices import edge_lengths
 from richardsx.parallel import Floats, Indices
 
 # The corners at the ends of a cell's edges, as in `kernels/cells.c`. A triangle has three.

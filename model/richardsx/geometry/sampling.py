@@ -57,7 +57,7 @@ class Sampler:
     def __init__(self, points: Floats, cells: Indices) -> None:
         element = coordinate_element(points.shape[1])
         self.mesh = dolfinx.mesh.create_mesh(MPI.COMM_SELF, cells, element, points)
-        self.cells = cells
+        self.cells, self.dimension = cells, points.shape[1]
 
     def sample(self, by_corner: Floats, points: Floats) -> Floats:
         """Interpolate values given at each cell's corners; NaN outside the mesh."""

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from richardsx.meshing.simplices import Simplices
+from richardsx.geometry.simplices import Simplices
 from richardsx.parallel import Floats, Indices
 
 # A simplex's children, from its corners and then its edges' midpoints in `combinations` order.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from richardsx.errors import CaseError
-from richardsx.inputs.varying import describe
+from richardsx.geometry.points import describe
 from richardsx.parallel import Floats, Indices
 
 # A cell this thin, as a share of its longest edge, is flat to round-off.
@@ -76,7 +76,7 @@ def to_simplices(raw: RawMesh, up: str | None = None) -> Simplices:
         raise CaseError("has a cell with a node that does not exist. Export it again.")
     solid = [block for block in filled if block.dimension == dimension]
     used = np.unique(np.concatenate([block.cells.ravel() for block in solid]))
-    points = _in_case_axes(raw.points[used], dimension, up)
+    points = in_case_axes(raw.points[used], dimension, up)
     renumber = np.full(len(raw.points), -1)
     renumber[used] = np.arange(len(used))
 
@@ -124,6 +124,12 @@ def signed_sizes(points: Floats, cells: Indices) -> Floats:
     return sizes / (1, 2, 6)[points.shape[1] - 1]
 
 
+def basis_gradients(corners: Floats) -> Floats:
+    """By cell, axis and corner, the gradient of each linear basis function."""
+    gradients = np.linalg.inv(corners[:, 1:] - corners[:, :1])
+    return np.concatenate([-gradients.sum(axis=2, keepdims=True), gradients], axis=2)
+
+
 def edge_lengths(points: Floats, cells: Indices) -> Floats:
     """By edge and cell."""
     pairs = combinations(cells.T, 2)
@@ -135,7 +141,8 @@ def longest_edges(points: Floats, cells: Indices) -> Floats:
     return edge_lengths(points, cells).max(axis=0)
 
 
-def _in_case_axes(points: Floats, dimension: int, up: str | None) -> Floats:
+def in_case_axes(points: Floats, dimension: int, up: str | None) -> Floats:
+    """The coordinates that the points span, with the vertical one last."""
     if not (np.abs(points) < 1e100).all():
         raise CaseError("has a coordinate that is not a finite number. Export it again.")
     extent = np.ptp(points, axis=0)

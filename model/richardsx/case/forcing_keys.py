@@ -1,0 +1,61 @@
+"""Changing what a boundary or a sink prescribes, in a case that is being run."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, get_args
+
+from richardsx.case.case import Case
+from richardsx.case.conditions import Exchange
+from richardsx.case.dotted_keys import matches
+from richardsx.errors import CaseError
+from richardsx.inputs.frame import framed
+from richardsx.inputs.units import Dimension
+from richardsx.inputs.varying import InTime
+
+TABLES = ("boundaries", "sinks")
+
+
+def forcing_keys(exchange: Exchange) -> dict[str, Dimension]:
+    """Its keys that may vary in time. The others say where it lies, or what it is."""
+
+    def marks(annotation: Any) -> list[InTime]:
+        inner = [mark for each in get_args(annotation) for mark in marks(each)]
+        return [annotation] if isinstance(annotation, InTime) else inner
+
+    return {
+        key: mark.dimension
+        for key, field in type(exchange).model_fields.items()
+        for each in (field.annotation, *field.metadata)
+        for mark in marks(each)
+        if mark.dimension
+    }
+
+
+def with_forcing(case: Case, key: str, value: Any) -> Case:
+    """The case with this value wherever the dotted key leads, or itself if it has that already."""
+    folder = case.source.parent if case.source else Path()
+    tables = {table: list(getattr(case, table)) for table in TABLES}
+    try:
+        for route, _ in matches(case, key):
+            if len(route) != 3 or route[0] not in TABLES:
+                raise CaseError(
+                    'cannot change during a run. Name a forcing: "boundaries.NAME.KEY".'
+                )
+            table, name, field = route
+            index = [each.name for each in tables[table]].index(name)
+            exchange = tables[table][index]
+            if field not in (known := forcing_keys(exchange)):
+                others = (
+                    f"Those of it that can: {', '.join(known)}." if known else "None of it can."
+                )
+                raise CaseError(f"cannot change during a run. {others}")
+            with framed(replace(case.frame, folder=folder, end=case.time.end or 0.0)):
+                tables[table][index] = type(exchange).read(exchange.given() | {field: value})
+    except CaseError as error:
+        raise CaseError(error.problem, key, error.file) from None
+    if all(tuple(tables[table]) == getattr(case, table) for table in TABLES):
+        return case
+    changed = case.model_copy(update={table: tuple(tables[table]) for table in TABLES})
+    if case.time.steady:
+        changed.require_constant_forcing()
+    return changed

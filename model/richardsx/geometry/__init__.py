@@ -1,0 +1,1 @@
+"""Points and simplices as plain arrays, with no case and no partition."""
