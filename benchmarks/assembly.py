@@ -7,7 +7,7 @@ import numpy as np
 import richardsx as rx
 from richardsx.equations.system import System
 from richardsx.meshing.domain import Domain
-from richardsx.parallel import MPI
+from richardsx.runtime.parallel import MPI
 
 case = rx.example("forsyth_5")
 domain = Domain(case, MPI.COMM_WORLD)

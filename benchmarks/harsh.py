@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 import richardsx as rx
-from richardsx.parallel import MPI
+from richardsx.runtime.parallel import MPI
 from richardsx.verification.harsh import harsh_case, within_bounds
 from richardsx.verification.harsh_sites import harsh_site
 from richardsx.verification.harsh_terrain import harsh_terrain

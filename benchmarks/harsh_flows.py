@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import richardsx as rx
-from richardsx.parallel import MPI
+from richardsx.runtime.parallel import MPI
 from richardsx.verification.harsh_terrain import flow_gap, harsh_terrain
 
 FINER = {"8 times the columns": (8, 1), "4 times the columns and layers": (4, 4)}

@@ -13,7 +13,7 @@ import pytest
 import richardsx as rx
 from richardsx.equations.air import build_system
 from richardsx.meshing.domain import Domain
-from richardsx.parallel import MPI
+from richardsx.runtime.parallel import MPI
 
 ROOT = Path(__file__).parents[1]
 FIELD = ROOT.parent / "shared" / "field"

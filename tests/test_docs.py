@@ -11,7 +11,7 @@ import signal
 import pytest
 from builders import ROOT, launch
 
-from richardsx.cli import main
+from richardsx.commands.cli import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -8,11 +8,9 @@ import richardsx as rx
 PACKAGE = ROOT / "model" / "richardsx"
 # A module imports only from its own part and from the parts before it.
 LAYERS = """
-    errors parallel compiler checkpointing interruption stack
-    geometry inputs soils case importers loading meshing
-    physics discretisation equations solvers results
-    starts live_fields simulation bmi
-    inspection conversion report reference studies verification doctor cli __main__ __init__
+    runtime geometry inputs soils case importers meshing physics discretisation equations solvers
+    budgets storage pictures results running simulation bmi
+    report reference studies verification commands __main__ __init__
 """.split()  # noqa: SIM905
 
 

@@ -8,7 +8,7 @@ import pytest
 from builders import ROOT
 
 import richardsx as rx
-from richardsx.cli import main
+from richardsx.commands.cli import main
 
 RELEASED = json.loads((ROOT / "tests" / "released_1.json").read_text("utf-8"))
 

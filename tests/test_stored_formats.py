@@ -7,7 +7,7 @@ import pytest
 from builders import ROOT
 
 import richardsx as rx
-from richardsx.cli import main
+from richardsx.commands.cli import main
 
 
 @pytest.fixture(params=sorted((ROOT / "tests" / "stored").iterdir()), ids=lambda path: path.name)

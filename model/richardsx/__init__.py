@@ -1,8 +1,9 @@
 """Water flow in variably saturated soil: describe a `Case`, `simulate` it, read the `Result`."""
 
-from richardsx import parallel as _parallel  # MPI must start before PETSc.
+from richardsx.runtime import parallel as _parallel  # MPI must start before PETSc.
 
 # isort: split
+from richardsx.budgets.budget import Budget
 from richardsx.case.boundaries import Atmosphere, Flux, FreeDrainage, Head, Leaky, Seepage, Vent
 from richardsx.case.case import Case, Units
 from richardsx.case.curves import Curves
@@ -14,18 +15,17 @@ from richardsx.case.sinks import Drain, Roots, Source, UflTerm, Well
 from richardsx.case.solver import IterationControl, Solver
 from richardsx.case.stress import Feddes, SShaped
 from richardsx.case.timing import Time
-from richardsx.errors import CaseError, SimulationError
+from richardsx.commands.inspection import check
+from richardsx.importers.loading import load
 from richardsx.inputs.column import Column
 from richardsx.inputs.formula_value import Formula
 from richardsx.inputs.keys import Duration, Length, Number, PerLength, Velocity
 from richardsx.inputs.random_field import RandomField
 from richardsx.inputs.spatial import PerCell, Profile
 from richardsx.inputs.varying import Series
-from richardsx.inspection import check
-from richardsx.loading import load
-from richardsx.results.budget import Budget
 from richardsx.results.result import Result
 from richardsx.results.result import open_result as open
+from richardsx.runtime.errors import CaseError, SimulationError
 from richardsx.simulation import Simulation, simulate
 from richardsx.soils.laws import (
     AirEntryVanGenuchten,

@@ -3,7 +3,7 @@
 import gc
 import sys
 
-from richardsx import cli
+from richardsx.commands import cli
 
 
 def main() -> int:

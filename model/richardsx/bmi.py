@@ -13,12 +13,12 @@ import numpy as np
 from richardsx.case.conditions import Exchange
 from richardsx.case.dotted_keys import matches
 from richardsx.case.forcing_keys import TABLES, forcing_keys
-from richardsx.errors import CaseError, suggest
 from richardsx.geometry.simplices import unique_rows
+from richardsx.importers.loading import load
 from richardsx.inputs.units import FLOW
 from richardsx.inputs.varying import Series
-from richardsx.loading import load
-from richardsx.parallel import MPI, Floats, Indices
+from richardsx.runtime.errors import CaseError, suggest
+from richardsx.runtime.parallel import MPI, Floats, Indices
 from richardsx.simulation import Simulation
 
 HEAD, WATER_CONTENT = "soil_water__pressure_head", "soil_water__volume_fraction"

@@ -8,28 +8,28 @@ from datetime import date
 from pathlib import Path
 from typing import Any, Self
 
+from richardsx.budgets.budget import Budget
 from richardsx.case.case import Case
 from richardsx.case.forcing_keys import with_forcing
 from richardsx.case.record import fingerprint
 from richardsx.case.timing import elapsed
 from richardsx.equations.air import build_system
-from richardsx.errors import CaseError, SimulationError
 from richardsx.inputs import units
 from richardsx.inputs.frame import framed
 from richardsx.inputs.keys import to_number
-from richardsx.interruption import Interruptions
-from richardsx.live_fields import LiveFields
 from richardsx.meshing.domain import Domain
-from richardsx.parallel import MPI, Comm, Indices
-from richardsx.results.budget import Budget
-from richardsx.results.checkpoint import Checkpoint
-from richardsx.results.progress import ProgressBar
-from richardsx.results.recorder import Recorder
 from richardsx.results.result import Result
+from richardsx.running.live_fields import LiveFields
+from richardsx.running.progress import ProgressBar
+from richardsx.running.recorder import Recorder
+from richardsx.running.starts import starting_head
+from richardsx.runtime.errors import CaseError, SimulationError
+from richardsx.runtime.interruption import Interruptions
+from richardsx.runtime.parallel import MPI, Comm, Indices
 from richardsx.solvers.schedule import schedule_for
 from richardsx.solvers.stepper import Stepper
 from richardsx.solvers.watchdog import moment
-from richardsx.starts import starting_head
+from richardsx.storage.checkpoint import Checkpoint
 
 CHECKPOINT_SECONDS = 600.0
 

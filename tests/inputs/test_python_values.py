@@ -7,7 +7,7 @@ from builders import column, grid, run_script
 
 import richardsx as rx
 from richardsx.case.record import fingerprint
-from richardsx.parallel import MPI
+from richardsx.runtime.parallel import MPI
 
 BRIEF = rx.Time(end=1e-6)
 

@@ -41,7 +41,7 @@ def test_no_rank_reads_the_whole_of_a_converted_mesh_or_a_grid(tmp_path, convert
         import dolfinx
         import richardsx as rx
         from richardsx.meshing.domain import Domain
-        from richardsx.parallel import MPI
+        from richardsx.runtime.parallel import MPI
 
         world, create = MPI.COMM_WORLD, dolfinx.mesh.create_mesh
 

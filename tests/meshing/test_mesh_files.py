@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import richardsx as rx
-from richardsx.meshing.patches import FaceFinder
-from richardsx.parallel import MPI
+from richardsx.meshing.selection.patches import FaceFinder
+from richardsx.runtime.parallel import MPI
 
 SECTION = """
 SetFactory("OpenCASCADE");

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import richardsx as rx
 from richardsx.geometry.simplices import longest_edges
-from richardsx.meshing.drawing import drawing_of
+from richardsx.meshing.drawn.drawing import drawing_of
 
 CUP = [(0, 0), (90, 0), (90, 60), (60, 60), (60, 20), (30, 20), (30, 60), (0, 60)]
 PLUG = [(30, 20), (60, 20), (60, 45), (30, 35)]

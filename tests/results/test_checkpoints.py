@@ -11,8 +11,8 @@ import pytest
 from builders import COLUMN, launch, load_text, run_file, summary_in
 
 import richardsx as rx
-from richardsx.results import store
-from richardsx.results.recorder import Recorder
+from richardsx.running.recorder import Recorder
+from richardsx.storage import store
 
 STORM = """
 units = { length = "cm", time = "day" }
@@ -169,7 +169,7 @@ def test_a_limit_on_file_size_stops_two_ranks_without_a_traceback(tmp_path):
     (tmp_path / "case.toml").write_text(COLUMN.replace("[50]", "[2000]"))
     code = """if True:
         import resource, sys, richardsx as rx
-        from richardsx.cli import main
+        from richardsx.commands.cli import main
         rx.check(rx.load("case.toml"))
         resource.setrlimit(resource.RLIMIT_FSIZE, (150_000, 150_000))
         sys.exit(main(["run", "case.toml", "--quiet"]))

@@ -7,7 +7,6 @@ from pydantic import model_validator
 
 from richardsx.case.conditions import Condition, Exchange, Site
 from richardsx.case.places import Line, Selection
-from richardsx.errors import CaseError
 from richardsx.inputs import units
 from richardsx.inputs.keys import Length, within
 from richardsx.inputs.table import one_of
@@ -18,6 +17,7 @@ from richardsx.inputs.varying import (
     VaryingVelocity,
     varying,
 )
+from richardsx.runtime.errors import CaseError
 
 
 class Boundary(Exchange, Selection):

@@ -16,11 +16,11 @@ from richardsx.case.places import Probe, Region, Section
 from richardsx.case.sinks import SINK_TYPES, Sink, UflTerm
 from richardsx.case.solver import Solver
 from richardsx.case.timing import Time
-from richardsx.errors import CaseError, suggest
 from richardsx.inputs.frame import Frame, framed
 from richardsx.inputs.keys import Converted, Count, Name
 from richardsx.inputs.table import Table, one_of
 from richardsx.inputs.varying import Series
+from richardsx.runtime.errors import CaseError, suggest
 from richardsx.soils.laws import MODELS
 from richardsx.soils.soil import Soil
 from richardsx.soils.textures import texture_keys

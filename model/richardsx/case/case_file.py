@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from richardsx.case.case import Case
-from richardsx.errors import CaseError
 from richardsx.inputs.text import read_text, was_guessed
+from richardsx.runtime.errors import CaseError
 
 # Room for decades of hourly values written inline.
 MAX_CASE_BYTES = 64 << 20

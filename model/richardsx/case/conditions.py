@@ -9,7 +9,7 @@ import numpy as np
 
 from richardsx.case.places import Named
 from richardsx.inputs.varying import Forced
-from richardsx.parallel import Floats
+from richardsx.runtime.parallel import Floats
 
 type Nodal = Floats | float
 type Response = Callable[[Floats], tuple[Floats, Floats]]

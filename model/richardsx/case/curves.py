@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from richardsx.case.case import Units, read_soil
 from richardsx.case.fluids import Water
-from richardsx.errors import CaseError
 from richardsx.inputs.frame import Frame, framed
-from richardsx.parallel import Floats
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats
 from richardsx.soils.curves import head_holding, logarithms_along
 
 

@@ -3,8 +3,8 @@
 from typing import Any
 
 from richardsx.case.case import Case
-from richardsx.errors import CaseError, suggest
 from richardsx.inputs.table import Table
+from richardsx.runtime.errors import CaseError, suggest
 
 type Route = tuple[str, ...]
 

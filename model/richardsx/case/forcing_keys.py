@@ -7,10 +7,10 @@ from typing import Any, get_args
 from richardsx.case.case import Case
 from richardsx.case.conditions import Exchange
 from richardsx.case.dotted_keys import matches
-from richardsx.errors import CaseError
 from richardsx.inputs.frame import framed
 from richardsx.inputs.units import Dimension
 from richardsx.inputs.varying import InTime
+from richardsx.runtime.errors import CaseError
 
 TABLES = ("boundaries", "sinks")
 

@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from richardsx.case.boundaries import AnyBoundary
-from richardsx.errors import CaseError
 from richardsx.inputs import units
 from richardsx.inputs.dolfinx_objects import digest
 from richardsx.inputs.keys import Converted, Duration, to_path
 from richardsx.inputs.varying import Forced, SpatialLength, Value, varying
+from richardsx.runtime.errors import CaseError
 
 _STATES = ("head", "water_table", "water_content", "result")
 

@@ -8,7 +8,6 @@ import dolfinx
 import numpy as np
 from pydantic import Field, model_validator
 
-from richardsx.errors import CaseError, suggest
 from richardsx.inputs.dolfinx_objects import MeshArrays
 from richardsx.inputs.keys import (
     LISTED,
@@ -25,7 +24,8 @@ from richardsx.inputs.keys import (
 )
 from richardsx.inputs.table import Table
 from richardsx.inputs.units import LENGTH
-from richardsx.parallel import MPI, Comm, Floats
+from richardsx.runtime.errors import CaseError, suggest
+from richardsx.runtime.parallel import MPI, Comm, Floats
 
 
 class Axis(Table):

@@ -5,7 +5,6 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import AfterValidator, model_validator
 
-from richardsx.errors import CaseError
 from richardsx.inputs import units
 from richardsx.inputs.keys import (
     LISTED,
@@ -18,6 +17,7 @@ from richardsx.inputs.keys import (
     to_number,
 )
 from richardsx.inputs.table import Table
+from richardsx.runtime.errors import CaseError
 
 
 def _pair(value: Any, example: str) -> tuple[float, float]:

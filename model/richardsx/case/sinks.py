@@ -11,13 +11,13 @@ from pydantic import model_validator
 from richardsx.case.conditions import Condition, Exchange, Nodal, Site, Uptake
 from richardsx.case.places import Selection
 from richardsx.case.stress import STRESSES, Stress
-from richardsx.errors import CaseError
 from richardsx.inputs import units
 from richardsx.inputs.keys import POSITIVE, Converted, Length, Name, Number, to_number, within
 from richardsx.inputs.spatial import Profile
 from richardsx.inputs.table import one_of
 from richardsx.inputs.varying import NonNegativeVelocity, Value, varying
-from richardsx.parallel import Floats
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats
 
 Flow = Annotated[Value, varying(units.FLOW)]
 

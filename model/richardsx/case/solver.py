@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
-from richardsx.errors import CaseError
 from richardsx.inputs.keys import POSITIVE, Count, Duration, Length, Number, within
 from richardsx.inputs.table import Table
+from richardsx.runtime.errors import CaseError
 
 Interval = Annotated[Duration, POSITIVE]
 

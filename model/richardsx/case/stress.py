@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import model_validator
 
 from richardsx.case.conditions import Nodal, Uptake
-from richardsx.errors import CaseError
 from richardsx.inputs.frame import FRAME
 from richardsx.inputs.keys import Length, Number, Velocity, within
 from richardsx.inputs.varying import Forced, SpatialLength
-from richardsx.parallel import Floats
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats
 
 
 class Stress(Forced):

@@ -6,10 +6,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from richardsx.errors import CaseError
 from richardsx.inputs.keys import LISTED, POSITIVE, Converted, Duration, within
 from richardsx.inputs.table import Table
 from richardsx.inputs.units import TIME, Quantity
+from richardsx.runtime.errors import CaseError
 
 
 def _as_date(value: Any) -> datetime | None:

@@ -7,7 +7,7 @@ import ufl
 from richardsx.geometry.simplices import signed_sizes
 from richardsx.meshing.control_volumes import box_weights
 from richardsx.meshing.domain import Domain
-from richardsx.parallel import Floats, Indices
+from richardsx.runtime.parallel import Floats, Indices
 
 
 def over_cells(domain: Domain, cells: Indices) -> ufl.Measure:

@@ -12,12 +12,12 @@ import numpy as np
 
 from richardsx.case.sinks import Drain
 from richardsx.discretisation.coefficients import weighted
-from richardsx.errors import CaseError
 from richardsx.geometry.simplices import basis_gradients, unique_rows
 from richardsx.meshing.domain import Domain
-from richardsx.meshing.patches import Patch, Pieces
-from richardsx.meshing.pipes import PIPE_SAMPLES, Line, evenly
-from richardsx.parallel import Floats, Indices, anywhere, largest, total
+from richardsx.meshing.selection.patches import Patch, Pieces
+from richardsx.meshing.selection.pipes import PIPE_SAMPLES, Line, evenly
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats, Indices, anywhere, largest, total
 from richardsx.soils.bedding import as_tensors
 
 # A node that is held at zero head acts as a pipe of this radius, in cells (Peaceman, 1978).

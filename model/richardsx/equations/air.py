@@ -10,7 +10,7 @@ from richardsx.equations.state import State
 from richardsx.equations.system import System
 from richardsx.inputs.units import UNITS
 from richardsx.meshing.domain import Domain
-from richardsx.parallel import Floats
+from richardsx.runtime.parallel import Floats
 from richardsx.soils.curves import suction_holding
 
 # Within this much of saturation the curves are straight lines, as in Forsyth's paper, so that

@@ -10,10 +10,10 @@ from richardsx.case.conditions import Condition, Exchange
 from richardsx.equations.state import State
 from richardsx.equations.terms import Term, build_term, require_flows_fit
 from richardsx.equations.uptake import NodalUptake
-from richardsx.errors import CaseError
-from richardsx.meshing.patches import FaceFinder
-from richardsx.meshing.polyres_types import require_matching_types
-from richardsx.parallel import Floats, largest, together
+from richardsx.meshing.selection.patches import FaceFinder
+from richardsx.meshing.selection.polyres_types import require_matching_types
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats, largest, together
 
 # Three-point Gauss rule on a step, for the water that a formula of time lets in.
 _GAUSS = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))

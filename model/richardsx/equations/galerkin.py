@@ -10,10 +10,10 @@ import ufl
 from richardsx.case.solver import Solver
 from richardsx.discretisation.coefficients import cell_function, lumping, weighted
 from richardsx.equations.state import State
-from richardsx.errors import CaseError
 from richardsx.geometry.simplices import basis_gradients, signed_sizes
-from richardsx.parallel import Floats, Indices
 from richardsx.physics import forms
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats, Indices
 from richardsx.soils.bedding import as_tensors
 from richardsx.soils.soil import Soil
 

@@ -5,10 +5,10 @@ import numpy as np
 from richardsx.case.case import Case
 from richardsx.case.initial import Held, Initial
 from richardsx.equations.state import State
-from richardsx.errors import CaseError
 from richardsx.geometry.points import describe
 from richardsx.meshing.domain import Domain
-from richardsx.parallel import Floats, together
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats, together
 from richardsx.soils.curves import suction_holding
 
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from richardsx.case.case import Case
 from richardsx.discretisation.edges.network import Network
-from richardsx.errors import CaseError
 from richardsx.geometry.points import describe
 from richardsx.inputs.spatial import PerCell
 from richardsx.inputs.units import UNITS
 from richardsx.meshing.domain import Domain
-from richardsx.parallel import Floats, Indices, together, total
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats, Indices, together, total
 from richardsx.soils.bedding import bedded
 from richardsx.soils.curves import capillary_length
 from richardsx.soils.soil import Soil

@@ -11,7 +11,7 @@ from richardsx.equations.state import State
 from richardsx.equations.terms import Term
 from richardsx.geometry.points import describe
 from richardsx.geometry.simplices import edge_lengths
-from richardsx.parallel import Indices, largest, total
+from richardsx.runtime.parallel import Indices, largest, total
 
 # Forsyth's scheme errs by about as much as its negative edges conduct. This share is worth a word.
 NEGATIVE_SHARE = 0.01

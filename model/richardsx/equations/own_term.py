@@ -7,10 +7,10 @@ import ufl
 from richardsx.case.sinks import UflTerm
 from richardsx.discretisation.coefficients import lumping, over_cells
 from richardsx.equations.state import State
-from richardsx.errors import CaseError
-from richardsx.meshing.patches import Patch
-from richardsx.parallel import total
+from richardsx.meshing.selection.patches import Patch
 from richardsx.physics import forms
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import total
 
 
 class OwnTerm:

@@ -12,7 +12,7 @@ from richardsx.discretisation.edges.network import Network
 from richardsx.equations.materials import Materials
 from richardsx.inputs.units import UNITS
 from richardsx.meshing.domain import Domain
-from richardsx.parallel import Floats, Indices, on_root, together
+from richardsx.runtime.parallel import Floats, Indices, on_root, together
 from richardsx.soils.curves import compiled_law
 from richardsx.soils.soil import SATURATED_WITHIN
 

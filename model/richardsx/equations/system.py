@@ -14,7 +14,7 @@ from richardsx.equations.initial import initial_head
 from richardsx.equations.notices import notices
 from richardsx.equations.state import State
 from richardsx.meshing.domain import Domain
-from richardsx.parallel import Floats, total
+from richardsx.runtime.parallel import Floats, total
 
 
 class Misfit(NamedTuple):

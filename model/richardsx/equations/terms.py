@@ -11,12 +11,12 @@ from richardsx.discretisation.drains import drain_patch
 from richardsx.equations.own_term import OwnTerm
 from richardsx.equations.state import State
 from richardsx.equations.uptake import NodalUptake
-from richardsx.errors import CaseError
 from richardsx.inputs.units import Dimension
-from richardsx.meshing.interiors import root_patch, volume_patch
-from richardsx.meshing.patches import FaceFinder, Patch
-from richardsx.meshing.pipes import well_patch
-from richardsx.parallel import Floats, Indices
+from richardsx.meshing.selection.interiors import root_patch, volume_patch
+from richardsx.meshing.selection.patches import FaceFinder, Patch
+from richardsx.meshing.selection.pipes import well_patch
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats, Indices
 from richardsx.soils.bedding import as_tensors
 
 

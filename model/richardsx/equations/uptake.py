@@ -5,7 +5,7 @@ import numpy as np
 from richardsx.case.conditions import Nodal, Uptake
 from richardsx.discretisation.edges.kernel import doubles, integers
 from richardsx.equations.state import State
-from richardsx.parallel import Floats, Indices, total
+from richardsx.runtime.parallel import Floats, Indices, total
 
 
 class NodalUptake:

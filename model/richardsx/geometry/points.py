@@ -1,6 +1,6 @@
 """The names of a point's coordinates."""
 
-from richardsx.parallel import Floats
+from richardsx.runtime.parallel import Floats
 
 AXES = {1: "z", 2: "xz", 3: "xyz"}
 

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from richardsx.geometry.simplices import Simplices
-from richardsx.parallel import Floats, Indices
+from richardsx.runtime.parallel import Floats, Indices
 
 # A simplex's children, from its corners and then its edges' midpoints in `combinations` order.
 _CHILDREN: dict[int, list[tuple[int, ...]]] = {

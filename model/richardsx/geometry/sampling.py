@@ -5,7 +5,7 @@ import dolfinx
 import numpy as np
 import ufl
 
-from richardsx.parallel import MPI, Floats, Indices
+from richardsx.runtime.parallel import MPI, Floats, Indices
 
 # A point may lie outside a cell by this share of the cell's size.
 OUTSIDE = 1e-7

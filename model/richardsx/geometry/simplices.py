@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from richardsx.errors import CaseError
 from richardsx.geometry.points import describe
-from richardsx.parallel import Floats, Indices
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats, Indices
 
 # A cell this thin, as a share of its longest edge, is flat to round-off.
 FLAT = 1e-10

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from richardsx.case.case import FORMAT_VERSION
-from richardsx.errors import CaseError
+from richardsx.runtime.errors import CaseError
 
 
 def write_case(keys: dict[str, Any], path: Path) -> list[Path]:

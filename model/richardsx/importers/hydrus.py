@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 
 from richardsx.case.case import Case
-from richardsx.errors import CaseError
 from richardsx.importers.hydrus_files import (
     Values,
     fewest_points,
@@ -15,7 +14,8 @@ from richardsx.importers.hydrus_files import (
 )
 from richardsx.importers.hydrus_forcing import ProjectForcing
 from richardsx.inputs.frame import Frame, framed
-from richardsx.parallel import Floats
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats
 from richardsx.soils.curves import head_holding
 from richardsx.soils.laws import MODELS
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from richardsx.errors import CaseError
 from richardsx.importers.records import Records
-from richardsx.parallel import Floats
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats
 
 type Values = dict[str, Any]
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from richardsx.importers.hydrus_files import Values, fewest_points
-from richardsx.parallel import Floats
+from richardsx.runtime.parallel import Floats
 
 # HYDRUS divides by the mean stress factor itself if OmegaC is 0.
 FULL_COMPENSATION = 1e-3

@@ -7,7 +7,7 @@ import numpy as np
 
 from richardsx.case.mesh import Axis, Grid
 from richardsx.importers.records import Records
-from richardsx.parallel import Floats
+from richardsx.runtime.parallel import Floats
 
 SEGMENT_TYPES = {1: "head", 2: "flux", 3: "unit gradient"}
 

@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from richardsx.errors import CaseError
 from richardsx.inputs.text import read_text
+from richardsx.runtime.errors import CaseError
 
 # More records than any file that its program could have run.
 MAX_COUNT = 10_000_000

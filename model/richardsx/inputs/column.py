@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from richardsx.errors import CaseError
 from richardsx.inputs import units
 from richardsx.inputs.dates import Cell, is_date, read_dates
 from richardsx.inputs.frame import Frame
@@ -17,6 +16,7 @@ from richardsx.inputs.table import Table
 from richardsx.inputs.time_column import find_time_columns, read_stamps
 from richardsx.inputs.timeline import Entry, filled, in_order, over_run, require_plausible
 from richardsx.inputs.units import Dimension
+from richardsx.runtime.errors import CaseError
 
 _MISSING = {"na", "n/a", "nan", "null", "none", "#n/a", "-", "--", "---", "?", "missing"}
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from functools import lru_cache
 
-from richardsx.errors import CaseError
+from richardsx.runtime.errors import CaseError
 
 _CLOCK = re.compile(
     r"(?:[T,\s]+|^)(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap])?\.?(?(4)m\.?)"

@@ -10,8 +10,8 @@ from typing import Any, Self
 import dolfinx
 import numpy as np
 
-from richardsx.errors import CaseError
-from richardsx.parallel import Floats, Indices
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats, Indices
 
 # DOLFINx's corners in gmsh's order, by shape. Simplices and prisms have the same in both.
 _TURNED = {"quadrilateral": [0, 1, 3, 2], "hexahedron": [0, 1, 3, 2, 4, 5, 7, 6]}

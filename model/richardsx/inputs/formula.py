@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from richardsx.errors import CaseError, suggest
+from richardsx.runtime.errors import CaseError, suggest
 
 # Far beyond a formula that anyone types, and far below what exhausts the parser's stack.
 MAX_LENGTH = 10_000

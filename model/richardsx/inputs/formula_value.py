@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from richardsx.errors import CaseError
 from richardsx.geometry.points import AXES, describe
 from richardsx.inputs import formula
-from richardsx.parallel import Floats
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats
 
 # A switch in a formula is looked for at this many times: hourly switches for thirty years.
 SWITCH_SAMPLES = 1 << 19

@@ -18,10 +18,10 @@ from pydantic import (
     BeforeValidator,
 )
 
-from richardsx.errors import CaseError
 from richardsx.inputs import units
 from richardsx.inputs.frame import FRAME
 from richardsx.inputs.units import Dimension, Quantity, parse_quantity
+from richardsx.runtime.errors import CaseError
 
 
 def to_number(value: Any, dimension: Dimension) -> float:

@@ -8,13 +8,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from richardsx.errors import CaseError
 from richardsx.geometry.points import AXES, describe
 from richardsx.geometry.sampling import Sampler
 from richardsx.geometry.simplices import in_case_axes, split_cells
 from richardsx.inputs.dolfinx_objects import corner_values, digest
 from richardsx.inputs.formula_value import Formula
-from richardsx.parallel import Floats
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from richardsx.errors import CaseError
 from richardsx.inputs import units
 from richardsx.inputs.keys import POSITIVE, Converted, Number, Whole, to_number, within
 from richardsx.inputs.table import Table
-from richardsx.parallel import Floats
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats
 
 
 def _lengths(value: Any) -> tuple[float, ...]:

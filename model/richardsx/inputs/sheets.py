@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
-from richardsx.errors import CaseError, suggest
 from richardsx.inputs.dates import Cell, is_date
 from richardsx.inputs.text import MAX_TEXT_BYTES, read_bytes, read_text
+from richardsx.runtime.errors import CaseError, suggest
 
 SEPARATORS = ("\t", ";", ",", "|", " ")
 # The header is looked for within this many lines, and its data within the next few.

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from richardsx.errors import CaseError
 from richardsx.inputs import units
 from richardsx.inputs.frame import FRAME
 from richardsx.inputs.keys import require_rising, to_number, to_path
 from richardsx.inputs.text import read_text
 from richardsx.inputs.units import Dimension
-from richardsx.parallel import Floats
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats
 
 
 @dataclass(frozen=True)

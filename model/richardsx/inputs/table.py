@@ -12,8 +12,8 @@ from pydantic import (
 )
 from pydantic._internal._model_construction import ModelMetaclass
 
-from richardsx.errors import CaseError, suggest
 from richardsx.inputs.keys import Converted
+from richardsx.runtime.errors import CaseError, suggest
 
 
 class _TableType(ModelMetaclass):

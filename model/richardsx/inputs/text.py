@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from richardsx.errors import CaseError
+from richardsx.runtime.errors import CaseError
 
 # A century of hourly weather with dozens of columns is a fifth of this.
 MAX_TEXT_BYTES = 1 << 30

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from datetime import timedelta
 
-from richardsx.errors import CaseError, suggest
 from richardsx.inputs import units
 from richardsx.inputs.dates import SERIAL_EPOCH, Cell, is_date
 from richardsx.inputs.numerals import read_number
 from richardsx.inputs.sheets import Row, Sheet, plain
+from richardsx.runtime.errors import CaseError, suggest
 
 _DATE_NAMES = ("date", "datum", "fecha", "data", "timestamp", "yyyymmdd", "mess_datum")
 _TIME_NAMES = (*_DATE_NAMES, "time", "zeit", "tijd", "day", "hour", "t")

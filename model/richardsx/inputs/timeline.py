@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from richardsx.errors import CaseError
 from richardsx.inputs import units
 from richardsx.inputs.frame import Frame
+from richardsx.runtime.errors import CaseError
 
 # What loggers and weather services write where they have no value.
 _SENTINELS = (-99, -99.9, -999, -999.9, -9999, -99999, 999, 999.9, 9999, 99999)

@@ -4,7 +4,7 @@ import math
 import re
 from typing import NamedTuple, Self
 
-from richardsx.errors import CaseError, suggest
+from richardsx.runtime.errors import CaseError, suggest
 
 
 class Dimension(NamedTuple):

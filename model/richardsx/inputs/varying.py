@@ -8,7 +8,6 @@ from typing import Annotated, Any
 import dolfinx
 import numpy as np
 
-from richardsx.errors import CaseError, suggest
 from richardsx.geometry.points import describe
 from richardsx.inputs import units
 from richardsx.inputs.column import Column
@@ -20,7 +19,8 @@ from richardsx.inputs.random_field import RandomField
 from richardsx.inputs.spatial import PerCell, Profile, paired_lists, per_cell, profile
 from richardsx.inputs.table import Table
 from richardsx.inputs.units import Dimension
-from richardsx.parallel import Floats
+from richardsx.runtime.errors import CaseError, suggest
+from richardsx.runtime.parallel import Floats
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ problem in z alone would differ from column to column. Grids and layered meshes 
 import numpy as np
 
 from richardsx.geometry.clipping import Limits
-from richardsx.parallel import Floats, Indices
+from richardsx.runtime.parallel import Floats, Indices
 
 # What a corner off a cell's upright edge keeps, so that it has a part in each soil that it touches.
 TRACE = 1e-9

@@ -11,17 +11,26 @@ import numpy as np
 from richardsx.case.case import Case
 from richardsx.case.mesh import Grid, Polygons
 from richardsx.case.places import Section, Selection
-from richardsx.errors import CaseError, suggest
 from richardsx.geometry.points import AXES, describe
 from richardsx.geometry.sampling import find_cells
 from richardsx.geometry.simplices import MeshGroup, signed_sizes
 from richardsx.meshing import control_volumes
 from richardsx.meshing.grid import box_numbers
 from richardsx.meshing.sources import distribute
-from richardsx.parallel import Comm, Floats, Indices, anywhere, largest, on_root, together, total
+from richardsx.runtime.errors import CaseError, suggest
+from richardsx.runtime.parallel import (
+    Comm,
+    Floats,
+    Indices,
+    anywhere,
+    largest,
+    on_root,
+    together,
+    total,
+)
 
 if TYPE_CHECKING:
-    from richardsx.meshing.drawing import Drawing
+    from richardsx.meshing.drawn.drawing import Drawing
 
 # Coordinates that differ by less than this share of the domain's size are the same place.
 SAME_PLACE = 1e-9
@@ -200,7 +209,7 @@ class Domain:
         if selection.ranges:
             chosen = self.in_ranges(selection, self.centres)
         if (polygon := self.polygon(selection)) is not None:
-            from richardsx.meshing.drawing import contains
+            from richardsx.meshing.drawn.drawing import contains
 
             if self.dimension == 1:
                 raise CaseError("needs a mesh in 2D or 3D. Use a range of z.", "polygon")
@@ -279,13 +288,13 @@ def _drawing(case: Case, comm: Comm) -> "Drawing | None":
     drawn = isinstance(case.mesh, Polygons) or getattr(case.mesh, "format", None)
     if not (drawn or any(region.polygon for region in case.regions)):
         return None
-    from richardsx.meshing.drawing import DrawingError, drawing_of
+    from richardsx.meshing.drawn.drawing import DrawingError, drawing_of
 
     def checked() -> "Drawing | None":
         try:
             return drawing_of(case)
         except DrawingError as error:
-            from richardsx.meshing.fault_picture import draw_fault
+            from richardsx.meshing.drawn.fault_picture import draw_fault
 
             raise CaseError(f"{error.problem} See {draw_fault(error)}", error.key) from None
 

@@ -5,8 +5,8 @@ from itertools import permutations
 import numpy as np
 
 from richardsx.case.mesh import Grid
-from richardsx.errors import CaseError
-from richardsx.parallel import Floats, Indices
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats, Indices
 
 
 def grid_block(grid: Grid, rank: int, ranks: int) -> tuple[Indices, Floats]:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from petsc4py import PETSc
 
-from richardsx.errors import CaseError
+from richardsx.runtime.errors import CaseError
 
 # The matrix has up to this many entries for a node, and PETSc's indices must reach them all.
 ENTRIES_PER_NODE = 15

@@ -7,19 +7,19 @@ import dolfinx
 import numpy as np
 
 from richardsx.case.mesh import DolfinxMesh, Grid, MeshFile, MeshSource
-from richardsx.errors import CaseError
 from richardsx.geometry.refinement import refine
 from richardsx.geometry.sampling import coordinate_element
 from richardsx.geometry.simplices import Block, MeshGroup, RawMesh, Simplices, to_simplices
-from richardsx.meshing.converted import Converted
-from richardsx.meshing.files import read_mesh_file
+from richardsx.meshing.drawn.polygons import extrude, mesh_drawing
 from richardsx.meshing.grid import box_numbers, grid_block
 from richardsx.meshing.limits import require_room
-from richardsx.meshing.polygons import extrude, mesh_drawing
-from richardsx.parallel import MPI, Comm, Floats, Indices, on_root, together
+from richardsx.meshing.readers.converted import Converted
+from richardsx.meshing.readers.files import read_mesh_file
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import MPI, Comm, Floats, Indices, on_root, together
 
 if TYPE_CHECKING:
-    from richardsx.meshing.drawing import Drawing
+    from richardsx.meshing.drawn.drawing import Drawing
 
 
 @dataclass(frozen=True)

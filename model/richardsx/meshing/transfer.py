@@ -8,7 +8,7 @@ import numpy as np
 from richardsx.case.mesh import DolfinxMesh
 from richardsx.inputs.dolfinx_objects import gathered_nodes
 from richardsx.meshing.domain import Domain
-from richardsx.parallel import Floats, Indices, total
+from richardsx.runtime.parallel import Floats, Indices, total
 
 
 class Transfer:

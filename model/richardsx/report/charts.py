@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from richardsx.parallel import Floats
-from richardsx.results.plots import LINE_COLOURS, literal
+from richardsx.pictures.plots import LINE_COLOURS, literal
 from richardsx.results.result import Result
+from richardsx.runtime.parallel import Floats
 
 # More lines than this have no room in a legend.
 MAX_LINES = 21

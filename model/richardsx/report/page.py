@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from richardsx.parallel import Floats
+from richardsx.pictures.plots import SIZES, Painter, thinned
 from richardsx.report import charts
 from richardsx.results.markdown import html_table
-from richardsx.results.plots import SIZES, Painter, thinned
 from richardsx.results.result import Result
-from richardsx.results.store import replace_file
+from richardsx.runtime.parallel import Floats
+from richardsx.storage.store import replace_file
 
 # More output times than this are thinned, to keep the page at a few megabytes.
 MAX_FRAMES = 16

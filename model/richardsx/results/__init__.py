@@ -1,1 +1,1 @@
-"""What a run leaves: the budget, probes, fields, the summary and pictures."""
+"""What a run returns, and how it is shown."""

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from richardsx.errors import CaseError, suggest
-from richardsx.parallel import MPI, Floats
-from richardsx.results.budget import Budget
-from richardsx.results.fields import Fields
+from richardsx.budgets.budget import Budget
+from richardsx.results.drawable import DrawableFields
 from richardsx.results.markdown import html_table, table
-from richardsx.results.store import Store, require_known_version
-from richardsx.results.summary import FORMAT_VERSION
-from richardsx.results.tables import TABLES, Columns, read_table
+from richardsx.runtime.errors import CaseError, suggest
+from richardsx.runtime.parallel import MPI, Floats
+from richardsx.storage.store import Store, require_known_version
+from richardsx.storage.summary import FORMAT_VERSION
+from richardsx.storage.tables import TABLES, Columns, read_table
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class ProbeSeries:
         return float(head), float(water)
 
 
-class Result(Fields):
+class Result(DrawableFields):
     """A run's budget, probes and fields. Every rank has the same."""
 
     def __init__(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from richardsx.parallel import Floats
+from richardsx.runtime.parallel import Floats
 
 
 def bedded(k_sat: Floats, dip: Floats, azimuth: Floats) -> Floats:

@@ -7,8 +7,8 @@ import cffi
 import numpy as np
 from numpy.typing import ArrayLike
 
-from richardsx.compiler import load_library
-from richardsx.parallel import Floats
+from richardsx.runtime.compiler import load_library
+from richardsx.runtime.parallel import Floats
 from richardsx.soils.nodal_code import law_source
 from richardsx.soils.soil import SATURATED_WITHIN, Soil
 

@@ -10,7 +10,7 @@ from ufl import classes
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
 
-from richardsx.errors import CaseError
+from richardsx.runtime.errors import CaseError
 from richardsx.soils.soil import Expression
 
 _TEMPLATES = {

@@ -9,7 +9,6 @@ from typing import Annotated, Any, Self
 import ufl
 from pydantic import model_validator
 
-from richardsx.errors import CaseError
 from richardsx.inputs import units
 from richardsx.inputs.formula_value import Formula
 from richardsx.inputs.keys import (
@@ -26,6 +25,7 @@ from richardsx.inputs.random_field import RandomField
 from richardsx.inputs.spatial import PerCell, Profile
 from richardsx.inputs.table import Table
 from richardsx.inputs.varying import read_value
+from richardsx.runtime.errors import CaseError
 
 type Expression = Any
 _Parameter = int | float | Formula | Profile | PerCell | RandomField

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from richardsx.errors import CaseError, suggest
+from richardsx.runtime.errors import CaseError, suggest
 from richardsx.soils.laws import AirEntryVanGenuchten, VanGenuchten
 
 # θ_r, θ_s, α in 1/cm, n, K_sat in cm/day

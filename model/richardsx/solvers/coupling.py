@@ -3,7 +3,7 @@
 import numpy as np
 from petsc4py import PETSc
 
-from richardsx.parallel import Floats
+from richardsx.runtime.parallel import Floats
 
 # A pump that is all that fixes the heads makes the Jacobian singular. This bounds the step then.
 LEAST_PIVOT = 1e-4

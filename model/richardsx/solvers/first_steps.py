@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from richardsx.checkpointing import Kept
 from richardsx.discretisation.edges.kernel import doubles
 from richardsx.equations.state import State
 from richardsx.equations.system import System
-from richardsx.parallel import Floats, largest, total
+from richardsx.runtime.checkpointing import Kept
+from richardsx.runtime.parallel import Floats, largest, total
 
 # The run's first step is at most this share of it.
 FIRST_SHARE = 1 / 30

@@ -11,7 +11,7 @@ import numpy as np
 from richardsx.case.solver import Solver
 from richardsx.discretisation.edges.kernel import doubles
 from richardsx.equations.system import System
-from richardsx.parallel import total
+from richardsx.runtime.parallel import total
 from richardsx.solvers.newton import Newton, Reason
 
 # Each pass of the inversion gains at least three digits.

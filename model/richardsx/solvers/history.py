@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from richardsx.checkpointing import Kept
 from richardsx.discretisation.edges.kernel import ffi, pointer
 from richardsx.equations.forcing import Step
 from richardsx.equations.state import State
-from richardsx.parallel import anywhere, total
+from richardsx.runtime.checkpointing import Kept
+from richardsx.runtime.parallel import anywhere, total
 
 # After a much shorter step, BDF2 would magnify that step's round-off and leftovers.
 MAX_RATIO = 4.0

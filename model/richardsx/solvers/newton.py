@@ -7,8 +7,8 @@ from petsc4py import PETSc
 
 from richardsx.case.solver import Solver
 from richardsx.equations.system import Misfit, System
-from richardsx.errors import CaseError
-from richardsx.parallel import largest
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import largest
 from richardsx.solvers.coupling import correct_step
 from richardsx.solvers.linear import Ladder, presets
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from richardsx.errors import SimulationError
-from richardsx.parallel import total
+from richardsx.runtime.errors import SimulationError
+from richardsx.runtime.parallel import total
 from richardsx.solvers.stepper import Stepper, Taken
 
 # A node is steady once its storage rate is this share of the terms in its equation.

@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 
 from richardsx.case.case import Case
-from richardsx.checkpointing import Kept
 from richardsx.equations.forcing import FORMULA_SAMPLES, Step
 from richardsx.equations.system import System
-from richardsx.errors import CaseError
-from richardsx.parallel import Floats
+from richardsx.runtime.checkpointing import Kept
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats
 from richardsx.solvers.first_steps import Jumps, first_length
 from richardsx.solvers.flux_updating import FluxUpdating
 from richardsx.solvers.history import History

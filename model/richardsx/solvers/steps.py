@@ -6,7 +6,7 @@ import numpy as np
 
 from richardsx.case.solver import IterationControl, Solver
 from richardsx.equations.state import State
-from richardsx.parallel import Floats, largest
+from richardsx.runtime.parallel import Floats, largest
 from richardsx.solvers.history import Estimate
 
 # The local error in water content that a step may make.

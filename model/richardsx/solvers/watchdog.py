@@ -9,9 +9,9 @@ from richardsx.case.case import Case
 from richardsx.equations.air import AirState
 from richardsx.equations.forcing import Step
 from richardsx.equations.system import System
-from richardsx.errors import SimulationError
 from richardsx.geometry.points import describe
-from richardsx.parallel import Floats, anywhere, total
+from richardsx.runtime.errors import SimulationError
+from richardsx.runtime.parallel import Floats, anywhere, total
 from richardsx.solvers.newton import Newton
 
 # A domain with this share of its pores still empty is full.

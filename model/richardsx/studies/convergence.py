@@ -7,14 +7,14 @@ from pathlib import Path
 
 from richardsx.case.case import Case
 from richardsx.case.solver import Solver
-from richardsx.errors import CaseError
 from richardsx.meshing.limits import require_room
-from richardsx.parallel import MPI, Comm, on_root
 from richardsx.results.markdown import table
 from richardsx.results.result import Result
-from richardsx.results.store import replace_file
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import MPI, Comm, on_root
 from richardsx.simulation import simulate
 from richardsx.solvers.steps import TOLERANCE
+from richardsx.storage.store import replace_file
 
 FORMAT_VERSION = 1
 # Observed orders outside this range are not trusted for extrapolating: no scheme here beats 2.

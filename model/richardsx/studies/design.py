@@ -11,11 +11,11 @@ from pydantic import model_validator
 
 from richardsx.case.case import Case
 from richardsx.case.dotted_keys import change, matches
-from richardsx.errors import CaseError
 from richardsx.inputs.keys import LISTED, POSITIVE, Converted, Count, Number, Whole, within
 from richardsx.inputs.random_field import Correlation, RandomField
 from richardsx.inputs.table import Table
 from richardsx.inputs.units import Quantity, parse_unit
+from richardsx.runtime.errors import CaseError
 
 FORMAT_VERSION = 1
 MAX_MEMBERS = 1_000_000

@@ -10,12 +10,12 @@ import numpy as np
 
 from richardsx.case.case import Case
 from richardsx.case.record import fingerprint, plain_value
-from richardsx.errors import CaseError, RichardsxError
 from richardsx.meshing.domain import Domain
-from richardsx.parallel import MPI, Comm, on_root, together
 from richardsx.results.result import Result
-from richardsx.results.store import Store, replace_file
+from richardsx.runtime.errors import CaseError, RichardsxError
+from richardsx.runtime.parallel import MPI, Comm, on_root, together
 from richardsx.simulation import simulate
+from richardsx.storage.store import Store, replace_file
 from richardsx.studies.design import FORMAT_VERSION, Study
 from richardsx.studies.statistics import FIELDS, gather_study, member_name
 from richardsx.studies.study_result import StudyResult

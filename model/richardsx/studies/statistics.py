@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from richardsx.parallel import MPI
-from richardsx.results.fields import Fields, output_name
-from richardsx.results.store import Store, replace_file
-from richardsx.results.tables import write_table
-from richardsx.results.xdmf import Index
+from richardsx.runtime.parallel import MPI
+from richardsx.storage.fields import Fields, output_name
+from richardsx.storage.store import Store, replace_file
+from richardsx.storage.tables import write_table
+from richardsx.storage.xdmf import Index
 from richardsx.studies.design import Study
 from richardsx.studies.study_result import StudyResult, deviation
 

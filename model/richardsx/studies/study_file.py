@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from richardsx.case.case_file import read_toml
-from richardsx.errors import CaseError
-from richardsx.loading import load
+from richardsx.importers.loading import load
+from richardsx.runtime.errors import CaseError
 from richardsx.studies.design import Study
 
 

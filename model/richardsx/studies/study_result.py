@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from richardsx.results.fields import Fields
+from richardsx.results.drawable import DrawableFields
 from richardsx.results.markdown import table
-from richardsx.results.store import Store
-from richardsx.results.tables import from_text
+from richardsx.storage.store import Store
+from richardsx.storage.tables import from_text
 
 
 def deviation(values: np.ndarray) -> Any:
@@ -34,10 +34,10 @@ class StudyResult:
         )
 
     @cached_property
-    def fields(self) -> Fields | None:
+    def fields(self) -> DrawableFields | None:
         """Such as "water_content_mean" and "head_q95", unless members' meshes or times differ."""
         store = Store(self.folder / "statistics")
-        return Fields(store, self.is_root) if "mesh" in store else None
+        return DrawableFields(store, self.is_root) if "mesh" in store else None
 
     @property
     def failures(self) -> dict[int, str]:

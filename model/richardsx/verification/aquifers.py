@@ -3,7 +3,7 @@
 import numpy as np
 
 from richardsx.case.case import Case
-from richardsx.parallel import Floats
+from richardsx.runtime.parallel import Floats
 
 UNITS = {"length": "m", "time": "day"}
 

@@ -7,9 +7,9 @@ from functools import cache
 from pathlib import Path
 
 from richardsx.case.case import Case
-from richardsx.errors import CaseError, suggest
-from richardsx.loading import load
+from richardsx.importers.loading import load
 from richardsx.results.result import Result
+from richardsx.runtime.errors import CaseError, suggest
 from richardsx.verification.evidence import Kind
 
 CASES = Path(__file__).with_name("cases")

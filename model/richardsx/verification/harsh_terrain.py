@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from richardsx.case.case import Case
-from richardsx.parallel import Floats
 from richardsx.results.result import Result
+from richardsx.runtime.parallel import Floats
 from richardsx.verification import terrain
 from richardsx.verification.harsh import SOILS, Keys, draw_surface
 

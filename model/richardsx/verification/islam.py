@@ -1,7 +1,7 @@
 """Islam's Tables 2 and 3 beside our runs of his scheme, with which they mostly disagree."""
 
-from richardsx.errors import SimulationError
 from richardsx.results.markdown import table
+from richardsx.runtime.errors import SimulationError
 from richardsx.simulation import simulate
 from richardsx.verification.catalogue import example
 from richardsx.verification.papers import ISLAM, islam_scheme

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from richardsx.errors import CaseError, suggest
 from richardsx.results.markdown import table
+from richardsx.runtime.errors import CaseError, suggest
 from richardsx.simulation import simulate
 from richardsx.verification import checks, columns, islam, manufactured, seepage, slopes
 from richardsx.verification.catalogue import example, expected

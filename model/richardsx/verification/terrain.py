@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from richardsx.parallel import Floats, Indices
+from richardsx.runtime.parallel import Floats, Indices
 
 type Ground = Callable[[Floats], Floats]
 

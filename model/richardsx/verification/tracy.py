@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from richardsx.case.case import Case
-from richardsx.parallel import Floats
 from richardsx.results.result import Result
+from richardsx.runtime.parallel import Floats
 from richardsx.verification.geometry import write_box
 
 # The series stops where its terms have decayed to e^-40.

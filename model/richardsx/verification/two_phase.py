@@ -4,7 +4,7 @@ import numpy as np
 
 from richardsx.case.boundaries import Vent
 from richardsx.case.case import Case
-from richardsx.parallel import Floats
+from richardsx.runtime.parallel import Floats
 from richardsx.verification.catalogue import example
 
 # Where the paper lets air out, as ranges of x that hold one top corner each, and its iterations.

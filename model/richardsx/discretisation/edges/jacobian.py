@@ -4,7 +4,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from richardsx.discretisation.edges.network import Network
-from richardsx.parallel import Floats, Indices
+from richardsx.runtime.parallel import Floats, Indices
 
 
 class Jacobian:

@@ -7,7 +7,7 @@ from typing import Any
 import cffi
 import numpy as np
 
-from richardsx.compiler import load_library
+from richardsx.runtime.compiler import load_library
 
 _FOLDER = Path(__file__).with_name("kernels")
 # One translation unit, in the order in which each file builds on the last.

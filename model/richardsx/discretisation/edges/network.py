@@ -16,8 +16,8 @@ from richardsx.discretisation.coefficients import cell_function, over_cells, wei
 from richardsx.discretisation.edges.kernel import EDGE
 from richardsx.discretisation.edges.obtuse import ObtuseCells, pairs_of
 from richardsx.meshing.domain import Domain
-from richardsx.parallel import Floats, Indices
 from richardsx.physics import forms
+from richardsx.runtime.parallel import Floats, Indices
 from richardsx.soils.bedding import as_tensors
 
 # A conductance below this share of its nodes' total is zero but for round-off.

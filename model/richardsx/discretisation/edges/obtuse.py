@@ -8,7 +8,7 @@ import numpy as np
 from richardsx.discretisation.edges.kernel import CELL, SPLIT, doubles, integers, kernels, pointer
 from richardsx.geometry.simplices import edge_lengths
 from richardsx.meshing.domain import Domain
-from richardsx.parallel import Floats, Indices
+from richardsx.runtime.parallel import Floats, Indices
 
 # The corners at the ends of a cell's edges, as in `kernels/cells.c`. A triangle has three.
 PAIRS = np.array([(0, 1), (0, 2), (1, 2), (0, 3), (1, 3), (2, 3)])

@@ -1,0 +1,182 @@
+"""Water accounts of regions and sections, from the same discrete fluxes that moved the water.
+
+A node on an interface has a part in each region. What a part stored and passed along its own
+region's links, less what boundaries and sinks gave it, came from the other parts.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from richardsx.budgets.budget import ADJUSTED
+from richardsx.budgets.contacts import Contacts, polygon_sides
+from richardsx.budgets.inner_flows import CellFlows, EdgeFlows
+from richardsx.budgets.tally import Tally
+from richardsx.equations.forcing import Step
+from richardsx.equations.system import System
+from richardsx.equations.terms import Term
+from richardsx.runtime.checkpointing import Kept
+from richardsx.runtime.parallel import Floats, Indices, total
+
+NO_FLOWS = (
+    "This run began in a release whose Galerkin assembler kept no flows between regions, so "
+    "regions report their storage alone."
+)
+
+
+class Accounts:
+    """Sums the flows that the accounts need at every step, and settles them when asked."""
+
+    def __init__(self, system: System) -> None:
+        self.system, self.state, self.domain = system, system.state, system.domain
+        case, network = system.case, self.state.network
+        self.names = [region.name for region in case.zones]
+        self.steady, self.terms = case.time.steady, system.forcing.terms
+        self._parts = self._find_parts()
+        present = self._by_part(np.ones(len(network.slot_node))) > 0
+        self._shared = np.flatnonzero(present.sum(axis=1) > 1)
+        self._present = present[self._shared]
+        self.has_galerkins_flows = True
+        self._initial = self.water()
+        self.adjusted = np.zeros_like(self._initial)
+
+        parts = [(region, material) for region, material, _, _ in self._parts]
+        self._flows = (CellFlows if system.galerkin else EdgeFlows)(system, self._shared, parts)
+        sizes = [len(case.sections), self._present.size, *(len(t.patch.nodes) for t in self.terms)]
+        self._ends = np.cumsum(sizes)
+        self.tally = Tally(self._ends[-1], self.steady)
+        self._through, self._passed, *self._inflows = np.split(self.tally.amounts, self._ends[:-1])
+
+    @property
+    def has_flows(self) -> bool:
+        """Whether the flows between regions are known from the start."""
+        return self.has_galerkins_flows or not self.system.galerkin or len(self.names) == 1
+
+    def add(self, step: Step, inflows: list[Floats]) -> None:
+        """Enter a step, with each term's inflow at its nodes."""
+        self.tally.add(step, np.concatenate([self._flows.rates(), *inflows]))
+
+    def kept(self) -> dict[str, Kept]:
+        """What a checkpoint needs, by name."""
+        parts = {"accounts": Kept(self, ("has_galerkins_flows",), {"adjusted": self.adjusted})}
+        for name, array in self.tally.arrays.items():
+            through, passed, *inflows = np.split(array, self._ends[:-1])
+            parts[f"accounts {name}"] = Kept(
+                nodal={"passed": passed.reshape(self._present.shape)},
+                nodes=self._shared,
+                summed={"through": through},
+            )
+            for term, inflow in zip(self.terms, inflows, strict=True):
+                parts[f"{term.key} {name}"] = Kept(nodal={"inflow": inflow}, nodes=term.patch.nodes)
+        return parts
+
+    def sections(self) -> dict[str, float]:
+        """The flow through each section."""
+        names = [section.name for section in self.system.case.sections]
+        return dict(zip(names, total(self.state.comm, self._through).tolist(), strict=True))
+
+    def regions(self) -> dict[str, dict[str, Any]]:
+        """Each region's storage, and its inflow by neighbour, boundary, sink and polygon side."""
+        comm, water = self.state.comm, self.water()
+        initial, final = total(comm, [self._initial.sum(axis=0), water.sum(axis=0)]).tolist()
+        accounts: list[dict[str, Any]] = [
+            {"storage": {"initial": a, "final": b}} for a, b in zip(initial, final, strict=True)
+        ]
+        if self.has_flows:
+            for account, region in zip(accounts, self.domain.regions, strict=True):
+                corners = self.domain.polygon(region)
+                account["inflow"] = {}
+                if corners is not None:
+                    account["sides"] = [0.0] * len(corners)
+            for account, added in zip(
+                accounts, total(comm, self.adjusted.sum(axis=0)), strict=True
+            ):
+                if added and not self.steady:
+                    _enter(account, ADJUSTED, -1, added)
+            received = (water - self._initial - self.adjusted)[self._shared] * (not self.steady)
+            self._enter_terms(accounts, received)
+            self._enter_neighbours(accounts, received)
+        return dict(zip(self.names, accounts, strict=True))
+
+    def _enter_terms(self, accounts: list[dict[str, Any]], received: Floats) -> None:
+        for term, amounts in zip(self.terms, self._inflows, strict=True):
+            inflow = np.zeros(self.state.owned)
+            inflow[term.patch.nodes] = amounts
+            for region, side, share in self._split(term):
+                received[:, region] -= (inflow * share)[self._shared]
+                flow = float(total(self.state.comm, inflow @ share))
+                _enter(accounts[region], term.exchange.name, side, flow)
+
+    def _enter_neighbours(self, accounts: list[dict[str, Any]], received: Floats) -> None:
+        received, comm = received + self._passed.reshape(received.shape), self.state.comm
+        mine = self.domain.node_labels[self._shared], received, self._present
+        labels, received, present = map(np.concatenate, zip(*comm.allgather(mine), strict=True))
+        if not len(labels):
+            return
+        order = np.argsort(labels)
+        contacts = Contacts.find(self.domain, labels[order])
+        through, by_point = contacts.transfers(received[order], present[order])
+        taken = {term.exchange.name for term in self.terms}
+        names = [f"{name} (region)" if name in taken else name for name in self.names]
+        kinds, where = np.unique(
+            [contacts.regions, contacts.neighbours, contacts.sides], axis=1, return_inverse=True
+        )
+        flows = np.bincount(where.ravel(), through)
+        for (region, neighbour, side), flow in zip(kinds.T, flows, strict=True):
+            _enter(accounts[region], names[neighbour], side, flow)
+        for region, neighbour in np.argwhere(np.abs(by_point) > 1e-8 * np.abs(received).sum()):
+            _enter(accounts[region], names[neighbour], -1, by_point[region, neighbour])
+
+    def _split(self, term: Term) -> list[tuple[int, int, Floats]]:
+        """Each region and polygon side on which a term acts, and its share of each node's flow."""
+        pieces, domain = term.patch.pieces, self.domain
+        regions = domain.cell_region[pieces.cells]
+        sides = np.full(len(regions), -1)
+        if pieces.nodes.shape[1] == domain.dimension:
+            sides = polygon_sides(domain, regions, domain.points[pieces.nodes].mean(axis=1))
+        kinds = np.where(pieces.weights.any(axis=1), (sides + 1) * len(self.names) + regions, -1)
+        whole = np.maximum(
+            domain.sum_over_ranks(pieces.nodes, pieces.weights), np.finfo(float).tiny
+        )
+        shares = []
+        for kind in domain.everywhere(kinds[kinds >= 0]):
+            side, region = divmod(kind, len(self.names))
+            part = domain.sum_over_ranks(pieces.nodes, pieces.weights * (kinds == kind)[:, None])
+            shares.append((region, side - 1, part / whole))
+        return shares
+
+    def _find_parts(self) -> list[tuple[int, int, Indices, Floats]]:
+        """For each region and material in it: the slots, and the region's share of each."""
+        domain, network, materials = self.domain, self.state.network, self.state.materials
+        pairs = domain.cell_region * len(materials.list) + materials.of_cell
+        parts = []
+        for pair in domain.everywhere(pairs):
+            region, material = divmod(pair, len(materials.list))
+            cells = np.flatnonzero(pairs == pair)
+            volume = domain.sum_over_ranks(domain.cells[cells], domain.corner_volumes(cells))
+            slots = network.slots(np.flatnonzero(volume), material)
+            parts.append(
+                (region, material, slots, volume[volume != 0] / network.slot_volume[slots])
+            )
+        return parts
+
+    def _by_part(self, by_slot: Floats) -> Floats:
+        table = np.zeros((self.state.owned, len(self.names)))
+        for region, _, slots, shares in self._parts:
+            table[self.state.network.slot_node[slots], region] += shares * by_slot[slots]
+        return table
+
+    def water(self) -> Floats:
+        """By node and region. Ponded water belongs to the soil below it."""
+        state, network = self.state, self.state.network
+        depth = np.zeros(network.count)
+        depth[: state.owned] = (
+            state.pond_area * np.maximum(state.head[: state.owned], 0) / network.volume
+        )
+        return self._by_part(state.slot_water() + depth[network.slot_node] * network.slot_volume)
+
+
+def _enter(account: dict[str, Any], name: str, side: int, inflow: float) -> None:
+    account["inflow"][name] = account["inflow"].get(name, 0.0) + float(inflow)
+    if side >= 0:
+        account["sides"][side] += float(inflow)

@@ -1,0 +1,144 @@
+"""The water budget: flows from the discrete fluxes, storage from the state."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from richardsx.budgets.tally import Tally
+from richardsx.equations.system import System
+from richardsx.runtime.parallel import total
+from richardsx.solvers.stepper import LEAST_GROSS, Taken
+
+ADJUSTED = "by setting the state"
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Cumulative inflows by name, or their rates in a steady run. Storage includes ponded water."""
+
+    initial_storage: float
+    final_storage: float
+    boundaries: dict[str, float]
+    balance_error: float
+    unit: str
+    sinks: dict[str, float] = field(default_factory=dict)
+    details: dict[str, dict[str, float]] = field(default_factory=dict)
+    ponded: float = 0.0
+    steady: bool = False
+    of: str = "Water"
+    # The water that was added by setting the state.
+    adjusted: float = 0.0
+
+    @classmethod
+    def from_summary(cls, summary: dict[str, Any]) -> "Budget":
+        """The budget that a run's summary holds."""
+        return cls(
+            initial_storage=summary["storage"]["initial"],
+            final_storage=summary["storage"]["final"],
+            boundaries=summary["boundaries"],
+            balance_error=summary["balance_error"],
+            unit=summary["volume_unit"],
+            sinks=summary["sinks"],
+            details=summary["details"],
+            ponded=summary["storage"]["ponded"],
+            steady=summary["steady"],
+            adjusted=summary["storage"].get("adjusted", 0.0),
+        )
+
+    @classmethod
+    def of_air(cls, summary: dict[str, Any]) -> "Budget":
+        """The air's budget in a run's summary."""
+        return cls(
+            initial_storage=summary["air"]["storage"]["initial"],
+            final_storage=summary["air"]["storage"]["final"],
+            boundaries=summary["air"]["boundaries"],
+            balance_error=summary["air_balance_error"],
+            unit=f"{summary['volume_unit']} at atmospheric pressure",
+            of="Air",
+        )
+
+    @property
+    def stored(self) -> float:
+        """The change in storage."""
+        return self.final_storage - self.initial_storage
+
+    def rows(self) -> list[tuple[str, str]]:
+        """Its lines, each a label and a figure."""
+        rows = []
+        for name, inflow in (self.boundaries | self.sinks).items():
+            rows.append((name, f"{inflow:+.6g}"))
+            parts = self.details.get(name, {}).items()
+            rows += [(f"  {part.replace('_', ' ')}", f"{value:.6g}") for part, value in parts]
+        if not self.steady:
+            rows += [(ADJUSTED, f"{self.adjusted:+.6g}")] * bool(self.adjusted)
+            rows.append(("change in storage", f"{self.stored:+.6g}"))
+        if self.ponded:
+            rows.append(("  ponded at the end", f"{self.ponded:.6g}"))
+        return [*rows, ("balance error", f"{self.balance_error:.1e}")]
+
+    def __str__(self) -> str:
+        width = max(len(label) for label, _ in self.rows())
+        lines = [f"  {label:<{width}}  {value:>13}" for label, value in self.rows()]
+        return "\n".join([f"{self.of} budget in {self.unit}, inflow positive", *lines])
+
+
+class Ledger:
+    """Adds up the flows of boundaries and sinks, and their items."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.steady = system.case.time.steady
+        self.columns: list[tuple[str, str]] = [
+            (term.exchange.name, item)
+            for term in system.forcing.terms
+            for item in ("", *term.exchange.items)
+        ]
+        self.tally = Tally(len(self.columns), self.steady)
+        self.gross = self.adjusted = 0.0
+        self._net = np.array([not item for _, item in self.columns], dtype=bool)
+        self.initial_storage = self._storage()[0]
+
+    def add(self, taken: Taken) -> None:
+        """Enter one step."""
+        rates = [rate for inflow, items in taken.flows for rate in (inflow.sum(), *items)]
+        self.tally.add(taken.step, np.array(rates))
+        self.gross = taken.gross if self.steady else taken.gross_so_far
+
+    def budget(self) -> Budget:
+        """The budget up to now."""
+        system, (storage, ponded) = self.system, self._storage()
+        totals = total(system.comm, self.tally.amounts)
+        self.totals: list[float] = totals.tolist()
+        inflow = float(totals[self._net].sum())
+        if self.steady:
+            error = abs(inflow) / max(self.gross, system.least_flow)
+        else:
+            floor = LEAST_GROSS * system.pore_volume
+            stored = storage - self.initial_storage - self.adjusted
+            error = abs(inflow - stored) / max(self.gross, floor)
+        boundaries: dict[str, float] = {}
+        details: dict[str, dict[str, float]] = {}
+        for (name, item), value in zip(self.columns, self.totals, strict=True):
+            (details.setdefault(name, {}) if item else boundaries)[item or name] = value
+        sinks = {sink.name: boundaries.pop(sink.name) for sink in system.case.sinks}
+        units = system.case.units
+        unit = units.length + ("", "²", "³")[system.domain.volume_power - 1]
+        unit += f"/{units.time}" if self.steady else ""
+        storages = self.initial_storage, storage
+        return Budget(
+            *storages,
+            boundaries,
+            float(error),
+            unit,
+            sinks,
+            details,
+            ponded,
+            self.steady,
+            adjusted=self.adjusted,
+        )
+
+    def _storage(self) -> tuple[float, float]:
+        state = self.system.state
+        soil, ponded = total(state.comm, [state.slot_water().sum(), state.ponded()]).tolist()
+        return soil + ponded, ponded

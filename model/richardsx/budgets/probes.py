@@ -1,0 +1,47 @@
+"""Head and water content at points."""
+
+from typing import Any
+
+import numpy as np
+
+from richardsx.case.case import Case
+from richardsx.equations.state import State
+from richardsx.geometry.points import describe
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import total
+
+
+class Probes:
+    """Interpolates nodal heads, and the nodal water contents of the soil at each point."""
+
+    def __init__(self, case: Case, state: State) -> None:
+        self.state, domain = state, state.domain
+        self.names = [probe.name for probe in case.probes]
+        points = np.zeros((len(case.probes), domain.dimension))
+        for index, probe in enumerate(case.probes):
+            for axis in "xyz":
+                if (getattr(probe, axis) is None) == (axis in domain.axes):
+                    problem = "is missing" if axis in domain.axes else "is not an axis of this mesh"
+                    raise CaseError(f"{problem}. {domain.extent()}", f"probes[{index + 1}].{axis}")
+            points[index] = [getattr(probe, axis) for axis in domain.axes]
+        cells, weights = domain.locate(points)
+        self.mine = cells >= 0
+        for index in np.flatnonzero(total(state.comm, self.mine) == 0).tolist():
+            beyond = (points[index] < domain.low) | (points[index] > domain.high)
+            raise CaseError(
+                f'"{self.names[index]}" at {describe(points[index])} is outside the mesh. '
+                f"Move it. {domain.extent()}",
+                f"probes[{index + 1}]"
+                + (f".{domain.axes[beyond.argmax()]}" if beyond.any() else ""),
+            )
+        self.weights = weights[self.mine]
+        self.nodes, self.slots = domain.cells[cells[self.mine]], state.cell_slots[cells[self.mine]]
+
+    def read(self) -> list[tuple[Any, ...]]:
+        """Each probe's name, head and water content, and air pressure if there is air."""
+        state = self.state
+        at_corners = [state.head[self.nodes], state.water_content(self.slots)]
+        at_corners += [each[self.nodes] for each in state.more_fields().values()]
+        values = np.zeros((len(at_corners), len(self.names)))
+        values[:, self.mine] = np.sum(self.weights * at_corners, axis=2)
+        return list(zip(self.names, *total(state.comm, values).tolist(), strict=True))

@@ -1,0 +1,1 @@
+"""The `richardsx` command, and the parts of it that are no run."""

@@ -1,0 +1,1 @@
+"""Sections that are drawn as polygons."""

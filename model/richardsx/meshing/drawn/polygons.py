@@ -1,0 +1,132 @@
+"""Triangles that follow a drawing's polygons, and tetrahedra drawn out from triangles."""
+
+import tempfile
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import pairwise, product
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from richardsx.case.mesh import Axis
+from richardsx.geometry.simplices import Simplices, longest_edges, split_cells, to_simplices
+from richardsx.meshing.limits import require_room
+from richardsx.meshing.readers.files import run_gmsh
+from richardsx.runtime.errors import CaseError
+
+if TYPE_CHECKING:
+    from richardsx.meshing.drawn.drawing import Drawing
+
+# Cells grow by this much per unit of distance from a finer region.
+GRADING = 0.3
+
+
+def mesh_drawing(drawing: "Drawing", follow_grid: bool) -> Simplices:
+    """Have gmsh fill the polygons. Only numbers enter its script."""
+    areas = (
+        abs(x @ np.roll(z, 1) - z @ np.roll(x, 1)) / 2 for x, z in map(np.transpose, drawing.rings)
+    )
+    nodes = sum(area / size**2 for area, size in zip(areas, drawing.sizes, strict=True))
+    require_room(int(min(nodes, 1e18)), 2)
+    script, loops = _surfaces(drawing)
+    script += _sizes(drawing, loops, follow_grid)
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch) / "polygons.geo"
+        path.write_text("\n".join(script) + "\n")
+        return to_simplices(run_gmsh(path))
+
+
+def _listed(numbers: Iterable[float]) -> str:
+    return "{" + ", ".join(map(str, numbers)) + "}"
+
+
+def _surfaces(drawing: "Drawing") -> tuple[list[str], list[list[int]]]:
+    """The script's geometry, in which neighbours share their lines, and each polygon's lines."""
+    points: dict[tuple[float, ...], int] = {}
+    lines: dict[tuple[int, int], int] = {}
+    loops = []
+    for ring in drawing.rings:
+        corners = [points.setdefault(tuple(point), len(points) + 1) for point in ring.tolist()]
+        loop = [
+            lines.setdefault((min(a, b), max(a, b)), len(lines) + 1) * (1 if a < b else -1)
+            for a, b in pairwise([*corners, corners[0]])
+        ]
+        loops.append(loop)
+    script = [f"Point({n}) = {_listed([*point, 0])};" for point, n in points.items()]
+    script += [f"Line({n}) = {_listed(ends)};" for ends, n in lines.items()]
+    for n, loop in enumerate(loops, 1):
+        script.append(f"Curve Loop({n}) = {_listed(loop)}; Plane Surface({n}) = {{{n}}};")
+    return script, loops
+
+
+def _sizes(drawing: "Drawing", loops: list[list[int]], follow_grid: bool) -> list[str]:
+    """The script's size fields: each polygon's own size, graded into coarser neighbours."""
+    script: list[str] = []
+
+    def field(kind: str, **keys: object) -> int:
+        n = len(script) + 1
+        script.append(
+            f"Field[{n}] = {kind};" + "".join(f"Field[{n}].{k} = {v};" for k, v in keys.items())
+        )
+        return n
+
+    limits = []
+    for index, (ring, size) in enumerate(zip(drawing.rings, drawing.sizes, strict=True)):
+        limits.append(field("Constant", SurfacesList=_listed([index + 1]), VIn=size))
+        if size < max(drawing.sizes):
+            longest = np.linalg.norm(ring - np.roll(ring, 1, axis=0), axis=1).max()
+            sides, samples = _listed(map(abs, loops[index])), int(min(longest / size, 1e5)) + 2
+            distance = field("Distance", CurvesList=sides, Sampling=samples)
+            limits.append(field("MathEval", F=f'"{size} + {GRADING} * F{distance}"'))
+    if follow_grid:
+        limits += [field("Box", **box) for box in _grid_boxes(drawing)]
+    least = field("Min", FieldsList=_listed(limits))
+    alone = "Mesh.MeshSizeExtendFromBoundary = 0; Mesh.MeshSizeFromPoints = 0;"
+    return [*script, f"Background Field = {least}; {alone}"]
+
+
+def _grid_boxes(drawing: "Drawing") -> list[dict[str, float]]:
+    """Triangles as large as the cells in each block of a PolyRES grid."""
+    assert drawing.polyres
+    stretches = [
+        zip(a.breaks, a.breaks[1:], a.cells, strict=False) for a in drawing.polyres.grid.axes
+    ]
+    most = max(drawing.sizes)
+    return [
+        {"XMin": x0, "XMax": x1, "YMin": z0, "YMax": z1, "VOut": most, "Thickness": most / GRADING}
+        | {"VIn": ((x1 - x0) / nx * (z1 - z0) / nz) ** 0.5}
+        for (x0, x1, nx), (z0, z1, nz) in product(*stretches)
+    ]
+
+
+def extrude(section: Simplices, along: float | Axis) -> Simplices:
+    """Layers of prisms along y, split into tetrahedra. A length gets layers of the cells' size."""
+    count, dimension = section.points.shape
+    if dimension != 2:
+        raise CaseError(f"needs a section in 2D, but this mesh is in {dimension}D.", "extrude")
+    if not isinstance(along, Axis):
+        size = np.sqrt(np.mean(longest_edges(section.points, section.cells) ** 2))
+        along = Axis(breaks=(0, along), cells=(max(1, round(along / size)),))
+    require_room(count * (sum(along.cells) + 1), 3)
+    y = along.nodes()
+    points = np.insert(np.tile(section.points, (len(y), 1)), 1, np.repeat(y, count), axis=1)
+
+    def drawn_out(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        front = (cells + count * np.arange(len(y) - 1)[:, None, None]).reshape(-1, cells.shape[1])
+        back = (front if cells.shape[1] == 3 else front[:, ::-1]) + count
+        pieces, parents = split_cells(np.hstack([front, back]), cells.shape[1], points)
+        return pieces, parents % max(len(cells), 1)
+
+    cells, parents = drawn_out(section.cells)
+    groups = [
+        replace(
+            group,
+            dimension=group.dimension + 1,
+            members=np.flatnonzero(np.isin(parents, group.members))
+            if group.dimension == 2
+            else drawn_out(group.members)[0],
+        )
+        for group in section.groups
+    ]
+    return Simplices(points, cells, groups, section.origins[parents])

@@ -1,0 +1,1 @@
+"""From a boundary or sink to its nodes."""

@@ -1,0 +1,73 @@
+"""From a sink's selection to its nodes and their weights."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from richardsx.case.sinks import Roots, Spread
+from richardsx.meshing.domain import Domain
+from richardsx.meshing.selection.patches import FaceFinder, Patch, Pieces, gather_patch
+from richardsx.runtime.errors import CaseError, suggest
+from richardsx.runtime.parallel import Floats, together, total
+
+
+def volume_patch(domain: Domain, sink: Spread) -> Patch:
+    """The nodes of the selected cells, with their volumes."""
+    chosen = domain.select_cells(sink)
+    if sink.region is not None:
+        names = [region.name for region in domain.regions]
+        if sink.region not in names:
+            raise CaseError(
+                f'there is no region "{sink.region}". {suggest(sink.region, names)}', "region"
+            )
+        chosen &= domain.cell_region == names.index(sink.region)
+    cells = np.flatnonzero(chosen)
+    return gather_patch(
+        domain, sink, Pieces(cells, domain.cells[cells], domain.corner_volumes(cells))
+    )
+
+
+def root_patch(finder: FaceFinder, roots: Roots) -> Patch:
+    """The rooted nodes, each with its share of the level ground above them."""
+    domain = finder.domain
+    pieces = volume_patch(domain, roots).pieces
+    faces = finder.ground()
+    ground = np.concatenate(domain.comm.allgather(domain.points[faces.nodes]))
+    nodes, where = np.unique(pieces.nodes, return_inverse=True)
+    points = domain.points[nodes]
+    depth = _ground_level(ground, points, domain.slack) - points[:, -1]
+    density = together(domain.comm, lambda: roots.weights(points, depth))
+    pieces = replace(pieces, weights=pieces.weights * density[where].reshape(pieces.nodes.shape))
+    patch = gather_patch(domain, roots, pieces)
+
+    # The ground counts wherever a selected cell lies below it.
+    rooted = domain.points[pieces.nodes[pieces.weights.any(axis=1)]]
+    selected = np.concatenate(domain.comm.allgather(rooted))
+    above = np.isfinite(_ground_level(selected, domain.points[faces.nodes].mean(axis=1), 0.0))
+    level_areas = faces.normals[:, -1] * domain.girth[faces.nodes].mean(axis=1)
+    area = total(domain.comm, level_areas[above].sum())
+    return replace(patch, site=replace(patch.site, level_area=area * patch.site.share))
+
+
+def _ground_level(shapes: Floats, points: Floats, slack: float) -> Floats:
+    """The elevation of the highest of these faces over each point, or -inf where there is none.
+
+    Given cells in place of faces, only whether it is finite has a meaning.
+    """
+    dimension, level = points.shape[1], np.full(len(points), -np.inf)
+    if dimension == 1:
+        return np.full(len(points), shapes.max(initial=-np.inf))
+    import shapely
+
+    def plan(coordinates: Floats) -> Floats:
+        return coordinates[..., :2] * [1, dimension == 3]
+
+    tree = shapely.STRtree(shapely.convex_hull(shapely.multipoints(plan(shapes))))
+    which, face = tree.query(shapely.points(plan(points)), "dwithin", slack)
+    heights = shapes[face, 0, -1]
+    if shapes.shape[1] == dimension:
+        sides = shapes[face, 1:] - shapes[face, :1]
+        slopes = np.linalg.solve(sides[..., :-1], sides[..., -1:])[..., 0]
+        heights = heights + np.sum(slopes * (points[which] - shapes[face, 0])[:, :-1], axis=1)
+    np.maximum.at(level, which, heights)
+    return level

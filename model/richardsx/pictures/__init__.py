@@ -1,0 +1,1 @@
+"""Drawing fields and meshes."""

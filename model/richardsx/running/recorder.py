@@ -1,0 +1,205 @@
+"""Keeping a run's results as it goes."""
+
+import json
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from richardsx.budgets.accounts import Accounts
+from richardsx.budgets.air_budget import AirLedger
+from richardsx.budgets.budget import Ledger
+from richardsx.case.record import fingerprint, plain_case
+from richardsx.results.result import Result
+from richardsx.runtime.checkpointing import Kept
+from richardsx.runtime.errors import CaseError, SimulationError
+from richardsx.runtime.parallel import on_root, total
+from richardsx.solvers.stepper import Stepper, Taken
+from richardsx.solvers.watchdog import moment
+from richardsx.storage.checkpoint import Checkpoint, save_checkpoint
+from richardsx.storage.field_writer import FieldWriter
+from richardsx.storage.folder import clear_for, keep_outputs
+from richardsx.storage.store import Store, replace_file
+from richardsx.storage.summary import FORMAT_VERSION, summarise
+from richardsx.storage.time_series import TimeSeries
+
+# Between outputs and changes of forcing, the tables get at most this many rows.
+TABLE_ROWS = 500
+
+
+class Recorder:
+    """The budget, the probes and the fields. Nothing is written until the input is known good."""
+
+    def __init__(
+        self,
+        stepper: Stepper,
+        folder: Path | None,
+        started: float,
+        checkpoint: Checkpoint | None = None,
+    ) -> None:
+        self.stepper, self.folder = stepper, folder
+        self.system = system = stepper.system
+        self.comm, self.case = system.comm, system.case
+        self.ledger, self.accounts = Ledger(system), Accounts(system)
+        self.air = AirLedger(system) if self.case.air else None
+        self.series = TimeSeries(stepper, self.ledger, self.accounts, self.air)
+        self.fields = FieldWriter(system, folder)
+        self.fingerprint = fingerprint(self.case)
+        # The times of the last rows and of the last fields.
+        self.recorded = self.written = -1.0
+        self.last_step = self.seconds_before = self._seconds_resumed = 0.0
+        self._started = self._solve_started = started
+        self.notes: list[str] = []
+        self.changed: list[str] = []
+        if checkpoint:
+            checkpoint.restore(self._kept())
+            stepper.resume()
+            self._seconds_resumed = self.seconds_before
+        try:
+            self._open(resumed=checkpoint is not None)
+        except OSError as error:
+            problem = f"cannot write the results there: {error.strerror or error}."
+            raise CaseError(f"{problem} Choose another folder.", "--out", folder) from None
+        self._solve_started = time.perf_counter()
+
+    def record(self, taken: Taken, at_stop: bool) -> None:
+        """Enter a step, and add rows to the tables if some are due."""
+        self.ledger.add(taken)
+        self.accounts.add(taken.step, [inflow for inflow, _ in taken.flows])
+        if self.air:
+            self.air.add(taken.step)
+        self.last_step = taken.step.length
+        since = self.stepper.time - self.recorded
+        if not self.ledger.steady and (at_stop or since >= self.stepper.duration / TABLE_ROWS):
+            self._write_rows()
+
+    def write_output(self) -> None:
+        """Write the rows and the fields of the present state, unless that has been done."""
+        if self.recorded < self.now:
+            self._write_rows()
+        if self.written < self.now:
+            self.fields.write(self.now)
+            self.written = self.now
+
+    def checkpoint(self) -> None:
+        """Save what a resumed run needs."""
+        if self.folder:
+            now = time.perf_counter()
+            self.seconds_before += now - self._solve_started
+            self._solve_started = now
+            # Resuming needs the case as it stands now, with any forcing that has been set.
+            known = fingerprint(self.system.case) if self.changed else self.fingerprint
+            save_checkpoint(
+                self.folder, self._kept(), self.system.domain, self.fields.by_node, known
+            )
+
+    def note_change(self, key: str) -> None:
+        """Keep in mind that the user has changed this key."""
+        self.changed = sorted({*self.changed, key})
+        self._forget_steady_output()
+
+    @contextmanager
+    def adjusting(self) -> Iterator[None]:
+        """Enter the water by which the state changes within, as the user's own doing."""
+        before = self.accounts.water()
+        yield
+        added = self.accounts.water() - before
+        self.accounts.adjusted += added
+        self.ledger.adjusted += float(total(self.comm, added.sum()))
+        self._forget_steady_output()
+
+    def finish(self, failure: str = "", ended: bool = True) -> Result:
+        """Write the summary, and gather the result."""
+        status = "failed" if failure else "finished" if ended else "running"
+        summary, store = (
+            self._summarise(status, failure, self.accounts),
+            Store(self.fields.store.folder),
+        )
+        store.memory = dict(self.comm.bcast(self.fields.store.memory))
+        return Result(summary, self.series.columns(), store, self.comm.rank == 0)
+
+    def salvage(self, error: Exception) -> SimulationError:
+        """Keep what was computed, and return the error to raise."""
+        message = str(error)
+        if isinstance(error, OSError):
+            message = f"cannot write the results: {error}. Make room, and go on with --resume."
+        if not isinstance(error, SimulationError):
+            message = f"stopped at {moment(self.case, self.now)}: {message}"
+        failure = SimulationError(f"{self.case.source}: {message}" if self.case.source else message)
+        failure.interrupted = getattr(error, "interrupted", False)
+        self.system.state.revert()
+        # The summary is the smaller write, and may fit on a disk that refuses the fields.
+        with suppress(OSError):
+            self.write_output()
+        with suppress(OSError):
+            failure.result = self.finish(message)
+        return failure
+
+    @property
+    def now(self) -> float:
+        """The time under which the present state is kept."""
+        return 0.0 if self.ledger.steady else self.stepper.time
+
+    def _forget_steady_output(self) -> None:
+        """A steady run has one output, which the next state replaces."""
+        if self.ledger.steady and self.written == 0:
+            self.recorded = self.written = -1.0
+            self.series.count = 0
+            self.series.begin(self.folder)
+            self.fields.discard()
+
+    def _kept(self) -> dict[str, Kept]:
+        parts = {
+            "recorder": Kept(
+                self, ("recorded", "written", "last_step", "seconds_before", "changed")
+            ),
+            "series": Kept(self.series, ("count",)),
+            "fields": Kept(self.fields, ("count",)),
+            "ledger": Kept(self.ledger, ("gross", "adjusted"), summed=self.ledger.tally.arrays),
+        }
+        if self.air:
+            parts["air"] = Kept(self.air, ("gross",), summed=self.air.tally.arrays)
+        return parts | self.accounts.kept() | self.stepper.kept()
+
+    def _open(self, resumed: bool) -> None:
+        if folder := self.folder:
+            if resumed:
+                on_root(self.comm, lambda: keep_outputs(folder, self.fields.count))
+            else:
+                on_root(self.comm, lambda: clear_for(folder, self.fingerprint))
+            self._write_json("inputs", plain_case(self.case))
+        # A crash must not leave an earlier "finished" beside this run's tables.
+        self.notes = self._summarise("running")["notes"]
+        self.series.begin(self.folder)
+        self.fields.begin(self.fields.count)
+        if not (resumed or self.case.time.steady):
+            self.write_output()
+
+    def _write_rows(self) -> None:
+        self.recorded = self.now
+        self.series.add(self.now, self.last_step)
+
+    def _write_json(self, name: str, content: dict[str, Any]) -> None:
+        if self.folder:
+            path = self.folder / f"{name}.json"
+            on_root(self.comm, lambda: replace_file(path, json.dumps(content, indent=2) + "\n"))
+
+    def _summarise(
+        self, status: str, message: str = "", accounts: Accounts | None = None
+    ) -> dict[str, Any]:
+        now = time.perf_counter()
+        solve = self.seconds_before + now - self._solve_started
+        setup = max(now - self._started - (solve - self._seconds_resumed), 0.0)
+        summary = {
+            "format_version": FORMAT_VERSION,
+            "status": status,
+            **({"message": message} if message else {}),
+            **summarise(self.stepper, self.ledger.budget(), accounts),
+            **(self.air.summary(self.ledger.gross) if self.air else {}),
+            **({"changed": self.changed} if self.changed else {}),
+            "seconds": self.comm.bcast({"setup": setup, "solve": solve}),
+            "fingerprint": self.fingerprint,
+        }
+        self._write_json("summary", summary)
+        return summary

@@ -1,0 +1,89 @@
+"""Starting heads that take more than the case: from an earlier result, or from a steady run."""
+
+from contextlib import closing
+
+import numpy as np
+
+from richardsx.case.case import Case
+from richardsx.case.initial import Held
+from richardsx.equations.system import System
+from richardsx.geometry.points import describe
+from richardsx.geometry.sampling import Sampler
+from richardsx.inputs.units import UNITS
+from richardsx.meshing.domain import Domain
+from richardsx.runtime.errors import CaseError, SimulationError
+from richardsx.runtime.parallel import Floats, together
+from richardsx.solvers.steady import step_to_steady
+from richardsx.solvers.stepper import Stepper
+from richardsx.storage.fields import Fields
+from richardsx.storage.store import Store
+
+
+def starting_head(case: Case, domain: Domain) -> Floats | None:
+    """The heads at the owned nodes, or None if `[initial]` gives them directly."""
+    head = None
+    if case.initial.result:
+        head = together(domain.comm, lambda: _earlier_head(case, domain))
+    return _steady_head(case, domain, head) if case.initial.steady else head
+
+
+def _earlier_head(case: Case, domain: Domain) -> Floats:
+    path, wanted = case.initial.result, case.initial.time
+    assert path
+    try:
+        earlier = path.source if isinstance(path, Held) else Fields(Store(path.parent))
+        length = UNITS[earlier.about["length_unit"]][0] / UNITS[case.units.length][0]
+        times = earlier.times * UNITS[earlier.about["time_unit"]][0] / UNITS[case.units.time][0]
+        chosen = len(times) - 1 if wanted is None else int(np.abs(times - wanted).argmin())
+        head, points = (
+            length * earlier.field("head", earlier.times[chosen]),
+            length * earlier.points,
+        )
+        if "air_pressure" in earlier.names:
+            raise CaseError(
+                "has air, whose pressure a start cannot take over. Use --resume.", "initial.result"
+            )
+    except CaseError:
+        raise
+    except (OSError, LookupError, ValueError):
+        raise CaseError(
+            f"{path} holds no richardsx result. Name a run's folder.", "initial.result"
+        ) from None
+    if wanted is not None and not np.isclose(times[chosen], wanted, rtol=1e-9, atol=0):
+        raise CaseError(
+            f"is not an output time of the run. The nearest is {times[chosen]:g}.", "initial.time"
+        )
+    mine = domain.points[: domain.owned]
+    if points.shape[1] != domain.dimension:
+        raise CaseError(
+            f"is in {points.shape[1]}D, but this mesh is in {domain.dimension}D.", "initial.result"
+        )
+    if len(points) == domain.node_map.size_global:
+        same = domain.node_labels[: domain.owned]
+        if np.allclose(points[same], mine, rtol=0, atol=domain.slack):
+            return head[same]
+    head = Sampler(points, earlier.cells).sample(head[earlier.cells], mine)
+    if np.isnan(head).any():
+        raise CaseError(
+            f"does not reach {describe(mine[np.isnan(head).argmax()])}. Use a mesh within its own.",
+            "initial.result",
+        )
+    return head
+
+
+def _steady_head(case: Case, domain: Domain, guess: Floats | None) -> Floats:
+    own = case.initial.boundaries
+    steady = case.model_copy(
+        update={"air": None} | ({"boundaries": own, "sinks": ()} if own else {})
+    )
+    system = System(steady, domain, guess, frozen_in_time=True)
+    stepper = Stepper(system, steady=True)
+    with closing(stepper):
+        try:
+            while not step_to_steady(stepper)[1]:
+                pass
+        except SimulationError as error:
+            raise CaseError(
+                f"{error} Or give the start other [[initial.boundaries]].", "initial.steady"
+            ) from None
+        return system.state.head[: domain.owned].copy()

@@ -1,0 +1,1 @@
+"""What everything stands on: errors, MPI, the compiler, signals and versions."""

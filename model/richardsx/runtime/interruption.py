@@ -1,0 +1,42 @@
+"""Deciding, on all ranks alike, when to write a checkpoint and when to stop."""
+
+import signal
+import threading
+import time
+from types import FrameType
+from typing import Self
+
+from richardsx.runtime.parallel import Comm, largest
+
+# What kill and a scheduler's warning send: Slurm's --signal, and SGE's notify.
+SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU)
+
+
+class Interruptions:
+    """While it is entered, a signal only raises a flag, which the time loop reads between steps."""
+
+    def __init__(self, comm: Comm, interval: float, active: bool) -> None:
+        self.comm, self.interval, self.active = comm, interval, active
+        self._received = 0
+        self._due = time.monotonic() + interval
+
+    def __enter__(self) -> Self:
+        listening = self.active and threading.current_thread() is threading.main_thread()
+        self._before = {each: signal.signal(each, self._note) for each in SIGNALS if listening}
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for each, handler in self._before.items():
+            signal.signal(each, handler or signal.SIG_DFL)
+
+    def poll(self) -> tuple[bool, str]:
+        """Whether a checkpoint is due, and the name of any signal that a rank has had."""
+        if not self.active:
+            return False, ""
+        due, received = largest(self.comm, [time.monotonic() >= self._due, self._received]).tolist()
+        if due:
+            self._due = time.monotonic() + self.interval
+        return bool(due or received), signal.Signals(int(received)).name if received else ""
+
+    def _note(self, number: int, _frame: FrameType | None) -> None:
+        self._received = number

@@ -1,0 +1,130 @@
+"""`checkpoint.h5`: a run's whole state between two steps, by node label."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from richardsx.meshing.domain import Domain
+from richardsx.runtime.checkpointing import Kept
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats, together, total
+from richardsx.storage.store import Arrangement, Store, require_known_version
+
+FORMAT_VERSION = 2
+NAME = "checkpoint"
+# By part, what version 1 lacks. Nothing could change its runs from outside, and Galerkin's
+# assembler reported no flows between regions. Its first files had learnt nothing from jumps.
+ADDED_IN_2: dict[str, dict[str, Any]] = {
+    "accounts": {"has_galerkins_flows": False},
+    "jumps": {"dose": np.inf, "inflow": 0.0},
+    "ledger": {"adjusted": 0.0},
+    "recorder": {"changed": []},
+    "stepper": {"_disturbed": False},
+}
+OLD_VOLUMES = (
+    "This run began in a release that shared each cell equally among its corners, and keeps those "
+    "volumes so that its water balances. Run it afresh for more even heads along the sides."
+)
+
+
+def save_checkpoint(
+    folder: Path,
+    parts: dict[str, Kept],
+    domain: Domain,
+    by_node: Arrangement,
+    fingerprint: dict[str, str],
+) -> None:
+    """Replace the last checkpoint, once the new one is safely on the disk."""
+    arrays, values = {}, {}
+    for name, part in parts.items():
+        values[name] = {key: getattr(part.owner, key) for key in part.attributes}
+        values[name] |= {
+            key: total(domain.comm, each).tolist() for key, each in part.summed.items()
+        }
+        for key, each in part.nodal.items():
+            whole = np.zeros((domain.owned, *each.shape[1:]), each.dtype)
+            whole[part.nodes] = each
+            arrays[f"{name}/{key}"] = by_node(whole)
+    about = {
+        "format_version": FORMAT_VERSION,
+        "equal_shares": domain.has_equal_shares,
+        "fingerprint": json.dumps(fingerprint),
+        "values": json.dumps(values, default=float),
+    }
+    Store(folder).save(domain.comm, NAME, arrays, about, durable=True)
+
+
+class Checkpoint:
+    """A checkpoint of the case with this fingerprint, as one rank of `domain` needs it.
+
+    Its own `domain` has the nodal volumes with which the run began.
+    """
+
+    def __init__(self, folder: Path, domain: Domain, fingerprint: dict[str, str]) -> None:
+        self.path, self.domain = folder / f"{NAME}.h5", domain
+        self.values: dict[str, dict[str, Any]] = {}
+        self.arrays: dict[str, np.ndarray] = {}
+        together(domain.comm, lambda: self._load(fingerprint))
+
+    @property
+    def initial_head(self) -> Floats:
+        """The heads at time 0, which may have taken a steady run to find."""
+        return self.arrays["system/initial_head"]
+
+    def restore(self, parts: dict[str, Kept]) -> None:
+        """Put every part back as it was."""
+        together(self.domain.comm, lambda: self._restore(parts))
+
+    def _restore(self, parts: dict[str, Kept]) -> None:
+        try:
+            if self._version == 1:
+                self._migrate_from_1(parts)
+            for name, part in parts.items():
+                for key in part.attributes:
+                    setattr(part.owner, key, self.values[name][key])
+                for key, each in part.summed.items():
+                    each[:] = 0 if self.domain.comm.rank else self.values[name][key]
+                for key, each in part.nodal.items():
+                    each[:] = self.arrays[f"{name}/{key}"][part.nodes]
+        except KeyError as error:
+            problem = f"is damaged: it lacks {error}. Start afresh without --resume."
+            raise CaseError(problem, file=self.path) from None
+
+    def _migrate_from_1(self, parts: dict[str, Kept]) -> None:
+        for name, added in ADDED_IN_2.items():
+            self.values[name] = added | self.values.get(name, {})
+        self.arrays["accounts/adjusted"] = np.zeros_like(parts["accounts"].nodal["adjusted"])
+
+    def _load(self, fingerprint: dict[str, str]) -> None:
+        labels = self.domain.node_labels[: self.domain.owned]
+        first, last = (labels.min(), labels.max()) if len(labels) else (0, 0)
+        try:
+            with Store(self.path.parent).opened(NAME) as file:
+                require_known_version(file.attrs["format_version"], FORMAT_VERSION, self.path)
+                self._require_same_case(file, fingerprint)
+                self._version = int(file.attrs["format_version"])
+                # Version 1 knew equal shares alone.
+                if self._version == 1 or file.attrs["equal_shares"]:
+                    self.domain = self.domain.with_equal_shares()
+                self.values = json.loads(file.attrs["values"])
+                for name, group in file.items():
+                    for key, each in group.items():
+                        self.arrays[f"{name}/{key}"] = each[first : last + 1][labels - first]
+        except CaseError:
+            raise
+        except (OSError, LookupError, ValueError, RuntimeError):
+            raise CaseError("is damaged. Start afresh without --resume.", file=self.path) from None
+
+    def _require_same_case(self, file: Any, fingerprint: dict[str, str]) -> None:
+        stored = json.loads(file.attrs["fingerprint"])
+        changed = [key for key in stored if stored[key] != fingerprint.get(key) and key != "title"]
+        if file["system/initial_head"].shape[0] != self.domain.node_map.size_global:
+            changed.append("mesh")
+        if changed:
+            raise CaseError(
+                f"has changed since {self.path} was written. Change it back, or start afresh "
+                "without --resume, perhaps from [initial] result.",
+                changed[0],
+            )

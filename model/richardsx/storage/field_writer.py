@@ -1,0 +1,86 @@
+"""Writing the mesh, and the fields at each output time."""
+
+from pathlib import Path
+
+import numpy as np
+
+from richardsx.equations.system import System
+from richardsx.geometry.simplices import signed_sizes
+from richardsx.runtime.parallel import on_root
+from richardsx.storage.fields import FORMAT_VERSION, in_space, output_name
+from richardsx.storage.store import Arrangement, Store
+from richardsx.storage.xdmf import Index
+
+
+class FieldWriter:
+    """Writes to `folder`, or to the first rank's memory. Nodes are in the order of their labels."""
+
+    def __init__(self, system: System, folder: Path | None) -> None:
+        self.system, self.comm = system, system.comm
+        self.store = Store(folder and folder / "fields")
+        self.index = Index(self.store)
+        self.count = 0
+        domain, state = system.domain, system.state
+        labels, nodes = domain.node_labels.astype(np.int32), domain.node_map.size_global
+        corners = np.argsort(labels[domain.cells], axis=1).astype(np.int8)
+        # VTK wants cells that turn the right way.
+        flipped = signed_sizes(domain.points, np.take_along_axis(domain.cells, corners, axis=1)) < 0
+        corners[flipped, -2:] = corners[flipped, -1:-3:-1]
+        cells = np.take_along_axis(domain.cells, corners, axis=1)
+        self.by_node = Arrangement(self.comm, labels[: domain.owned, None], nodes)
+        self.by_cell = Arrangement(self.comm, labels[cells], nodes)
+
+        # A node between soils has a water content in each, which sampling and pictures keep apart.
+        soils = state.network.spread(np.diff(state.network.first_slot)[: domain.owned])
+        between = (soils > 1)[cells]
+        which, corner = np.nonzero(between)
+        self._slots = np.take_along_axis(state.cell_slots, corners, axis=1)[between]
+        self._by_corner = Arrangement(
+            self.comm, np.column_stack([labels[cells[which]], corner]), nodes
+        )
+        between = self.by_cell(between)
+        self._mesh = {
+            "points": self.by_node(in_space(domain.points[: domain.owned])),
+            "volume": self.by_node(state.network.volume),
+            "cells": self.by_cell(labels[cells]),
+            "region": self.by_cell(domain.cell_region + 1),
+            "interface_corners": np.flatnonzero(between) + (self.comm.exscan(between.size) or 0),
+        }
+
+    def begin(self, kept: int = 0) -> None:
+        """Write the mesh, and list the outputs that a resumed run has already."""
+        case = self.system.case
+        about = {
+            "format_version": FORMAT_VERSION,
+            "title": case.title.replace("\0", ""),
+            "length_unit": case.units.length,
+            "time_unit": case.units.time,
+            "steady": case.time.steady,
+            "regions": [region.name for region in case.zones],
+        }
+        self.store.save(self.comm, "mesh", self._mesh, about)
+        self._mesh, self.count = {}, kept
+        on_root(self.comm, lambda: self.index.add(*map(output_name, range(kept))))
+
+    def discard(self) -> None:
+        """Have the next output be the first again."""
+        self.index, self.count = Index(self.store), 0
+
+    def write(self, time: float) -> None:
+        """Add the present state."""
+        state, volume = self.system.state, self.system.state.network.slot_volume
+        water, own = state.by_node(volume * state.water_content()), state.water_content(self._slots)
+        nodal = {
+            "head": state.head[: state.owned],
+            "water_content": water / state.network.volume,
+            "saturation": water / state.by_node(volume * state.theta_s),
+            **{name: values[: state.owned] for name, values in state.more_fields().items()},
+        }
+        fields = {name: self.by_node(values) for name, values in nodal.items()} | {
+            "darcy_flux": in_space(self.by_cell(self.system.darcy_flux())),
+            "interface_water_content": self._by_corner(own),
+            "interface_saturation": self._by_corner(own / state.theta_s[self._slots]),
+        }
+        self.store.save(self.comm, output_name(self.count), fields, {"time": time})
+        on_root(self.comm, lambda: self.index.add(output_name(self.count)))
+        self.count += 1

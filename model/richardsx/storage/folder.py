@@ -1,0 +1,53 @@
+"""Making a results folder ready, without losing what another case left in it."""
+
+import json
+import re
+import sys
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+
+from richardsx.runtime.errors import CaseError
+from richardsx.storage.tables import TABLES
+
+_FILES = (
+    "summary.json",
+    "inputs.json",
+    "checkpoint.h5",
+    "fields.xdmf",
+    "fields/mesh.h5",
+    "report.html",
+    *(f"{name}.csv" for name in TABLES),
+)
+
+
+def outputs_in(folder: Path) -> list[Path]:
+    """The files of the output times, in order."""
+    return sorted(path for path in folder.glob("fields/*.h5") if re.fullmatch(r"\d{5,}", path.stem))
+
+
+def keep_outputs(folder: Path, count: int) -> None:
+    """Remove the outputs that came after the checkpoint from which a run goes on."""
+    if len(outputs := outputs_in(folder)) < count:
+        raise CaseError("has lost some of its fields. Start afresh without --resume.", file=folder)
+    for later in outputs[count:]:
+        later.unlink()
+
+
+def clear_for(folder: Path, fingerprint: dict[str, str]) -> None:
+    """Remove the same case's earlier results. Another's are moved to `earlier/`, with a notice."""
+    folder.mkdir(parents=True, exist_ok=True)
+    named = [folder / name for name in _FILES]
+    files = [file for file in named if file.is_file()] + outputs_in(folder)
+    same = False
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        same = json.loads((folder / "summary.json").read_bytes())["fingerprint"] == fingerprint
+    if same or not files:
+        for file in files:
+            file.unlink()
+        return
+    aside = next(path for n in count(1) if not (path := folder / "earlier" / str(n)).exists())
+    (aside / "fields").mkdir(parents=True)
+    for file in files:
+        file.rename(aside / file.relative_to(folder))
+    print(f"richardsx: moved another case's results to {aside}", file=sys.stderr, flush=True)

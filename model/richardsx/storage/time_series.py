@@ -1,0 +1,71 @@
+"""The rows of `budget.csv`, `probes.csv` and `steps.csv`."""
+
+from pathlib import Path
+
+from richardsx.budgets.accounts import Accounts
+from richardsx.budgets.air_budget import AirLedger
+from richardsx.budgets.budget import Ledger
+from richardsx.budgets.probes import Probes
+from richardsx.runtime.parallel import together
+from richardsx.solvers.stepper import Stepper
+from richardsx.storage.tables import Columns, CsvTable
+
+# A boundary with one of these names gets ": inflow" after it.
+_RESERVED = ("time", "storage", "ponded", "balance_error", "date")
+_WORK = ("steps", "failed_steps", "nonlinear_iterations", "linear_iterations")
+
+
+class TimeSeries:
+    """The three tables, which get their rows at the same times. `count` is how many times."""
+
+    def __init__(
+        self, stepper: Stepper, ledger: Ledger, accounts: Accounts, air: AirLedger | None
+    ) -> None:
+        self.stepper, self.ledger, self.accounts, self.air = stepper, ledger, accounts, air
+        self.case, self.comm = stepper.system.case, stepper.system.comm
+        self.probes = Probes(self.case, stepper.state)
+        self.tables: dict[str, CsvTable] = {}
+        self.count = 0
+
+    def begin(self, folder: Path | None) -> None:
+        """Write the headers, and keep the rows that a resumed run has already."""
+        flows = [
+            f"{name}: {item or 'inflow'}" if item or name in _RESERVED else name
+            for name, item in self.ledger.columns
+        ]
+        flows += [f"{section.name}: section" for section in self.case.sections]
+        air = self.air.header if self.air else []
+        headers = {
+            "budget": ["storage", *flows, "ponded", "balance_error", *air],
+            "probes": ["probe", "head", "water_content", *self.stepper.state.more_fields()],
+            "steps": ["step", *_WORK],
+        }
+        date = ["date"] if self.case.time.start else []
+        for name, header in headers.items():
+            kept = self.count * (len(self.probes.names) if name == "probes" else 1)
+            path = folder and folder / f"{name}.csv"
+            self.tables[name] = CsvTable(self.comm, ["time", *header, *date], path, kept)
+
+    def add(self, time: float, last_step: float) -> None:
+        """Add the present state's rows."""
+        stepper, budget = self.stepper, self.ledger.budget()
+        sections = self.accounts.sections().values() if self.case.sections else []
+        water = budget.final_storage, *self.ledger.totals, *sections, budget.ponded
+        iterations = stepper.newton.iterations, stepper.newton.linear_iterations
+        rows: dict[str, list[tuple[object, ...]]] = {
+            "budget": [(*water, budget.balance_error, *(self.air.row() if self.air else []))],
+            "probes": self.probes.read() if self.probes.names else [],
+            "steps": [(last_step, stepper.steps, stepper.failed_steps, *iterations)],
+        }
+        date = [self.case.frame.name_time(time)] if self.case.time.start else []
+
+        def write() -> None:
+            for name, table in self.tables.items():
+                table.extend([(time, *row, *date) for row in rows[name]])
+
+        self.count += 1
+        together(self.comm, write)
+
+    def columns(self) -> dict[str, Columns]:
+        """Each table so far."""
+        return {name: table.columns() for name, table in self.tables.items()}
