@@ -59,7 +59,7 @@ class Initial(Forced):
     """The elevation of a hydrostatic water table."""
     water_content: Annotated[Value, _by_node_or(varying(units.NUMBER, in_time=False))] | None = None
     """The water content."""
-    result: Annotated[Path | Held, Converted(_fields_file)] | None = None
+    result: Annotated[Path, Converted(_fields_file)] | None = None
     """An earlier run's folder. Its mesh may differ."""
     time: Duration | None = None
     """Which of that run's output times, by default the last."""

@@ -63,7 +63,7 @@ class Check:
         ours, theirs = f"{self.ours:.3g}", f"at most {self.theirs:.3g}"
         if self.tolerance is not None:
             ours, theirs = f"{self.ours:.6g}", f"{self.theirs:.6g} ± {self.tolerance:.2g}"
-        return [self.what, ours, theirs, self.kind, self.source, "ok" if self.passed else "MISSED"]
+        return [self.what, ours, theirs, self.source, self.kind, "ok" if self.passed else "MISSED"]
 
 
 def falling(what: str, errors: list[float], ratio: float, order: float, source: str) -> Check:

@@ -14,8 +14,9 @@ INTRODUCTION = """\
 # Verification
 
 This page is the output of `./run richardsx verify`, and [ends with the count](#count). Runs use
-the default settings unless a heading says otherwise, and values are in each case's units. A slow
-test raises `k_sat` by 10%, and every section that holds more than self-checks must then miss.
+the default settings unless a heading says otherwise, and values are in each case's units. A source
+of `reference` is an earlier serial solver of ours, on a finer mesh with small steps. A slow test
+raises `k_sat` by 10%, and every section that holds more than self-checks must then miss.
 """
 STUDIES = (
     slopes.slopes,
@@ -61,7 +62,7 @@ def verify(prefixes: Sequence[str], say: Callable[[str], None]) -> bool:
     for name, (about, benchmark) in sections.items():
         if name.startswith(wanted):
             done += (found := list(benchmark(simulate)))
-            rows = table(["what", "ours", "theirs", "kind", "source", ""], [c.row() for c in found])
+            rows = table(["what", "ours", "theirs", "source", "kind", ""], [c.row() for c in found])
             say(f"## {name}\n\n{about}\n\n{rows}\n")
     disagreements = ""
     if "islam".startswith(wanted):
