@@ -112,10 +112,9 @@ class Recorder:
     def finish(self, failure: str = "", ended: bool = True) -> Result:
         """Write the summary, and gather the result."""
         status = "failed" if failure else "finished" if ended else "running"
-        summary, store = (
-            self._summarise(status, failure, self.accounts),
-            Store(self.fields.store.folder),
-        )
+        summary = self._summarise(status, failure, self.accounts)
+        # A store of its own, which later outputs do not reach.
+        store = Store(self.fields.store.folder)
         store.memory = dict(self.comm.bcast(self.fields.store.memory))
         return Result(summary, self.series.columns(), store, self.comm.rank == 0)
 
