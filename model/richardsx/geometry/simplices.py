@@ -120,8 +120,15 @@ def signed_sizes(points: Floats, cells: Indices) -> Floats:
     sizes = np.empty(len(cells))
     for at in range(0, len(cells), CHUNK):
         some = cells[at : at + CHUNK]
-        sizes[at : at + CHUNK] = np.linalg.det(points[some[:, 1:]] - points[some[:, :1]])
+        sizes[at : at + CHUNK] = _determinants(points[some[:, 1:]] - points[some[:, :1]])
     return sizes / (1, 2, 6)[points.shape[1] - 1]
+
+
+def _determinants(m: Floats) -> Floats:
+    """Written out, because a call to LAPACK for each cell takes over half of a large set-up."""
+    if m.shape[1] == 3:
+        return np.einsum("ci,ci->c", m[:, 0], np.cross(m[:, 1], m[:, 2]))
+    return m[:, 0, 0] * m[:, 1, 1] - m[:, 0, 1] * m[:, 1, 0] if m.shape[1] == 2 else m[:, 0, 0]
 
 
 def basis_gradients(corners: Floats) -> Floats:
