@@ -17,8 +17,7 @@ def crossing_links(
 
     A node on the section is half on either side, and a link through its rim counts half.
     """
-    domain = network.domain
-    points = np.column_stack([network.spread(axis) for axis in domain.points[: domain.owned].T])
+    domain, points = network.domain, network.points
     axes = np.eye(domain.dimension)
     bounds = [(axes[axis], low, high) for axis, low, high in domain.limits(section)]
     weights = np.zeros(len(upper))

@@ -29,7 +29,7 @@ def _fields_file(value: Any) -> Path | Held:
     if isinstance(value, Held):
         return value
     if hasattr(value, "summary"):
-        return Held(f"a Result, digest {digest(value.points, value.field('head'))[:16]}", value)
+        return Held(f"a Result, digest {digest(value.points, value.field('head'))}", value)
     if isinstance(value, str | Path) and Path(value).suffix != ".h5":
         value = Path(value) / "fields" / "mesh.h5"
     return to_path(value)
@@ -41,7 +41,7 @@ def _by_node_or(otherwise: Converted) -> Converted:
             return value if isinstance(value, Held) else otherwise.convert(value)
         if value.ndim > 1 or value.dtype.kind not in "fiu" or not np.isfinite(value).all():
             raise CaseError("must be one finite number for each node.")
-        return Held(f"{len(value):,} values, digest {digest(value)[:16]}", value.astype(float))
+        return Held(f"{len(value):,} values, digest {digest(value)}", value.astype(float))
 
     return Converted(convert, otherwise.dimension)
 

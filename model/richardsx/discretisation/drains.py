@@ -12,7 +12,7 @@ import numpy as np
 
 from richardsx.case.sinks import Drain
 from richardsx.discretisation.coefficients import weighted
-from richardsx.geometry.simplices import basis_gradients, unique_rows
+from richardsx.geometry.simplices import basis_gradients, signed_sizes, unique_rows
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.selection.patches import Patch, Pieces
 from richardsx.meshing.selection.pipes import PIPE_SAMPLES, Line, evenly
@@ -41,20 +41,21 @@ def is_round(drain: Drain, domain: Domain) -> bool:
 
 def drain_patch(domain: Domain, drain: Drain, conductivity: Floats) -> Patch:
     """The nodes that feed a drain. One that is on a drain without a radius is held instead."""
-    line = Line.of(drain, domain)
-    if drain.radius and not is_round(drain, domain):
+    line, is_pipe = Line.of(drain, domain), is_round(drain, domain)
+    if drain.radius and not is_pipe:
         raise CaseError(
             "is for a pipe: a point of a section, off any axis of symmetry, or a line in 3D. "
             "Remove it.",
             "radius",
         )
+    if drain.radius:
+        return _around_pipe(domain, drain, line, drain.radius, conductivity)
     patch = line.patch(domain, drain, line.pieces)
     on_line = np.linalg.norm(line.offsets(patch.site.points), axis=1) <= ON_LINE * line.spacing
-    if is_round(drain, domain) and (drain.radius or anywhere(domain.comm, not on_line.all())):
-        radius = drain.radius or NODE_RADIUS * line.spacing
-        return _around_pipe(domain, drain, line, radius, conductivity)
     conductance = np.full(len(on_line), np.inf)
     if anywhere(domain.comm, not on_line.all()):
+        if is_pipe:
+            return _around_pipe(domain, drain, line, NODE_RADIUS * line.spacing, conductivity)
         conductance[~on_line] = _to_flat_drain(domain, line, patch.nodes[~on_line], conductivity)
     return replace(patch, site=replace(patch.site, conductance=conductance))
 
@@ -154,8 +155,8 @@ def _well_indices(
     )
     labels, first, local = np.unique(corners, return_index=True, return_inverse=True)
     local, wanted = local.reshape(corners.shape), wanted.ravel()[first]
-    stiffness = _stiffness(local, places, tensors)
-    exact = radial.head(places.reshape(-1, domain.dimension)[first])
+    points = places.reshape(-1, domain.dimension)[first]
+    stiffness, exact = _stiffness(points, local, tensors), radial.head(points)
     free = (wanted > 0) | ~_on_rim(local)
     matrix, supply = stiffness[free][:, free], -stiffness[free][:, ~free] @ exact[~free]
     wanted = wanted[free]
@@ -176,11 +177,10 @@ def _well_indices(
     return labels[free], np.exp(most) * index
 
 
-def _stiffness(cells: Indices, corners: Floats, tensors: Floats) -> Any:
+def _stiffness(points: Floats, cells: Indices, tensors: Floats) -> Any:
     from scipy.sparse import csr_array
 
-    sides, gradients = corners[:, 1:] - corners[:, :1], basis_gradients(corners)
-    sizes = np.abs(np.linalg.det(sides)) / (2, 6)[sides.shape[1] - 2]
+    sizes, gradients = np.abs(signed_sizes(points, cells)), basis_gradients(points[cells])
     values = np.einsum("c,cai,cab,cbj->cij", sizes, gradients, tensors, gradients)
     rows, columns = np.broadcast_arrays(cells[:, :, None], cells[:, None, :])
     return csr_array((values.ravel(), (rows.ravel(), columns.ravel())))

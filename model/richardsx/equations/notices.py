@@ -10,8 +10,8 @@ from richardsx.discretisation.drains import NODE_RADIUS, is_round
 from richardsx.equations.state import State
 from richardsx.equations.terms import Term
 from richardsx.geometry.points import describe
-from richardsx.geometry.simplices import edge_lengths
-from richardsx.runtime.parallel import Indices, largest, total
+from richardsx.geometry.simplices import shortest_edges
+from richardsx.runtime.parallel import Indices, smallest, total
 
 # Forsyth's scheme errs by about as much as its negative edges conduct. This share is worth a word.
 NEGATIVE_SHARE = 0.01
@@ -36,11 +36,9 @@ def notices(case: Case, state: State, terms: list[Term]) -> list[str]:
 
 
 def _negative_edges(case: Case, state: State) -> Iterator[str]:
-    network, edges = state.network, state.network.edges
-    if case.solver.weighting != "upstream" or case.solver.galerkin:
+    if case.solver.weighting != "upstream":
         return
-    owned = state.domain.points[: state.owned]
-    points = np.column_stack([network.spread(axis) for axis in owned.T])
+    edges, points = state.network.edges, state.network.points
     # An edge between two ranks is on both.
     mine = np.mean([edges["upper"] < state.owned, edges["lower"] < state.owned], axis=0)
     carried = (
@@ -76,9 +74,9 @@ def _obtuse_cells(case: Case, state: State, name: str, in_soil: np.ndarray) -> I
             )
         return
     lengths = state.materials.capillary_lengths[state.materials.of_cell[cells]]
-    thick = _thickness(state, cells) > THICK_LAYER * lengths
+    thick = shortest_edges(domain.points, domain.cells[cells]) > THICK_LAYER * lengths
     if share(cells[thick]) > 0.5 and not case.solver.galerkin:
-        length = -float(largest(state.comm, -lengths.min(initial=np.inf)))
+        length = float(smallest(state.comm, lengths.min(initial=np.inf)))
         yield (
             f'The mesh is poor for soil "{name}": its sloping layers are over {THICK_LAYER:g} '
             f"times its capillary length of {length:.2g} {case.units.length}, so the flow along "
@@ -89,7 +87,7 @@ def _obtuse_cells(case: Case, state: State, name: str, in_soil: np.ndarray) -> I
 
 def _films(case: Case, state: State, name: str, in_soil: np.ndarray) -> Iterator[str]:
     domain, across = state.domain, state.cell_k_sat[:, -1]
-    least = -largest(state.comm, -across[in_soil].min(initial=np.inf))
+    least = smallest(state.comm, across[in_soil].min(initial=np.inf))
     tight = np.flatnonzero(~in_soil & (across * PERCHING < least))
     if domain.dimension == 1 or not np.isfinite(least) or not total(state.comm, len(tight)):
         return
@@ -99,29 +97,25 @@ def _films(case: Case, state: State, name: str, in_soil: np.ndarray) -> Iterator
         return heights - heights.mean(axis=1, keepdims=True)
 
     # A node is on top of the tight soil if that lies lower on average, as it does not at a wall.
-    weights = domain.corner_volumes(tight)
-    above = domain.sum_everywhere(domain.cells[tight], weights * rise(tight))
-    on_top = above > domain.sum_everywhere(domain.cells[tight], weights * np.abs(rise(tight))) / 2
+    moments = domain.corner_volumes(tight) * rise(tight)
+    above = domain.sum_everywhere(domain.cells[tight], moments)
+    on_top = above > domain.sum_everywhere(domain.cells[tight], np.abs(moments)) / 2
     cells = np.flatnonzero(in_soil & on_top[domain.cells].any(axis=1))
     cells = cells[(on_top[domain.cells[cells]] & (rise(cells) < 0)).any(axis=1)]
     lengths = state.materials.capillary_lengths[state.materials.of_cell[cells]]
-    thick = _thickness(state, cells) > THICK_ON_FILM * lengths
+    thick = shortest_edges(domain.points, domain.cells[cells]) > THICK_ON_FILM * lengths
     count, every = total(state.comm, [thick.sum(), len(cells)])
     if count > every / 2:
         nodes = np.unique(domain.cells[cells[thick]])
         places = domain.points[nodes[on_top[nodes]]][:, ::-1].round(9).tolist()
         lowest = min(state.comm.allreduce([min(places)] if places else []))[::-1]
-        length = -float(largest(state.comm, -lengths.min(initial=np.inf)))
+        length = float(smallest(state.comm, lengths.min(initial=np.inf)))
         yield (
             f'The mesh is poor for soil "{name}" where it lies on far tighter soil, as at '
             f"{describe(np.array(lowest))}. Water that perches there is a film of about "
             f"{length:.2g} {case.units.length}, but wets half a cell, which delays what flows on. "
             "If water gets there, grade thin layers towards the contact."
         )
-
-
-def _thickness(state: State, cells: Indices) -> np.ndarray:
-    return edge_lengths(state.domain.points, state.domain.cells[cells]).min(axis=0)
 
 
 def _drains(case: Case, state: State, terms: list[Term]) -> Iterator[str]:

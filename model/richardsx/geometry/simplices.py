@@ -137,7 +137,7 @@ def basis_gradients(corners: Floats) -> Floats:
     return np.concatenate([-gradients.sum(axis=2, keepdims=True), gradients], axis=2)
 
 
-def edge_lengths(points: Floats, cells: Indices) -> Floats:
+def _edge_lengths(points: Floats, cells: Indices) -> Floats:
     """By edge and cell."""
     pairs = combinations(cells.T, 2)
     return np.array([np.linalg.norm(points[a] - points[b], axis=1) for a, b in pairs])
@@ -145,7 +145,12 @@ def edge_lengths(points: Floats, cells: Indices) -> Floats:
 
 def longest_edges(points: Floats, cells: Indices) -> Floats:
     """The length of each cell's longest edge."""
-    return edge_lengths(points, cells).max(axis=0)
+    return _edge_lengths(points, cells).max(axis=0)
+
+
+def shortest_edges(points: Floats, cells: Indices) -> Floats:
+    """The length of each cell's shortest edge, which in a layer is its thickness."""
+    return _edge_lengths(points, cells).min(axis=0)
 
 
 def in_case_axes(points: Floats, dimension: int, up: str | None) -> Floats:

@@ -20,7 +20,8 @@ _TURNED["pyramid"] = [0, 1, 3, 2, 4]
 
 def digest(*arrays: np.ndarray) -> str:
     """What tells these arrays from others."""
-    return hashlib.sha256(b"".join(np.ascontiguousarray(a).tobytes() for a in arrays)).hexdigest()
+    content = b"".join(np.ascontiguousarray(each).tobytes() for each in arrays)
+    return hashlib.sha256(content).hexdigest()[:16]
 
 
 def _in_order(mesh: Any, numbers: Indices, values: np.ndarray) -> np.ndarray:
@@ -64,7 +65,7 @@ class MeshArrays:
 
     def __str__(self) -> str:
         content = digest(self.points, self.cells, *(np.append(n, m) for _, n, m in self.tagged))
-        return f"a DOLFINx mesh, digest {content[:16]}"
+        return f"a DOLFINx mesh, digest {content}"
 
     @classmethod
     def of(cls, mesh: Any, *tags: Any) -> Self:
@@ -76,10 +77,9 @@ class MeshArrays:
         for each in tags:
             if each.topology.dim != topology.dim or each.dim < topology.dim - 1:
                 raise CaseError("must tag the cells or the facets of this mesh.")
-            members = (
-                topology.original_cell_index[each.indices] if each.dim == topology.dim else None
-            )
-            if members is None:
+            if each.dim == topology.dim:
+                members = topology.original_cell_index[each.indices]
+            else:
                 members = numbers[_facet_nodes(mesh, each.indices)]
             parts = mesh.comm.allgather((each.values, members))
             values, members = map(np.concatenate, zip(*parts, strict=True))

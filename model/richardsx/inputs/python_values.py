@@ -17,14 +17,21 @@ from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats
 
 
+class _Scripted(Formula):
+    """A value with no text to parse: its `formula` only names it, and its jumps are unknown."""
+
+    def __post_init__(self) -> None:
+        pass
+
+    def changes(self, end: float) -> list[float]:
+        return []
+
+
 @dataclass(frozen=True)
-class Callback(Formula):
+class Callback(_Scripted):
     """A function whose arguments are named x, y, z or t, and stand for what a formula's would."""
 
     source: Callable[..., Any] = field(repr=False, kw_only=True)
-
-    def __post_init__(self) -> None:
-        """Its `formula` only names it."""
 
     @classmethod
     def of(cls, function: Callable[..., Any]) -> Self:
@@ -45,14 +52,11 @@ class Callback(Formula):
             np.frombuffer(getattr(code, "co_code", b""), np.uint8), np.array(constants)
         )
         name = getattr(function, "__name__", type(function).__name__)
-        return cls(f"the Python function {name}, digest {content[:16]}", source=function)
+        return cls(f"the Python function {name}, digest {content}", source=function)
 
     @cached_property
     def variables(self) -> frozenset[str]:
         return frozenset(inspect.signature(self.source).parameters) & {*"xyzt"}
-
-    def changes(self, end: float) -> list[float]:
-        return []
 
     def _evaluate(self, where: dict[str, Any], points: Floats) -> Any:
         try:
@@ -68,13 +72,10 @@ class Callback(Formula):
 
 
 @dataclass(frozen=True)
-class Sampled(Formula):
+class Sampled(_Scripted):
     """A DOLFINx Function as it was when it was given, linear within each cell."""
 
     source: tuple[Sampler, Floats] = field(repr=False, compare=False, kw_only=True)
-
-    def __post_init__(self) -> None:
-        """Its `formula` only names it."""
 
     @classmethod
     def of(cls, function: Any) -> Self:
@@ -84,15 +85,12 @@ class Sampled(Formula):
         cells, parents = split_cells(mesh.cells, mesh.dimension, points)
         corners = (cells[:, :, None] == mesh.cells[parents, None]).argmax(axis=2)
         by_corner = np.take_along_axis(values[parents], corners, axis=1)
-        name = f"a DOLFINx Function, digest {digest(points, cells, values)[:16]}"
+        name = f"a DOLFINx Function, digest {digest(points, cells, values)}"
         return cls(name, source=(Sampler(points, cells), by_corner))
 
     @property
     def variables(self) -> frozenset[str]:
         return frozenset(AXES[self.source[0].dimension])
-
-    def changes(self, end: float) -> list[float]:
-        return []
 
     def _evaluate(self, where: dict[str, Any], points: Floats) -> Any:
         sampler, by_corner = self.source

@@ -25,6 +25,7 @@ from richardsx.runtime.parallel import (
     anywhere,
     largest,
     on_root,
+    smallest,
     together,
     total,
 )
@@ -64,7 +65,7 @@ class Domain:
         self.node_labels = np.empty(len(self.points), dtype=np.int64)
         self.node_labels[self.cells] = self.mesh.geometry.input_global_indices[corners]
 
-        self.low = -largest(comm, np.max(-self.points, axis=0, initial=-np.inf))
+        self.low = smallest(comm, np.min(self.points, axis=0, initial=np.inf))
         self.high = largest(comm, np.max(self.points, axis=0, initial=-np.inf))
         self.slack = SAME_PLACE * float(np.max(self.high - self.low))
         self.axisymmetric = case.mesh.axisymmetric

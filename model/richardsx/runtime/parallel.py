@@ -107,6 +107,11 @@ def largest(comm: Comm, values: ArrayLike) -> Floats:
     return _reduce(comm, values, MPI.MAX)
 
 
+def smallest(comm: Comm, values: ArrayLike) -> Floats:
+    """Minimum over the ranks."""
+    return _reduce(comm, values, MPI.MIN)
+
+
 def anywhere(comm: Comm, holds: object) -> bool:
     """Whether something is true on any rank."""
     return bool(holds if comm.size == 1 else largest(comm, bool(holds)))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from richardsx.case.case import Case
-from richardsx.soils.curves import logarithms_at
+from richardsx.case.curves import Curves
 from richardsx.verification.evidence import Check, Kind, Run
 from richardsx.verification.geometry import graded_axis, write_box
 
@@ -39,7 +39,7 @@ def evaporation_limit(run: Run) -> Iterator[Check]:
         time={"steady": True},
     )
     suctions = np.geomspace(1e-6, -driest, 4000)
-    k = k_sat * np.exp([logarithms_at(case.soils["soil"], -each)[2] for each in suctions])
+    k = Curves(case.soils["soil"], case.units).conductivity(-suctions)
     exact = brentq(lambda rate: np.trapezoid(1 / (1 + rate / k), suctions) - depth, 1e-3, 2)
     ours = -run(case).budget.boundaries["top"]
     yield Check.within(0.005, "evaporation", ours, exact, "Gardner (1958)", Kind.EXACT)

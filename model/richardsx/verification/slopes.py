@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from richardsx.case.case import Case
-from richardsx.soils.curves import capillary_length, logarithms_at
-from richardsx.soils.soil import Soil
+from richardsx.case.case import Case, Units
+from richardsx.case.curves import Curves
+from richardsx.soils.curves import capillary_length
 from richardsx.soils.textures import texture
 from richardsx.verification import terrain
 from richardsx.verification.evidence import Check, Kind, Run
@@ -56,7 +56,7 @@ class Hillside:
         """
         rng = np.random.default_rng([seed, dimension])
         name, layers = str(rng.choice(TEXTURES)), int(rng.integers(16, 33))
-        thickness = rng.uniform(0.5, 1) * capillary_length(_soil(name))
+        thickness = rng.uniform(0.5, 1) * capillary_length(_curves(name).soil)
         spacing = thickness * 200 ** rng.uniform(0.1, 1)
         return cls(
             slope=float(rng.choice([-1, 1]) * 0.03 * (0.5 / 0.03) ** rng.uniform()),
@@ -76,9 +76,9 @@ class Hillside:
         """The exact inflow through the side at x = `length`."""
         from scipy.integrate import quad
 
-        soil, c = _soil(self.texture), self._head_gradient
-        fringe = quad(lambda d: np.exp(logarithms_at(soil, -c * d)[2]), 0, self.table, limit=200)
-        transmissivity = self.anisotropy * self._k_sat * (self.depth - self.table + fringe[0])
+        k, c = _curves(self.texture).conductivity, self._head_gradient
+        fringe = quad(lambda d: k(-c * d), 0, self.table, limit=200)[0]
+        transmissivity = self.anisotropy * (self._k_sat * (self.depth - self.table) + fringe)
         return self.slope * c * transmissivity * (self.width or 1)
 
     def case(self, folder: Path, **more: Any) -> Case:
@@ -103,7 +103,7 @@ class Hillside:
 
     @property
     def _k_sat(self) -> float:
-        return float(_soil(self.texture).by_axis("k_sat", 1)[0])
+        return float(_curves(self.texture).conductivity(0))
 
     @property
     def _head_gradient(self) -> float:
@@ -128,10 +128,8 @@ class Hillside:
         return Case.read({"units": UNITS, "mesh": {"file": mesh}, "soils": {"soil": soil}} | keys)
 
 
-def _soil(name: str) -> Soil:
-    """A texture with its parameters in metres and days."""
-    keys = {"mesh": {"z": (0, 1, 1)}, "initial": {"head": 0}, "time": {"end": 1}}
-    return Case.read({"units": UNITS, "soils": {name: texture(name)}} | keys).soils[name]
+def _curves(name: str) -> Curves:
+    return Curves(texture(name), Units.read(UNITS))
 
 
 def crest_flow(run: Run, hillside: Hillside, **more: Any) -> float:

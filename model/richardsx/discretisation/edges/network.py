@@ -6,6 +6,7 @@ node. A *link* is an edge, or an edge of an obtuse cell: anything that has a flo
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import dolfinx
@@ -84,6 +85,11 @@ class Network:
         self.cells["slots"] = self.slots(self.cells["nodes"], self.obtuse.soils[:, None])
         self.pairs = pairs_of(domain.dimension)
         self.link_count = len(self.edges) + len(self.cells) * len(self.pairs)
+
+    @cached_property
+    def points(self) -> Floats:
+        """The coordinates of the owned nodes and the halo. Every rank must ask."""
+        return np.column_stack([self.spread(axis) for axis in self.domain.points[: self.owned].T])
 
     def link_ends(self) -> tuple[Indices, Indices]:
         """The upper and the lower node of each link."""

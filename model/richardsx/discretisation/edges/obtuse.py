@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from richardsx.discretisation.edges.kernel import CELL, SPLIT, doubles, integers, kernels, pointer
-from richardsx.geometry.simplices import edge_lengths
+from richardsx.geometry.simplices import shortest_edges
 from richardsx.meshing.domain import Domain
 from richardsx.runtime.parallel import Floats, Indices
 
@@ -67,7 +67,7 @@ class ObtuseCells:
         if domain.is_layered:
             lengths = capillary_lengths[soils[own]]
             records["weight"] *= 1 + _lean_uphill(records, layers, lengths)
-            thickness = edge_lengths(domain.points, corners[own]).min(axis=0)
+            thickness = shortest_edges(domain.points, corners[own])
             records["wariness"] = np.clip(thickness / (THICK * lengths), 1, WARIEST_LAYER)
             # Here k_r changes from layer to layer, not with H, and a bend would be false.
             records["gentle"] = np.inf

@@ -6,11 +6,11 @@ import numpy as np
 
 from richardsx.case.sinks import Pipe, Well
 from richardsx.geometry.points import describe
-from richardsx.geometry.simplices import edge_lengths
+from richardsx.geometry.simplices import shortest_edges
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.selection.patches import Patch, Pieces, gather_patch
 from richardsx.runtime.errors import CaseError
-from richardsx.runtime.parallel import Floats, largest, total
+from richardsx.runtime.parallel import Floats, smallest, total
 
 # A pipe is sampled at this many points: a node's share is then right to 1% on 100 cells.
 PIPE_SAMPLES = 10_000
@@ -44,8 +44,8 @@ class Line:
         cells, weights = cells[cells >= 0], weights[cells >= 0]
         # Every cell around those nodes counts, since ranks settle a tie between cells differently.
         touched = domain.sum_everywhere(domain.cells[cells], weights) > 0
-        edges = edge_lengths(domain.points, domain.cells[touched[domain.cells].any(axis=1)])
-        spacing = -float(largest(domain.comm, -edges.min(initial=np.inf)))
+        edges = shortest_edges(domain.points, domain.cells[touched[domain.cells].any(axis=1)])
+        spacing = float(smallest(domain.comm, edges.min(initial=np.inf)))
         return cls(start, end - start, Pieces(cells, domain.cells[cells], weights), spacing)
 
     def offsets(self, points: Floats, up: Floats | None = None) -> Floats:
