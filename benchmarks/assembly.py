@@ -5,8 +5,9 @@ import time
 import numpy as np
 
 import richardsx as rx
-from richardsx.equations.system import System
+from richardsx.discretisation.interfaces import Step
 from richardsx.meshing.domain import Domain
+from richardsx.models.choice import build_model
 from richardsx.runtime.parallel import MPI
 
 case = rx.example("forsyth_5")
@@ -15,13 +16,13 @@ domain = Domain(case, MPI.COMM_WORLD)
 
 def seconds(solver: rx.Solver, repeats: int) -> float:
     """The median time of one evaluation, with a new head at every node so that none is skipped."""
-    system = System(case.replace(solver=solver), domain)
-    system.state.flow.rate = 1.0
+    model = build_model(case.replace(solver=solver), domain)
+    model.prescribe(Step(0.0, 1.0))
     rng, times = np.random.default_rng(0), []
     for _ in range(repeats + 1):
-        system.state.head[:] = -(10 ** rng.uniform(-0.5, 2, len(system.state.head)))
+        model.state.head[:] = -(10 ** rng.uniform(-0.5, 2, len(model.state.head)))
         started = time.perf_counter()
-        system.evaluate()
+        model.evaluate()
         times.append(time.perf_counter() - started)
     return float(np.median(times[1:]))
 

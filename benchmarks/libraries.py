@@ -111,7 +111,11 @@ def by_dolfinx(path: Path) -> None:
 
 
 def readers(paths: list[Path]) -> None:
-    for name, read in {"ours": read_mesh_file, "meshio": meshio.read, "DOLFINx": by_dolfinx}.items():
+    for name, read in {
+        "ours": read_mesh_file,
+        "meshio": meshio.read,
+        "DOLFINx": by_dolfinx,
+    }.items():
         refused = []
         for path in paths:
             try:
@@ -142,7 +146,9 @@ def checkpoints(folder: Path) -> None:
 
         times = seconds(theirs, 3) / seconds(ours, 3)
         size = (folder / "theirs.h5").stat().st_size / (folder / "ours.h5").stat().st_size
-        print(f"12 fields on {domain.owned:,} nodes: io4dolfinx {times:.0f} x time, {size:.1f} x size")
+        print(
+            f"12 fields on {domain.owned:,} nodes: io4dolfinx {times:.0f} x time, {size:.1f} x size"
+        )
 
 
 def units() -> None:

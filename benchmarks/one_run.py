@@ -12,7 +12,6 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 import richardsx as rx
-from richardsx.equations.state import State
 
 
 def measure(source: str, ranks: int = 1, **changes: Any) -> dict[str, Any]:
@@ -27,6 +26,20 @@ def measure(source: str, ranks: int = 1, **changes: Any) -> dict[str, Any]:
     return json.loads(printed.stdout) | {"whole": time.perf_counter() - started}
 
 
+def _watch_halos() -> list[int]:
+    """Imported late, since `against_release.py` also runs this file on other versions."""
+    from richardsx.discretisation.edges.state import NodalState
+
+    halos, ghosted = [], NodalState.ghosted
+
+    def counting(state: NodalState, values: Any) -> PETSc.Vec:
+        halos.append(state.volumes.halo.num_ghosts)
+        return ghosted(state, values)
+
+    NodalState.ghosted = counting
+    return halos
+
+
 def _run(source: str, finer: int = 1, **changes: Any) -> dict[str, Any]:
     case = (rx.load if source.startswith("/") else rx.example)(source).replace(**changes)
     if finer > 1:
@@ -34,13 +47,7 @@ def _run(source: str, finer: int = 1, **changes: Any) -> dict[str, Any]:
         cells = {key: [finer * count for count in axis.cells] for key, axis in axes.items()}
         case = case.replace(mesh={key: axes[key].replace(cells=cells[key]) for key in axes})
     world = MPI.COMM_WORLD
-    halos, ghosted = [], State.ghosted
-
-    def counting(state: State, values: Any) -> PETSc.Vec:
-        halos.append(state.network.halo.num_ghosts)
-        return ghosted(state, values)
-
-    State.ghosted = counting
+    halos = _watch_halos() if world.size > 1 else [0]
     PETSc.Log.begin()
     with tempfile.TemporaryDirectory() as folder:
         result = rx.simulate(case, world.bcast(folder))

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import richardsx as rx
-from richardsx.equations.air import build_system
 from richardsx.meshing.domain import Domain
+from richardsx.models.choice import build_model
 from richardsx.runtime.parallel import MPI
 
 ROOT = Path(__file__).parents[1]
@@ -78,8 +78,8 @@ def column(dimension=1, **changes):
     return rx.Case(**(keys | changes))
 
 
-def system_of(case):
-    return build_system(case, Domain(case, MPI.COMM_WORLD))
+def model_of(case):
+    return build_model(case, Domain(case, MPI.COMM_WORLD))
 
 
 def profile(result, field="head", time=None):

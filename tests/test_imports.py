@@ -8,7 +8,7 @@ import richardsx as rx
 PACKAGE = ROOT / "model" / "richardsx"
 # A module imports only from its own part and from the parts before it.
 LAYERS = """
-    runtime geometry inputs soils case importers meshing physics discretisation equations solvers
+    runtime geometry inputs soils case importers meshing physics discretisation models stepping
     budgets storage pictures results running simulation bmi
     report reference studies verification commands __main__ __init__
 """.split()  # noqa: SIM905
@@ -56,3 +56,18 @@ def test_no_modules_import_each_other_in_a_circle():
 def test_the_public_names_are_those_listed():
     public = {name for name, value in vars(rx).items() if type(value) is not type(rx)}
     assert {name for name in public if not name.startswith("_")} == set(rx.__all__)
+
+
+def test_only_the_edge_discretisation_touches_the_kernels():
+    inside = "discretisation.edges."
+    users = [name for name, used in imports().items() if f"{inside}kernel" in used]
+    assert users
+    assert [name for name in users if not name.startswith(inside)] == []
+    for path in PACKAGE.rglob("*.py"):
+        if "edges" not in path.parts:
+            tree = ast.parse(path.read_text("utf-8"))
+            called = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
+            read = {
+                n.attr for n in ast.walk(tree) if isinstance(n, ast.Attribute) and n not in called
+            }
+            assert not read & {"_arrays", "kernels", "flow", "wetness", "network"}, path

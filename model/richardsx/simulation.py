@@ -13,22 +13,21 @@ from richardsx.case.case import Case
 from richardsx.case.forcing_keys import with_forcing
 from richardsx.case.record import fingerprint
 from richardsx.case.timing import elapsed
-from richardsx.equations.air import build_system
 from richardsx.inputs import units
 from richardsx.inputs.frame import framed
 from richardsx.inputs.keys import to_number
 from richardsx.meshing.domain import Domain
+from richardsx.models.choice import build_model
 from richardsx.results.result import Result
 from richardsx.running.live_fields import LiveFields
 from richardsx.running.progress import ProgressBar
 from richardsx.running.recorder import Recorder
 from richardsx.running.starts import starting_head
-from richardsx.runtime.errors import CaseError, SimulationError
+from richardsx.runtime.errors import CaseError, SimulationError, about
 from richardsx.runtime.interruption import Interruptions
 from richardsx.runtime.parallel import MPI, Comm, Indices
-from richardsx.solvers.schedule import schedule_for
-from richardsx.solvers.stepper import Stepper
-from richardsx.solvers.watchdog import moment
+from richardsx.stepping.schedule import schedule_for
+from richardsx.stepping.stepper import Stepper
 from richardsx.storage.checkpoint import Checkpoint
 
 CHECKPOINT_SECONDS = 600.0
@@ -52,20 +51,20 @@ class Simulation:
         _domain: Domain | None = None,
     ) -> None:
         started, folder = time.perf_counter(), None if out is None else Path(out).absolute()
-        with _naming(case):
+        with about(file=case.source):
             domain, checkpoint = _domain or Domain(case, comm), None
             if resume and folder and comm.bcast((folder / "checkpoint.h5").exists()):
                 checkpoint = Checkpoint(folder, domain, fingerprint(case))
                 domain = checkpoint.domain
             head = checkpoint.initial_head if checkpoint else starting_head(case, domain)
-            self._stepper = Stepper(build_system(case, domain, head), case.time.steady)
+            self._stepper = Stepper(build_model(case, domain, head))
             try:
                 self._recorder = Recorder(self._stepper, folder, started, checkpoint)
             except BaseException:
                 self._stepper.close()
                 raise
         self._schedule = schedule_for(self._stepper)
-        self._fields = LiveFields(self._stepper.system)
+        self._fields = LiveFields(self._stepper.model)
         self._observers: list[Callable[[Simulation], object]] = []
         self._closed = False
 
@@ -78,7 +77,7 @@ class Simulation:
     @property
     def case(self) -> Case:
         """The case, with any forcing that has been `set`."""
-        return self._stepper.system.case
+        return self._stepper.model.case
 
     @property
     def time(self) -> float:
@@ -139,7 +138,7 @@ class Simulation:
     def set(self, key: str, value: Any) -> None:
         """From now on, give a boundary or sink this value: `set("boundaries.sky.rain", 0)`."""
         self._require_open()
-        with _naming(self.case):
+        with about(file=self.case.source):
             changed = with_forcing(self.case, key, value)
             if changed is not self.case:
                 self._stepper.change_forcing(changed)
@@ -200,7 +199,7 @@ class Simulation:
             return end or 0.0
         if end is None:
             raise CaseError("has no times. Leave the time out.", "time.steady", case.source)
-        with _naming(case), framed(case.frame):
+        with about(file=case.source), framed(case.frame):
             stop = to_number(elapsed(given, case.time.start, "time"), units.TIME)
         # Sums of a coupler's steps miss the end, or the present, by round-off.
         stop = next((at for at in (end, self.time) if abs(stop - at) <= 1e-12 * end), stop)
@@ -216,12 +215,12 @@ class Simulation:
     def _assign(self, name: str, value: Any) -> None:
         self._require_open()
         self._adopt_edits()
-        with _naming(self.case):
+        with about(file=self.case.source):
             self._fields.assign(name, value, self.time)
         self._adopt_edits()
 
     def _adopt_edits(self) -> None:
-        with _naming(self.case):
+        with about(file=self.case.source):
             head = self._fields.edited_head()
         if head is not None:
             with self._recorder.adjusting():
@@ -239,14 +238,6 @@ class Simulation:
             yield
         except (SimulationError, CaseError, OSError) as error:
             raise self._recorder.salvage(error) from None
-
-
-@contextmanager
-def _naming(case: Case) -> Iterator[None]:
-    try:
-        yield
-    except CaseError as error:
-        raise error.within(file=case.source) from None
 
 
 def simulate(
@@ -283,7 +274,7 @@ def _attend(run: Simulation, bar: ProgressBar, signals: Interruptions) -> None:
     if due:
         run.checkpoint()
     if signal:
-        when = "" if run.case.time.steady else f" at {moment(run.case, run.time)}"
+        when = f" at {run.case.moment(run.time)}" * stepper.scheme.keeps_history
         stop = SimulationError(f"stopped{when} by {signal}. Go on with --resume.")
         stop.interrupted = True
         raise run._recorder.salvage(stop)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from builders import column, grid, profile, system_of
+from builders import column, grid, model_of, profile
 
 import richardsx as rx
 from richardsx.verification.seepage import confined_drain
@@ -115,4 +115,4 @@ def test_a_drain_between_nodes_is_a_way_out_of_a_full_domain():
 )
 def test_a_radius_that_cannot_act_is_refused(mesh, place, problem):
     with pytest.raises(rx.CaseError, match=rf"sinks\[1\].radius: {problem}"):
-        system_of(column(mesh=mesh, sinks=[rx.Drain("tile", z=40, **place)]))
+        model_of(column(mesh=mesh, sinks=[rx.Drain("tile", z=40, **place)]))

@@ -3,9 +3,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from builders import assert_each_account_closes, run_script, system_of
+from builders import assert_each_account_closes, model_of, run_script
 
 import richardsx as rx
+from richardsx.discretisation.interfaces import Step
 from richardsx.verification import columns, manufactured
 from richardsx.verification.geometry import write_box
 from richardsx.verification.harsh import within_bounds
@@ -57,7 +58,7 @@ def test_every_method_keeps_the_flow_down_a_slope(tmp_path, keys):
 
 
 def test_forsyths_scheme_keeps_its_negative_edges(tmp_path):
-    network = system_of(Hillside().case(tmp_path, solver={"weighting": "upstream"})).state.network
+    network = model_of(Hillside().case(tmp_path, solver={"weighting": "upstream"})).state.volumes
     assert (network.edges["gamma"] < 0).any()
     assert not len(network.cells)
 
@@ -82,23 +83,26 @@ def test_level_anisotropy_barely_changes_vertical_flow_on_tetrahedra(tmp_path, a
 @pytest.mark.parametrize("air", [None, {}], ids=["water", "air"])
 @pytest.mark.parametrize("driest", [-0.3, -3, -100], ids=["smooth", "blended", "front"])
 def test_the_jacobian_matches_finite_differences(tmp_path, hillside, air, driest):
-    system = system_of(hillside.case(tmp_path, boundaries=[], time={"end": 1}, air=air))
-    state, rng = system.state, np.random.default_rng(2)
-    assert len(state.network.cells)
+    model = model_of(hillside.case(tmp_path, boundaries=[], time={"end": 1}, air=air))
+    state, rng = model.state, np.random.default_rng(2)
+    assert len(state.volumes.cells)
 
     def residual(unknowns):
-        state.flow.rate, state.matric[:] = 3.0, unknowns[:, -1]
+        model.prescribe(Step(0, 1 / 3))
+        state.matric[:] = unknowns[:, -1]
         state.head[:] = unknowns.sum(axis=1)
-        system.evaluate()
-        rows = [state.residual, state.arrays["residual"]] if system.case.air else [state.residual]
+        model.evaluate()
+        rows = (
+            [model.balance.residual, state.residual] if model.case.air else [model.balance.residual]
+        )
         return np.column_stack(rows).ravel()
 
     unknowns = -np.exp(rng.uniform(np.log(0.03), np.log(-driest), (state.owned, 1)))
-    if system.case.air:
+    if model.case.air:
         unknowns = np.column_stack([rng.uniform(-0.2, 0.5, state.owned), unknowns])
     residual(unknowns)
-    system.jacobian.mark_changed()
-    jacobian = system.jacobian.matrix.copy().convert("dense").getDenseArray().copy()
+    model.jacobian.mark_changed()
+    jacobian = model.jacobian.matrix.copy().convert("dense").getDenseArray().copy()
     for index, nudge in enumerate(1e-5 * np.eye(unknowns.size).reshape(-1, *unknowns.shape)):
         slope = (residual(unknowns + nudge) - residual(unknowns - nudge)) / 2e-5
         np.testing.assert_allclose(
@@ -115,14 +119,14 @@ def test_water_at_rest_stays_at_rest(tmp_path, hillside):
 
 @SHAPES
 def test_a_dry_node_is_never_drained_by_a_wet_neighbours_flow(tmp_path, hillside):
-    system = system_of(hillside.case(tmp_path, boundaries=[], time={"end": 1}))
-    state, rng = system.state, np.random.default_rng(4)
+    model = model_of(hillside.case(tmp_path, boundaries=[], time={"end": 1}))
+    state, rng = model.state, np.random.default_rng(4)
     for _ in range(20):
         dry = rng.random(state.owned) < 0.4
         state.start_from(np.where(dry, -1000, rng.uniform(-0.2, 0.3, state.owned)))
-        state.flow.rate = 1.0
-        system.evaluate()
-        assert state.residual[dry].max() < 1e-12
+        model.prescribe(Step(0, 1))
+        model.evaluate()
+        assert model.balance.residual[dry].max() < 1e-12
 
 
 @pytest.mark.parametrize("width", [None, 40])

@@ -6,7 +6,7 @@ import dolfinx
 import meshio
 import numpy as np
 import pytest
-from builders import FIELD, column, needs_field_files, system_of
+from builders import FIELD, column, model_of, needs_field_files
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -38,9 +38,9 @@ def volumes(path, groups, **keys):
     regions = [
         rx.Region(soil, soil=soil, group=group) for soil, group in zip(SOILS, groups, strict=True)
     ]
-    network = system_of(
+    network = model_of(
         column(mesh=rx.MeshFile(path), soils=SOILS, regions=regions, **keys)
-    ).state.network
+    ).state.volumes
     return np.bincount(network.slot_soil, network.slot_volume, 2)
 
 
@@ -62,12 +62,12 @@ def test_prisms_and_hexahedra_split_conformingly_with_y_up(tmp_path, options):
     path = export(
         tmp_path, SECTION + "Extrude {0, 0, 30} { Surface{:}; Layers{2}; Recombine; }" + options
     )
-    system = system_of(
+    model = model_of(
         column(mesh=rx.MeshFile(path, up="y"), boundaries=[rx.Flux("rain", side="top", flux=1)])
     )
-    assert system.state.network.volume.sum() == pytest.approx(180_000)
-    assert system.state.inflow.sum() == pytest.approx(1800)
-    assert FaceFinder(system.domain).outer_faces().areas.sum() == pytest.approx(
+    assert model.state.volumes.volume.sum() == pytest.approx(180_000)
+    assert model.prescribed.inflow.sum() == pytest.approx(1800)
+    assert FaceFinder(model.domain).outer_faces().areas.sum() == pytest.approx(
         2 * (6000 + 1800 + 3000)
     )
 
@@ -136,7 +136,7 @@ def test_a_damaged_mesh_loads_or_gives_a_clear_error(tmp_path, name, at, cut, pa
     at = int(at * len(text))
     path.write_text(text[:at] + patch + text[at + cut :])
     with contextlib.suppress(rx.CaseError):
-        assert system_of(column(mesh=rx.MeshFile(path))).state.network.volume.sum() > 0
+        assert model_of(column(mesh=rx.MeshFile(path))).state.volumes.volume.sum() > 0
 
 
 @needs_field_files

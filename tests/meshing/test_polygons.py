@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from builders import column, grid, system_of
+from builders import column, grid, model_of
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -22,7 +22,7 @@ def drawn(*polygons, mesh=None, **changes):
 
 
 def areas(case):
-    domain = system_of(case).domain
+    domain = model_of(case).domain
     return np.bincount(domain.cell_region, domain.cell_volumes)
 
 
@@ -41,7 +41,7 @@ def test_a_rounded_corner_still_lies_on_its_side():
 
 def test_a_region_has_its_own_cell_size():
     case = drawn(CUP, PLUG)
-    domain = system_of(
+    domain = model_of(
         case.replace(regions=[case.regions[0], case.regions[1].replace(size=1)])
     ).domain
     sizes = longest_edges(domain.points, domain.cells)

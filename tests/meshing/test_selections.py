@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from builders import ROOT, column, grid, system_of
+from builders import ROOT, column, grid, model_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -14,9 +14,10 @@ from richardsx.verification.geometry import write_box
 def test_a_strip_lets_in_its_flux_times_its_width_wherever_the_nodes_are(dimension, start, width):
     ranges = dict.fromkeys("xy"[: dimension - 1], (start, start + width))
     strip = rx.Flux("strip", side="top", flux=2, **ranges)
-    state = system_of(column(dimension, boundaries=[strip])).state
-    assert state.inflow.sum() == pytest.approx(2 * width ** (dimension - 1), rel=1e-6)
-    assert state.inflow @ state.domain.points[:, 0] / state.inflow.sum() == pytest.approx(
+    model = model_of(column(dimension, boundaries=[strip]))
+    inflow = model.prescribed.inflow
+    assert inflow.sum() == pytest.approx(2 * width ** (dimension - 1), rel=1e-6)
+    assert inflow @ model.domain.points[:, 0] / inflow.sum() == pytest.approx(
         start + width / 2, rel=1e-6
     )
 
@@ -27,12 +28,12 @@ def test_a_later_region_overrides_an_earlier_one_box_by_box():
         soils={"a": rx.texture("loam"), "b": rx.texture("sand")},
         regions=[rx.Region("all", soil="a"), rx.Region("lens", soil="b", x=(8, 32), z=(44, 66))],
     )
-    network = system_of(case).state.network
+    network = model_of(case).state.volumes
     assert np.bincount(network.slot_soil, network.slot_volume) == pytest.approx([288_000, 72_000])
 
 
 def test_a_grid_has_only_its_seven_point_stencil():
-    edges = system_of(column(mesh=grid(3, cells=3))).state.network.edges
+    edges = model_of(column(mesh=grid(3, cells=3))).state.volumes.edges
     assert len(edges) == 3 * 3 * 4 * 4
     assert (edges["gamma"] > 0).all()
 
@@ -50,9 +51,9 @@ def test_each_geometry_has_the_regions_and_boundaries_of_its_case(problem):
     )
 
     def measures(case):
-        system = system_of(case)
-        network = system.state.network
-        areas = [term.patch.site.size.sum() for term in system.forcing.terms]
+        model = model_of(case)
+        network = model.state.volumes
+        areas = [term.patch.site.size.sum() for term in model.forcing.terms]
         return [*np.bincount(network.slot_soil, network.slot_volume), *areas]
 
     assert measures(on_mesh) == pytest.approx(measures(on_grid), rel=1e-9)
@@ -63,11 +64,11 @@ def test_refining_keeps_volumes_and_sides(tmp_path, size):
     geometry = write_box(tmp_path / "box.geo", size, 40)
     rain = [rx.Flux("rain", side="top", flux=1)]
     coarse, fine = (
-        system_of(column(mesh=rx.MeshFile(geometry, refine=n), boundaries=rain)) for n in (0, 1)
+        model_of(column(mesh=rx.MeshFile(geometry, refine=n), boundaries=rain)) for n in (0, 1)
     )
     assert len(fine.domain.cells) == len(coarse.domain.cells) * 2 ** len(size)
-    assert fine.state.network.volume.sum() == pytest.approx(np.prod(size))
-    assert fine.state.inflow.sum() == pytest.approx(np.prod(size[:-1]))
+    assert fine.state.volumes.volume.sum() == pytest.approx(np.prod(size))
+    assert fine.prescribed.inflow.sum() == pytest.approx(np.prod(size[:-1]))
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from builders import column, grid, system_of
+from builders import column, grid, model_of
 
 import richardsx as rx
 
@@ -36,8 +36,8 @@ def test_a_gradient_up_the_dip_drives_flow_along_it_at_the_first_k_sat(keys, up_
 
 def test_a_formula_turns_the_beds_from_place_to_place():
     soil = rx.texture("loam", k_sat=[8, 1], dip=rx.Formula("where(x < 20, 0, degrees(atan(1)))"))
-    system = system_of(saturated(2, soil, [1, 0]))
-    tensors, left = system.state.materials.conductivity, system.domain.centres[:, 0] < 20
+    model = model_of(saturated(2, soil, [1, 0]))
+    tensors, left = model.materials.conductivity, model.domain.centres[:, 0] < 20
     np.testing.assert_allclose(tensors[left] - [[8, 0], [0, 1]], 0, atol=1e-12)
     np.testing.assert_allclose(tensors[~left] - [[4.5, 3.5], [3.5, 4.5]], 0, atol=1e-12)
 
@@ -65,4 +65,4 @@ def test_free_drainage_takes_the_vertical_part_of_the_tensor():
 )
 def test_a_bedding_that_cannot_act_is_refused(keys, fault):
     with pytest.raises(rx.CaseError, match=fault):
-        system_of(column(2, soils={"s": {"texture": "loam", **keys}}))
+        model_of(column(2, soils={"s": {"texture": "loam", **keys}}))

@@ -10,13 +10,13 @@ import numpy as np
 
 from richardsx.budgets.budget import ADJUSTED
 from richardsx.budgets.contacts import Contacts, polygon_sides
-from richardsx.budgets.inner_flows import CellFlows, EdgeFlows
+from richardsx.budgets.sections import section_meter
 from richardsx.budgets.tally import Tally
-from richardsx.equations.forcing import Step
-from richardsx.equations.system import System
-from richardsx.equations.terms import Term
+from richardsx.discretisation.interfaces import Step
+from richardsx.discretisation.terms import Term
 from richardsx.runtime.checkpointing import Kept
 from richardsx.runtime.parallel import Floats, Indices, total
+from richardsx.stepping.schemes import TimeScheme
 
 NO_FLOWS = (
     "This run began in a release whose Galerkin assembler kept no flows between regions, so "
@@ -27,13 +27,14 @@ NO_FLOWS = (
 class Accounts:
     """Sums the flows that the accounts need at every step, and settles them when asked."""
 
-    def __init__(self, system: System) -> None:
-        self.system, self.state, self.domain = system, system.state, system.domain
-        case, network = system.case, self.state.network
+    def __init__(self, scheme: TimeScheme) -> None:
+        model, self.scheme = scheme.model, scheme
+        self.model, self.state, self.domain = model, model.state, model.domain
+        case, volumes = model.case, self.state.volumes
         self.names = [region.name for region in case.zones]
-        self.steady, self.terms = case.time.steady, system.forcing.terms
+        self.terms = model.forcing.terms
         self._parts = self._find_parts()
-        present = self._by_part(np.ones(len(network.slot_node))) > 0
+        present = self._by_part(np.ones(len(volumes.slot_node))) > 0
         self._shared = np.flatnonzero(present.sum(axis=1) > 1)
         self._present = present[self._shared]
         self.has_galerkins_flows = True
@@ -41,20 +42,22 @@ class Accounts:
         self.adjusted = np.zeros_like(self._initial)
 
         parts = [(region, material) for region, material, _, _ in self._parts]
-        self._flows = (CellFlows if system.galerkin else EdgeFlows)(system, self._shared, parts)
+        self._meters = section_meter(model), model.discretisation.region_meter(self._shared, parts)
         sizes = [len(case.sections), self._present.size, *(len(t.patch.nodes) for t in self.terms)]
         self._ends = np.cumsum(sizes)
-        self.tally = Tally(self._ends[-1], self.steady)
+        self.tally = Tally(self._ends[-1], scheme)
         self._through, self._passed, *self._inflows = np.split(self.tally.amounts, self._ends[:-1])
 
     @property
     def has_flows(self) -> bool:
         """Whether the flows between regions are known from the start."""
-        return self.has_galerkins_flows or not self.system.galerkin or len(self.names) == 1
+        return (
+            self.has_galerkins_flows or not self.model.case.solver.galerkin or len(self.names) == 1
+        )
 
     def add(self, step: Step, inflows: list[Floats]) -> None:
         """Enter a step, with each term's inflow at its nodes."""
-        self.tally.add(step, np.concatenate([self._flows.rates(), *inflows]))
+        self.tally.add(step, np.concatenate([*(read() for read in self._meters), *inflows]))
 
     def kept(self) -> dict[str, Kept]:
         """What a checkpoint needs, by name."""
@@ -72,7 +75,7 @@ class Accounts:
 
     def sections(self) -> dict[str, float]:
         """The flow through each section."""
-        names = [section.name for section in self.system.case.sections]
+        names = [section.name for section in self.model.case.sections]
         return dict(zip(names, total(self.state.comm, self._through).tolist(), strict=True))
 
     def regions(self) -> dict[str, dict[str, Any]]:
@@ -91,9 +94,9 @@ class Accounts:
             for account, added in zip(
                 accounts, total(comm, self.adjusted.sum(axis=0)), strict=True
             ):
-                if added and not self.steady:
+                if self.scheme.stored(added):
                     _enter(account, ADJUSTED, -1, added)
-            received = (water - self._initial - self.adjusted)[self._shared] * (not self.steady)
+            received = self.scheme.stored(water - self._initial - self.adjusted)[self._shared]
             self._enter_terms(accounts, received)
             self._enter_neighbours(accounts, received)
         return dict(zip(self.names, accounts, strict=True))
@@ -147,33 +150,31 @@ class Accounts:
 
     def _find_parts(self) -> list[tuple[int, int, Indices, Floats]]:
         """For each region and material in it: the slots, and the region's share of each."""
-        domain, network, materials = self.domain, self.state.network, self.state.materials
+        domain, volumes, materials = self.domain, self.state.volumes, self.model.materials
         pairs = domain.cell_region * len(materials.list) + materials.of_cell
         parts = []
         for pair in domain.everywhere(pairs):
             region, material = divmod(pair, len(materials.list))
             cells = np.flatnonzero(pairs == pair)
             volume = domain.sum_over_ranks(domain.cells[cells], domain.corner_volumes(cells))
-            slots = network.slots(np.flatnonzero(volume), material)
+            slots = volumes.slots(np.flatnonzero(volume), material)
             parts.append(
-                (region, material, slots, volume[volume != 0] / network.slot_volume[slots])
+                (region, material, slots, volume[volume != 0] / volumes.slot_volume[slots])
             )
         return parts
 
     def _by_part(self, by_slot: Floats) -> Floats:
         table = np.zeros((self.state.owned, len(self.names)))
         for region, _, slots, shares in self._parts:
-            table[self.state.network.slot_node[slots], region] += shares * by_slot[slots]
+            table[self.state.volumes.slot_node[slots], region] += shares * by_slot[slots]
         return table
 
     def water(self) -> Floats:
         """By node and region. Ponded water belongs to the soil below it."""
-        state, network = self.state, self.state.network
-        depth = np.zeros(network.count)
-        depth[: state.owned] = (
-            state.pond_area * np.maximum(state.head[: state.owned], 0) / network.volume
-        )
-        return self._by_part(state.slot_water() + depth[network.slot_node] * network.slot_volume)
+        state, volumes = self.state, self.state.volumes
+        depth = np.zeros(volumes.count)
+        depth[: state.owned] = state.ponded() / volumes.volume
+        return self._by_part(state.slot_water() + depth[volumes.slot_node] * volumes.slot_volume)
 
 
 def _enter(account: dict[str, Any], name: str, side: int, inflow: float) -> None:

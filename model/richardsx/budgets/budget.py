@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from richardsx.budgets.tally import Tally
-from richardsx.equations.system import System
 from richardsx.runtime.parallel import total
-from richardsx.solvers.stepper import LEAST_GROSS, Taken
+from richardsx.stepping.stepper import Stepper, Taken
 
 ADJUSTED = "by setting the state"
 
@@ -86,16 +85,15 @@ class Budget:
 class Ledger:
     """Adds up the flows of boundaries and sinks, and their items."""
 
-    def __init__(self, system: System) -> None:
-        self.system = system
-        self.steady = system.case.time.steady
+    def __init__(self, stepper: Stepper) -> None:
+        self.stepper, self.model, self.scheme = stepper, stepper.model, stepper.scheme
         self.columns: list[tuple[str, str]] = [
             (term.exchange.name, item)
-            for term in system.forcing.terms
+            for term in self.model.forcing.terms
             for item in ("", *term.exchange.items)
         ]
-        self.tally = Tally(len(self.columns), self.steady)
-        self.gross = self.adjusted = 0.0
+        self.tally = Tally(len(self.columns), self.scheme)
+        self.adjusted = 0.0
         self._net = np.array([not item for _, item in self.columns], dtype=bool)
         self.initial_storage = self._storage()[0]
 
@@ -103,42 +101,36 @@ class Ledger:
         """Enter one step."""
         rates = [rate for inflow, items in taken.flows for rate in (inflow.sum(), *items)]
         self.tally.add(taken.step, np.array(rates))
-        self.gross = taken.gross if self.steady else taken.gross_so_far
 
     def budget(self) -> Budget:
         """The budget up to now."""
-        system, (storage, ponded) = self.system, self._storage()
-        totals = total(system.comm, self.tally.amounts)
+        model, (storage, ponded) = self.model, self._storage()
+        totals = total(model.comm, self.tally.amounts)
         self.totals: list[float] = totals.tolist()
         inflow = float(totals[self._net].sum())
-        if self.steady:
-            error = abs(inflow) / max(self.gross, system.least_flow)
-        else:
-            floor = LEAST_GROSS * system.pore_volume
-            stored = storage - self.initial_storage - self.adjusted
-            error = abs(inflow - stored) / max(self.gross, floor)
+        stored = self.scheme.stored(storage - self.initial_storage - self.adjusted)
+        error = abs(inflow - stored) / max(self.stepper.gross, self.scheme.least_gross)
         boundaries: dict[str, float] = {}
         details: dict[str, dict[str, float]] = {}
         for (name, item), value in zip(self.columns, self.totals, strict=True):
             (details.setdefault(name, {}) if item else boundaries)[item or name] = value
-        sinks = {sink.name: boundaries.pop(sink.name) for sink in system.case.sinks}
-        units = system.case.units
-        unit = units.length + ("", "²", "³")[system.domain.volume_power - 1]
-        unit += f"/{units.time}" if self.steady else ""
+        sinks = {sink.name: boundaries.pop(sink.name) for sink in model.case.sinks}
+        units = model.case.units
+        unit = units.length + ("", "²", "³")[model.domain.volume_power - 1]
         storages = self.initial_storage, storage
         return Budget(
             *storages,
             boundaries,
             float(error),
-            unit,
+            unit + self.scheme.per,
             sinks,
             details,
             ponded,
-            self.steady,
+            model.case.time.steady,
             adjusted=self.adjusted,
         )
 
     def _storage(self) -> tuple[float, float]:
-        state = self.system.state
-        soil, ponded = total(state.comm, [state.slot_water().sum(), state.ponded()]).tolist()
+        state = self.model.state
+        soil, ponded = total(state.comm, [state.slot_water().sum(), state.ponded().sum()]).tolist()
         return soil + ponded, ponded

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from richardsx.case.case import Case
-from richardsx.equations.state import State
 from richardsx.geometry.points import describe
+from richardsx.models.model import Model
 from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import total
 
@@ -14,8 +13,8 @@ from richardsx.runtime.parallel import total
 class Probes:
     """Interpolates nodal heads, and the nodal water contents of the soil at each point."""
 
-    def __init__(self, case: Case, state: State) -> None:
-        self.state, domain = state, state.domain
+    def __init__(self, model: Model) -> None:
+        self.model, case, state, domain = model, model.case, model.state, model.domain
         self.names = [probe.name for probe in case.probes]
         points = np.zeros((len(case.probes), domain.dimension))
         for index, probe in enumerate(case.probes):
@@ -38,10 +37,10 @@ class Probes:
         self.nodes, self.slots = domain.cells[cells[self.mine]], state.cell_slots[cells[self.mine]]
 
     def read(self) -> list[tuple[Any, ...]]:
-        """Each probe's name, head and water content, and air pressure if there is air."""
-        state = self.state
+        """Each probe's name, head and water content, and the model's further fields."""
+        state = self.model.state
         at_corners = [state.head[self.nodes], state.water_content(self.slots)]
-        at_corners += [each[self.nodes] for each in state.more_fields().values()]
+        at_corners += [each[self.nodes] for each in self.model.fields().values()]
         values = np.zeros((len(at_corners), len(self.names)))
         values[:, self.mine] = np.sum(self.weights * at_corners, axis=2)
         return list(zip(self.names, *total(state.comm, values).tolist(), strict=True))

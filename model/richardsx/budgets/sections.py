@@ -5,19 +5,34 @@ from itertools import pairwise
 import numpy as np
 
 from richardsx.case.places import Section
-from richardsx.discretisation.edges.network import Network
-from richardsx.runtime.errors import CaseError
+from richardsx.discretisation.interfaces import ControlVolumes, Meter
+from richardsx.models.model import Model
+from richardsx.runtime.errors import CaseError, about
 from richardsx.runtime.parallel import Floats, Indices, anywhere, largest, total
 
 
-def crossing_links(
-    section: Section, network: Network, upper: Indices, lower: Indices
+def section_meter(model: Model) -> Meter:
+    """What reads this rank's part of the flow through each section, in the last assembly."""
+    if not model.case.sections:
+        return lambda: np.empty(0)
+    every, feeds = model.discretisation.links(), []
+    for number, (key, section) in enumerate(model.case.parts("sections")):
+        with about(key):
+            links, weights = _crossing_links(section, model.state.volumes, every.start, every.end)
+        feeds.append((np.full(len(links), number), links, weights * every.share[links]))
+    numbers, links, weights = map(np.concatenate, zip(*feeds, strict=True))
+    flows = model.discretisation.flow_meter(links)
+    return lambda: np.bincount(numbers, weights * flows(), len(feeds))
+
+
+def _crossing_links(
+    section: Section, volumes: ControlVolumes, upper: Indices, lower: Indices
 ) -> tuple[Indices, Floats]:
     """Which links between these nodes cross it, and how much of the flow to `lower` counts.
 
     A node on the section is half on either side, and a link through its rim counts half.
     """
-    domain, points = network.domain, network.points
+    domain, points = volumes.domain, volumes.points
     axes = np.eye(domain.dimension)
     bounds = [(axes[axis], low, high) for axis, low, high in domain.limits(section)]
     weights = np.zeros(len(upper))

@@ -127,13 +127,13 @@ class Atmosphere(Boundary):
             inflow=rain - demand,
             lower=least,
             upper=self.max_ponding,
-            relief=demand,
+            max_supply=demand,
             pond_area=site.level_area if self.max_ponding else 0.0,
         )
 
-    def itemise(self, condition: Condition, shed: float, spared: float) -> tuple[float, ...]:
-        demand = float(np.sum(condition.relief))
-        return float(np.sum(condition.inflow)) + demand, shed, demand, demand - spared
+    def itemise(self, condition: Condition, excess: float, deficit: float) -> tuple[float, ...]:
+        demand = float(np.sum(condition.max_supply))
+        return float(np.sum(condition.inflow)) + demand, excess, demand, demand - deficit
 
 
 class Leaky(Boundary):

@@ -20,7 +20,7 @@ from richardsx.inputs.frame import Frame, framed
 from richardsx.inputs.keys import Converted, Count, Name
 from richardsx.inputs.table import Table, one_of
 from richardsx.inputs.varying import Series
-from richardsx.runtime.errors import CaseError, suggest
+from richardsx.runtime.errors import CaseError, about, suggest
 from richardsx.soils.laws import MODELS
 from richardsx.soils.soil import Soil
 from richardsx.soils.textures import texture_keys
@@ -117,10 +117,8 @@ class Case(Table):
         if "units" not in given:
             cls.check_keys(given)
             raise CaseError('is missing. Add it, with length = "m" and time = "day", say.', "units")
-        try:
+        with about("units"):
             units = Units.read(given["units"])
-        except CaseError as error:
-            raise error.within("units") from None
         folder = Path(given["source"]).parent if given.get("source") else Path()
         frame = Frame(units.length, units.time, folder)
         # A fault in the time table is reported in its turn, with the others.
@@ -198,6 +196,11 @@ class Case(Table):
     def frame(self) -> Frame:
         """The units and dates of the run."""
         return Frame(self.units.length, self.units.time, start=self.time.start)
+
+    def moment(self, time: float) -> str:
+        """A time of the run in words, with its date if it has one."""
+        date = f" ({self.frame.name_time(time)})" if self.time.start else ""
+        return f"t = {time:.6g} {self.units.time}{date}"
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some tables changed."""

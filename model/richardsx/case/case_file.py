@@ -6,7 +6,7 @@ from typing import Any
 
 from richardsx.case.case import Case
 from richardsx.inputs.text import read_text, was_guessed
-from richardsx.runtime.errors import CaseError
+from richardsx.runtime.errors import CaseError, about
 
 # Room for decades of hourly values written inline.
 MAX_CASE_BYTES = 64 << 20
@@ -34,7 +34,5 @@ def read_case_file(path: Path) -> Case:
     keys = read_toml(path)
     if was_guessed(path) and isinstance(keys.get("notes", []), list):
         keys["notes"] = [*keys.get("notes", []), GUESSED]
-    try:
+    with about(file=path):
         return Case.read(keys | {"source": path})
-    except CaseError as error:
-        raise error.within(file=path) from None

@@ -12,7 +12,6 @@ from richardsx.inputs.varying import Forced
 from richardsx.runtime.parallel import Floats
 
 type Nodal = Floats | float
-type Response = Callable[[Floats], tuple[Floats, Floats]]
 type Ramps = list[tuple[Nodal, Nodal]]
 
 
@@ -37,6 +36,15 @@ class Site:
 
 
 @dataclass(frozen=True)
+class Response:
+    """A curve of the head: its value and slope by `at`, and its `name` in `physics/water.py`."""
+
+    name: str
+    parameters: dict[str, Nodal]
+    at: Callable[[Floats], tuple[Floats, Floats]]
+
+
+@dataclass(frozen=True)
 class Uptake:
     """A factor on the inflow: the product of `ramps`, each from 0 at one head to 1 at another.
 
@@ -56,15 +64,15 @@ class Condition:
     """An inflow of `inflow - leakance · head`, and bounds on the head, node by node.
 
     A node is held at `upper` while water has to leave to keep it there, and at `lower` while
-    water has to enter, though no more than `relief`. Above zero head, water stands on `pond_area`.
-    `lower` and `pond_area` count only beside an `upper`.
+    water has to enter, though no more than `max_supply`. Above zero head, water stands on
+    `pond_area`. `lower` and `pond_area` count only beside an `upper`.
     """
 
     inflow: Nodal = 0.0
     leakance: Nodal = 0.0
     lower: Nodal = -np.inf
     upper: Nodal = np.inf
-    relief: Nodal = np.inf
+    max_supply: Nodal = np.inf
     pond_area: Nodal = 0.0
     uptake: Uptake | None = None
 
@@ -86,6 +94,6 @@ class Exchange(Named, Forced):
     def condition(self, site: Site, time: float) -> Condition:
         """What it asks of its nodes at `time`."""
 
-    def itemise(self, condition: Condition, shed: float, spared: float) -> tuple[float, ...]:
-        """The parts of the flow, from what the upper bound `shed` and the lower one `spared`."""
+    def itemise(self, condition: Condition, excess: float, deficit: float) -> tuple[float, ...]:
+        """The parts of the flow, given the outflow at `upper` and the inflow at `lower`."""
         return ()

@@ -4,7 +4,7 @@ from typing import Any
 
 from richardsx.case.case import Case
 from richardsx.inputs.table import Table
-from richardsx.runtime.errors import CaseError, suggest
+from richardsx.runtime.errors import CaseError, about, suggest
 
 type Route = tuple[str, ...]
 
@@ -37,10 +37,8 @@ def matches(holder: Any, key: str) -> list[tuple[Route, Any]]:
 
 def change(case: Case, changes: list[tuple[Route, Any]]) -> Case:
     """The case with new values, validated once they are all in place."""
-    try:
+    with about(file=case.source):
         return Case.read(_changed(case, changes))
-    except CaseError as error:
-        raise error.within(file=case.source) from None
 
 
 def _changed(holder: Any, changes: list[tuple[Route, Any]]) -> Any:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from richardsx.case.conditions import Condition, Exchange, Nodal, Site, Uptake
+from richardsx.case.conditions import Condition, Exchange, Nodal, Response, Site, Uptake
 from richardsx.case.places import Selection
 from richardsx.case.stress import STRESSES, Stress
 from richardsx.inputs import units
@@ -134,7 +134,7 @@ class Roots(Spread):
             inflow=-demand, uptake=curve and replace(curve, compensation=self.compensation)
         )
 
-    def itemise(self, condition: Condition, shed: float, spared: float) -> tuple[float, ...]:
+    def itemise(self, condition: Condition, excess: float, deficit: float) -> tuple[float, ...]:
         return (-float(np.sum(condition.inflow)),)
 
 
@@ -187,7 +187,7 @@ class Well(Pipe):
         uptake = Uptake([self.yielding(site)], compensation=self.LEAST_WET)
         return Condition(inflow=rate * site.share, uptake=uptake)
 
-    def itemise(self, condition: Condition, shed: float, spared: float) -> tuple[float, ...]:
+    def itemise(self, condition: Condition, excess: float, deficit: float) -> tuple[float, ...]:
         return (float(np.sum(condition.inflow)),)
 
 
@@ -213,10 +213,12 @@ class Drain(Pipe):
             value = np.maximum(head - start, 0) + height * np.clip(along, 0, 1)
             return value, np.where(along >= 0, 1 + on_ramp * height / width, 0.0)
 
+        ends = {"start": start, "width": width, "height": height}
+        response = Response("head_above_pipe", ends, head_above_pipe)
         return Condition(
             inflow=-np.where(held, 0, site.conductance),
             upper=np.where(held, 0, np.inf),
-            uptake=Uptake([(start, full)], head_above_pipe, limited=False),
+            uptake=Uptake([(start, full)], response, limited=False),
         )
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import model_validator
 
-from richardsx.case.conditions import Nodal, Uptake
+from richardsx.case.conditions import Nodal, Response, Uptake
 from richardsx.inputs.frame import FRAME
 from richardsx.inputs.keys import Length, Number, Velocity, within
 from richardsx.inputs.varying import Forced, SpatialLength
@@ -81,11 +81,12 @@ class SShaped(Stress):
     """The steepness."""
 
     def curve(self, points: Floats, transpiration: Nodal) -> Uptake:
-        def response(head: Floats) -> tuple[Floats, Floats]:
+        def halving(head: Floats) -> tuple[Floats, Floats]:
             ratio = np.clip(head / self.h50, 1e-12, 1e12)
             factor = 1 / (1 + ratio**self.p)
             return factor, -self.p * factor * (1 - factor) / (ratio * self.h50) * (head < 0)
 
+        response = Response("s_shaped", {"h50": self.h50, "p": self.p}, halving)
         # From a factor of 0.1 to one of 0.9.
         return Uptake([(self.h50 * 9 ** (1 / self.p), self.h50 / 9 ** (1 / self.p))], response)
 

@@ -9,16 +9,18 @@ from richardsx.budgets.accounts import Accounts
 from richardsx.budgets.probes import Probes
 from richardsx.case.boundaries import Boundary
 from richardsx.case.case import Case
-from richardsx.equations.system import System
 from richardsx.geometry.points import describe
 from richardsx.geometry.simplices import longest_edges, signed_sizes
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.selection.overlay import misplaced_shares
 from richardsx.meshing.selection.patches import FaceFinder
+from richardsx.models.choice import build_model
+from richardsx.models.model import Model
 from richardsx.results.markdown import table
 from richardsx.running.starts import starting_head
-from richardsx.runtime.errors import CaseError
+from richardsx.runtime.errors import CaseError, about
 from richardsx.runtime.parallel import MPI, Comm, Indices, on_root, total
+from richardsx.stepping.schemes import scheme_for
 
 # The size of a regular simplex with edges of length 1.
 _REGULAR = {1: 1.0, 2: 3**0.5 / 4, 3: 2**0.5 / 12}
@@ -26,28 +28,26 @@ _REGULAR = {1: 1.0, 2: 3**0.5 / 4, 3: 2**0.5 / 12}
 
 def check(case: Case, picture: Path | None = None, comm: Comm = MPI.COMM_WORLD) -> str:
     """Find every fault that a run would find before its first step, and describe the set-up."""
-    try:
+    with about(file=case.source):
         domain = Domain(case, comm)
-        system = System(case, domain, None if case.initial.steady else starting_head(case, domain))
-        with closing(system.state):
-            Probes(case, system.state)
-            Accounts(system)
-            parts = [_mesh(system), _groups(domain), _regions(system), _exchanges(system)]
-            parts += system.notices
+        head = None if case.initial.steady else starting_head(case, domain)
+        with closing(build_model(case, domain, head)) as model:
+            Probes(model)
+            Accounts(scheme_for(model))
+            parts = [_mesh(model), _groups(domain), _regions(model), _exchanges(model)]
+            parts += model.notices
             if picture:
-                _draw(system, picture)
+                _draw(model, picture)
                 parts.append(f"The map of regions, boundaries and mesh is in {picture}")
-    except CaseError as error:
-        raise error.within(file=case.source) from None
     return "\n\n".join(part for part in (case.title, *case.notes, *parts) if part)
 
 
-def _power(system: System, power: int) -> str:
-    return system.case.units.length + ("", "²", "³")[power - 1] if power else "-"
+def _power(model: Model, power: int) -> str:
+    return model.case.units.length + ("", "²", "³")[power - 1] if power else "-"
 
 
-def _mesh(system: System) -> str:
-    domain, comm = system.domain, system.comm
+def _mesh(model: Model) -> str:
+    domain, comm = model.domain, model.comm
     longest = longest_edges(domain.points, domain.cells)
     regular = _REGULAR[domain.dimension] * longest**domain.dimension
     quality = np.abs(signed_sizes(domain.points, domain.cells)) / regular
@@ -57,7 +57,7 @@ def _mesh(system: System) -> str:
     return (
         f"{domain.node_map.size_global:,} nodes and {cells:,.0f} cells in {domain.dimension}D. "
         f"{domain.extent()}\n"
-        f"Cell size {sizes[0]:.3g} to {sizes[1]:.3g} {system.case.units.length}. "
+        f"Cell size {sizes[0]:.3g} to {sizes[1]:.3g} {model.case.units.length}. "
         f"Quality (1 is regular): mean {qualities / cells:.2f}, worst {worst:.2g} at {place}."
     )
 
@@ -82,13 +82,13 @@ def _groups(domain: Domain) -> str:
     return table(["group", "name", "of", "volume or area"], rows) if rows else ""
 
 
-def _regions(system: System) -> str:
-    domain, count = system.domain, len(system.domain.regions)
+def _regions(model: Model) -> str:
+    domain, count = model.domain, len(model.domain.regions)
     sizes = domain.cell_volumes
-    cells = total(system.comm, np.bincount(domain.cell_region, minlength=count))
-    volumes = total(system.comm, np.bincount(domain.cell_region, sizes, count))
+    cells = total(model.comm, np.bincount(domain.cell_region, minlength=count))
+    volumes = total(model.comm, np.bincount(domain.cell_region, sizes, count))
     misplaced = misplaced_shares(domain)
-    header = ["region", "soil", "cells", f"volume ({_power(system, domain.volume_power)})"]
+    header = ["region", "soil", "cells", f"volume ({_power(model, domain.volume_power)})"]
     rows = [
         [each.name, each.soil, f"{n:,.0f}", f"{volume:.6g}"]
         + [f"{misplaced.get(each.name, 0):.1%}"] * bool(misplaced)
@@ -97,42 +97,42 @@ def _regions(system: System) -> str:
     return table(header + ["area misplaced"] * bool(misplaced), rows)
 
 
-def _exchanges(system: System) -> str:
+def _exchanges(model: Model) -> str:
     rows = []
-    for term in system.forcing.terms:
+    for term in model.forcing.terms:
         site, kind = term.patch.site, type(term.exchange).__name__
         nodes, area, level = total(
-            system.comm, [len(site.size), site.size.sum(), site.level_area.sum()]
+            model.comm, [len(site.size), site.size.sum(), site.level_area.sum()]
         )
         shown = f"{area:.6g}" if isinstance(term.exchange, Boundary) else ""
         rows.append(
             [term.exchange.name, kind, f"{nodes:,.0f}", shown, f"{level:.6g}" if level else ""]
         )
-    unit = _power(system, system.domain.volume_power - 1)
+    unit = _power(model, model.domain.volume_power - 1)
     header = ["boundary or sink", "type", "nodes", f"area ({unit})", f"level area ({unit})"]
     return table(header, rows) if rows else "Every boundary is closed."
 
 
-def _draw(system: System, path: Path) -> None:
-    domain = system.domain
+def _draw(model: Model, path: Path) -> None:
+    domain = model.domain
     nodes = domain.cells
     cells: Indices = np.arange(len(nodes))
     if domain.dimension == 3:
         outer = FaceFinder(domain).outer_faces()
         nodes, cells = outer.nodes, outer.cells
-    sites = [term.patch.site.points for term in system.forcing.terms]
+    sites = [term.patch.site.points for term in model.forcing.terms]
     mine = [domain.points[nodes], domain.cell_region[cells], *sites]
-    gathered = system.comm.gather(mine)
+    gathered = model.comm.gather(mine)
 
     def draw() -> None:
         from richardsx.pictures.object_map import draw_object_map
 
         assert gathered
         corners, regions, *marks = map(np.concatenate, zip(*gathered, strict=True))
-        names = [term.exchange.name for term in system.forcing.terms]
-        draw_object_map(system.case, corners, regions, dict(zip(names, marks, strict=True)), path)
+        names = [term.exchange.name for term in model.forcing.terms]
+        draw_object_map(model.case, corners, regions, dict(zip(names, marks, strict=True)), path)
 
     try:
-        on_root(system.comm, draw)
+        on_root(model.comm, draw)
     except (OSError, ValueError) as error:
         raise CaseError(f"cannot write {path}: {error}. Choose another picture.", "--out") from None

@@ -1,5 +1,7 @@
 """A mesh's volumes and conductivities as UFL needs them, the same for both assemblers."""
 
+from typing import Any
+
 import dolfinx
 import numpy as np
 import ufl
@@ -8,6 +10,22 @@ from richardsx.geometry.simplices import signed_sizes
 from richardsx.meshing.control_volumes import box_weights
 from richardsx.meshing.domain import Domain
 from richardsx.runtime.parallel import Floats, Indices
+
+# How long to wait for another process that is compiling the same form. FFCx's 10 s is too short.
+COMPILE_SECONDS = 120
+
+
+def compiled(form: ufl.Form) -> Any:
+    """A form, ready to assemble."""
+    return dolfinx.fem.form(form, jit_options={"timeout": COMPILE_SECONDS})
+
+
+def at_nodes(domain: Domain, nodes: Indices) -> ufl.Measure:
+    """A sum over some of this rank's own nodes. DOLFINx wants each as a corner of a cell."""
+    place = np.empty(len(domain.points), dtype=np.int64)
+    place[domain.cells.ravel()] = np.arange(domain.cells.size)
+    corners = np.column_stack(np.divmod(place[nodes], domain.dimension + 1)).astype(np.int32)
+    return ufl.dP(1, domain=domain.mesh, subdomain_data=[(1, corners.ravel())])
 
 
 def over_cells(domain: Domain, cells: Indices) -> ufl.Measure:
@@ -19,8 +37,13 @@ def cell_function(domain: Domain, values: Floats) -> dolfinx.fem.Function:
     """A piecewise constant function with each cell's number, vector or tensor."""
     space = dolfinx.fem.functionspace(domain.mesh, ("DG", 0, values.shape[1:]))
     function = dolfinx.fem.Function(space)
-    function.x.array.reshape(values.shape)[space.dofmap.list[:, 0]] = values
+    set_by_cell(function, values)
     return function
+
+
+def set_by_cell(function: dolfinx.fem.Function, values: Floats) -> None:
+    """Give such a function new values."""
+    function.x.array.reshape(values.shape)[function.function_space.dofmap.list[:, 0]] = values
 
 
 def lumping(domain: Domain) -> dolfinx.fem.Function:

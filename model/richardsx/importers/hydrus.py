@@ -14,7 +14,7 @@ from richardsx.importers.hydrus_files import (
 )
 from richardsx.importers.hydrus_forcing import ProjectForcing
 from richardsx.inputs.frame import Frame, framed
-from richardsx.runtime.errors import CaseError
+from richardsx.runtime.errors import CaseError, about
 from richardsx.runtime.parallel import Floats
 from richardsx.soils.curves import head_holding
 from richardsx.soils.laws import MODELS
@@ -31,10 +31,8 @@ EVEN = 1e-3
 def read_project(folder: Path) -> Case:
     """The case that runs a project's water flow."""
     keys = project_keys(folder)
-    try:
+    with about(file=folder):
         return Case.read(keys | {"source": folder})
-    except CaseError as error:
-        raise error.within(file=folder) from None
 
 
 def project_keys(folder: Path) -> Values:
@@ -128,11 +126,8 @@ def _heads(profile: Values, soils: dict[str, Values], frame: Frame) -> Floats:
     head = np.zeros(len(profile["h"]))
     for number, (name, keys) in enumerate(soils.items(), 1):
         keys, mine = dict(keys), profile["Mat"] == number
-        try:
-            with framed(frame):
-                soil = MODELS[keys.pop("model", "van_genuchten")].read(keys)
-        except CaseError as error:
-            raise error.within(f"soils.{name}", profile["path"].parent) from None
+        with about(f"soils.{name}", profile["path"].parent), framed(frame):
+            soil = MODELS[keys.pop("model", "van_genuchten")].read(keys)
         for node in np.flatnonzero(mine & (profile["h"] <= soil.theta_r)):
             raise CaseError(
                 f"starts at or below its residual water content, {soil.theta_r:g}. Raise it.",

@@ -16,7 +16,7 @@ from richardsx.inputs.table import Table
 from richardsx.inputs.time_column import find_time_columns, read_stamps
 from richardsx.inputs.timeline import Entry, filled, in_order, over_run, require_plausible
 from richardsx.inputs.units import Dimension
-from richardsx.runtime.errors import CaseError
+from richardsx.runtime.errors import CaseError, about
 
 _MISSING = {"na", "n/a", "nan", "null", "none", "#n/a", "-", "--", "---", "?", "missing"}
 
@@ -125,7 +125,7 @@ class Column(Table):
 
 
 def _scale(unit: str | None, dimension: Dimension, frame: Frame, key: str) -> float:
-    try:
+    with about(key):
         if unit is None:
             return 1.0
         factor = units.parse_unit(unit)
@@ -133,8 +133,6 @@ def _scale(unit: str | None, dimension: Dimension, frame: Frame, key: str) -> fl
         if factor == 0:
             raise CaseError("has a factor of zero. Remove it.")
         return to_number(factor, dimension)
-    except CaseError as error:
-        raise error.within(key) from None
 
 
 def _without_footer(sheet: Sheet, time_at: int) -> list[Row]:

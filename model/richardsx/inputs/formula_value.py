@@ -7,7 +7,7 @@ import numpy as np
 
 from richardsx.geometry.points import AXES, describe
 from richardsx.inputs import formula
-from richardsx.runtime.errors import CaseError
+from richardsx.runtime.errors import CaseError, about
 from richardsx.runtime.parallel import Floats
 
 # A switch in a formula is looked for at this many times: hourly switches for thirty years.
@@ -21,12 +21,10 @@ class Formula:
     formula: str
 
     def __post_init__(self) -> None:
-        try:
+        with about("formula"):
             if not isinstance(self.formula, str):
                 raise CaseError('must be text in quotes, like "2 - z".')
             formula.parse(self.formula)
-        except CaseError as error:
-            raise error.within("formula") from None
 
     @property
     def variables(self) -> frozenset[str]:

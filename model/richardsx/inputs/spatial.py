@@ -11,7 +11,7 @@ from richardsx.inputs.frame import FRAME
 from richardsx.inputs.keys import require_rising, to_number, to_path
 from richardsx.inputs.text import read_text
 from richardsx.inputs.units import Dimension
-from richardsx.runtime.errors import CaseError
+from richardsx.runtime.errors import CaseError, about
 from richardsx.runtime.parallel import Floats
 
 
@@ -44,10 +44,8 @@ def paired_lists(
         column = keys.get(key)
         if not isinstance(column, list | tuple | np.ndarray) or len(column) == 0:
             raise CaseError("must be a list of at least one number.", key)
-        try:
+        with about(key):
             columns.append(tuple(to_number(entry, each) for entry in column))
-        except CaseError as error:
-            raise error.within(key) from None
     if len(columns[0]) != len(columns[1]):
         raise CaseError(
             f"has {len(columns[1])} entries, but {along} has {len(columns[0])}. Give one each.",

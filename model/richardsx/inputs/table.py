@@ -13,7 +13,7 @@ from pydantic import (
 from pydantic._internal._model_construction import ModelMetaclass
 
 from richardsx.inputs.keys import Converted
-from richardsx.runtime.errors import CaseError, suggest
+from richardsx.runtime.errors import CaseError, about, suggest
 
 
 class _TableType(ModelMetaclass):
@@ -22,11 +22,8 @@ class _TableType(ModelMetaclass):
     def __call__(cls, *values: Any, **keys: Any) -> Any:
         if len(values) > len(cls.positional):
             raise CaseError("takes its values by keyword, as in key=value.", cls.__name__)
-        try:
-            with explained():
-                return super().__call__(**dict(zip(cls.positional, values, strict=False)), **keys)
-        except CaseError as error:
-            raise error.within(cls.__name__) from None
+        with about(cls.__name__), explained():
+            return super().__call__(**dict(zip(cls.positional, values, strict=False)), **keys)
 
 
 class Table(BaseModel, metaclass=_TableType):

@@ -19,7 +19,7 @@ from richardsx.inputs.random_field import RandomField
 from richardsx.inputs.spatial import PerCell, Profile, paired_lists, per_cell, profile
 from richardsx.inputs.table import Table
 from richardsx.inputs.units import Dimension
-from richardsx.runtime.errors import CaseError, suggest
+from richardsx.runtime.errors import CaseError, about, suggest
 from richardsx.runtime.parallel import Floats
 
 
@@ -55,7 +55,7 @@ class Forced(Table):
         given = getattr(self, key)
         if not isinstance(given, Formula | Profile):
             return given.at(time) if isinstance(given, Series) else given
-        try:
+        with about(key):
             values = given.at(points, time)
             if non_negative and (values < 0).any():
                 raise CaseError(
@@ -63,8 +63,6 @@ class Forced(Table):
                     "Wrap it in maximum(0, ...).",
                     "formula",
                 )
-        except CaseError as error:
-            raise error.within(key) from None
         return values
 
     def changes(self, end: float) -> list[float]:

@@ -17,7 +17,7 @@ from richardsx.geometry.simplices import MeshGroup, signed_sizes
 from richardsx.meshing import control_volumes
 from richardsx.meshing.grid import box_numbers
 from richardsx.meshing.sources import distribute
-from richardsx.runtime.errors import CaseError, suggest
+from richardsx.runtime.errors import CaseError, about, suggest
 from richardsx.runtime.parallel import (
     Comm,
     Floats,
@@ -44,10 +44,8 @@ class Domain:
         self.comm, self.source, self.regions = comm, case.mesh, case.zones
         self.drawing = _drawing(case, comm)
         self.is_grid = isinstance(case.mesh, Grid) or bool(self.drawing and self.drawing.grid)
-        try:
+        with about("mesh"):
             distributed = distribute(case.mesh, self.drawing, comm)
-        except CaseError as error:
-            raise error.within("mesh") from None
         self.is_box = isinstance(case.mesh, Grid) and not (self.drawing and self.drawing.grid)
         self.mesh, self.groups = distributed.mesh, distributed.groups
         self._distributed = distributed
@@ -67,7 +65,8 @@ class Domain:
 
         self.low = smallest(comm, np.min(self.points, axis=0, initial=np.inf))
         self.high = largest(comm, np.max(self.points, axis=0, initial=-np.inf))
-        self.slack = SAME_PLACE * float(np.max(self.high - self.low))
+        self.size = float(np.max(self.high - self.low))
+        self.slack = SAME_PLACE * self.size
         self.axisymmetric = case.mesh.axisymmetric
         if self.axisymmetric and (self.dimension != 2 or self.low[0] < -self.slack):
             raise CaseError(
@@ -267,10 +266,8 @@ class Domain:
     def _assign_regions(self) -> Indices:
         regions = np.full(len(self.cells), -1, dtype=np.int32)
         for index, region in enumerate(self.regions):
-            try:
+            with about(f"regions[{index + 1}]"):
                 regions[self.select_cells(region)] = index
-            except CaseError as error:
-                raise error.within(f"regions[{index + 1}]") from None
 
         def require_cover() -> None:
             if (regions < 0).any():

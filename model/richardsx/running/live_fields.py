@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from richardsx.case.initial import Initial
-from richardsx.equations.initial import given_at_nodes, head_holding
-from richardsx.equations.system import System
 from richardsx.geometry.points import describe
 from richardsx.inputs.frame import framed
 from richardsx.meshing.transfer import Transfer
+from richardsx.models.initial import given_at_nodes
+from richardsx.models.model import Model
 from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats, anywhere, together
 
@@ -18,8 +18,8 @@ from richardsx.runtime.parallel import Floats, anywhere, together
 class LiveFields:
     """A field costs nothing until it is asked for."""
 
-    def __init__(self, system: System) -> None:
-        self.system, self.state, self.domain = system, system.state, system.domain
+    def __init__(self, model: Model) -> None:
+        self.model, self.state, self.domain = model, model.state, model.domain
         self._functions: dict[str, Any] = {}
         # What each Function held when it was last brought up to date.
         self._shown: dict[str, Floats] = {}
@@ -44,7 +44,7 @@ class LiveFields:
     def assign(self, name: str, value: Any, time: float) -> None:
         """Put any value that could start a run into a Function, as an edit."""
         function = self.function(name)
-        with framed(self.system.case.frame):
+        with framed(self.model.case.frame):
             given = Initial.read({name: value})
         self.transfer.show(given_at_nodes(given, name, self.domain, time), function)
 
@@ -67,8 +67,7 @@ class LiveFields:
         name, state = edited[-1], self.state
         if len(edited) > 1 or "darcy_flux" in edited:
             raise CaseError("cannot be changed. Edit either head or water_content.", max(edited))
-        if self.system.case.air:
-            raise CaseError("cannot be changed in a run with [air].", name)
+        self.model.require_settable(name)
         values, before = self.transfer.read(self._functions[name]), self._values(name)
 
         def require_finite() -> None:
@@ -80,15 +79,15 @@ class LiveFields:
             return values
         # A head above saturation does not show in the water content, so only edited nodes move.
         head, same = state.head[: state.owned].copy(), values == before
-        full = state.theta_s[state.network.first_slot[: state.owned]]
-        holding = head_holding(np.where(same, full, values), state)
-        state.revert()
+        full = state.theta_s[state.volumes.first_slot[: state.owned]]
+        holding = state.head_holding(np.where(same, full, values))
+        state.roll_back()
         return np.where(same, head, holding)
 
     def _values(self, name: str) -> Floats:
         state = self.state
         if name == "darcy_flux":
-            return self.system.darcy_flux()
+            return self.model.discretisation.darcy_flux()
         return state.head[: state.owned] if name == "head" else state.nodal_water_content()
 
     def _show(self, name: str) -> None:

@@ -8,15 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from richardsx.budgets.accounts import Accounts
-from richardsx.budgets.air_budget import AirLedger
 from richardsx.budgets.budget import Ledger
+from richardsx.budgets.quantity_ledger import QuantityLedger
 from richardsx.case.record import fingerprint, plain_case
 from richardsx.results.result import Result
 from richardsx.runtime.checkpointing import Kept
 from richardsx.runtime.errors import CaseError, SimulationError
 from richardsx.runtime.parallel import on_root, total
-from richardsx.solvers.stepper import Stepper, Taken
-from richardsx.solvers.watchdog import moment
+from richardsx.stepping.stepper import Stepper, Taken
 from richardsx.storage.checkpoint import Checkpoint, save_checkpoint
 from richardsx.storage.field_writer import FieldWriter
 from richardsx.storage.folder import clear_for, keep_outputs
@@ -39,12 +38,12 @@ class Recorder:
         checkpoint: Checkpoint | None = None,
     ) -> None:
         self.stepper, self.folder = stepper, folder
-        self.system = system = stepper.system
-        self.comm, self.case = system.comm, system.case
-        self.ledger, self.accounts = Ledger(system), Accounts(system)
-        self.air = AirLedger(system) if self.case.air else None
-        self.series = TimeSeries(stepper, self.ledger, self.accounts, self.air)
-        self.fields = FieldWriter(system, folder)
+        self.model = model = stepper.model
+        self.comm, self.case = model.comm, model.case
+        self.ledger, self.accounts = Ledger(stepper), Accounts(stepper.scheme)
+        self.others = [QuantityLedger(each, stepper.scheme) for each in model.quantities]
+        self.series = TimeSeries(stepper, self.ledger, self.accounts, self.others)
+        self.fields = FieldWriter(model, folder)
         self.fingerprint = fingerprint(self.case)
         # The times of the last rows and of the last fields.
         self.recorded = self.written = -1.0
@@ -67,11 +66,11 @@ class Recorder:
         """Enter a step, and add rows to the tables if some are due."""
         self.ledger.add(taken)
         self.accounts.add(taken.step, [inflow for inflow, _ in taken.flows])
-        if self.air:
-            self.air.add(taken.step)
+        for other in self.others:
+            other.add(taken.step)
         self.last_step = taken.step.length
         since = self.stepper.time - self.recorded
-        if not self.ledger.steady and (at_stop or since >= self.stepper.duration / TABLE_ROWS):
+        if at_stop or since >= self.stepper.scheme.duration / TABLE_ROWS:
             self._write_rows()
 
     def write_output(self) -> None:
@@ -89,9 +88,9 @@ class Recorder:
             self.seconds_before += now - self._solve_started
             self._solve_started = now
             # Resuming needs the case as it stands now, with any forcing that has been set.
-            known = fingerprint(self.system.case) if self.changed else self.fingerprint
+            known = fingerprint(self.model.case) if self.changed else self.fingerprint
             save_checkpoint(
-                self.folder, self._kept(), self.system.domain, self.fields.by_node, known
+                self.folder, self._kept(), self.model.domain, self.fields.by_node, known
             )
 
     def note_change(self, key: str) -> None:
@@ -124,10 +123,10 @@ class Recorder:
         if isinstance(error, OSError):
             message = f"cannot write the results: {error}. Make room, and go on with --resume."
         if not isinstance(error, SimulationError):
-            message = f"stopped at {moment(self.case, self.now)}: {message}"
+            message = f"stopped at {self.case.moment(self.now)}: {message}"
         failure = SimulationError(f"{self.case.source}: {message}" if self.case.source else message)
         failure.interrupted = getattr(error, "interrupted", False)
-        self.system.state.revert()
+        self.model.state.roll_back()
         # The summary is the smaller write, and may fit on a disk that refuses the fields.
         with suppress(OSError):
             self.write_output()
@@ -138,11 +137,11 @@ class Recorder:
     @property
     def now(self) -> float:
         """The time under which the present state is kept."""
-        return 0.0 if self.ledger.steady else self.stepper.time
+        return self.stepper.now
 
     def _forget_steady_output(self) -> None:
         """A steady run has one output, which the next state replaces."""
-        if self.ledger.steady and self.written == 0:
+        if not self.stepper.scheme.keeps_history and self.written == 0:
             self.recorded = self.written = -1.0
             self.series.count = 0
             self.series.begin(self.folder)
@@ -155,10 +154,9 @@ class Recorder:
             ),
             "series": Kept(self.series, ("count",)),
             "fields": Kept(self.fields, ("count",)),
-            "ledger": Kept(self.ledger, ("gross", "adjusted"), summed=self.ledger.tally.arrays),
+            "ledger": Kept(self.ledger, ("adjusted",), summed=self.ledger.tally.arrays),
         }
-        if self.air:
-            parts["air"] = Kept(self.air, ("gross",), summed=self.air.tally.arrays)
+        parts |= {other.quantity.name: other.kept() for other in self.others}
         return parts | self.accounts.kept() | self.stepper.kept()
 
     def _open(self, resumed: bool) -> None:
@@ -172,7 +170,7 @@ class Recorder:
         self.notes = self._summarise("running")["notes"]
         self.series.begin(self.folder)
         self.fields.begin(self.fields.count)
-        if not (resumed or self.case.time.steady):
+        if self.stepper.scheme.keeps_history and not resumed:
             self.write_output()
 
     def _write_rows(self) -> None:
@@ -195,7 +193,7 @@ class Recorder:
             "status": status,
             **({"message": message} if message else {}),
             **summarise(self.stepper, self.ledger.budget(), accounts),
-            **(self.air.summary(self.ledger.gross) if self.air else {}),
+            **{k: v for each in self.others for k, v in each.summary(self.stepper.gross).items()},
             **({"changed": self.changed} if self.changed else {}),
             "seconds": self.comm.bcast({"setup": setup, "solve": solve}),
             "fingerprint": self.fingerprint,

@@ -6,15 +6,15 @@ import numpy as np
 
 from richardsx.case.case import Case
 from richardsx.case.initial import Held
-from richardsx.equations.system import System
 from richardsx.geometry.points import describe
 from richardsx.geometry.sampling import Sampler
 from richardsx.inputs.units import UNITS
 from richardsx.meshing.domain import Domain
+from richardsx.models.choice import build_model
 from richardsx.runtime.errors import CaseError, SimulationError
 from richardsx.runtime.parallel import Floats, together
-from richardsx.solvers.steady import step_to_steady
-from richardsx.solvers.stepper import Stepper
+from richardsx.stepping.schedule import ToSteadyState
+from richardsx.stepping.stepper import Stepper
 from richardsx.storage.fields import Fields
 from richardsx.storage.store import Store
 
@@ -73,17 +73,19 @@ def _earlier_head(case: Case, domain: Domain) -> Floats:
 
 def _steady_head(case: Case, domain: Domain, guess: Floats | None) -> Floats:
     own = case.initial.boundaries
+    # Unvalidated, since the forcing may change with time. It stays as it is at time 0.
+    timeless = case.time.model_copy(update={"steady": True, "end": None})
     steady = case.model_copy(
-        update={"air": None} | ({"boundaries": own, "sinks": ()} if own else {})
+        update={"air": None, "time": timeless} | ({"boundaries": own, "sinks": ()} if own else {})
     )
-    system = System(steady, domain, guess, frozen_in_time=True)
-    stepper = Stepper(system, steady=True)
+    stepper = Stepper(build_model(steady, domain, guess))
+    schedule = ToSteadyState(stepper)
     with closing(stepper):
         try:
-            while not step_to_steady(stepper)[1]:
-                pass
+            while not schedule.finished:
+                schedule.advance(0.0)
         except SimulationError as error:
             raise CaseError(
                 f"{error} Or give the start other [[initial.boundaries]].", "initial.steady"
             ) from None
-        return system.state.head[: domain.owned].copy()
+        return stepper.state.head[: domain.owned].copy()

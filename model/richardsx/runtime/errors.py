@@ -2,11 +2,12 @@
 
 import sys
 import traceback
+from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from collections.abc import Iterable
+    from collections.abc import Iterable, Iterator
     from types import TracebackType
 
 
@@ -45,6 +46,15 @@ class SimulationError(RichardsxError, RuntimeError):
 
 class SetupError(RichardsxError, ImportError):
     """DOLFINx or MPI is not as it must be."""
+
+
+@contextmanager
+def about(key: str = "", file: object = None) -> "Iterator[None]":
+    """Have any `CaseError` raised within name this enclosing table or file."""
+    try:
+        yield
+    except CaseError as error:
+        raise error.within(key, file) from None
 
 
 def suggest(word: object, known: "Iterable[object]") -> str:

@@ -25,7 +25,7 @@ from richardsx.inputs.random_field import RandomField
 from richardsx.inputs.spatial import PerCell, Profile
 from richardsx.inputs.table import Table
 from richardsx.inputs.varying import read_value
-from richardsx.runtime.errors import CaseError
+from richardsx.runtime.errors import CaseError, about
 
 type Expression = Any
 _Parameter = int | float | Formula | Profile | PerCell | RandomField
@@ -92,12 +92,10 @@ def _from_porosity(keys: dict[str, Any]) -> dict[str, Any]:
     given = {}
     for key, twin in (("porosity", "theta_s"), ("residual_saturation", "theta_r")):
         if key in keys:
-            try:
+            with about(key):
                 given[key] = to_number(keys.pop(key), units.NUMBER)
                 if twin in keys or not 0 <= given[key] < 1:
                     raise CaseError(f"must be from 0 to below 1, and stand in place of {twin}.")
-            except CaseError as error:
-                raise error.within(key) from None
     keys |= {"theta_s": given["porosity"]} if "porosity" in given else {}
     if "residual_saturation" in given:
         if "porosity" not in given:

@@ -12,7 +12,7 @@ from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats, together, total
 from richardsx.storage.store import Arrangement, Store, require_known_version
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 NAME = "checkpoint"
 # By part, what version 1 lacks. Nothing could change its runs from outside, and Galerkin's
 # assembler reported no flows between regions. Its first files had learnt nothing from jumps.
@@ -22,6 +22,17 @@ ADDED_IN_2: dict[str, dict[str, Any]] = {
     "ledger": {"adjusted": 0.0},
     "recorder": {"changed": []},
     "stepper": {"_disturbed": False},
+}
+# Version 3 holds the same under plainer names: of whole parts, and then of single entries.
+RENAMED_IN_3 = {
+    "system": "state",
+    "ladder": "linear",
+    "state/hold": "active_set",
+    "state/squeezed": "elastic_water",
+    "linear/rung": "preset",
+    "history/_decay": "decay",
+    "jumps/dose": "volume",
+    "stepper/_spell_start": "_period_start",
 }
 OLD_VOLUMES = (
     "This run began in a release that shared each cell equally among its corners, and keeps those "
@@ -71,7 +82,7 @@ class Checkpoint:
     @property
     def initial_head(self) -> Floats:
         """The heads at time 0, which may have taken a steady run to find."""
-        return self.arrays["system/initial_head"]
+        return self.arrays["state/initial_head"]
 
     def restore(self, parts: dict[str, Kept]) -> None:
         """Put every part back as it was."""
@@ -80,7 +91,9 @@ class Checkpoint:
     def _restore(self, parts: dict[str, Kept]) -> None:
         try:
             if self._version == 1:
-                self._migrate_from_1(parts)
+                self.arrays["accounts/adjusted"] = np.zeros_like(
+                    parts["accounts"].nodal["adjusted"]
+                )
             for name, part in parts.items():
                 for key in part.attributes:
                     setattr(part.owner, key, self.values[name][key])
@@ -92,10 +105,22 @@ class Checkpoint:
             problem = f"is damaged: it lacks {error}. Start afresh without --resume."
             raise CaseError(problem, file=self.path) from None
 
-    def _migrate_from_1(self, parts: dict[str, Kept]) -> None:
-        for name, added in ADDED_IN_2.items():
-            self.values[name] = added | self.values.get(name, {})
-        self.arrays["accounts/adjusted"] = np.zeros_like(parts["accounts"].nodal["adjusted"])
+    def _migrate(self) -> None:
+        if self._version < 2:
+            for name, added in ADDED_IN_2.items():
+                self.values[name] = added | self.values.get(name, {})
+        if self._version < 3:
+            old, self.values = self.values, {}
+            for name, entries in old.items():
+                for key, value in entries.items():
+                    part, key = _renamed_in_3(name, key)
+                    self.values.setdefault(part, {})[key] = value
+            self.arrays = {
+                "/".join(_renamed_in_3(*path.split("/"))): each
+                for path, each in self.arrays.items()
+            }
+            # The budget's gross flow, which in a steady run is a rate, is now the stepper's.
+            self.values["stepper"]["gross"] = self.values["ledger"]["gross"]
 
     def _load(self, fingerprint: dict[str, str]) -> None:
         labels = self.domain.node_labels[: self.domain.owned]
@@ -103,8 +128,8 @@ class Checkpoint:
         try:
             with Store(self.path.parent).opened(NAME) as file:
                 require_known_version(file.attrs["format_version"], FORMAT_VERSION, self.path)
-                self._require_same_case(file, fingerprint)
                 self._version = int(file.attrs["format_version"])
+                self._require_same_case(file, fingerprint)
                 # Version 1 knew equal shares alone.
                 if self._version == 1 or file.attrs["equal_shares"]:
                     self.domain = self.domain.with_equal_shares()
@@ -112,6 +137,7 @@ class Checkpoint:
                 for name, group in file.items():
                     for key, each in group.items():
                         self.arrays[f"{name}/{key}"] = each[first : last + 1][labels - first]
+            self._migrate()
         except CaseError:
             raise
         except (OSError, LookupError, ValueError, RuntimeError):
@@ -120,7 +146,8 @@ class Checkpoint:
     def _require_same_case(self, file: Any, fingerprint: dict[str, str]) -> None:
         stored = json.loads(file.attrs["fingerprint"])
         changed = [key for key in stored if stored[key] != fingerprint.get(key) and key != "title"]
-        if file["system/initial_head"].shape[0] != self.domain.node_map.size_global:
+        part = "state" if self._version >= 3 else "system"
+        if file[f"{part}/initial_head"].shape[0] != self.domain.node_map.size_global:
             changed.append("mesh")
         if changed:
             raise CaseError(
@@ -128,3 +155,8 @@ class Checkpoint:
                 "without --resume, perhaps from [initial] result.",
                 changed[0],
             )
+
+
+def _renamed_in_3(part: str, key: str) -> tuple[str, str]:
+    part = RENAMED_IN_3.get(part, part)
+    return part, RENAMED_IN_3.get(f"{part}/{key}", key)

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from richardsx.equations.system import System
 from richardsx.geometry.simplices import signed_sizes
+from richardsx.models.model import Model
 from richardsx.runtime.parallel import on_root
 from richardsx.storage.fields import FORMAT_VERSION, in_space, output_name
 from richardsx.storage.store import Arrangement, Store
@@ -15,12 +15,12 @@ from richardsx.storage.xdmf import Index
 class FieldWriter:
     """Writes to `folder`, or to the first rank's memory. Nodes are in the order of their labels."""
 
-    def __init__(self, system: System, folder: Path | None) -> None:
-        self.system, self.comm = system, system.comm
+    def __init__(self, model: Model, folder: Path | None) -> None:
+        self.model, self.comm = model, model.comm
         self.store = Store(folder and folder / "fields")
         self.index = Index(self.store)
         self.count = 0
-        domain, state = system.domain, system.state
+        domain, state = model.domain, model.state
         labels, nodes = domain.node_labels.astype(np.int32), domain.node_map.size_global
         corners = np.argsort(labels[domain.cells], axis=1).astype(np.int8)
         # VTK wants cells that turn the right way.
@@ -31,7 +31,7 @@ class FieldWriter:
         self.by_cell = Arrangement(self.comm, labels[cells], nodes)
 
         # A node between soils has a water content in each, which sampling and pictures keep apart.
-        soils = state.network.spread(np.diff(state.network.first_slot)[: domain.owned])
+        soils = state.volumes.spread(np.diff(state.volumes.first_slot)[: domain.owned])
         between = (soils > 1)[cells]
         which, corner = np.nonzero(between)
         self._slots = np.take_along_axis(state.cell_slots, corners, axis=1)[between]
@@ -41,7 +41,7 @@ class FieldWriter:
         between = self.by_cell(between)
         self._mesh = {
             "points": self.by_node(in_space(domain.points[: domain.owned])),
-            "volume": self.by_node(state.network.volume),
+            "volume": self.by_node(state.volumes.volume),
             "cells": self.by_cell(labels[cells]),
             "region": self.by_cell(domain.cell_region + 1),
             "interface_corners": np.flatnonzero(between) + (self.comm.exscan(between.size) or 0),
@@ -49,7 +49,7 @@ class FieldWriter:
 
     def begin(self, kept: int = 0) -> None:
         """Write the mesh, and list the outputs that a resumed run has already."""
-        case = self.system.case
+        case = self.model.case
         about = {
             "format_version": FORMAT_VERSION,
             "title": case.title.replace("\0", ""),
@@ -68,16 +68,16 @@ class FieldWriter:
 
     def write(self, time: float) -> None:
         """Add the present state."""
-        state, volume = self.system.state, self.system.state.network.slot_volume
+        state, volume = self.model.state, self.model.state.volumes.slot_volume
         water, own = state.by_node(volume * state.water_content()), state.water_content(self._slots)
         nodal = {
             "head": state.head[: state.owned],
-            "water_content": water / state.network.volume,
+            "water_content": water / state.volumes.volume,
             "saturation": water / state.by_node(volume * state.theta_s),
-            **{name: values[: state.owned] for name, values in state.more_fields().items()},
+            **{name: values[: state.owned] for name, values in self.model.fields().items()},
         }
         fields = {name: self.by_node(values) for name, values in nodal.items()} | {
-            "darcy_flux": in_space(self.by_cell(self.system.darcy_flux())),
+            "darcy_flux": in_space(self.by_cell(self.model.discretisation.darcy_flux())),
             "interface_water_content": self._by_corner(own),
             "interface_saturation": self._by_corner(own / state.theta_s[self._slots]),
         }

@@ -6,7 +6,7 @@ from richardsx.budgets.accounts import NO_FLOWS, Accounts
 from richardsx.budgets.budget import Budget
 from richardsx.meshing.selection.overlay import misplaced_shares
 from richardsx.runtime.stack import stack_versions
-from richardsx.solvers.stepper import Stepper
+from richardsx.stepping.stepper import Stepper
 from richardsx.storage.checkpoint import OLD_VOLUMES
 
 FORMAT_VERSION = 1
@@ -14,10 +14,10 @@ FORMAT_VERSION = 1
 
 def summarise(stepper: Stepper, budget: Budget, accounts: Accounts | None) -> dict[str, Any]:
     """Everything but the status and the seconds. A run that is starting has no accounts yet."""
-    system, case = stepper.system, stepper.system.case
-    time = 0.0 if case.time.steady else stepper.time
+    model, case = stepper.model, stepper.model.case
+    time = stepper.now
     regions = accounts.regions() if accounts else {}
-    for name, share in (misplaced_shares(system.domain) if accounts else {}).items():
+    for name, share in (misplaced_shares(model.domain) if accounts else {}).items():
         regions[name]["misplaced"] = share
     dates = {"start": case.frame.name_time(0), "date": case.frame.name_time(time)}
     return {
@@ -25,8 +25,8 @@ def summarise(stepper: Stepper, budget: Budget, accounts: Accounts | None) -> di
         "title": case.title,
         "notes": [
             *case.notes,
-            *system.notices,
-            *[OLD_VOLUMES] * system.domain.has_equal_shares,
+            *model.notices,
+            *[OLD_VOLUMES] * model.domain.has_equal_shares,
             *[NO_FLOWS] * bool(accounts and not accounts.has_flows),
         ],
         "units": {"length": case.units.length, "time": case.units.time},
@@ -34,8 +34,8 @@ def summarise(stepper: Stepper, budget: Budget, accounts: Accounts | None) -> di
         "steady": case.time.steady,
         "time": time,
         **(dates if case.time.start else {}),
-        "nodes": int(system.domain.node_map.size_global),
-        "ranks": system.comm.size,
+        "nodes": int(model.domain.node_map.size_global),
+        "ranks": model.comm.size,
         "steps": stepper.steps,
         "failed_steps": stepper.failed_steps,
         "rejected_steps": stepper.rejected_steps,

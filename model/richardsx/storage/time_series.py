@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from richardsx.budgets.accounts import Accounts
-from richardsx.budgets.air_budget import AirLedger
 from richardsx.budgets.budget import Ledger
 from richardsx.budgets.probes import Probes
+from richardsx.budgets.quantity_ledger import QuantityLedger
 from richardsx.runtime.parallel import together
-from richardsx.solvers.stepper import Stepper
+from richardsx.stepping.stepper import Stepper
 from richardsx.storage.tables import Columns, CsvTable
 
 # A boundary with one of these names gets ": inflow" after it.
@@ -19,11 +19,11 @@ class TimeSeries:
     """The three tables, which get their rows at the same times. `count` is how many times."""
 
     def __init__(
-        self, stepper: Stepper, ledger: Ledger, accounts: Accounts, air: AirLedger | None
+        self, stepper: Stepper, ledger: Ledger, accounts: Accounts, others: list[QuantityLedger]
     ) -> None:
-        self.stepper, self.ledger, self.accounts, self.air = stepper, ledger, accounts, air
-        self.case, self.comm = stepper.system.case, stepper.system.comm
-        self.probes = Probes(self.case, stepper.state)
+        self.stepper, self.ledger, self.accounts, self.others = stepper, ledger, accounts, others
+        self.case, self.comm = stepper.model.case, stepper.model.comm
+        self.probes = Probes(stepper.model)
         self.tables: dict[str, CsvTable] = {}
         self.count = 0
 
@@ -34,10 +34,10 @@ class TimeSeries:
             for name, item in self.ledger.columns
         ]
         flows += [f"{section.name}: section" for section in self.case.sections]
-        air = self.air.header if self.air else []
+        others = [name for other in self.others for name in other.header]
         headers = {
-            "budget": ["storage", *flows, "ponded", "balance_error", *air],
-            "probes": ["probe", "head", "water_content", *self.stepper.state.more_fields()],
+            "budget": ["storage", *flows, "ponded", "balance_error", *others],
+            "probes": ["probe", "head", "water_content", *self.stepper.model.fields()],
             "steps": ["step", *_WORK],
         }
         date = ["date"] if self.case.time.start else []
@@ -51,9 +51,10 @@ class TimeSeries:
         stepper, budget = self.stepper, self.ledger.budget()
         sections = self.accounts.sections().values() if self.case.sections else []
         water = budget.final_storage, *self.ledger.totals, *sections, budget.ponded
+        others = [value for other in self.others for value in other.row()]
         iterations = stepper.newton.iterations, stepper.newton.linear_iterations
         rows: dict[str, list[tuple[object, ...]]] = {
-            "budget": [(*water, budget.balance_error, *(self.air.row() if self.air else []))],
+            "budget": [(*water, budget.balance_error, *others)],
             "probes": self.probes.read() if self.probes.names else [],
             "steps": [(last_step, stepper.steps, stepper.failed_steps, *iterations)],
         }

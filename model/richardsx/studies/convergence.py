@@ -13,7 +13,7 @@ from richardsx.results.result import Result
 from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import MPI, Comm, on_root
 from richardsx.simulation import simulate
-from richardsx.solvers.steps import TOLERANCE
+from richardsx.stepping.steps import TOLERANCE
 from richardsx.storage.store import replace_file
 
 FORMAT_VERSION = 1

@@ -15,7 +15,7 @@ from richardsx.inputs.keys import LISTED, POSITIVE, Converted, Count, Number, Wh
 from richardsx.inputs.random_field import Correlation, RandomField
 from richardsx.inputs.table import Table
 from richardsx.inputs.units import Quantity, parse_unit
-from richardsx.runtime.errors import CaseError
+from richardsx.runtime.errors import CaseError, about
 
 FORMAT_VERSION = 1
 MAX_MEMBERS = 1_000_000
@@ -135,14 +135,12 @@ class Study(Table):
             )
         for table in ("sweeps", "samples", "fields"):
             for number, entry in enumerate(getattr(self, table), 1):
-                try:
+                with about(f"{table}[{number}].key"):
                     plain = all(_is_plain(value) for _, value in matches(self.case, entry.key))
                     if table == "fields" and not (entry.key.startswith("soils.") and plain):
                         raise CaseError(
                             'must be a soil\'s key that holds a number, like "soils.*.k_sat".'
                         )
-                except CaseError as error:
-                    raise error.within(f"{table}[{number}].key") from None
         return self
 
     @property

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from richardsx.case.case_file import read_toml
 from richardsx.importers.loading import load
-from richardsx.runtime.errors import CaseError
+from richardsx.runtime.errors import about
 from richardsx.studies.design import Study
 
 
@@ -12,9 +12,7 @@ def load_study(path: str | Path) -> Study:
     """The study in a TOML file, whose `case` is a path relative to it."""
     path = Path(path)
     keys = read_toml(path)
-    try:
+    with about(file=path):
         if isinstance(keys.get("case"), str):
             keys["case"] = load(path.parent / keys["case"])
         return Study.read(keys | {"source": path})
-    except CaseError as error:
-        raise error.within(file=path) from None

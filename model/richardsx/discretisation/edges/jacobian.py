@@ -44,6 +44,10 @@ class Jacobian:
         """The global column of each value."""
         return self._sorted % self._size
 
+    def add_to_diagonal(self, amounts: Floats) -> None:
+        """Shift each owned row's own entry."""
+        self.values[self.diagonal_entry] += amounts
+
     def mark_changed(self) -> None:
         """Tell PETSc that the values are new, or it would keep the old preconditioner."""
         self.matrix.stateIncrease()

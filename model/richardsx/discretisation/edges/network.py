@@ -13,11 +13,17 @@ import dolfinx
 import numpy as np
 import ufl
 
-from richardsx.discretisation.coefficients import cell_function, over_cells, weighted
+from richardsx.discretisation.coefficients import (
+    cell_function,
+    compiled,
+    over_cells,
+    set_by_cell,
+    weighted,
+)
 from richardsx.discretisation.edges.kernel import EDGE
 from richardsx.discretisation.edges.obtuse import ObtuseCells, pairs_of
 from richardsx.meshing.domain import Domain
-from richardsx.physics import forms
+from richardsx.physics.water import conduction
 from richardsx.runtime.parallel import Floats, Indices
 from richardsx.soils.bedding import as_tensors
 
@@ -53,7 +59,7 @@ class Network:
             self.obtuse = ObtuseCells.split_off(
                 domain, self.halo, tensors, cell_soil, capillary_lengths
             )
-            self._k_sat = cell_function(domain, tensors)
+            set_by_cell(self._k_sat, tensors)
         self.cells = self.obtuse.records
         self.elevation = self.spread(domain.points[: self.owned, -1])
         self.rows = np.repeat(
@@ -78,7 +84,9 @@ class Network:
         self.slot_node: Indices = np.argwhere(used)[:, 0].copy()
         self.slot_soil: Indices = np.argwhere(used)[:, 1].copy()
         self.slot_volume: Floats = volumes[used]
-        self.first_slot = np.concatenate([[0], np.cumsum(used.sum(axis=1))]).astype(np.int32)
+        self.first_slot: Indices = np.concatenate([[0], np.cumsum(used.sum(axis=1))]).astype(
+            np.int32
+        )
         self.volume: Floats = volumes[: self.owned].sum(axis=1)
         self._slot_at = (np.cumsum(used, dtype=np.int32) - 1).reshape(used.shape)
         self.edges = self._edges(*map(np.concatenate, zip(*links, strict=True)))
@@ -145,7 +153,7 @@ class Network:
     def _stiffness_form(self, cells: Indices) -> Any:
         trial, test = ufl.TrialFunction(self.domain.space), ufl.TestFunction(self.domain.space)
         dx = over_cells(self.domain, cells)
-        return forms.compiled(forms.conduction(self._k_sat, trial, test) * dx)
+        return compiled(conduction(self._k_sat, trial, test) * dx)
 
     def _volumes_and_links(self, cells: Indices) -> tuple[Floats, Indices, Floats]:
         """One soil's volumes, and the matrix entries and values of its conductances."""

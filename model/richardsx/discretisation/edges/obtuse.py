@@ -17,10 +17,10 @@ GENTLE_GRADIENT = 0.3
 # A layer this many capillary lengths thick cannot resolve a film of water on its floor, and one
 # k_r for the cell would make that film surge down the slope. So thicker ones are fronts sooner,
 # at the soonest where k_r spans a factor of 20.
-THICK, WARIEST_LAYER = 10.0, 8.0
+THICK, MOST_FOR_LAYERS = 10.0, 8.0
 # Below this obtuseness the monotone flow is close to the true one, and easier on a drying corner.
 # So milder cells are fronts sooner too, at the soonest where k_r spans a factor of 70.
-MILD, WARIEST_MILD = 16.0, 4.0
+MILD, MOST_FOR_MILD = 16.0, 4.0
 
 
 def pairs_of(dimension: int) -> Indices:
@@ -68,12 +68,16 @@ class ObtuseCells:
             lengths = capillary_lengths[soils[own]]
             records["weight"] *= 1 + _lean_uphill(records, layers, lengths)
             thickness = shortest_edges(domain.points, corners[own])
-            records["wariness"] = np.clip(thickness / (THICK * lengths), 1, WARIEST_LAYER)
+            records["front_sensitivity"] = np.clip(
+                thickness / (THICK * lengths), 1, MOST_FOR_LAYERS
+            )
             # Here k_r changes from layer to layer, not with H, and a bend would be false.
-            records["gentle"] = np.inf
+            records["least_change"] = np.inf
         else:
-            records["wariness"] = np.clip(MILD / splits["obtuseness"][own], 1, WARIEST_MILD)
-            records["gentle"] = GENTLE_GRADIENT * np.ptp(records["z"], axis=1)
+            records["front_sensitivity"] = np.clip(
+                MILD / splits["obtuseness"][own], 1, MOST_FOR_MILD
+            )
+            records["least_change"] = GENTLE_GRADIENT * np.ptp(records["z"], axis=1)
         columns = _with_neighbours(domain, halo, records, soils[own], domain.cell_region[own])
         return cls(columns[0], columns[1], columns[2], own, splits["obtuseness"][own])
 

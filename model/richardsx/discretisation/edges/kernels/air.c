@@ -132,8 +132,8 @@ static double open_matric(const Flow *flow, int node, double head) {
     return smaller(head, storage_alone(flow, node).entry);
 }
 
-/* Call after apply_bounds, whose misfit it extends. */
-void assemble_air(Flow *flow, Air *air, Misfit *misfit) {
+/* Call after apply_bounds, whose norms it extends. */
+void assemble_air(Flow *flow, Air *air, Norms *norms) {
     size_t size = (flow->row_start[2 * flow->owned] + 1) * sizeof(double);
     memset(air->water_by_air, 0, size), memset(air->air_by_air, 0, size),
         memset(air->air_by_matric, 0, size);
@@ -168,14 +168,14 @@ void assemble_air(Flow *flow, Air *air, Misfit *misfit) {
             clear_row(flow, air->air_by_air, node), clear_row(flow, air->air_by_matric, node);
             (open == head ? air->air_by_air : air->air_by_matric)[own] =
                 flow->volume[node] * flow->rate / flow->size;
-            misfit->air_noise += DBL_EPSILON * terms;
+            norms->air_round_off += DBL_EPSILON * terms;
         }
         double allowed = flow->strict * flow->volume[node] * flow->rate + flow->precision * terms;
-        note_worst(misfit, node, air->residual[node], allowed);
-        misfit->squares += air->residual[node] * air->residual[node];
-        misfit->air_imbalance += air->residual[node];
-        misfit->air_gross += fabs(air->inflow[node]);
-        misfit->air_noise += DBL_EPSILON * flow->volume[node] * flow->rate;
+        note_worst(norms, node, air->residual[node], allowed);
+        norms->squares += air->residual[node] * air->residual[node];
+        norms->air_imbalance += air->residual[node];
+        norms->air_gross += fabs(air->inflow[node]);
+        norms->air_round_off += DBL_EPSILON * flow->volume[node] * flow->rate;
     }
 }
 

@@ -177,7 +177,7 @@ void add_inflow(Flow *flow, int32_t count, const int32_t *nodes, const double *p
 }
 
 /* How far onto a ramp a node may come from either flat side, as a share of its width. */
-static const double FOOTHOLD = 1e-6;
+static const double PAST_THE_KINK = 1e-6;
 
 /* The product of ramps that each go from 0 at one head to 1 at another, and its slope.
  *
@@ -195,35 +195,35 @@ void follow_ramps(Flow *flow, int32_t count, const int32_t *nodes, int32_t ramps
             slope[i] = slope[i] * value + (value == along ? factor[i] / (one - zero) : 0);
             factor[i] *= value;
             if (value == along) continue;
-            double stop = zero + (one - zero) * clamp(along, FOOTHOLD, 1 - FOOTHOLD);
+            double stop = zero + (one - zero) * clamp(along, PAST_THE_KINK, 1 - PAST_THE_KINK);
             if (head < stop) flow->ceiling[node] = smaller(flow->ceiling[node], stop);
             if (head > stop) flow->floor[node] = larger(flow->floor[node], stop);
         }
     }
 }
 
-/* A node stays at a bound while its residual pushes outward. That residual is the boundary's flow.
- */
-static Hold hold_for(const Flow *flow, int node) {
+/* A primal-dual active-set method: a node stays at a bound while its residual pushes outward.
+ * That residual is the bound's Lagrange multiplier, and the boundary's flow. */
+static Constraint active_constraint(const Flow *flow, int node) {
     double head = flow->head[node], residual = flow->residual[node];
     if (head >= flow->upper[node] && residual <= 0) return AT_UPPER;
     if (head > flow->lower[node]) return FREE;
-    if (head < flow->lower[node] || residual > flow->relief[node]) return RELIEVED;
+    if (head < flow->lower[node] || residual > flow->max_supply[node]) return SUPPLY_LIMITED;
     return residual >= 0 ? AT_LOWER : FREE;
 }
 
 static inline bool is_held(const Flow *flow, int node) {
-    return flow->hold[node] == AT_UPPER || flow->hold[node] == AT_LOWER;
+    return flow->active[node] == AT_UPPER || flow->active[node] == AT_LOWER;
 }
 
 /* Give a bound's flow to the boundary, and return whether the head is fixed there. */
-static bool hold_node(Flow *flow, int node, Misfit *misfit) {
-    Hold hold = flow->hold[node] = hold_for(flow, node);
+static bool constrain_node(Flow *flow, int node, Norms *norms) {
+    Constraint active = flow->active[node] = active_constraint(flow, node);
     bool held = is_held(flow, node);
-    double reaction = held ? flow->residual[node] : hold == RELIEVED ? flow->relief[node] : 0;
+    double reaction = held ? flow->residual[node] : active == SUPPLY_LIMITED ? flow->max_supply[node] : 0;
     flow->residual[node] -= reaction;
-    misfit->gross += fabs(flow->reaction[node] + reaction);
-    misfit->anchor += flow->head[node] >= 0 ? flow->pond_area[node] * flow->rate : 0;
+    norms->gross += fabs(flow->reaction[node] + reaction);
+    norms->row_sum += flow->head[node] >= 0 ? flow->pond_area[node] * flow->rate : 0;
     flow->reaction[node] = reaction;
     if (held) {
         clear_row(flow, flow->matrix, node);
@@ -232,18 +232,18 @@ static bool hold_node(Flow *flow, int node, Misfit *misfit) {
     return held;
 }
 
-static inline void note_worst(Misfit *misfit, int node, double residual, double allowed) {
-    if (fabs(residual) <= misfit->worst * allowed || misfit->worst == INFINITY) return;
-    misfit->worst = isfinite(residual) ? fabs(residual) / allowed : INFINITY;
-    misfit->worst_node = node;
+static inline void note_worst(Norms *norms, int node, double residual, double allowed) {
+    if (fabs(residual) <= norms->worst * allowed || norms->worst == INFINITY) return;
+    norms->worst = isfinite(residual) ? fabs(residual) / allowed : INFINITY;
+    norms->worst_node = node;
 }
 
-/* A leftover may be this share of a node's water or air, and the next step still makes it good. */
-static const double CARRIED_SHARE = 0.02;
+/* A deferred residual may be this share of a node's water or air, and the next step still makes it good. */
+static const double DEFERRED_SHARE = 0.02;
 
 /* Hold nodes at their bounds, finish the Jacobian, and measure what is left of the residual. */
-void apply_bounds(Flow *flow, Misfit *misfit) {
-    Misfit m = {0};
+void apply_bounds(Flow *flow, Norms *norms) {
+    Norms m = {0};
     for (int node = 0; node < flow->owned; node++) {
         /* What conducts without an edge is elastic storage, leakage and uptake. */
         double water = 0, pores = 0, conductance = flow->conductance[node];
@@ -260,26 +260,26 @@ void apply_bounds(Flow *flow, Misfit *misfit) {
         double volume = flow->volume[node];
         double terms = conductance * (fabs(flow->head[node]) + flow->size);
 
-        if (flow->exchanges[node] && hold_node(flow, node, &m)) {
+        if (flow->exchanges[node] && constrain_node(flow, node, &m)) {
             flow->diagonal[node] = response = conductance;
-            m.noise += DBL_EPSILON * terms;
+            m.round_off += DBL_EPSILON * terms;
         }
         double residual = flow->residual[node];
         flow->matrix[flow->diagonal_entry[node]] = flow->diagonal[node];
 
         /* Water still to be added needs air to fill; water to be taken back must be there too. */
         double room = residual < 0 ? pores - water : smaller(water, pores - water);
-        double lenience = smaller(flow->lenient * volume, CARRIED_SHARE * room) * flow->rate;
-        flow->leftover[node] = clamp(residual, -lenience, lenience);
-        double allowed = lenience + flow->strict * volume * flow->rate + flow->precision * terms;
+        double deferrable = smaller(flow->deferrable * volume, DEFERRED_SHARE * room) * flow->rate;
+        flow->deferred[node] = clamp(residual, -deferrable, deferrable);
+        double allowed = deferrable + flow->strict * volume * flow->rate + flow->precision * terms;
         note_worst(&m, node, residual, allowed);
         m.imbalance += residual;
-        m.dropped += residual - flow->leftover[node];
-        m.noise += DBL_EPSILON * pores * flow->rate;
-        m.anchor += response;
+        m.lost += residual - flow->deferred[node];
+        m.round_off += DBL_EPSILON * pores * flow->rate;
+        m.row_sum += response;
         m.conductance += conductance;
         m.squares += residual * residual;
         m.saturated += saturated;
     }
-    *misfit = m;
+    *norms = m;
 }

@@ -39,12 +39,12 @@ INLINE void weigh_smoothness(const Cell *cell, const Corners *at, int n, Outflow
     double inverse[4], sum = 0, inverses = 0;
     for (int i = 0; i < n; i++) sum += at->root[i], inverses += inverse[i] = 1 / at->root[i];
     double evenness = n * n / (sum * inverses);
-    double x = (1 - FRONT - cell->wariness * (1 - evenness)) * (1 / (SMOOTH - FRONT));
+    double x = (1 - FRONT - cell->front_sensitivity * (1 - evenness)) * (1 / (SMOOTH - FRONT));
     o->smooth = x >= 1;
     for (int i = 0; i < n; i++) o->smooth_by[i] = 0;
     if (!(x > 0 && x < 1)) return;
     o->smooth = x * x * (3 - 2 * x);
-    double slope = 6 * x * (1 - x) / (SMOOTH - FRONT) * cell->wariness * evenness / 4;
+    double slope = 6 * x * (1 - x) / (SMOOTH - FRONT) * cell->front_sensitivity * evenness / 4;
     for (int i = 0; i < n; i++)
         o->smooth_by[i] = slope * (inverse[i] / inverses - at->root[i] / sum);
 }
@@ -66,7 +66,7 @@ INLINE void conduct_across(const Cell *cell, const Corners *at, int n, Outflows 
         root += cell->weight[i] * (at->root[i] - at->root[0]);
     }
     double cube = root * root * root, k = o->smooth * cube * root;
-    double rise[4], share[4], variance = cell->gentle * cell->gentle, covariance = 0;
+    double rise[4], share[4], variance = cell->least_change * cell->least_change, covariance = 0;
     double per_k = n / larger(sum_k, DBL_MIN);
     for (int i = 0; i < n; i++) {
         rise[i] = at->potential[i] - mean_head, share[i] = at->k[i] * per_k;
@@ -153,7 +153,7 @@ INLINE void add_water_at_front(const Flow *flow, const Cell *cell, int n, Outflo
 INLINE void water_outflows(const Flow *flow, const Cell *cell, const Corners *at, int n,
                            Outflows *o) {
     weigh_smoothness(cell, at, n, o);
-    if (flow->weighting == ROUGH || o->smooth == 0)
+    if (flow->weighting == ALL_UPSTREAM || o->smooth == 0)
         *o = (Outflows){0};
     else
         conduct_across(cell, at, n, o);

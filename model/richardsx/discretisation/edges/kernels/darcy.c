@@ -38,3 +38,9 @@ void cell_outflows(const Flow *flow, double *outflows) {
         memcpy(outflows + index * flow->corners, o.outflow, flow->corners * sizeof(double));
     }
 }
+
+/* For any cells, the flows along their edges that add up to their corners' outflows. */
+void share_outflows(int32_t count, int32_t corners, const double *outflows, double *flows) {
+    for (size_t index = 0; index < (size_t)count; index++)
+        share_among_edges(outflows + index * corners, corners, flows + index * edges_of(corners));
+}

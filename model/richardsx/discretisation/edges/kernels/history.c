@@ -1,4 +1,4 @@
-/* The time scheme's work at each node. `solvers/history.py` explains the scheme. */
+/* The time scheme's work at each node. `stepping/history.py` explains the scheme. */
 
 /* A node may be drawn this far below empty, as a water content, and it is only round-off. */
 static const double OVERDRAWN = 1e-9;
@@ -6,7 +6,7 @@ static const double OVERDRAWN = 1e-9;
 /* Whether the last rate, carried on for `span`, would take more than a free node holds. */
 int32_t overdraws(const Flow *flow, const History *history, double span) {
     for (int node = 0; node < flow->owned; node++) {
-        if (history->last[node] >= 0 || flow->hold[node] != FREE) continue;
+        if (history->last[node] >= 0 || flow->active[node] != FREE) continue;
         double water = flow->pond_area[node] * larger(flow->old_head[node], 0);
         for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++)
             water += flow->slots[s].pores * flow->slots[s].old_saturation;
@@ -54,7 +54,7 @@ double keep_rates(const Flow *flow, History *history, double length, double span
         double rate = history->rate[node];
         history->before[node] = history->last[node];
         history->last[node] = rate;
-        history->excess[node] = flow->leftover[node] * span;
+        history->excess[node] = flow->deferred[node] * span;
         history->gained[node] += rate * length;
         activity += fabs(rate);
     }

@@ -154,7 +154,7 @@ void accept_step(Flow *flow) {
         for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++) {
             Slot *slot = &flow->slots[s];
             double rise = flow->head[node] - flow->old_head[node];
-            slot->squeezed += elastic_storage(slot, &flow->wetness[s]) * rise;
+            slot->elastic_water += elastic_storage(slot, &flow->wetness[s]) * rise;
             slot->old_saturation = flow->wetness[s].saturation;
         }
 }

@@ -7,19 +7,20 @@ typedef struct {
     void (*batch)(int count, const double *heads, const double *parameters, double *out);
 } Law;
 
-/* ROUGH is upstream, and takes every obtuse cell for a front: a first guess for the others. */
-typedef enum { FITTED, UPSTREAM, CENTRAL, ROUGH } Weighting;
+/* ALL_UPSTREAM is upstream, and takes every obtuse cell for a front: a first guess for the others. */
+typedef enum { FITTED, UPSTREAM, CENTRAL, ALL_UPSTREAM } Weighting;
 typedef enum { BLENDED, SWITCH, HEAD } Update;
-typedef enum { FREE, AT_UPPER, AT_LOWER, RELIEVED } Hold;
+/* The active set. A node below `lower` is SUPPLY_LIMITED: the boundary gives it all that it can. */
+typedef enum { FREE, AT_UPPER, AT_LOWER, SUPPLY_LIMITED } Constraint;
 
-/* One soil's part of one node. */
+/* One soil's part of one node: a sub-control volume. */
 typedef struct {
     double residual_water; /* V θ_r */
     double pores;          /* V (θ_s - θ_r) */
     double elasticity;     /* S_s / θ_s */
     double drain;          /* free drainage when saturated */
     double old_saturation;
-    double squeezed;       /* water in elastic storage since time 0 */
+    double elastic_water;       /* water in elastic storage since time 0 */
     int32_t soil;
     int32_t parameters;    /* where its parameters start */
     int32_t varied;        /* how many it has if they are its own, and 0 if the soil is uniform */
@@ -60,8 +61,8 @@ typedef struct {
     double z[4];
     double weight[4];    /* of each corner in the mean k_r */
     double gamma[6], monotone[6];
-    double gentle;       /* the change in H below which Ψ is hardly bent */
-    double wariness;     /* 1 or more: how much sooner than usual it counts as a front */
+    double least_change;       /* the change in H below which Ψ is hardly bent */
+    double front_sensitivity;     /* 1 or more: how much sooner than usual it counts as a front */
 } Cell;
 
 /* How far an iterate is from balancing, on this rank. All but the first two are sums of rates. */
@@ -69,15 +70,15 @@ typedef struct {
     double worst;      /* the largest residual over what is allowed; infinite if one is NaN */
     double worst_node;
     double imbalance;  /* of all residuals */
-    double dropped;    /* of the part that the next step cannot make good */
+    double lost;    /* of the part that the next step cannot make good */
     double gross;      /* flow through boundaries and sinks, whatever its sign */
-    double noise;      /* round-off in the imbalance */
-    double anchor;     /* outflow and storage per unit of a uniform rise in head */
+    double round_off;      /* round-off in the imbalance */
+    double row_sum;     /* outflow and storage per unit of a uniform rise in head */
     double conductance;
     double squares;    /* of the residuals, squared */
     double saturated;  /* how many nodes are */
-    double air_imbalance, air_gross, air_noise;
-} Misfit;
+    double air_imbalance, air_gross, air_round_off;
+} Norms;
 
 typedef struct {
     int32_t owned, nodes, edge_count, cell_count, corners;
@@ -95,26 +96,27 @@ typedef struct {
     int32_t any_varied;
     int32_t picard;
     int32_t monotone;      /* use Picard's slope where a flow grows with the head downstream */
+    int32_t release_bounds; /* move a node off its bound by its own residual, if that frees it */
     int32_t frozen;        /* use the edges' k_r of the last assembly that was not */
     double rate;           /* 1 / Δt */
     double saturated_within;
     double size;           /* of the domain: the scale of a head difference */
     double driest;         /* no head goes below this */
     double strict;         /* residual allowed anywhere, as a water content */
-    double lenient;        /* and where the next step can make it good */
+    double deferrable;        /* and where the next step can make it good */
     double precision;      /* residual allowed, as a share of the terms that form it */
-    double idle;           /* a residual so small that its node may stay as it is */
+    double negligible;     /* a residual so small that its node may stay as it is */
 
     /* By node. Boundaries and sinks prescribe these, where `exchanges` is set: */
     const uint8_t *exchanges;
-    const double *inflow, *lower, *upper, *relief, *pond_area, *leakance;
+    const double *inflow, *lower, *upper, *max_supply, *pond_area, *leakance;
     double *floor, *ceiling; /* where the next update must stop, so as not to skip a kink */
     /* the time scheme these: */
     const double *old_head;
     double *carried;
     /* and the kernels fill these. */
     double *head, *evaluated_head, *gain, *residual, *diagonal, *conductance;
-    double *reaction, *leftover, *proposal, *rounded, *matrix;
+    double *reaction, *deferred, *proposal, *rounded, *matrix;
     double *root_k; /* by slot: k_r^¼, if there are obtuse cells */
     /* Only if they are asked for: by edge, and then by edge of each obtuse cell. */
     double *edge_flow, *edge_k;
@@ -122,7 +124,7 @@ typedef struct {
     /* The sums over a node's edges, which stand until it or a neighbour moves. */
     double *edge_outflow, *edge_slope, *edge_conductance;
     uint8_t *moved, *stale;
-    int32_t *hold, *by_saturation;
+    int32_t *active, *by_saturation;
 
     /* The head that the soil laws see: `head` itself without air, and then the rest are null. */
     double *matric, *air_pressure;
@@ -163,7 +165,7 @@ void add_inflow(Flow *flow, int32_t count, const int32_t *nodes, const double *p
                 const double *factor, const double *slope, double *inflow);
 void follow_ramps(Flow *flow, int32_t count, const int32_t *nodes, int32_t ramps,
                   const double *ends, double *factor, double *slope);
-void apply_bounds(Flow *flow, Misfit *misfit);
+void apply_bounds(Flow *flow, Norms *norms);
 void adopt_heads(Flow *flow, const double *iterate);
 void propose_heads(Flow *flow, const double *step);
 void predict_heads(Flow *flow, const double *rate, double span);
@@ -176,7 +178,7 @@ void find_rates(const Flow *flow, History *history, double length, double span);
 void sum_changes(const Flow *flow, const History *history, double length, double now, double then,
                  Changes *changes);
 double keep_rates(const Flow *flow, History *history, double length, double span);
-void assemble_air(Flow *flow, Air *air, Misfit *misfit);
+void assemble_air(Flow *flow, Air *air, Norms *norms);
 void measure_air(const Flow *flow, const Air *air, double *content);
 void follow_heads(Flow *flow, Air *air);
 void move_both_phases(Flow *flow, Air *air, const double *step);
@@ -184,3 +186,4 @@ void darcy_flux(const Flow *flow, int32_t dimension, int32_t cell_count, const i
                 const int32_t *cell_slots, const double *points, const double *k_sat,
                 int32_t whole, double *flux);
 void cell_outflows(const Flow *flow, double *outflows);
+void share_outflows(int32_t count, int32_t corners, const double *outflows, double *flows);

@@ -12,11 +12,11 @@ static const double MAX_SATURATION_CHANGE = 0.2; /* per iteration */
 static const double MAX_BLENDED_CHANGE = 0.125;  /* less overshoot at fronts in long steps */
 static const double MAX_GROWTH = 10;             /* of a suction or a pressure, per iteration */
 static const double LINEAR_WITHIN = 1e-3;        /* a smaller relative step needs no bending */
-static const double IDLE_WITHIN = 1e-4;          /* and a smaller one still may be left out */
+static const double NEGLIGIBLE_STEP = 1e-4;          /* and a smaller one still may be left out */
 static const double CLOSE_ENOUGH = 0.02;         /* of the change in G, before a last correction */
 /* A k_r this close to 1 is rounded up. Left a hair short, a node would block the pressure that
  * has to pass through it, and a column of such nodes would cost an iteration each. */
-static const double BRIMMING = 1e-10;
+static const double ROUNDED_TO_SATURATED = 1e-10;
 static const double TO_HEAD = 0.99, TO_SATURATION = 0.89; /* Forsyth's switching points */
 
 /* The weights of G's three parts at one node. Suction is measured from `entry`. */
@@ -66,15 +66,15 @@ static double invert(const Blend *g, double suction, double change, Level *level
     double d = g->conductance;
     double empty = level->empty + d * suction - change,
            filled = level->filled - d * suction + change;
-    double brim = BRIMMING * g->flows + 8 * DBL_EPSILON * level->filled;
-    if (empty <= brim) {
+    double least_empty = ROUNDED_TO_SATURATED * g->flows + 8 * DBL_EPSILON * level->filled;
+    if (empty <= least_empty) {
         *level = level_at(g, 0);
         return d > 0 ? smaller(empty, 0) / d : 0;
     }
     bool wet = empty < filled;
     double low = g->flow->saturated_within + DBL_EPSILON * fabs(g->entry);
     double high = MAX_GROWTH * larger(suction, 0) + g->flow->size;
-    if (suction <= low || level->empty <= brim / 2) {
+    if (suction <= low || level->empty <= least_empty / 2) {
         suction = clamp(empty / larger(d, DBL_MIN), low, high);
         *level = level_at(g, suction);
     }
@@ -145,7 +145,7 @@ static double switched_head(const Flow *flow, int node, double step) {
 /* Stop at the node's bounds, at kinks, and short of heads that no soil has. */
 static double within_limits(const Flow *flow, int node, double head) {
     double now = flow->head[node], lower = flow->lower[node];
-    bool below = flow->hold[node] == RELIEVED;
+    bool below = flow->active[node] == SUPPLY_LIMITED;
     double low = larger(below ? flow->driest : larger(lower, flow->driest), flow->floor[node]);
     double high = smaller(below ? lower : flow->upper[node], flow->ceiling[node]);
     if (flow->pond_area[node] > 0 && now < 0) high = smaller(high, 0);
@@ -157,12 +157,12 @@ void propose_heads(Flow *flow, const double *step) {
     for (int node = 0; node < flow->owned; node++) {
         double head = flow->head[node], change = -step[node];
         /* Obtuse cells can aim a node at its bound for ever, though its residual has freed it. */
-        if (flow->monotone && flow->cell_count && head >= flow->upper[node] && change > 0)
+        if (flow->release_bounds && head >= flow->upper[node] && change > 0)
             change = -flow->residual[node] / flow->conductance[node];
-        bool idle = fabs(change) < IDLE_WITHIN * -head &&
-                    fabs(change * flow->diagonal[node]) < flow->idle &&
-                    flow->leftover[node] == flow->residual[node];
-        if (!is_held(flow, node) && head + change != head && !idle) {
+        bool skipped = fabs(change) < NEGLIGIBLE_STEP * -head &&
+                    fabs(change * flow->diagonal[node]) < flow->negligible &&
+                    flow->deferred[node] == flow->residual[node];
+        if (!is_held(flow, node) && head + change != head && !skipped) {
             head = flow->update == BLENDED  ? blended_head(flow, node, head, change)
                    : flow->update == SWITCH ? switched_head(flow, node, change)
                                             : head + change;
@@ -176,7 +176,7 @@ void propose_heads(Flow *flow, const double *step) {
 void predict_heads(Flow *flow, const double *rate, double span) {
     for (int node = 0; node < flow->owned; node++) {
         double gain = rate[node] * span;
-        if (flow->hold[node] != FREE || fabs(gain) <= 1e-2 * flow->strict * flow->volume[node])
+        if (flow->active[node] != FREE || fabs(gain) <= 1e-2 * flow->strict * flow->volume[node])
             continue;
         Blend storage = storage_alone(flow, node);
         Level level = present_level(&storage);

@@ -1,0 +1,44 @@
+"""Bounds on the head, by a primal-dual active-set method, and the norms of what then remains."""
+
+import numpy as np
+
+from richardsx.discretisation.edges.arrays import KernelArrays
+from richardsx.discretisation.edges.kernel import pointer
+from richardsx.discretisation.interfaces import Norms
+
+
+class ActiveSet:
+    """It finishes either assembler's equations."""
+
+    def __init__(self, arrays: KernelArrays) -> None:
+        self._arrays, self._flow, self._kernels = arrays, arrays.flow, arrays.kernels
+        self.local_norms = np.zeros(len(Norms._fields) - 1)
+        self._pointer = pointer(self.local_norms)
+
+    def tolerate(self, strict: float, deferrable: float, precision: float) -> None:
+        """Allow each node's residual the sum of three parts.
+
+        They are a water content, one that the next step makes good, and a share of its terms.
+        """
+        flow = self._flow
+        flow.strict, flow.deferrable, flow.precision = strict, deferrable, precision
+
+    def apply(self) -> None:
+        """Replace the equations of the nodes at a bound, and measure the others' residuals."""
+        self._kernels.apply_bounds(self._flow, self._pointer)
+
+    def held(self) -> np.ndarray:
+        """Which owned nodes are at a bound."""
+        return np.isin(self._arrays.active, [self._kernels.AT_UPPER, self._kernels.AT_LOWER])
+
+    def norms(self) -> Norms:
+        """Over all ranks."""
+        comm, local = self._arrays.network.domain.comm, self.local_norms
+        if comm.size == 1:
+            return Norms._make([*local.tolist(), 0])
+        by_rank = np.empty((comm.size, len(local)))
+        comm.Allgather(local, by_rank)
+        rank = int(by_rank[:, 0].argmax())
+        return Norms._make(
+            [*by_rank[rank, :2].tolist(), *by_rank[:, 2:].sum(axis=0).tolist(), rank]
+        )

@@ -1,0 +1,157 @@
+"""The edge `Discretisation`: the terms of `physics/water.py`, by compiled kernels."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from richardsx.case.sinks import UflTerm
+from richardsx.discretisation.edges.arrays import KernelArrays
+from richardsx.discretisation.edges.kernel import doubles, integers
+from richardsx.discretisation.edges.links import LinkFlows
+from richardsx.discretisation.edges.uptake import NodalUptake
+from richardsx.discretisation.form_terms import FormAssembler, UsersTerm
+from richardsx.discretisation.interfaces import Linearisation, Links, Meter, State, Step
+from richardsx.discretisation.terms import Term
+from richardsx.runtime.parallel import Floats, Indices, total
+
+
+class Edges:
+    """`weighting` names the scheme for k_r. Only one that `freezes` takes a frozen matrix."""
+
+    def __init__(
+        self, arrays: KernelArrays, state: State, terms: list[Term], weighting: str, freezes: bool
+    ) -> None:
+        self._arrays, self._state, self.terms = arrays, state, terms
+        self._flow, self._kernels, network = arrays.flow, arrays.kernels, arrays.network
+        self._weighting, self.has_easier_weighting = weighting, weighting == "fitted"
+        self.weight_upstream(False)
+        self.has_split_cells = network.is_split
+        self._choice, self._link_flows = Linearisation(), LinkFlows(arrays)
+        if freezes:
+            arrays.bind("edge_k", np.zeros(network.link_count))
+        self._uptakes: dict[Term, NodalUptake] = {}
+        # By term: the slots that drain freely, their places among its nodes, and their outflow.
+        self._drains: dict[Term, list[np.ndarray]] = {}
+        for term in terms:
+            arrays.exchanges[term.patch.nodes] = True
+            if term.drainage:
+                self._add_drainage(term)
+        self.users_terms = {
+            term: UsersTerm(term, self.forms)
+            for term in terms
+            if isinstance(term.exchange, UflTerm)
+        }
+
+    @cached_property
+    def forms(self) -> FormAssembler:
+        """For the terms that DOLFINx assembles."""
+        arrays = self._arrays
+        return FormAssembler(self._state, arrays.network, arrays.jacobian, arrays.balance)
+
+    def begin(self, step: Step, time: float, changed: bool) -> None:
+        self._flow.rate = step.rate
+        if "forms" in vars(self):
+            self.forms.begin(step, time)
+        if changed:
+            self._uptakes = {
+                term: NodalUptake(uptake, term.condition.inflow, term.patch.nodes, self._arrays)
+                for term in self.terms
+                if (uptake := term.condition.uptake)
+            }
+        if step.implicitness < 1:
+            for each in self._uptakes.values():
+                each.place_kinks(step.implicitness)
+
+    def linearise(self, choice: Linearisation) -> None:
+        flow, self._choice = self._flow, choice
+        wanted = choice.picard, choice.monotone, choice.frozen
+        if wanted != (flow.picard, flow.monotone, flow.frozen):
+            flow.picard, flow.monotone, flow.frozen = wanted
+            self._arrays.forget_edges()
+
+    def weight_upstream(self, on: bool) -> None:
+        name = "ALL_UPSTREAM" if on else self._weighting.upper()
+        self._flow.weighting = getattr(self._kernels, name)
+        self._arrays.forget_edges()
+
+    def assemble(self) -> None:
+        self.assemble_kernels()
+        if self.users_terms:
+            self.forms.load()
+            for own in self.users_terms.values():
+                own.add()
+            self._arrays.forget_edges()
+
+    def assemble_kernels(self) -> None:
+        """Every term but the user's own."""
+        self._kernels.assemble_soils(self._flow)
+        self._kernels.add_boundaries(self._flow)
+        for uptake in self._uptakes.values():
+            uptake.add(self._choice.coupled)
+
+    def carried_per_volume(self) -> Floats:
+        """The water that earlier steps bring into this one."""
+        return self._arrays.carried / self._arrays.network.volume
+
+    def couplings(self) -> list[tuple[Indices, Floats, Floats]]:
+        return [(each.nodes, *each.coupling) for each in self._uptakes.values() if each.coupling]
+
+    def inflow(self, term: Term) -> Floats:
+        if own := self._uptakes.get(term) or self.users_terms.get(term):
+            return own.inflow.copy()
+        nodes, condition = term.patch.nodes, term.condition
+        inflow = np.zeros(len(nodes))
+        if isinstance(condition.leakance, np.ndarray):
+            inflow -= condition.leakance * self._arrays.head[nodes]
+        if term.drainage:
+            slots, places, saturated = self._drains[term]
+            inflow -= np.bincount(places, saturated * self._arrays.wetness["k"][slots], len(nodes))
+        return inflow + condition.inflow
+
+    def links(self) -> Links:
+        return self._link_flows.links()
+
+    def flow_meter(self, links: Indices) -> Meter:
+        return self._link_flows.meter(links)
+
+    def region_meter(self, nodes: Indices, parts: Sequence[tuple[int, int]]) -> Meter:
+        return self._link_flows.region_meter(nodes, parts)
+
+    def darcy_flux(self) -> Floats:
+        network, domain = self._arrays.network, self._state.domain
+        flux = np.zeros((len(domain.cells), domain.dimension))
+        k_sat, slots = network.conductivity_on_edges(), self._state.cell_slots
+        mesh = len(flux), integers(domain.cells), integers(slots), doubles(domain.points)
+        tensors = doubles(k_sat), k_sat.ndim == 3
+        self._kernels.darcy_flux(self._flow, domain.dimension, *mesh, *tensors, doubles(flux))
+        if len(own := network.obtuse.own):
+            outflows = np.empty((len(network.cells), domain.dimension + 1))
+            self._kernels.cell_outflows(self._flow, doubles(outflows))
+            corners = domain.points[network.cells["nodes"][: len(own), : domain.dimension + 1]]
+            carried = np.einsum("ci,cij->cj", outflows[: len(own)], corners[:, :1] - corners)
+            flux[own] += carried / domain.cell_volumes[own, None]
+        return flux
+
+    def negative_edges(self) -> tuple[float, float]:
+        """The share of the edges whose γ is negative, and of the conduction that they undo."""
+        network = self._arrays.network
+        edges, mine = network.edges, self.links().share[: len(network.edges)]
+        sides = network.points[edges["upper"]] - network.points[edges["lower"]]
+        carried = mine * edges["gamma"] * np.sum(sides**2, axis=1)
+        sums = [mine[carried < 0].sum(), mine.sum(), -carried[carried < 0].sum(), carried.sum()]
+        count, every, negative, net = total(network.domain.comm, sums).tolist()
+        return count / every, negative / net
+
+    def obtuse_cells(self) -> tuple[Indices, Floats]:
+        """This rank's, and their negative γ over their conduction."""
+        return self._arrays.network.obtuse.own, self._arrays.network.obtuse.obtuseness
+
+    def _add_drainage(self, term: Term) -> None:
+        parts = []
+        for material, saturated in term.drainage.items():
+            at = np.flatnonzero(saturated)
+            slots = self._arrays.network.slots(term.patch.nodes[at], material)
+            self._arrays.slots["drain"][slots] += saturated[at]
+            parts.append((slots, at, saturated[at]))
+        self._drains[term] = [np.concatenate(each) for each in zip(*parts, strict=True)]

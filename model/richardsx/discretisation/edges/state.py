@@ -1,0 +1,145 @@
+"""The `State` of one phase: heads at the nodes, and the soils' laws evaluated there."""
+
+import numpy as np
+from petsc4py import PETSc
+
+from richardsx.discretisation.edges.arrays import KernelArrays
+from richardsx.discretisation.interfaces import ControlVolumes
+from richardsx.geometry.points import describe
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats, Indices, together
+from richardsx.soils.curves import suction_holding
+
+
+class NodalState:
+    """`driest` is the least head that a sound case can have: oven-dry, or its start if lower."""
+
+    def __init__(self, arrays: KernelArrays, oven_dry: float) -> None:
+        self._arrays, network = arrays, arrays.network
+        self._flow, self._kernels = arrays.flow, arrays.kernels
+        self.volumes: ControlVolumes = network
+        self.domain, self.comm, self.owned = network.domain, network.domain.comm, network.owned
+        self.head, self.old_head = arrays.head, arrays.old_head
+        self.theta_r, self.theta_s = arrays.theta_r, arrays.theta_s
+        self.pores: Floats = arrays.slots["pores"]
+        self.is_elastic = bool(arrays.slots["elasticity"].any())
+        self.cell_slots = network.slots(self.domain.cells, arrays.materials.of_cell[:, None])
+        self.driest = self._oven_dry = oven_dry
+        own = network.first_slot[self.owned]
+        self._own_slots = network.slot_node[:own], network.slot_soil[:own]
+        self._ghosted = [self.ghosted(self.head)]
+
+    def ghosted(self, values: Floats) -> PETSc.Vec:
+        """A vector through which the halo of a nodal array is updated."""
+        ghosts = self.volumes.halo.ghosts.astype(PETSc.IntType)
+        return PETSc.Vec().createGhostWithArray(ghosts, values, (self.owned, None), comm=self.comm)
+
+    def exchange_heads(self) -> None:
+        """Bring the halo's heads up to date: an iteration's only exchange with neighbours."""
+        if self.comm.size > 1:
+            for vector in self._ghosted:
+                vector.ghostUpdate()
+
+    def refresh(self) -> None:
+        """Evaluate the soil laws at the present heads."""
+        self.exchange_heads()
+        self._kernels.refresh_soils(self._flow)
+
+    def start_from(self, head: Floats) -> None:
+        self.head[: self.owned] = head
+        self._begin()
+        self.driest = min(self._oven_dry, self.comm.allreduce(float(np.min(head, initial=0)), min))
+        # So far below it that only a diverging iterate gets there.
+        self._flow.driest = 100 * self.driest
+
+    def commit(self) -> None:
+        self._kernels.accept_step(self._flow)
+        self.old_head[:] = self.head
+
+    def roll_back(self) -> None:
+        self.head[:] = self.old_head
+        self._kernels.refresh_soils(self._flow)
+
+    def move_within_bounds(self) -> None:
+        """Start a step with the heads that the boundaries allow."""
+        head, bounds = self.head[: self.owned], self._arrays.prescribed
+        np.minimum(head, bounds.upper, out=head)
+        np.maximum(head, bounds.lower, out=head, where=bounds.max_supply == np.inf)
+
+    def memory(self) -> dict[str, np.ndarray]:
+        arrays, count = self._arrays, len(self._own_slots[0])
+        self._elastic_water = np.zeros((self.owned, arrays.network.soil_count))
+        self._elastic_water[self._own_slots] = arrays.slots["elastic_water"][:count]
+        return {
+            "head": self.head[: self.owned],
+            "active_set": arrays.active,
+            "by_saturation": arrays.by_saturation,
+            "elastic_water": self._elastic_water,
+        }
+
+    def resume(self) -> None:
+        count = len(self._own_slots[0])
+        self._arrays.slots["elastic_water"][:count] = self._elastic_water[self._own_slots]
+        self._begin()
+
+    def water_content(self, slots: Indices | slice = slice(None)) -> Floats:
+        theta_r = self.theta_r[slots]
+        return theta_r + (self.theta_s[slots] - theta_r) * self._arrays.wetness["saturation"][slots]
+
+    def nodal_water_content(self) -> Floats:
+        return self.by_node(self.volumes.slot_volume * self.water_content()) / self.volumes.volume
+
+    def slot_water(self) -> Floats:
+        slots, saturation = self._arrays.slots, self._arrays.wetness["saturation"]
+        return slots["residual_water"] + self.pores * saturation + slots["elastic_water"]
+
+    def ponded(self) -> Floats:
+        return self._arrays.prescribed.pond_area * np.maximum(self.head[: self.owned], 0)
+
+    def empty_pores(self) -> float:
+        return float(self.pores @ (1 - self._arrays.slots["old_saturation"]))
+
+    def by_node(self, by_slot: Floats) -> Floats:
+        return np.bincount(self.volumes.slot_node, by_slot, self.volumes.count)[: self.owned]
+
+    def head_holding(self, water_content: Floats) -> Floats:
+        """On an interface, the last of the soils that can hold this water content decides."""
+        wetness, slots = self._arrays.wetness, np.arange(len(self._own_slots[0]))
+        nodes = self._own_slots[0]
+        wanted = (water_content[nodes] - self.theta_r[slots]) / (self.theta_s - self.theta_r)[slots]
+        possible = slots[(wanted > 0) & (wanted <= 1 + 1e-9)]
+        deciding = np.full(self.owned, -1)
+        deciding[nodes[possible]] = possible
+
+        def require_possible() -> None:
+            for node in np.flatnonzero(deciding < 0):
+                slot = self.volumes.first_slot[node]
+                raise CaseError(
+                    f"is {water_content[node]:g} at {describe(self.domain.points[node])}. "
+                    f"It must be above theta_r ({self.theta_r[slot]:g}) "
+                    f"and at most theta_s ({self.theta_s[slot]:g}).",
+                    "water_content",
+                )
+
+        together(self.comm, require_possible)
+        entry = wetness["entry_head"][deciding]
+
+        def saturation(suction: Floats) -> Floats:
+            self._arrays.matric[: self.owned] = entry - suction
+            self.refresh()
+            return wetness["saturation"][deciding]
+
+        suction = suction_holding(saturation, wanted[deciding])
+        return np.where(wanted[deciding] >= 1, 0.0, entry - suction)
+
+    def close(self) -> None:
+        """Free PETSc's objects, which every rank must do at the same point."""
+        for vector in self._ghosted:
+            vector.destroy()
+        self._arrays.jacobian.close()
+
+    def _begin(self) -> None:
+        self.refresh()
+        self.old_head[:] = self.head
+        self.commit()
+        self._arrays.forget_edges()

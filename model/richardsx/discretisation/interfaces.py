@@ -1,0 +1,221 @@
+"""All that the rest of the package may know of a discretisation and its state."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import numpy as np
+
+from richardsx.meshing.domain import Domain
+from richardsx.runtime.parallel import Comm, Floats, Indices
+
+if TYPE_CHECKING:
+    from richardsx.discretisation.terms import Term
+
+type Meter = Callable[[], Floats]
+
+
+@dataclass(frozen=True)
+class Step:
+    """A step in which the water gained is `weight · length · rate + memory · last gain`.
+
+    The rate is that at `implicitness` of the way from the old head to the new.
+    """
+
+    start: float
+    length: float
+    weight: float = 1.0
+    memory: float = 0.0
+    implicitness: float = 1.0
+
+    @property
+    def span(self) -> float:
+        """The length of the backward Euler step that has the same equations."""
+        return self.weight * self.length
+
+    @property
+    def rate(self) -> float:
+        """The factor on storage. A step of no length has none, and so shows the flows alone."""
+        return 1 / self.span if self.length else 0.0
+
+    def volumes(self, rates: Any, last: Any) -> Any:
+        """What flows at these rates move in it, if they moved `last` in the step before."""
+        return self.span * rates + self.memory * last
+
+
+class Linearisation(NamedTuple):
+    """Which matrix an assembly leaves. By default that is the Jacobian.
+
+    A `monotone` one has Picard's slope wherever a flow would grow with the head downstream.
+    If `coupled`, compensated uptake leaves its rank-one part in `couplings`, not an estimate of
+    its diagonal. A `frozen` one keeps the conductivities of the last that was not.
+    """
+
+    picard: bool = False
+    monotone: bool = False
+    coupled: bool = False
+    frozen: bool = False
+
+
+class Prescribed(NamedTuple):
+    """By owned node, the `Condition` of all boundaries and sinks together, without any uptake."""
+
+    inflow: Floats
+    leakance: Floats
+    lower: Floats
+    upper: Floats
+    max_supply: Floats
+    pond_area: Floats
+
+
+class Balance(NamedTuple):
+    """By owned node, what the last assembly found.
+
+    `conductance` is the scale of a node's equation, and `gain` the water that it has gained in
+    the step. `reaction` is its exchange with the outside, and once bounds are applied theirs alone.
+    """
+
+    residual: Floats
+    diagonal: Floats
+    conductance: Floats
+    gain: Floats
+    reaction: Floats
+
+
+class Norms(NamedTuple):
+    """`Norms` of `edges/kernels/types.h`, over all ranks, with the rank of the worst node."""
+
+    worst: float
+    worst_node: float
+    imbalance: float
+    lost: float
+    gross: float
+    round_off: float
+    row_sum: float
+    conductance: float
+    squares: float
+    saturated: float
+    air_imbalance: float
+    air_gross: float
+    air_round_off: float
+    worst_rank: int = 0
+
+
+class Links(NamedTuple):
+    """Pairs of nodes between which water flows. Ranks that list one count a `share` each."""
+
+    start: Indices
+    end: Indices
+    share: Floats
+
+
+class ControlVolumes(Protocol):
+    """The owned nodes, then a halo of their neighbours. A *slot* is one soil's part of one node."""
+
+    domain: Domain
+    owned: int
+    count: int
+    halo: Any
+    volume: Floats
+    first_slot: Indices
+    slot_node: Indices
+    slot_volume: Floats
+
+    @property
+    def points(self) -> Floats: ...
+
+    def slots(self, nodes: Indices, soils: Indices | int) -> Indices: ...
+
+    def spread(self, owned_values: np.ndarray) -> Floats: ...
+
+
+class State(Protocol):
+    """The unknowns, and what each soil remembers. `head` and `old_head` include the halo."""
+
+    comm: Comm
+    domain: Domain
+    owned: int
+    volumes: ControlVolumes
+    head: Floats
+    old_head: Floats
+    # By slot.
+    theta_r: Floats
+    theta_s: Floats
+    pores: Floats
+    cell_slots: Indices
+
+    def start_from(self, head: Floats) -> None:
+        """Make these heads at the owned nodes the state at the start of the next step."""
+
+    def commit(self) -> None:
+        """Make the present state the old one."""
+
+    def roll_back(self) -> None:
+        """Go back to the old state."""
+
+    def memory(self) -> dict[str, np.ndarray]:
+        """By owned node, all that lasts from step to step. After changing it, call `resume`."""
+
+    def resume(self) -> None:
+        """Go on from a restored `memory`."""
+
+    def water_content(self, slots: Indices | slice = ...) -> Floats:
+        """θ in these slots."""
+
+    def nodal_water_content(self) -> Floats:
+        """At each owned node, the mean θ of its soils by volume."""
+
+    def slot_water(self) -> Floats:
+        """The volume of water in each slot. The halo's slots have no volume here."""
+
+    def ponded(self) -> Floats:
+        """The water that stands on each owned node."""
+
+    def empty_pores(self) -> float:
+        """The room that this rank had at the start of the step."""
+
+    def by_node(self, by_slot: Floats) -> Floats:
+        """Slots' amounts added up at each owned node."""
+
+    def head_holding(self, water_content: Floats) -> Floats:
+        """The head at which each owned node has this θ. Roll back or start afresh afterwards."""
+
+
+class Discretisation(Protocol):
+    """A residual, its exact Jacobian, and the very flows that went into them."""
+
+    # Whether `weight_upstream` makes its equations easier to solve.
+    has_easier_weighting: bool
+
+    def begin(self, step: Step, time: float, changed: bool) -> None:
+        """Prepare a step, whose flows are taken at `time`, and whose terms may have `changed`."""
+
+    def linearise(self, choice: Linearisation) -> None:
+        """Choose the matrix of the assemblies to come."""
+
+    def weight_upstream(self, on: bool) -> None:
+        """Take every k_r from upstream, for a first guess, or go back to the case's scheme."""
+
+    def assemble(self) -> None:
+        """Fill the `Balance` and the Jacobian at the state's heads, without the bounds."""
+
+    def couplings(self) -> list[tuple[Indices, Floats, Floats]]:
+        """Owned nodes, and there each u and v whose product u vᵀ the last Jacobian lacks."""
+
+    def inflow(self, term: "Term") -> Floats:
+        """What a boundary or sink gave its nodes in the last assembly, without the bounds."""
+
+    def links(self) -> Links:
+        """All that carry a flow. A node's net outflow along them is its conduction term."""
+
+    def flow_meter(self, links: Indices) -> Meter:
+        """What reads the flow along these, from start to end, as the last assembly had it."""
+
+    def region_meter(self, nodes: Indices, parts: Sequence[tuple[int, int]]) -> Meter:
+        """What reads, by owned node and region, the outflow through that region's own cells.
+
+        `parts` are the pairs of region and material that the mesh has.
+        """
+
+    def darcy_flux(self) -> Floats:
+        """The flux in each of this rank's cells."""

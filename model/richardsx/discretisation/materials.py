@@ -1,0 +1,158 @@
+"""Each cell's soil parameters, where they may vary within a region."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from richardsx.case.case import Case
+from richardsx.discretisation.interfaces import ControlVolumes
+from richardsx.geometry.points import describe
+from richardsx.inputs.spatial import PerCell
+from richardsx.inputs.units import UNITS
+from richardsx.meshing.domain import Domain
+from richardsx.runtime.errors import CaseError, about
+from richardsx.runtime.parallel import Floats, Indices, together, total
+from richardsx.soils.bedding import bedded
+from richardsx.soils.curves import capillary_length
+from richardsx.soils.soil import Soil
+
+# A soil whose curves take no more than this many forms becomes that many uniform materials, so
+# that their interfaces are as sharp as those between regions. Beyond it, nodes take averages.
+FEW = 16
+
+
+@dataclass(frozen=True)
+class Material:
+    """A soil, with the values in every local cell of those keys that still vary."""
+
+    soil: Soil
+    varied: dict[str, Floats] = field(default_factory=dict)
+
+
+class Materials:
+    """The materials of a case, and each cell's material and saturated conductivity.
+
+    `k_sat` is along the bedding's axes. So is `conductivity`, unless beds dip: then it holds each
+    cell's whole tensor.
+    """
+
+    def __init__(self, case: Case, domain: Domain) -> None:
+        self.domain, water = domain, case.fluid
+        metre = UNITS[case.units.length][0]
+        self._pascals, self._water_compressibility = water.weight * metre, water.compressibility
+        self._conductivity_of_unit_permeability = water.conductivity(
+            case.units.length, case.units.time
+        )
+        self.list: list[Material] = []
+        self.of_cell: Indices = np.zeros(len(domain.cells), dtype=np.int32)
+        self.k_sat = np.zeros((len(domain.cells), domain.dimension))
+        self._angles = np.zeros((len(domain.cells), 2 * case.has_bedding))
+        for index, (name, soil) in enumerate(case.soils.items()):
+            with about(f"soils.{name}"):
+                self._add(soil, np.flatnonzero(domain.cell_soil == index))
+        self.conductivity = bedded(self.k_sat, *self._angles.T) if case.has_bedding else self.k_sat
+
+    @cached_property
+    def capillary_lengths(self) -> Floats:
+        """Each material's, with the means of any keys that vary."""
+        lengths = []
+        for index, material in enumerate(self.list):
+            soil = material.soil
+            if material.varied:
+                mine = self.of_cell == index
+                sums = [mine.sum(), *(values[mine].sum() for values in material.varied.values())]
+                count, *sums = total(self.domain.comm, sums).tolist()
+                means = np.divide(sums, count).tolist()
+                soil = soil.model_copy(update=dict(zip(material.varied, means, strict=True)))
+            lengths.append(capillary_length(soil))
+        return np.array(lengths)
+
+    def at_nodes(self, index: int, volumes: ControlVolumes, nodes: Indices) -> Soil:
+        """A material's soil, in which each varied key is an array of its means around `nodes`."""
+        material, domain = self.list[index], self.domain
+        if not material.varied:
+            return material.soil
+        corners = domain.corner_volumes() * (self.of_cell == index)[:, None]
+
+        def integral(values: Floats) -> Floats:
+            owned = domain.sum_over_ranks(domain.cells, corners * values[:, None])
+            return volumes.spread(owned)[nodes]
+
+        whole = integral(np.ones(len(corners)))
+        return material.soil.model_copy(
+            update={key: integral(v) / whole for key, v in material.varied.items()}
+        )
+
+    def _add(self, soil: Soil, cells: Indices) -> None:
+        comm, keys = self.domain.comm, soil.varied()
+        table = together(comm, lambda: self._tabulate(soil, cells))
+        forms = np.unique(table, axis=0)[: FEW + 1] if keys else np.empty((1, 0))
+        forms = np.unique(np.vstack(comm.allgather(forms)), axis=0) if keys else forms
+        if len(forms) > FEW:
+            whole = np.zeros((len(self.of_cell), len(keys)))
+            whole[cells] = table
+            self.of_cell[cells] = len(self.list)
+            self._append(soil, dict(zip(keys, whole.T, strict=True)))
+            return
+        for form in forms:
+            self.of_cell[cells[(table == form).all(axis=1)]] = len(self.list)
+            self._append(soil.model_copy(update=dict(zip(keys, form.tolist(), strict=True))), {})
+
+    def _append(self, soil: Soil, varied: dict[str, Floats]) -> None:
+        """Compressibility of water and matrix adds ρ g θ_s (c_w + c_m) to specific storage."""
+        if yielding := self._pascals * (self._water_compressibility + soil.compressibility):
+            theta_s = varied.get("theta_s", soil.theta_s)
+            storage = varied.get("specific_storage", soil.specific_storage) + yielding * theta_s
+            if np.ndim(storage):
+                varied["specific_storage"] = np.asarray(storage)
+            else:
+                soil = soil.model_copy(update={"specific_storage": storage})
+        self.list.append(Material(soil, varied))
+
+    def _tabulate(self, soil: Soil, cells: Indices) -> Floats:
+        """Fill in k_sat, and return the other varied keys as columns, all checked."""
+        key, scale = "k_sat", 1.0
+        if soil.permeability is not None:
+            key, scale = "permeability", self._conductivity_of_unit_permeability
+        found: dict[int, Any] = {}
+        for axis, value in enumerate(soil.by_axis(key, self.domain.dimension)):
+            if id(value) not in found:
+                found[id(value)] = self._in_cells(value, cells, key)
+            self.k_sat[cells, axis] = scale * found[id(value)]
+        varied = {key: self._in_cells(getattr(soil, key), cells, key) for key in soil.varied()}
+        angles = {}
+        for column, name in enumerate(("dip", "azimuth")):
+            if (angle := getattr(soil, name)) is not None:
+                self._angles[cells, column] = self._in_cells(angle, cells, name)
+                angles[name] = self._angles[cells, column]
+        if len(cells):
+            # Limits hold in every cell if they hold at the extremes.
+            pores = varied.get("theta_s", soil.theta_s) - varied.get("theta_r", soil.theta_r)
+            columns = [*varied.values(), *angles.values(), pores, self.k_sat[cells].min(axis=1)]
+            for at in {pick(column) for column in columns for pick in (np.argmin, np.argmax)}:
+                try:
+                    keys = {name: float(values[at]) for name, values in (varied | angles).items()}
+                    type(soil).read(
+                        dict(soil) | keys | {key: (self.k_sat[cells[at]] / scale).tolist()}
+                    )
+                except CaseError as error:
+                    place = describe(self.domain.centres[cells[at]])
+                    raise CaseError(f"at {place} it {error.problem}", error.key) from None
+        return np.reshape([*varied.values()], (len(varied), len(cells))).T
+
+    def _in_cells(self, value: Any, cells: Indices, key: str) -> Any:
+        if isinstance(value, float):
+            return value
+        if isinstance(value, PerCell):
+            origins, count = self.domain.cell_origins()
+            if len(value.cells) != count:
+                raise CaseError(
+                    f"has {len(value.cells):,} values, but the mesh has {count:,} cells. "
+                    "Give one each.",
+                    key,
+                )
+            return value.cells[origins[cells]]
+        with about(key):
+            return value.at(self.domain.centres[cells], 0.0)

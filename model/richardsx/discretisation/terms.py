@@ -1,0 +1,133 @@
+"""One boundary or sink on this rank: its nodes, and what it asks of them."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from richardsx.case.boundaries import Boundary
+from richardsx.case.conditions import Condition, Exchange, Nodal
+from richardsx.case.sinks import Drain, Roots, Spread, Well
+from richardsx.discretisation.drains import drain_patch
+from richardsx.discretisation.materials import Materials
+from richardsx.inputs.units import Dimension
+from richardsx.meshing.domain import Domain
+from richardsx.meshing.selection.interiors import root_patch, volume_patch
+from richardsx.meshing.selection.patches import FaceFinder, Patch
+from richardsx.meshing.selection.pipes import well_patch
+from richardsx.runtime.errors import CaseError, about
+from richardsx.runtime.parallel import Floats
+from richardsx.soils.bedding import as_tensors
+
+
+@dataclass(eq=False)
+class Term:
+    """`key` names it in messages. Its arrays go with the nodes of its patch."""
+
+    key: str
+    exchange: Exchange
+    patch: Patch
+    # Whether it changes within a step.
+    continuous: bool
+    # By material, the free drainage when saturated.
+    drainage: dict[int, Floats]
+    condition: Condition = field(default_factory=Condition)
+    # Its share of the flow that holds each node at the lower and at the upper bound.
+    shares: tuple[Nodal, Nodal] = (1.0, 1.0)
+    # By node: inflow, greatest supply and leakance, integrated over this step and the last one.
+    volumes: Floats = field(init=False)
+    last_volumes: Floats = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.volumes, self.last_volumes = np.zeros((2, len(self.patch.nodes), 3))
+
+    def at(self, time: float) -> Condition:
+        """Its condition at `time`."""
+        try:
+            return self.exchange.condition(self.patch.site, time)
+        except CaseError as error:
+            raise error.within(self.key) from None
+
+    def sample(self, time: float) -> Floats:
+        """Those three and the bounds, as rows. What is infinite does not vary."""
+        c = self.at(time)
+        rows = np.empty((5, len(self.patch.nodes)))
+        rows[0], rows[1], rows[2] = c.inflow, c.max_supply, c.leakance
+        rows[3], rows[4] = c.lower, c.upper
+        return np.where(np.isfinite(rows), rows, 0.0)
+
+    def flows(self, inflow: Floats, reaction: Floats) -> tuple[Floats, tuple[float, ...]]:
+        """The assembled `inflow` with its share of the bounds', and its items on this rank."""
+        excess = deficit = 0.0
+        if self.condition.bounded:
+            own = reaction[self.patch.nodes]
+            entering = np.maximum(own, 0) * self.shares[0]
+            leaving = np.minimum(own, 0) * self.shares[1]
+            inflow = inflow + (entering + leaving)
+            if self.exchange.items:
+                excess, deficit = abs(leaving.sum()), entering.sum()
+        return inflow, self.exchange.itemise(self.condition, excess, deficit)
+
+    def inflow_when_full(self) -> float:
+        """What its uptake, if it has one, would give saturated soil on this rank."""
+        uptake, nodes = self.condition.uptake, self.patch.nodes
+        if not uptake:
+            return 0.0
+        demand = np.broadcast_to(self.condition.inflow, nodes.shape)
+        if not uptake.limited:
+            return -np.inf if demand.any() else 0.0
+        rising = [np.broadcast_to(one > zero, nodes.shape) for zero, one in uptake.ramps]
+        return float(demand @ np.all(rising, axis=0))
+
+
+def build_term(key: str, exchange: Exchange, materials: Materials, finder: FaceFinder) -> Term:
+    """Find where a boundary or sink acts."""
+    with about(key):
+        require_flows_fit(exchange, finder.domain)
+        patch = _patch(exchange, materials, finder)
+        drains = isinstance(exchange, Boundary) and exchange.drains
+        drainage = _drainage(exchange, patch, materials) if drains else {}
+    return Term(key, exchange, patch, bool(exchange.formulas_of_time()), drainage)
+
+
+def _patch(exchange: Exchange, materials: Materials, finder: FaceFinder) -> Patch:
+    if isinstance(exchange, Boundary):
+        return finder.patch(exchange)
+    if isinstance(exchange, Roots):
+        return root_patch(finder, exchange)
+    if isinstance(exchange, Well):
+        return well_patch(finder.domain, exchange, materials.k_sat)
+    if isinstance(exchange, Drain):
+        return drain_patch(finder.domain, exchange, materials.conductivity)
+    assert isinstance(exchange, Spread)
+    return volume_patch(finder.domain, exchange)
+
+
+def require_flows_fit(exchange: Exchange, domain: Domain) -> None:
+    """Refuse a flow whose unit belongs to a mesh of another dimension."""
+    power = domain.volume_power
+    for key, value in exchange:
+        if {getattr(each, "power", power) for each in getattr(value, "values", [value])} != {power}:
+            per = ("per unit area", "per unit width", "whole")[power - 1]
+            like = Dimension(power, -1).example()
+            raise CaseError(f'has the wrong unit. Flows here are {per}, like "{like}".', key)
+
+
+def _drainage(exchange: Exchange, patch: Patch, materials: Materials) -> dict[int, Floats]:
+    pieces, domain = patch.pieces, materials.domain
+    # The flux under a unit gradient is -K e_z, which dipping beds turn from the vertical.
+    pull = as_tensors(materials.conductivity[pieces.cells])[:, -1]
+    saturated = pieces.weights * np.maximum(-np.sum(pull * pieces.normals, axis=1), 0)[:, None]
+    of_piece = materials.of_cell[pieces.cells]
+    present = domain.everywhere(of_piece[saturated.any(axis=1)])
+    if not present:
+        raise CaseError(
+            f'"{exchange.name}" has no face that looks down, so gravity drains nothing '
+            'through it. Put it at the bottom, or use type = "seepage".',
+            "side",
+        )
+    return {
+        each: domain.sum_over_ranks(pieces.nodes, saturated * (of_piece == each)[:, None])[
+            patch.nodes
+        ]
+        for each in present
+    }

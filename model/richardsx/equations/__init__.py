@@ -1,1 +1,0 @@
-"""The weak form, its two assemblers, and boundaries as terms."""

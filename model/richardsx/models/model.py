@@ -1,0 +1,185 @@
+"""What the steppers, the budgets and the files may ask of any set of equations."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+from petsc4py import PETSc
+
+from richardsx.case.case import Case
+from richardsx.discretisation.edges.active_set import ActiveSet
+from richardsx.discretisation.edges.arrays import KernelArrays
+from richardsx.discretisation.edges.assembly import Edges
+from richardsx.discretisation.edges.rates import Rates
+from richardsx.discretisation.edges.state import NodalState
+from richardsx.discretisation.edges.update import NodalUpdate
+from richardsx.discretisation.galerkin import Galerkin
+from richardsx.discretisation.interfaces import Discretisation, Norms, Step
+from richardsx.discretisation.materials import Materials
+from richardsx.discretisation.terms import Term
+from richardsx.inputs.units import UNITS
+from richardsx.meshing.domain import Domain
+from richardsx.models.forcing import Forcing
+from richardsx.models.initial import initial_head
+from richardsx.models.notices import notices
+from richardsx.runtime.checkpointing import Kept
+from richardsx.runtime.parallel import Floats, total
+
+# Oven-dry soil, in metres. No water is left to draw at a lower head.
+OVEN_DRY = -1e5
+
+# For each term: its inflow by node, and the rates of its items on this rank.
+type Flows = list[tuple[Floats, tuple[float, ...]]]
+
+
+class Quantity(Protocol):
+    """Something besides water that a model conserves, and that passes through these `terms`."""
+
+    name: str
+    terms: list[Term]
+
+    def follow(self, step: Step, flows: Flows) -> None:
+        """Take a step that the water has taken. The state and the meters are at its end."""
+
+    def stored(self) -> float:
+        """The amount on this rank."""
+
+    def inflows(self) -> list[Floats]:
+        """Each term's rate at its nodes, in the last step."""
+
+    def fields(self) -> dict[str, Floats]:
+        """What it adds to results and probes, at the owned nodes and the halo."""
+
+    def kept(self) -> Kept:
+        """What a checkpoint needs, beyond the state's memory."""
+
+
+class Cause(NamedTuple):
+    """Why a run cannot go on, and by owned node a measure that is greatest where that is so."""
+
+    reason: str
+    where: Floats
+
+
+class Model(ABC):
+    """Unknowns, storage, flux, sources and bounds, as one residual and Jacobian for SNES."""
+
+    # At each node, in the order of SNES's vectors.
+    unknowns: ClassVar[tuple[str, ...]]
+    # The scheme for k_r, unless the case chooses one.
+    weighting: ClassVar[str]
+    # Whether the water's history predicts every unknown, as BDF2 and a first guess assume.
+    is_predictable: ClassVar[bool]
+    # Whether an iteration that diverges for a while may still find its way back.
+    recovers_from_divergence: ClassVar[bool]
+
+    def __init__(self, case: Case, domain: Domain, head: Floats | None = None) -> None:
+        self.case, self.domain, self.comm = case, domain, domain.comm
+        self.materials, settings = Materials(case, domain), case.solver
+        arrays = KernelArrays(case, self.materials)
+        self.balance, self.prescribed = arrays.balance, arrays.prescribed
+        self.scalar_jacobian = arrays.jacobian
+        self.jacobian: Any = arrays.jacobian
+        self.state = state = self._state(arrays, OVEN_DRY / UNITS[case.units.length][0])
+        self.initial_head = (initial_head(case, state) if head is None else head).copy()
+        state.start_from(self.initial_head)
+        self.forcing = Forcing(case, self.materials, self.prescribed)
+        weighting = settings.weighting or ("central" if settings.galerkin else self.weighting)
+        freezes = settings.method == "flux_updating"
+        self._edges = edges = Edges(arrays, state, self.forcing.terms, weighting, freezes)
+        self.discretisation: Discretisation = (
+            Galerkin(edges, self.materials, settings) if settings.galerkin else edges
+        )
+        self.bounds, self.rates = ActiveSet(arrays), Rates(arrays)
+        self.update = NodalUpdate(arrays, state, "head" if freezes else settings.update)
+        self.has_split_cells = edges.has_split_cells
+        self.pore_volume = float(total(self.comm, state.pores.sum()))
+        self.quantities: list[Quantity] = []
+        self.prescribe(Step(0.0, 0.0), jumped=True)
+
+    @cached_property
+    def notices(self) -> list[str]:
+        """What the user should know about the mesh. Every rank must ask."""
+        return notices(self.case, self.materials, self._edges, self.forcing.terms)
+
+    def prescribe(self, step: Step, jumped: bool = False) -> None:
+        """Set up a step's equations. `jumped` means that a table has moved on."""
+        changed = self.forcing.prescribe(step, jumped)
+        self.discretisation.begin(step, self.forcing.time_of(step), changed)
+
+    def change(self, case: Case, time: float) -> None:
+        """Take on this case's boundaries and sinks, which lie where the last ones did."""
+        try:
+            self.forcing.change(case, time)
+        finally:
+            self.prescribe(Step(time, 0.0), jumped=True)
+        self.case = case
+
+    def evaluate(self) -> Norms:
+        """Assemble the residual and the Jacobian at the state's heads."""
+        self.state.exchange_heads()
+        self._assemble()
+        return self.bounds.norms()
+
+    def flows(self) -> Flows:
+        """Those of the last assembly."""
+        inflow, reaction = self.discretisation.inflow, self.balance.reaction
+        return [term.flows(inflow(term), reaction) for term in self.forcing.terms]
+
+    def commit(self, step: Step, flows: Flows) -> None:
+        """Keep the step just solved."""
+        for quantity in self.quantities:
+            quantity.follow(step, flows)
+        self.state.commit()
+        self.forcing.commit()
+
+    def fields(self) -> dict[str, Floats]:
+        """Nodal results beyond the water's."""
+        return {name: each for other in self.quantities for name, each in other.fields().items()}
+
+    def close(self) -> None:
+        """Free PETSc's objects, which every rank must do at the same point."""
+        self.state.close()
+
+    @abstractmethod
+    def _state(self, arrays: KernelArrays, oven_dry: float) -> NodalState: ...
+
+    @abstractmethod
+    def _assemble(self) -> None: ...
+
+    @property
+    @abstractmethod
+    def holds_more_when_full(self) -> bool:
+        """Whether a rise in pressure lets this rank take in water that its pores cannot hold."""
+
+    @abstractmethod
+    def require_settable(self, field: str) -> None:
+        """Refuse a new head or water content, if that alone does not make a state."""
+
+    @abstractmethod
+    def cause_of_failure(self) -> Cause | None:
+        """A reason, which it has checked, that its steps cannot be solved."""
+
+    @abstractmethod
+    def offer(self, iterate: PETSc.Vec) -> None:
+        """Make the state SNES's first iterate."""
+
+    @abstractmethod
+    def adopt(self, iterate: PETSc.Vec) -> None:
+        """Make SNES's iterate the state."""
+
+    @abstractmethod
+    def fill_residual(self, residual: PETSc.Vec) -> None:
+        """Hand SNES the residual of the last evaluation."""
+
+    @abstractmethod
+    def couplings(self) -> list[tuple[Floats, Floats]]:
+        """Each u and v whose product u vᵀ the last Jacobian lacks, as SNES's vectors."""
+
+    @abstractmethod
+    def propose(self, step: PETSc.Vec) -> None:
+        """Find the next state from the linear solve's step."""
+
+    @abstractmethod
+    def aim(self, iterate: PETSc.Vec, step: PETSc.Vec) -> None:
+        """Replace the step by the one that leads to that state."""

@@ -1,0 +1,60 @@
+"""Richards' equation: `physics/water.py`, with the head as the one unknown."""
+
+from typing import ClassVar
+
+import numpy as np
+from petsc4py import PETSc
+
+from richardsx.discretisation.edges.arrays import KernelArrays
+from richardsx.discretisation.edges.state import NodalState
+from richardsx.models.model import Cause, Model
+from richardsx.runtime.parallel import Floats
+
+
+class OnePhase(Model):
+    """Air escapes freely."""
+
+    unknowns: ClassVar[tuple[str, ...]] = ("head",)
+    weighting = "fitted"
+    is_predictable = True
+    recovers_from_divergence = True
+
+    def _state(self, arrays: KernelArrays, oven_dry: float) -> NodalState:
+        return NodalState(arrays, oven_dry)
+
+    def _assemble(self) -> None:
+        self.discretisation.assemble()
+        self.bounds.apply()
+
+    @property
+    def holds_more_when_full(self) -> bool:
+        return self.state.is_elastic
+
+    def require_settable(self, field: str) -> None:
+        """Either one is the whole state."""
+
+    def cause_of_failure(self) -> Cause | None:
+        return None
+
+    def offer(self, iterate: PETSc.Vec) -> None:
+        self.update.offer(iterate.array)
+
+    def adopt(self, iterate: PETSc.Vec) -> None:
+        self.update.adopt(iterate.array_r)
+
+    def fill_residual(self, residual: PETSc.Vec) -> None:
+        residual.array_w[:] = self.balance.residual
+
+    def couplings(self) -> list[tuple[Floats, Floats]]:
+        pairs = []
+        for nodes, *at_nodes in self.discretisation.couplings():
+            u, v = np.zeros((2, self.domain.owned))
+            u[nodes], v[nodes] = at_nodes
+            pairs.append((np.where(self.bounds.held(), 0, u), v))
+        return pairs
+
+    def propose(self, step: PETSc.Vec) -> None:
+        self.update.propose(step.array_r)
+
+    def aim(self, iterate: PETSc.Vec, step: PETSc.Vec) -> None:
+        self.update.aim(iterate.array_r, step.array)

@@ -1,0 +1,126 @@
+"""Water and air: `physics/air.py`, with the air's equation beside the water's."""
+
+import numpy as np
+from petsc4py import PETSc
+
+from richardsx.case.case import Case
+from richardsx.discretisation.edges.air import TwoPhaseState
+from richardsx.discretisation.edges.arrays import KernelArrays
+from richardsx.discretisation.interfaces import Step
+from richardsx.discretisation.terms import Term
+from richardsx.inputs.units import UNITS
+from richardsx.meshing.domain import Domain
+from richardsx.models.model import Cause, Flows
+from richardsx.models.one_phase import OnePhase
+from richardsx.physics.air import Gas
+from richardsx.runtime.checkpointing import Kept
+from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats, anywhere
+
+# Air that has lost this share of an atmosphere is why a run fails: the water would cavitate.
+VACUUM = 0.85
+
+
+class TwoPhase(OnePhase):
+    """SNES sees a and c side by side for each node, and 2 by 2 blocks."""
+
+    unknowns = ("air_pressure", "matric_head")
+    weighting = "upstream"
+    is_predictable = False
+    recovers_from_divergence = False
+    state: TwoPhaseState
+
+    def __init__(self, case: Case, domain: Domain, head: Floats | None = None) -> None:
+        assert case.air
+        water, metre = case.fluid, UNITS[case.units.length][0]
+        self._pascals = water.weight * metre
+        self.gas = Gas(
+            atmosphere=case.air.pressure / water.weight / metre,
+            density=case.air.density / water.density,
+            mobility=water.viscosity / case.air.viscosity,
+        )
+        super().__init__(case, domain, head)
+        self.jacobian = self.state.block_jacobian()
+        open_terms = [term for term in self.forcing.terms if term.exchange.air != "closed"]
+        for term in open_terms:
+            self.state.open_to_air(term)
+        self.quantities.append(SoilAir(self.state, open_terms))
+
+    def _state(self, arrays: KernelArrays, oven_dry: float) -> TwoPhaseState:
+        return TwoPhaseState(arrays, oven_dry, self.gas, self._pascals)
+
+    def _assemble(self) -> None:
+        super()._assemble()
+        self.state.assemble_air(self.bounds)
+
+    @property
+    def holds_more_when_full(self) -> bool:
+        """Its water is always compressible, though far too little for that."""
+        return False
+
+    def require_settable(self, field: str) -> None:
+        raise CaseError("cannot be changed in a run with [air].", field)
+
+    def cause_of_failure(self) -> Cause | None:
+        vacuum = -self.state.air_pressure[: self.domain.owned] / self.gas.atmosphere
+        if not anywhere(self.comm, (vacuum > VACUUM).any()):
+            return None
+        return Cause(
+            "water is drawn from soil that no air can reach, and its pressure is near a vacuum. "
+            'Let air in with a "vent" boundary, or draw less: free drainage and a fixed suction '
+            "go on pulling whatever the air does.",
+            vacuum,
+        )
+
+    def offer(self, iterate: PETSc.Vec) -> None:
+        iterate.array[:] = self._paired(self.state.air_pressure, self.state.matric)
+
+    def adopt(self, iterate: PETSc.Vec) -> None:
+        """The state has moved already, in `propose`."""
+
+    def fill_residual(self, residual: PETSc.Vec) -> None:
+        residual.array_w[:] = self._paired(self.balance.residual, self.state.residual)
+
+    def couplings(self) -> list[tuple[Floats, Floats]]:
+        return [(self._paired(u, 0 * u), self._paired(v, v)) for u, v in super().couplings()]
+
+    def propose(self, step: PETSc.Vec) -> None:
+        self.state.move(step.array_r)
+
+    def aim(self, iterate: PETSc.Vec, step: PETSc.Vec) -> None:
+        self.offer(step)
+        step.aypx(-1, iterate)
+
+    def close(self) -> None:
+        self.jacobian.close()
+        super().close()
+
+    def _paired(self, first: Floats, second: Floats) -> Floats:
+        return np.column_stack([first, second])[: self.domain.owned].ravel()
+
+
+class SoilAir:
+    """The air as a `Quantity`, in volumes at one atmosphere. Boundaries share a node equally."""
+
+    name = "air"
+
+    def __init__(self, state: TwoPhaseState, terms: list[Term]) -> None:
+        self._state, self.terms, self._sharing = state, terms, np.zeros(state.owned)
+        for term in terms:
+            self._sharing[term.patch.nodes] += 1
+
+    def follow(self, step: Step, flows: Flows) -> None:
+        """It was solved for with the water."""
+
+    def stored(self) -> float:
+        return float(self._state.content.sum())
+
+    def inflows(self) -> list[Floats]:
+        shared = self._state.inflow / np.maximum(self._sharing, 1)
+        return [shared[term.patch.nodes] for term in self.terms]
+
+    def fields(self) -> dict[str, Floats]:
+        return {"air_pressure": self._state.air_pressure}
+
+    def kept(self) -> Kept:
+        return Kept()

@@ -1,1 +1,0 @@
-"""SNES, its linear solvers, and the control of steps."""

@@ -1,0 +1,1 @@
+"""Time schemes, the control of steps, and SNES with its linear solvers."""

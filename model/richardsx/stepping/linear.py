@@ -1,0 +1,116 @@
+"""Linear solver presets, cheapest first, and the choice among them."""
+
+from collections.abc import Mapping
+from itertools import count
+from typing import Any
+
+from petsc4py import PETSc
+
+from richardsx.runtime.errors import CaseError
+
+type Options = Mapping[str, Any]
+
+# Rows of dry soil are tiny but sound, so no pivot may be taken for zero.
+_PIVOTS = {"pc_factor_zeropivot": 1e-300, "pc_factor_shift_type": "none"}
+# On the right, the preconditioner leaves the residual in units of flow.
+_BICGSTAB = {"ksp_type": "bcgs", "ksp_pc_side": "right", "ksp_atol": 1e-300, "ksp_max_it": 400}
+
+_PREFIX, _prefixes = "richardsx", count()
+
+
+def _nested(prefix: str, options: Options) -> dict[str, Any]:
+    return {prefix + key: value for key, value in options.items()}
+
+
+def _ilu(ranks: int, levels: int, tolerance: float) -> Options:
+    ilu = {"pc_type": "ilu", "pc_factor_levels": levels, **_PIVOTS}
+    if ranks > 1:
+        ilu = {"pc_type": "asm" if levels else "bjacobi", **_nested("sub_", ilu)}
+    return {**_BICGSTAB, "ksp_rtol": tolerance, **ilu}
+
+
+def _multigrid() -> Options:
+    """For large saturated zones, where ILU's iterations grow with the mesh."""
+    smoother = {
+        "ksp_type": "richardson",
+        "ksp_max_it": 1,
+        "pc_type": "bjacobi",
+        **_nested("sub_", _PIVOTS),
+    }
+    return {
+        **_BICGSTAB,
+        "ksp_rtol": 1e-5,
+        "ksp_max_it": 100,
+        "pc_type": "gamg",
+        "pc_gamg_agg_nsmooths": 0,
+        "pc_gamg_threshold": 0.02,
+        **_nested("mg_levels_", smoother),
+        **_nested("mg_coarse_sub_", _PIVOTS),
+    }
+
+
+def _direct(ranks: int, dimension: int) -> Options:
+    lu = {"pc_type": "lu", **_PIVOTS}
+    if dimension == 1 and ranks == 1:
+        lu["pc_factor_mat_ordering_type"] = "natural"
+    if ranks > 1:
+        lu = {"pc_type": "redundant", **_nested("redundant_", lu)}
+    return {"ksp_type": "preonly", **lu}
+
+
+def presets(dimension: int, nodes: int, ranks: int, blocks: bool) -> list[Options]:
+    """What to try for a mesh, in order."""
+    if dimension == 1:
+        return [_direct(ranks, dimension)]
+    choices = [
+        _ilu(ranks, 0, 1e-4),
+        _ilu(ranks, 1, 1e-5),
+        *[_multigrid()] * (not blocks),
+        _ilu(ranks, 3, 1e-8),
+    ]
+    if nodes <= (1_000_000 if dimension == 2 else 60_000):
+        choices.append(_direct(ranks, dimension))
+    return choices
+
+
+class LinearSolver:
+    """SNES's KSP, with one `preset` at a time. The user's options override all."""
+
+    def __init__(self, snes: PETSc.SNES, presets: list[Options], chosen: Options) -> None:
+        self.snes, self.presets = snes, presets
+        self._installed: Options = {}
+        everyones = {k: v for k, v in PETSc.Options().getAll().items() if not k.startswith(_PREFIX)}
+        self.chosen = {**everyones, **{key.lstrip("-"): value for key, value in chosen.items()}}
+        try:
+            self.use(0)
+        except PETSc.Error as error:
+            said = str(error).strip().splitlines()[-1].split("] ", 1)[-1]
+            raise CaseError(f"PETSc refuses these options: {said}", "solver.petsc") from None
+
+    def strengthen(self) -> bool:
+        """Move on to the next preset, if there is one."""
+        if self.preset + 1 == len(self.presets):
+            return False
+        self.use(self.preset + 1)
+        return True
+
+    def use(self, preset: int) -> None:
+        """Give SNES a new KSP with this one."""
+        self.preset = preset
+        self.close()
+        prefix = f"{_PREFIX}{next(_prefixes)}_"
+        ksp = PETSc.KSP().create(self.snes.comm)
+        ksp.setOperators(self.snes.getJacobian()[0])
+        self.snes.setKSP(ksp)
+        self.snes.setOptionsPrefix(prefix)
+        ksp.destroy()
+        # They stay in the database, because PETSc reads a block's options at the first solve.
+        self._installed = _nested(prefix, {**self.presets[preset], **self.chosen})
+        for key, value in self._installed.items():
+            PETSc.Options().setValue(key, None if value is True else value)
+        self.snes.setFromOptions()
+
+    def close(self) -> None:
+        """Take this solver's options out of PETSc's database."""
+        for key in self._installed:
+            PETSc.Options().delValue(key)

@@ -1,0 +1,158 @@
+"""One step's nonlinear equations, solved by PETSc SNES with Newton's or Picard's matrix."""
+
+import math
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from richardsx.discretisation.interfaces import Linearisation, Norms
+from richardsx.models.model import Model
+from richardsx.runtime.parallel import largest
+from richardsx.stepping.convergence import BALANCE, CRITERIA, Iterate
+from richardsx.stepping.coupling import correct_step
+from richardsx.stepping.linear import LinearSolver, presets
+from richardsx.stepping.safeguards import SAFEGUARDS, Progress
+
+Reason = PETSc.SNES.ConvergedReason
+
+# The nodes that an update skips may together use up this share of the imbalance allowed.
+SKIPPED = 0.3
+# Tracy's hybrid starts with ten Picard iterations.
+PICARD_ITERATIONS = 10
+# Picard's method gains digits at a steady rate, so it gets up to this many times more iterations.
+PICARD_ALLOWANCE = 4
+# A line search that has halved the step this often is in a local minimum, and takes it whole.
+BISECTIONS = 4
+
+
+class Newton:
+    """Drives SNES. The state's heads are the first iterate, and then the answer."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.settings = model, model.case.solver
+        self.iterations = self.linear_iterations = 0
+        # The floor of the step's gross flow, and the gross flow so far, each as a rate over it.
+        self.least_gross = self.gross_so_far = 0.0
+        hybrid = self.settings.picard_iterations or PICARD_ITERATIONS
+        self._picard = {"newton": 0, "hybrid": hybrid}.get(self.settings.method, math.inf)
+        # Water that flowed in but found no room, which only flux updating leaves.
+        self.excess = 0.0
+
+        matrix = model.jacobian.matrix
+        self._iterate, self._residual = matrix.createVecs()
+        self.snes = snes = PETSc.SNES().create(model.comm)
+        snes.setType("newtonls")
+        snes.getLineSearch().setType("basic")
+        snes.setFunction(self._function, self._residual)
+        snes.setJacobian(self._jacobian, matrix)
+        snes.setLineSearchPreCheck(self._precondition_step)
+        snes.setConvergenceTest(self._test)
+        snes.setTolerances(max_it=1 << 30)
+        snes.setMaxFunctionEvaluations(1 << 30)
+        nodes = self._nodes = model.domain.node_map.size_global
+        choices = presets(model.domain.dimension, nodes, model.comm.size, len(model.unknowns) > 1)
+        self.linear = LinearSolver(snes, choices, self.settings.petsc)
+
+    def solve(self, iterations: int) -> bool:
+        """Iterate about so many times at most, and say whether the equations then balance."""
+        model, fixed = self.model, self.settings.max_iterations
+        iterations += int(min(self._picard, PICARD_ALLOWANCE * iterations))
+        self.progress = Progress(model, fixed or iterations, bool(fixed))
+        self._head_change = math.inf
+        self._linearise(Linearisation(picard=self._picard > 0))
+        model.update.skip_below(0.0)
+        model.update.release_bounds(False)
+        model.offer(self._iterate)
+        self.snes.solve(None, self._iterate)
+        self.taken: int = self.snes.getIterationNumber()
+        self.linear_taken: int = self.snes.getLinearSolveIterations()
+        self.linear_failure = self.snes.getConvergedReason() == Reason.DIVERGED_LINEAR_SOLVE
+        self.iterations += self.taken + self.linear_failure
+        self.linear_iterations += self.linear_taken
+        return bool(self.snes.getConvergedReason() > 0)
+
+    def conclude(self, span: float) -> None:
+        """Finish a step that is kept, once its flows are read. Converged heads need nothing."""
+
+    def close(self) -> None:
+        """Free PETSc's objects."""
+        self.linear.close()
+        for thing in (self.snes, self._iterate, self._residual):
+            thing.destroy()
+
+    def _linearise(self, choice: Linearisation) -> None:
+        self._choice = choice
+        self.model.discretisation.linearise(choice)
+
+    def _function(self, _snes: Any, iterate: PETSc.Vec, residual: PETSc.Vec) -> None:
+        self.model.adopt(iterate)
+        self.norms: Norms = self.model.evaluate()
+        self.model.fill_residual(residual)
+
+    def _test(self, _snes: Any, iteration: int, _norms: Any) -> int:
+        norms, progress = self.norms, self.progress
+        if not math.isfinite(norms.worst):
+            return Reason.DIVERGED_LOCAL_MIN
+        if self._converged(iteration):
+            return Reason.CONVERGED_FNORM_ABS
+        progress.record(norms)
+        for safeguard in SAFEGUARDS:
+            safeguard(progress)
+        spent = progress.abandoned or iteration >= progress.limit
+        return Reason.DIVERGED_MAX_IT if spent else Reason.ITERATING
+
+    def _converged(self, iteration: int) -> bool:
+        norms = self.norms
+        if self.settings.head_tolerance:
+            return self._head_change <= self.settings.head_tolerance or norms.squares == 0
+        at = Iterate(iteration, norms, max(norms.gross, self.least_gross), self.gross_so_far)
+        return all(holds(at) for holds in CRITERIA)
+
+    def _jacobian(self, _snes: Any, _iterate: PETSc.Vec, matrix: PETSc.Mat, _same: Any) -> None:
+        """The pass that formed the residual has filled the values already."""
+        model = self.model
+        if self.progress.shift:
+            model.scalar_jacobian.add_to_diagonal(self.progress.shift * model.balance.conductance)
+        model.jacobian.mark_changed()
+        if matrix != model.jacobian.matrix:
+            matrix.assemble()
+
+    def _precondition_step(self, iterate: PETSc.Vec, step: PETSc.Vec) -> bool:
+        """Turn the linear solve's step into the model's own update, and set up the next matrix."""
+        model, progress = self.model, self.progress
+        if self._choice.coupled and (couplings := model.couplings()):
+            self.linear_iterations += correct_step(self.snes.getKSP(), step, couplings)
+        if progress.damping < 1:
+            step.scale(progress.damping)
+        model.propose(step)
+        self._linearise(self._next_matrix())
+        allowed = BALANCE * (self.norms.gross + self.gross_so_far)
+        skips = not progress.updates_every_node
+        model.update.skip_below(SKIPPED * allowed / self._nodes if skips else 0.0)
+        model.update.release_bounds(progress.releases_bounds)
+        if self.settings.head_tolerance:
+            change = np.abs(model.update.proposal - model.state.head[: model.domain.owned])
+            self._head_change = float(largest(model.comm, change.max(initial=0)))
+        if self.settings.line_search == "bisection":
+            self._bisect()
+        model.aim(iterate, step)
+        return True
+
+    def _next_matrix(self) -> Linearisation:
+        picard, progress = self.snes.getIterationNumber() + 1 < self._picard, self.progress
+        return Linearisation(picard, progress.monotone, progress.coupled and not picard)
+
+    def _bisect(self) -> None:
+        """Tracy's line search: halve the step until the residual falls."""
+        head, proposal = (
+            self.model.state.head[: self.model.domain.owned],
+            self.model.update.proposal,
+        )
+        start, whole = head.copy(), proposal.copy()
+        for _ in range(BISECTIONS):
+            head[:] = proposal
+            if self.model.evaluate().squares <= self.norms.squares:
+                return
+            proposal[:] = (start + proposal) / 2
+        proposal[:] = whole

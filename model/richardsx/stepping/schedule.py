@@ -1,0 +1,88 @@
+"""Where steps must end, and when a run is over: at its end in time, or at the steady state."""
+
+import math
+from bisect import bisect_right
+from typing import Protocol
+
+import numpy as np
+
+from richardsx.runtime.errors import SimulationError
+from richardsx.runtime.parallel import total
+from richardsx.stepping.stepper import Stepper, Taken
+from richardsx.stepping.steps import STEADY
+
+# The domain is steady once its storage rate is this share of the flow through it.
+STEADY_BALANCE = 1e-7
+MAX_STEADY_STEPS = 2000
+
+
+class Schedule(Protocol):
+    """The course of a run."""
+
+    @property
+    def finished(self) -> bool: ...
+
+    def advance(self, until: float) -> tuple[Taken, bool, bool]:
+        """Take a step, and say whether it ends on any stop, and whether on an output."""
+
+    def replan(self) -> None:
+        """Take in a change of the forcing or the state."""
+
+
+class ToTheEnd:
+    """Steps land on every output, and on every jump in the forcing."""
+
+    def __init__(self, stepper: Stepper, end: float) -> None:
+        self.stepper, self.end = stepper, end
+        self._outputs = {min(each, end) for each in stepper.model.case.time.outputs} | {end}
+        self.replan()
+
+    @property
+    def finished(self) -> bool:
+        return self.stepper.time >= self.end
+
+    def advance(self, until: float) -> tuple[Taken, bool, bool]:
+        stop = min(self._stops[bisect_right(self._stops, self.stepper.time)], until)
+        taken = self.stepper.advance(stop, reported=stop in self._outputs)
+        arrived = self.stepper.time == stop
+        return taken, arrived, arrived and stop in self._outputs
+
+    def replan(self) -> None:
+        self._stops = sorted(self._outputs.union(self.stepper.model.forcing.changes))
+
+
+class ToSteadyState:
+    """Steps go on until nothing changes. A closed domain keeps its water."""
+
+    def __init__(self, stepper: Stepper) -> None:
+        self.stepper, self.finished = stepper, False
+
+    def advance(self, until: float) -> tuple[Taken, bool, bool]:
+        stepper = self.stepper
+        if stepper.steps >= MAX_STEADY_STEPS or stepper.length >= 1e200:
+            raise SimulationError(
+                f"found no steady state in {stepper.steps} steps. "
+                "Check that what flows in can flow out."
+            )
+        taken = stepper.advance(math.inf)
+        self.finished = self._is_steady(taken.step.length)
+        return taken, False, False
+
+    def replan(self) -> None:
+        self.finished = False
+
+    def _is_steady(self, length: float) -> bool:
+        model = self.stepper.model
+        balance, head = model.balance, model.state.head[: model.domain.owned]
+        storing = np.abs(balance.gain) / length
+        terms = balance.conductance * (np.abs(head) + model.domain.size)
+        # Without this a dry node could look converged as a water content, with its head far off.
+        restless = np.maximum(storing, np.abs(balance.residual)) > STEADY * terms
+        moving, stored, scale = total(model.comm, [restless.sum(), storing.sum(), terms.sum()])
+        return bool(not moving and stored <= STEADY_BALANCE * self.stepper.gross + 1e-18 * scale)
+
+
+def schedule_for(stepper: Stepper) -> Schedule:
+    """The one that the case asks for."""
+    end = stepper.model.case.time.end
+    return ToSteadyState(stepper) if end is None else ToTheEnd(stepper, end)

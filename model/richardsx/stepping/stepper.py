@@ -1,0 +1,199 @@
+"""Taking one step: choosing its length, solving it, and judging it."""
+
+from typing import NamedTuple
+
+from richardsx.case.case import Case
+from richardsx.discretisation.interfaces import Step
+from richardsx.models.model import Flows, Model
+from richardsx.runtime.checkpointing import Kept
+from richardsx.runtime.parallel import Floats
+from richardsx.stepping.convergence import STRICT
+from richardsx.stepping.diagnosis import Diagnosis
+from richardsx.stepping.first_steps import Jumps, first_length
+from richardsx.stepping.flux_updating import FluxUpdating
+from richardsx.stepping.history import Estimate, History
+from richardsx.stepping.newton import Newton
+from richardsx.stepping.retries import Attempt
+from richardsx.stepping.schemes import scheme_for
+from richardsx.stepping.steps import Solved
+
+# A step that fails is cut to this share.
+CUT = 0.25
+# How far a formula of time may stray from a straight line in a step, as a share of its range.
+MAX_BEND = 0.01
+
+
+class Taken(NamedTuple):
+    """A step that was kept, and its flows on this rank."""
+
+    step: Step
+    flows: Flows
+
+
+class Stepper:
+    """Advances a model. `gross` is all that has crossed its boundaries and sinks, either way."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.state, self.settings = model, model.state, model.case.solver
+        self.scheme = scheme_for(model)
+        self.control, self.history, self.jumps = self.scheme.control, History(model), Jumps(model)
+        self.newton = (FluxUpdating if self.settings.method == "flux_updating" else Newton)(model)
+        self.diagnosis = Diagnosis(model, self.scheme)
+        self.time = self.gross = self._last_gross = 0.0
+        self.steps = self.failed_steps = self.rejected_steps = 0
+        # Whether the user has changed something since the last step.
+        self._disturbed = False
+        # When the forcing last jumped.
+        self._period_start = 0.0
+        self._read_forcing()
+        self._size_first_step()
+
+    @property
+    def now(self) -> float:
+        """The time that results show."""
+        return self.scheme.clock(self.time)
+
+    def advance(self, stop: float, reported: bool = True) -> Taken:
+        """Take one step, which ends at `stop` at the latest.
+
+        A state that is `reported` defers no water to the next step.
+        """
+        intended = self._meet_jump(stop) if self._disturbed or self.time in self._changes else 0.0
+        failures, self._disturbed = 0, False
+        while True:
+            attempt = Attempt(self.newton, failures)
+            step = self._set_up(self._fit(stop), attempt)
+            if not self._solve(step, attempt, exact=reported and step.length == stop - self.time):
+                failures += 1
+                self._cut(step, failures)
+                continue
+            self.history.measure(step)
+            estimate = self.history.estimate(step) if self.control.needs_estimate else None
+            gain, horizon = self.model.balance.gain, stop - self._period_start
+            solved = Solved(step.length, self.newton.taken, gain, estimate, horizon)
+            keep, ratio = self.control.judge(solved)
+            if keep or self.diagnosis.is_vanishing(step):
+                break
+            self.rejected_steps += 1
+            self.state.roll_back()
+            self.length = ratio * step.length
+
+        proposed = step.length * (min(ratio, 1.0) if failures else ratio)
+        # A step that was shortened only to land on a stop does not hold the next one back.
+        self.length = max(proposed, self.length) if ratio >= 1 else proposed
+        if step.length < intended:
+            self.jumps.learn(proposed)
+        taken = self._commit(step, estimate)
+        self.time = stop if step.length == stop - self.time else self.time + step.length
+        return taken
+
+    def change_forcing(self, case: Case) -> None:
+        """Go on with this case's boundaries and sinks, which lie where the last ones did."""
+        self.model.change(case, self.time)
+        self._read_forcing()
+        self._begin_anew()
+
+    def restart_from(self, head: Floats) -> None:
+        """Go on from these heads at the owned nodes."""
+        self.state.start_from(head)
+        self._begin_anew()
+
+    def kept(self) -> dict[str, Kept]:
+        """What a checkpoint needs, by name. Call `resume` after restoring it."""
+        counts = "steps", "failed_steps", "rejected_steps"
+        clock = "time", "length", "gross", "_last_gross", "_period_start", "_disturbed"
+        return {
+            "stepper": Kept(self, (*clock, *counts)),
+            "newton": Kept(self.newton, ("iterations", "linear_iterations", "excess")),
+            "linear": Kept(self.newton.linear, ("preset",)),
+            "state": Kept(nodal={"initial_head": self.model.initial_head, **self.state.memory()}),
+            "history": self.history.kept(),
+            "jumps": self.jumps.kept(),
+            **{f"{each.name} state": each.kept() for each in self.model.quantities},
+            **{
+                term.key: Kept(nodal={"volumes": term.last_volumes}, nodes=term.patch.nodes)
+                for term in self.model.forcing.continuous
+            },
+        }
+
+    def resume(self) -> None:
+        """Go on from a restored checkpoint."""
+        self.state.resume()
+        self.newton.linear.use(self.newton.linear.preset)
+        self.model.prescribe(Step(self.time, 0.0), jumped=True)
+
+    def close(self) -> None:
+        """Free PETSc's objects."""
+        self.newton.close()
+        self.model.close()
+
+    def _set_up(self, length: float, attempt: Attempt) -> Step:
+        step = self.scheme.plan(self.time, length, self.history if attempt.uses_history else None)
+        self.model.prescribe(step)
+        if (room := self.diagnosis.room(step)) < length:
+            self.length, step = room, self.scheme.plan(self.time, room)
+            self.model.prescribe(step)
+        self.history.carry_into(step)
+        return step
+
+    def _solve(self, step: Step, attempt: Attempt, exact: bool) -> bool:
+        newton, control = self.newton, self.control
+        self.model.bounds.tolerate(STRICT, 0.0 if exact else control.deferrable, control.precision)
+        newton.least_gross, newton.gross_so_far = self.scheme.balance_scales(step, self.gross)
+        if attempt.predicts and self.scheme.predicts:
+            self.history.predict(step.length, control.needs_estimate)
+        return attempt.solve()
+
+    def _cut(self, step: Step, failures: int) -> None:
+        self.failed_steps += 1
+        self.diagnosis.note_failure(step, failures, self.newton.norms)
+        self.state.roll_back()
+        rules = self.settings.iteration_control
+        self.length = step.length * (rules.cut if rules else CUT)
+
+    def _commit(self, step: Step, estimate: Estimate | None) -> Taken:
+        self.diagnosis.require_supply(step)
+        flows, gross = self.model.flows(), self.scheme.gross(self.newton.norms)
+        self.newton.conclude(step.span)
+        self.history.commit(step, estimate)
+        self.model.commit(step, flows)
+        self.gross, self._last_gross = self.scheme.add_up(step, gross, self.gross, self._last_gross)
+        self.steps += 1
+        return Taken(step, flows)
+
+    def _read_forcing(self) -> None:
+        self._longest, self._changes = self.scheme.longest_step(), set(self.model.forcing.changes)
+
+    def _size_first_step(self) -> None:
+        self.length = self.scheme.first_step or first_length(self.scheme, self.control.first_change)
+
+    def _begin_anew(self) -> None:
+        """Treat a change from outside as a jump in a table, or else as the run's start."""
+        self.time = self.now
+        self._disturbed = self.time > 0
+        if not self.time:
+            self.jumps = Jumps(self.model)
+            self._size_first_step()
+        self.diagnosis = Diagnosis(self.model, self.scheme)
+
+    def _meet_jump(self, stop: float) -> float:
+        """Begin a new period of forcing, and return the length that the last would have used."""
+        self.history.smooth, self._period_start = 0, self.time
+        intended = self._fit(stop)
+        self.model.prescribe(Step(self.time, intended), jumped=True)
+        if self.control.needs_estimate and (shorter := self.jumps.shorten(intended)) < intended:
+            self.length = shorter
+        return intended
+
+    def _fit(self, stop: float) -> float:
+        """The next length: even steps up to the stop, and short enough to follow the formulas."""
+        self.length = length = max(min(self.length, self._longest), self.settings.min_step or 0)
+        remaining, forcing = stop - self.time, self.model.forcing
+        if remaining <= length * (1 + 1e-6):
+            length = remaining
+        elif remaining < 2 * length and not self.settings.step:
+            length = remaining / 2
+        if forcing.continuous and not self.settings.step:
+            while length > 1e-6 * forcing.end and forcing.bend(self.time, length) > MAX_BEND:
+                length /= 2
+        return length
