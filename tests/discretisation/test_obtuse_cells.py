@@ -89,7 +89,8 @@ def test_the_jacobian_matches_finite_differences(tmp_path, hillside, air, driest
 
     def residual(unknowns):
         model.prescribe(Step(0, 1 / 3))
-        state.matric[:] = unknowns[:, -1]
+        if model.case.air:
+            state.matric[:] = unknowns[:, -1]
         state.head[:] = unknowns.sum(axis=1)
         model.evaluate()
         rows = (

@@ -84,12 +84,10 @@ def test_roots_follow_the_ground_down_a_slope(distribution, mean_depth, extrude)
             rx.Roots("roots", transpiration=1, depth=40, distribution=distribution, stress="none")
         ],
     )
-    model = model_of(case)
-    x, z = model.domain.points[:, [0, -1]].T
-    assert model.forcing.terms[0].condition.inflow.sum() == pytest.approx(-100 * (extrude or 1))
-    assert np.average(
-        60 + x / 2 - z, weights=model.forcing.terms[0].condition.inflow
-    ) == pytest.approx(mean_depth, rel=0.02)
+    (roots,) = model_of(case).forcing.terms
+    (x, z), inflow = roots.patch.site.points[:, [0, -1]].T, roots.condition.inflow
+    assert inflow.sum() == pytest.approx(-100 * (extrude or 1))
+    assert np.average(60 + x / 2 - z, weights=inflow) == pytest.approx(mean_depth, rel=0.02)
 
 
 @pytest.mark.parametrize(("compensation", "share"), [(1, 0.5), (0.8, 0.625), (0.4, 1)])
