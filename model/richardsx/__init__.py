@@ -21,8 +21,8 @@ from richardsx.inputs.column import Column
 from richardsx.inputs.formula_value import Formula
 from richardsx.inputs.keys import Duration, Length, Number, PerLength, Velocity
 from richardsx.inputs.random_field import RandomField
+from richardsx.inputs.series import Series
 from richardsx.inputs.spatial import PerCell, Profile
-from richardsx.inputs.varying import Series
 from richardsx.results.result import Result
 from richardsx.results.result import open_result as open
 from richardsx.runtime.errors import CaseError, SimulationError

@@ -15,8 +15,8 @@ from richardsx.case.dotted_keys import matches
 from richardsx.case.forcing_keys import TABLES, forcing_keys
 from richardsx.geometry.simplices import unique_rows
 from richardsx.importers.loading import load
+from richardsx.inputs.series import Series
 from richardsx.inputs.units import FLOW
-from richardsx.inputs.varying import Series
 from richardsx.runtime.errors import CaseError, suggest
 from richardsx.runtime.parallel import MPI, Floats, Indices
 from richardsx.simulation import Simulation

@@ -162,7 +162,7 @@ def test_a_fault_names_its_line_unless_the_case_says_what_to_do(
         (PLAIN.replace("01-13", "13-13"), {}, "line 4: .*not a date"),
         (PLAIN, {"end": "2021-01-16"}, "covers 2021-01-11 to 2021-01-15"),
         (PLAIN, {"start": None, "end": 2}, "has dates.*start = 2021-01-11"),
-        (PLAIN, {"unit": "mm"}, "unit: .*wrong unit"),
+        (PLAIN, {"unit": "mm2"}, "unit: .*wrong unit"),
     ],
 )
 def test_what_cannot_be_known_is_not_guessed(table, text, keys, message):

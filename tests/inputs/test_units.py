@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from richardsx import CaseError
 from richardsx.inputs import units
+from richardsx.inputs.quantities import parse_quantity
 
 
 @pytest.mark.parametrize(
@@ -27,7 +28,7 @@ from richardsx.inputs import units
     ],
 )
 def test_quantities_convert(text, dimension, in_cm_and_days):
-    found = units.parse_quantity(text, dimension).to("cm", "day")
+    found = parse_quantity(text, dimension).to("cm", "day")
     assert found == pytest.approx(in_cm_and_days, rel=1e-14)
 
 
@@ -36,10 +37,10 @@ def test_quantities_convert(text, dimension, in_cm_and_days):
 )
 def test_wrong_or_ambiguous_units_are_refused(text):
     with pytest.raises(CaseError):
-        units.parse_quantity(text, units.VELOCITY)
+        parse_quantity(text, units.VELOCITY)
 
 
 @given(st.text("0123456789.e-+/*^ cmdaysh", max_size=14))
 def test_any_text_is_a_finite_number_or_a_clear_error(text):
     with contextlib.suppress(CaseError):
-        assert abs(units.parse_quantity(text, units.LENGTH)) < float("inf")
+        assert abs(parse_quantity(text, units.LENGTH)) < float("inf")

@@ -8,11 +8,13 @@ from pydantic import model_validator
 from richardsx.case.conditions import Condition, Exchange, Site
 from richardsx.case.places import Line, Selection
 from richardsx.inputs import units
-from richardsx.inputs.keys import Length, within
+from richardsx.inputs.keys import Length, PressureHead, within
 from richardsx.inputs.table import one_of
 from richardsx.inputs.varying import (
-    NonNegativeVelocity,
+    Demand,
+    Rain,
     Value,
+    VaryingHead,
     VaryingLength,
     VaryingVelocity,
     varying,
@@ -41,15 +43,26 @@ class Boundary(Exchange, Selection):
 
 
 class Head(Boundary):
-    """A prescribed pressure head."""
+    """A prescribed head."""
 
-    head: VaryingLength
+    head: VaryingHead | None = None
     """The pressure head."""
+    total_head: VaryingHead | None = None
+    """Or the pressure head plus the elevation."""
     spreads = False
     air = "bubbles"
 
+    @model_validator(mode="after")
+    def _one_head(self) -> Self:
+        if (self.head is None) == (self.total_head is None):
+            raise CaseError("is missing, or given beside total_head. Give one of the two.", "head")
+        return self
+
     def condition(self, site: Site, time: float) -> Condition:
-        head = self.value("head", site.points, time)
+        if self.head is not None:
+            head = self.value("head", site.points, time)
+        else:
+            head = self.value("total_head", site.points, time) - site.points[:, -1]
         return Condition(lower=head, upper=head)
 
 
@@ -80,7 +93,7 @@ class Seepage(Boundary):
 
     water_level: VaryingLength | None = None
     """The elevation of open water against the face."""
-    exit_head: Length = 0.0
+    exit_head: PressureHead = 0.0
     """The head at which water starts to leave."""
     spreads = False
     air = "vent"
@@ -104,11 +117,11 @@ class Atmosphere(Boundary):
     down to nothing: the air never wets a soil that is drier still.
     """
 
-    rain: NonNegativeVelocity = 0.0
+    rain: Rain = 0.0
     """Rain and irrigation."""
-    evaporation: NonNegativeVelocity = 0.0
+    evaporation: Demand = 0.0
     """Potential evaporation from the soil."""
-    min_head: VaryingLength = "-1000 m"  # type: ignore[assignment]
+    min_head: VaryingHead = "-1000 m"  # type: ignore[assignment]
     """The head of air-dry soil."""
     max_ponding: Annotated[Length, within(0)] = 0.0
     """The depth of water that may stand on the surface."""
@@ -144,7 +157,7 @@ class Leaky(Boundary):
 
     conductance: Annotated[Value, varying(units.PER_TIME, non_negative=True)]
     """The bed's conductivity over its thickness."""
-    head: VaryingLength | None = None
+    head: VaryingHead | None = None
     """The pressure head outside."""
     water_level: VaryingLength | None = None
     """The elevation of the water outside."""

@@ -18,8 +18,8 @@ from richardsx.case.solver import Solver
 from richardsx.case.timing import Time
 from richardsx.inputs.frame import Frame, framed
 from richardsx.inputs.keys import Converted, Count, Name
+from richardsx.inputs.series import Series
 from richardsx.inputs.table import Table, one_of
-from richardsx.inputs.varying import Series
 from richardsx.runtime.errors import CaseError, about, suggest
 from richardsx.soils.laws import MODELS
 from richardsx.soils.soil import Soil
@@ -121,10 +121,12 @@ class Case(Table):
             units = Units.read(given["units"])
         folder = Path(given["source"]).parent if given.get("source") else Path()
         frame = Frame(units.length, units.time, folder)
-        # A fault in the time table is reported in its turn, with the others.
+        # A fault in these tables is reported in its turn, with the others.
+        with suppress(CaseError):
+            frame = replace(frame, weight=Water.read(given.get("water") or {}).weight)
         with framed(frame), suppress(CaseError):
             time = Time.read(given.get("time"))
-            frame = replace(frame, start=time.start, end=time.end or 0.0)
+            frame = replace(frame, start=time.start, end=float(time.end or 0))
         with framed(frame):
             return validate(keys)
 
@@ -178,6 +180,18 @@ class Case(Table):
         return [(f"{t}[{n}]", part) for t in tables for n, part in enumerate(getattr(self, t), 1)]
 
     @property
+    def remarks(self) -> list[str]:
+        """Its `notes`, and how each value from a file was read."""
+        starts = [(f"initial.boundaries[{n}]", b) for n, b in enumerate(self.initial.boundaries, 1)]
+        tables = [
+            f"{where}.{key}: {value.notice}"
+            for where, part in (*self.parts("boundaries", "sinks"), *starts)
+            for key, value in part
+            if isinstance(value, Series) and value.notice
+        ]
+        return [*self.notes, *tables]
+
+    @property
     def ufl_terms(self) -> list[str]:
         """The keys of the sinks that the user has written in UFL."""
         return [key for key, sink in self.parts("sinks") if isinstance(sink, UflTerm)]
@@ -194,8 +208,10 @@ class Case(Table):
 
     @property
     def frame(self) -> Frame:
-        """The units and dates of the run."""
-        return Frame(self.units.length, self.units.time, start=self.time.start)
+        """The units, dates and folder of the run."""
+        folder, end = self.source.parent if self.source else Path(), float(self.time.end or 0)
+        units, weight = self.units, self.fluid.weight
+        return Frame(units.length, units.time, folder, self.time.start, end, weight)
 
     def moment(self, time: float) -> str:
         """A time of the run in words, with its date if it has one."""

@@ -17,17 +17,19 @@ class Curves:
     """θ(h), K(h), C(h) and h(θ) of a uniform soil, for numbers or arrays, all in `units`.
 
     The soil's bare numbers are in those units too, as in a case: a case's soil goes with its
-    `case.units`. `water` matters only to a soil that is given by its permeability.
+    `case.units`. `water` matters only to a soil that is given by a permeability or pressures.
     """
 
     def __init__(self, soil: Any, units: Units, water: Water | None = None) -> None:
         self.units = Units.read(units)
-        with framed(Frame(self.units.length, self.units.time)):
+        water = Water.read(water or {})
+        with framed(Frame(self.units.length, self.units.time, weight=water.weight)):
             self.soil = read_soil(soil)
-            water = Water.read(water or {})
         given: Any = self.soil.k_sat or self.soil.permeability
         along_axes = given if isinstance(given, tuple) else (given,)
-        for key in self.soil.varied() + ["k_sat"] * any(type(k) is not float for k in along_axes):
+        for key in self.soil.varied() + ["k_sat"] * any(
+            not isinstance(k, float) for k in along_axes
+        ):
             raise CaseError("varies in space, so the soil has no one curve. Give a number.", key)
         scale = 1 if self.soil.k_sat else water.conductivity(self.units.length, self.units.time)
         self._k_sat = scale * np.array(given)

@@ -6,19 +6,17 @@ from richardsx.inputs import units
 from richardsx.inputs.keys import POSITIVE, Compressibility, in_si
 from richardsx.inputs.table import Table
 
-GRAVITY = 9.80665
-
 Density = Annotated[float, in_si(units.Dimension(-3, 0, 1)), POSITIVE]
 Viscosity = Annotated[float, in_si(units.Dimension(-1, -1, 1)), POSITIVE]
 
 
 class Water(Table):
-    """Used for permeabilities, compressibilities and air. Without the table, water is rigid.
+    """Used for pressures, permeabilities, compressibilities and air. Without it, water is rigid.
 
     Bare numbers here and in `[air]` are in SI units, and the defaults are for 20 °C.
     """
 
-    density: Density = 998.2
+    density: Density = units.WATER_DENSITY
     """Its density."""
     viscosity: Viscosity = 1.002e-3
     """Its dynamic viscosity."""
@@ -28,7 +26,7 @@ class Water(Table):
     @property
     def weight(self) -> float:
         """Pascals per metre of head."""
-        return self.density * GRAVITY
+        return self.density * units.GRAVITY
 
     def conductivity(self, length: str, time: str) -> float:
         """The k_sat of a unit permeability, in these units."""

@@ -1,7 +1,5 @@
 """Changing what a boundary or a sink prescribes, in a case that is being run."""
 
-from dataclasses import replace
-from pathlib import Path
 from typing import Any, get_args
 
 from richardsx.case.case import Case
@@ -33,7 +31,6 @@ def forcing_keys(exchange: Exchange) -> dict[str, Dimension]:
 
 def with_forcing(case: Case, key: str, value: Any) -> Case:
     """The case with this value wherever the dotted key leads, or itself if it has that already."""
-    folder = case.source.parent if case.source else Path()
     tables = {table: list(getattr(case, table)) for table in TABLES}
     try:
         for route, _ in matches(case, key):
@@ -49,7 +46,7 @@ def with_forcing(case: Case, key: str, value: Any) -> Case:
                     f"Those of it that can: {', '.join(known)}." if known else "None of it can."
                 )
                 raise CaseError(f"cannot change during a run. {others}")
-            with framed(replace(case.frame, folder=folder, end=case.time.end or 0.0)):
+            with framed(case.frame):
                 tables[table][index] = type(exchange).read(exchange.given() | {field: value})
     except CaseError as error:
         raise CaseError(error.problem, key, error.file) from None

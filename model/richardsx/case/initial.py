@@ -10,7 +10,10 @@ from pydantic import Field, model_validator
 from richardsx.case.boundaries import AnyBoundary
 from richardsx.inputs import units
 from richardsx.inputs.dolfinx_objects import digest
+from richardsx.inputs.frame import FRAME
 from richardsx.inputs.keys import Converted, Duration, to_path
+from richardsx.inputs.quantities import Quantities
+from richardsx.inputs.spatial import in_case_units
 from richardsx.inputs.varying import Forced, SpatialLength, Value, varying
 from richardsx.runtime.errors import CaseError
 
@@ -41,6 +44,10 @@ def _by_node_or(otherwise: Converted) -> Converted:
             return value if isinstance(value, Held) else otherwise.convert(value)
         if value.ndim > 1 or value.dtype.kind not in "fiu" or not np.isfinite(value).all():
             raise CaseError("must be one finite number for each node.")
+        if isinstance(value, Quantities) and otherwise.dimension:
+            if not FRAME.get():
+                return value
+            value = in_case_units(value, otherwise.dimension)
         return Held(f"{len(value):,} values, digest {digest(value)}", value.astype(float))
 
     return Converted(convert, otherwise.dimension)
@@ -53,7 +60,7 @@ class Initial(Forced):
     `boundaries` alone if they are given. Any state above is then only the first guess.
     """
 
-    head: Annotated[Value, _by_node_or(varying(units.LENGTH, in_time=False))] | None = None
+    head: Annotated[Value, _by_node_or(varying(units.HEAD, in_time=False))] | None = None
     """The pressure head."""
     water_table: SpatialLength | None = None
     """The elevation of a hydrostatic water table."""

@@ -34,7 +34,8 @@ def plain_value(value: Any, defaults: bool = True) -> Any:
         keys = dict(value) if defaults else _beyond_defaults(value)
         value = {"kind": type(value).__name__} | keys
     elif is_dataclass(value) and not isinstance(value, MeshArrays):
-        value = {f.name: getattr(value, f.name) for f in fields(value) if f.name != "source"}
+        shown = [f.name for f in fields(value) if f.compare and f.name != "source"]
+        value = {name: getattr(value, name) for name in shown}
     if isinstance(value, dict):
         return {key: plain_value(each, defaults) for key, each in value.items() if each is not None}
     if isinstance(value, tuple | list | np.ndarray):

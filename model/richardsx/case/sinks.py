@@ -15,7 +15,7 @@ from richardsx.inputs import units
 from richardsx.inputs.keys import POSITIVE, Converted, Length, Name, Number, to_number, within
 from richardsx.inputs.spatial import Profile
 from richardsx.inputs.table import one_of
-from richardsx.inputs.varying import NonNegativeVelocity, Value, varying
+from richardsx.inputs.varying import Demand, Value, varying
 from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats
 
@@ -94,7 +94,7 @@ class Roots(Spread):
     mean stress factor falls to that value (Jarvis, 1989).
     """
 
-    transpiration: NonNegativeVelocity
+    transpiration: Demand
     """Potential transpiration."""
     depth: Annotated[Length, POSITIVE] | None = None
     """The rooting depth below the ground."""

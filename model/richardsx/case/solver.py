@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
-from richardsx.inputs.keys import POSITIVE, Count, Duration, Length, Number, within
+from richardsx.inputs.keys import POSITIVE, Count, Duration, Number, PressureHead, within
 from richardsx.inputs.table import Table
 from richardsx.runtime.errors import CaseError
 
@@ -50,7 +50,7 @@ class Solver(Table):
     """The variable in which Newton's step is taken."""
     line_search: Literal["none", "bisection"] = "none"
     """Whether a step is halved until the residual falls."""
-    head_tolerance: Annotated[Length, POSITIVE] | None = None
+    head_tolerance: Annotated[PressureHead, POSITIVE] | None = None
     """Converge on the largest change of head, in place of the residuals."""
     max_iterations: Count | None = None
     """A fixed limit on the iterations of one solve."""

@@ -8,8 +8,8 @@ from pydantic import model_validator
 
 from richardsx.case.conditions import Nodal, Response, Uptake
 from richardsx.inputs.frame import FRAME
-from richardsx.inputs.keys import Length, Number, Velocity, within
-from richardsx.inputs.varying import Forced, SpatialLength
+from richardsx.inputs.keys import Number, PressureHead, Velocity, within
+from richardsx.inputs.varying import Forced, VaryingHead
 from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats
 
@@ -36,15 +36,15 @@ class Feddes(Stress):
     The defaults are those commonly used for pasture. With h1 = h2 = 0, wet soil is no stress.
     """
 
-    h1: Length = "-10 cm"  # type: ignore[assignment]
+    h1: PressureHead = "-10 cm"  # type: ignore[assignment]
     """The head above which roots lack air."""
-    h2: SpatialLength = "-25 cm"  # type: ignore[assignment]
+    h2: VaryingHead = "-25 cm"  # type: ignore[assignment]
     """The wettest head of full uptake."""
-    h3_high: Length = "-200 cm"  # type: ignore[assignment]
+    h3_high: PressureHead = "-200 cm"  # type: ignore[assignment]
     """The driest head of full uptake, at a high transpiration."""
-    h3_low: Length = "-800 cm"  # type: ignore[assignment]
+    h3_low: PressureHead = "-800 cm"  # type: ignore[assignment]
     """The same at a low transpiration."""
-    h4: Length = "-8000 cm"  # type: ignore[assignment]
+    h4: PressureHead = "-8000 cm"  # type: ignore[assignment]
     """The wilting point."""
     rate_high: Velocity = "5 mm/day"  # type: ignore[assignment]
     """The transpiration that counts as high."""
@@ -75,7 +75,7 @@ class Feddes(Stress):
 class SShaped(Stress):
     """1 / (1 + (h / h50)^p), after van Genuchten (1987)."""
 
-    h50: Annotated[Length, within(high=0, strict=True)]
+    h50: Annotated[PressureHead, within(high=0, strict=True)]
     """The head at which uptake is halved."""
     p: Annotated[Number, within(0.1, 25)] = 3.0
     """The steepness."""

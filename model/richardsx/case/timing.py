@@ -6,9 +6,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from richardsx.inputs.keys import LISTED, POSITIVE, Converted, Duration, within
+from richardsx.inputs.dates import Zoned, on_clock_of
+from richardsx.inputs.keys import LISTED, POSITIVE, Converted, Duration, are_comparable, within
+from richardsx.inputs.quantities import Quantity
 from richardsx.inputs.table import Table
-from richardsx.inputs.units import TIME, Quantity
+from richardsx.inputs.units import TIME
 from richardsx.runtime.errors import CaseError
 
 
@@ -19,7 +21,7 @@ def _as_date(value: Any) -> datetime | None:
         except ValueError:
             return None
     if isinstance(value, datetime):
-        return value.replace(tzinfo=None)
+        return Zoned.of(value, value.utcoffset()) if value.tzinfo else value
     return datetime.combine(value, time()) if isinstance(value, date) else None
 
 
@@ -35,6 +37,7 @@ def elapsed(value: Any, start: Any, key: str) -> Any:
         return value
     if not (start := _as_date(start)):
         raise CaseError(f"must be a date if {key} has one, like start = 2017-01-01.", "start")
+    moment = on_clock_of(start, moment)
     if moment < start or (moment == start and key == "end"):
         raise CaseError(f"{moment:%Y-%m-%d} is not after the start. Correct one of them.", key)
     return Quantity((moment - start).total_seconds(), TIME)
@@ -73,7 +76,6 @@ class Time(Table):
         if not self.steady and self.end is None:
             raise CaseError("is missing. Give an end time, or steady = true.", "end")
         for output in self.outputs:
-            comparable = isinstance(output, Quantity) == isinstance(self.end, Quantity)
-            if comparable and self.end and output > self.end * (1 + 1e-12):
+            if self.end and are_comparable([output, self.end]) and output > self.end * (1 + 1e-12):
                 raise CaseError(f"{output:g} is after the end, {self.end:g}. Remove it.", "outputs")
         return self

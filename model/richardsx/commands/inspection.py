@@ -39,7 +39,7 @@ def check(case: Case, picture: Path | None = None, comm: Comm = MPI.COMM_WORLD) 
             if picture:
                 _draw(model, picture)
                 parts.append(f"The map of regions, boundaries and mesh is in {picture}")
-    return "\n\n".join(part for part in (case.title, *case.notes, *parts) if part)
+    return "\n\n".join(part for part in (case.title, *case.remarks, *parts) if part)
 
 
 def _power(model: Model, power: int) -> str:

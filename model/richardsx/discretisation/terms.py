@@ -6,10 +6,11 @@ import numpy as np
 
 from richardsx.case.boundaries import Boundary
 from richardsx.case.conditions import Condition, Exchange, Nodal
+from richardsx.case.forcing_keys import forcing_keys
 from richardsx.case.sinks import Drain, Roots, Spread, Well
 from richardsx.discretisation.drains import drain_patch
 from richardsx.discretisation.materials import Materials
-from richardsx.inputs.units import Dimension
+from richardsx.inputs.units import FLOW, Dimension
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.selection.interiors import root_patch, volume_patch
 from richardsx.meshing.selection.patches import FaceFinder, Patch
@@ -106,7 +107,8 @@ def require_flows_fit(exchange: Exchange, domain: Domain) -> None:
     """Refuse a flow whose unit belongs to a mesh of another dimension."""
     power = domain.volume_power
     for key, value in exchange:
-        if {getattr(each, "power", power) for each in getattr(value, "values", [value])} != {power}:
+        given = {getattr(each, "dimension", FLOW) for each in getattr(value, "values", [value])}
+        if forcing_keys(exchange).get(key) == FLOW and given - {FLOW, Dimension(power, -1)}:
             per = ("per unit area", "per unit width", "whole")[power - 1]
             like = Dimension(power, -1).example()
             raise CaseError(f'has the wrong unit. Flows here are {per}, like "{like}".', key)

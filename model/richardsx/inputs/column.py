@@ -1,22 +1,26 @@
-"""One column of a user's table, as values against the case's time."""
+"""One column of a user's table: its keys, and its rows against the case's time."""
 
+from datetime import datetime
 from itertools import chain
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from richardsx.inputs import units
-from richardsx.inputs.dates import Cell, is_date, read_dates
+from richardsx.inputs.column_values import Rows, read_values
+from richardsx.inputs.dates import Cell, is_date, offset_of, on_clock_of, read_dates
 from richardsx.inputs.frame import Frame
-from richardsx.inputs.keys import Converted, File, Number, to_number
+from richardsx.inputs.header_units import unit_of_times
+from richardsx.inputs.keys import POSITIVE, Converted, Duration, File, Number, to_number
 from richardsx.inputs.numerals import decimal_mark, is_ambiguous, read_number
+from richardsx.inputs.plausibility import explain
 from richardsx.inputs.sheets import Row, Sheet, plain, read_sheet
 from richardsx.inputs.table import Table
-from richardsx.inputs.time_column import find_time_columns, read_stamps
-from richardsx.inputs.timeline import Entry, filled, in_order, over_run, require_plausible
+from richardsx.inputs.time_column import Part, ends_its_interval, find_time_columns, read_stamps
+from richardsx.inputs.timeline import Entry
 from richardsx.inputs.units import Dimension
-from richardsx.runtime.errors import CaseError, about
+from richardsx.runtime.errors import CaseError
 
 _MISSING = {"na", "n/a", "nan", "null", "none", "#n/a", "-", "--", "---", "?", "missing"}
 
@@ -33,7 +37,7 @@ def _fill(value: Any) -> float | str:
 
 
 class Column(Table):
-    """Values from a CSV or xlsx file. Each row holds until the next, the last for one interval."""
+    """Values from a CSV or xlsx file. A run prints what it assumed of them, and their total."""
 
     positional = ("file", "column")
     file: File
@@ -41,11 +45,18 @@ class Column(Table):
     column: str
     """The column's name in the header."""
     unit: str | None = None
-    """Its unit, which may have a factor: "0.1 mm/day"."""
-    time_column: str | None = None
-    """The column of times or dates, if it is not plain which that is."""
+    """Its unit, by default the header's: "mm/day", "0.1 mm/day", or "mm" for amounts per row."""
+    stamp: Literal["start", "end"] | None = None
+    """Whether a row holds from its time or up to it. By default from, unless hours run to 24."""
+    interval: Annotated[Duration, POSITIVE] | None = None
+    """How long a row holds, by default until the next."""
+    interpolation: Literal["step", "linear"] = "step"
+    """Whether a value holds, or goes straight to the next."""
+    time_column: str | dict[Part, str] | None = None
+    """The column of times or dates, if that is not plain. Or a table of the columns for `date`,
+    `year`, `month`, `day`, `day_of_year`, `hour`, `minute` and `second`."""
     time_unit: str | None = None
-    """The unit of bare times, by default the case's."""
+    """The unit of bare times, by default the header's or the case's."""
     sheet: str | None = None
     """A workbook's sheet, by default the first with that column."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
@@ -56,32 +67,31 @@ class Column(Table):
     """Codes and what they mean: a number, or "missing"."""
     fill: Annotated[float | str, Converted(_fill)] | None = None
     """For gaps and missing values: a number, "previous" or "linear"."""
-    duplicates: Literal["first", "last", "mean"] | None = None
+    duplicates: Literal["first", "last", "mean", "sum"] | None = None
     """Which value a repeated time takes."""
+
+    @model_validator(mode="after")
+    def _holds_or_is_interpolated(self) -> Self:
+        for key in ("stamp", "interval") if self.interpolation == "linear" else ():
+            if getattr(self, key):
+                raise CaseError("is for rows that hold. Remove it, or the interpolation.", key)
+        return self
 
     def series(
         self, frame: Frame, dimension: Dimension, non_negative: bool
     ) -> tuple[list[float], list[float]]:
         """Times and values over the run, in the case's units."""
-        scale = _scale(self.unit, dimension, frame, "unit")
-        time_scale = _scale(self.time_unit, units.TIME, frame, "time_unit")
-        try:
-            sheet = read_sheet(self.file, self.column, self.sheet)
-            entries, dated = self._entries(sheet, frame, time_scale)
-            entries = over_run(in_order(entries, self.duplicates), frame, dated, self.fill)
-            meant = self.replacements.values()
-            require_plausible(entries, self.column, non_negative, self.fill, meant)
-            times, values = filled(entries, self.fill)
-        except CaseError as error:
-            raise CaseError(f"{self.file} {error.problem}", "file") from None
-        return times, [value * scale for value in values]
+        return read_values(self, frame, dimension, non_negative, None)[:2]
 
-    def _entries(self, sheet: Sheet, frame: Frame, time_scale: float) -> tuple[list[Entry], bool]:
+    def rows(self, frame: Frame) -> Rows:
+        """Read the file. Values stay in the column's own unit."""
+        sheet = read_sheet(self.file, self.column, self.sheet)
         if sheet.header.count(plain(self.column)) > 1:
             raise CaseError(f'has two columns "{self.column}". Rename one.')
         at = sheet.header.index(plain(self.column))
-        when = find_time_columns(sheet, self.column, self.time_column)
-        rows = _without_footer(sheet, when[0])
+        when = find_time_columns(sheet, at, self.time_column)
+        leading = next(iter(when.values()), 0)
+        rows = _without_footer(sheet, when.get("year", leading))
         lines, cells = [line for line, _ in rows], [row[at] for _, row in rows]
         mark = self.decimal or decimal_mark(chain(cells, *(row for _, row in rows[:200])))
         for line, cell in zip(lines, cells, strict=True):
@@ -90,23 +100,20 @@ class Column(Table):
         mark = mark or "."
         values = [self._value(cell, mark, line) for line, cell in zip(lines, cells, strict=True)]
 
-        stamps = read_stamps(sheet.header, rows, when, mark)
-        numbers = [read_number(stamp, mark) for stamp in stamps]
-        if dated := is_date(stamps[0]):
-            dates = read_dates(stamps, lines, self.date_order)
-            if frame.start is None:
-                raise CaseError(
-                    f"has dates. Add them to [time] too, such as start = {min(dates):%Y-%m-%d}."
-                )
-            times = [frame.since_start(date) for date in dates]
-        elif None in numbers:
-            bad = numbers.index(None)
-            raise CaseError(
-                f'line {lines[bad]}: "{stamps[bad] or ""}" is not a time or a date. Correct it.'
-            )
+        stamps = read_stamps(sheet, rows, when, mark)
+        ended = ends_its_interval(sheet, when, stamps)
+        if dated := is_date(stamps[0]) or len(when) > 1:
+            times, remarks = _since_start(read_dates(stamps, lines, self.date_order), frame)
+            remarks += ["time_unit does nothing, as it has dates"] * bool(self.time_unit)
         else:
-            times = [(number or 0) * time_scale for number in numbers]
-        return list(map(Entry, times, values, lines)), dated
+            numbers = [read_number(stamp, mark) for stamp in stamps]
+            for bad in (n for n, number in enumerate(numbers) if number is None):
+                raise CaseError(
+                    f'line {lines[bad]}: "{stamps[bad] or ""}" is not a time or a date. Correct it.'
+                )
+            scale, remarks = unit_of_times(sheet, leading, self.time_unit, frame)
+            times = [(number or 0) * scale for number in numbers]
+        return Rows(sheet, at, list(map(Entry, times, values, lines)), dated, ended, remarks)
 
     def _value(self, cell: Cell, mark: str, line: int) -> float:
         number = read_number(cell, mark)
@@ -118,21 +125,26 @@ class Column(Table):
             return np.nan
         if number is None:
             raise CaseError(
-                f'line {line}: "{cell}" is not a number. '
-                f'Correct it, or add replace = {{ "{cell}" = 0 }}.'
+                f'line {line}: "{cell}" is not a number. Correct it, or {explain(cell)}'
             )
         return number
 
 
-def _scale(unit: str | None, dimension: Dimension, frame: Frame, key: str) -> float:
-    with about(key):
-        if unit is None:
-            return 1.0
-        factor = units.parse_unit(unit)
-        units.require_dimension(factor, dimension, unit)
-        if factor == 0:
-            raise CaseError("has a factor of zero. Remove it.")
-        return to_number(factor, dimension)
+def _since_start(dates: list[datetime], frame: Frame) -> tuple[list[float], list[str]]:
+    """A start without an offset from UTC is on the clock that the table keeps at that time."""
+    if (start := frame.start) is None:
+        first = min(dates).isoformat().removesuffix("T00:00:00")
+        raise CaseError(f"has dates. Add them to [time] too, such as start = {first}.")
+    clock, remarks = start, []
+    if offset_of(start) is None:
+        clock = max((date for date in dates if date <= start), default=min(dates))
+    if (offset := offset_of(clock)) is not None:
+        zone = f"UTC{offset.total_seconds() / 3600:+g}"
+        if clock is not start:
+            remarks.append(f"the run's dates are taken to be in {zone}")
+        elif offset_of(dates[0]) is None:
+            remarks.append(f"its times are taken to be in {zone}, as the start is")
+    return [frame.since_start(on_clock_of(clock, date)) for date in dates], remarks
 
 
 def _without_footer(sheet: Sheet, time_at: int) -> list[Row]:

@@ -4,12 +4,13 @@ import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from functools import lru_cache
+from typing import Self
 
 from richardsx.runtime.errors import CaseError
 
 _CLOCK = re.compile(
     r"(?:[T,\s]+|^)(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap])?\.?(?(4)m\.?)"
-    r"\s*(?:z|utc|gmt)?(?:[-+]\d\d:?(?:\d\d)?)?$",
+    r"\s*(z|utc|gmt)?(?:([-+])(\d\d?):?(\d\d)?)?$",
     re.IGNORECASE,
 )
 _MONTHS = (
@@ -23,6 +24,36 @@ SERIAL_EPOCH = datetime(1899, 12, 30)
 PIVOT = 69
 
 type Cell = str | float | datetime | None
+
+
+class Zoned(datetime):
+    """A clock's reading, which came with its `offset` from UTC."""
+
+    offset: timedelta | None = None
+
+    @classmethod
+    def of(cls, moment: datetime, offset: timedelta | None) -> Self:
+        """The same reading."""
+        self = cls.combine(moment.date(), moment.time())
+        self.offset = offset
+        return self
+
+
+def offset_of(moment: datetime | None) -> timedelta | None:
+    """Its offset from UTC, if it came with one."""
+    return getattr(moment, "offset", None)
+
+
+def on_clock_of(reference: datetime, moment: datetime) -> datetime:
+    """What the reference's clock shows at that moment. Without offsets, all clocks are one."""
+    ours, theirs = offset_of(reference), offset_of(moment)
+    return moment if ours is None or theirs is None else moment + (ours - theirs)
+
+
+def hour_of(cell: Cell) -> int | None:
+    """The hour as it is written, which may be 24."""
+    found = _CLOCK.search(str(cell)) or re.fullmatch(r"[12]\d{7}T?(\d\d)\d{0,4}", str(cell))
+    return int(found[1]) if found else None
 
 
 def read_date(cell: Cell, order: str) -> datetime | None:
@@ -41,9 +72,13 @@ def is_date(cell: Cell) -> bool:
 
 
 def _parse(text: str, order: str) -> datetime | None:
-    offset = timedelta()
+    date: datetime | None
+    offset, zone = timedelta(), None
     if clock := _CLOCK.search(text):
-        hour, minute, second, half = clock.groups()
+        hour, minute, second, half, utc, sign, zone_hours, zone_minutes = clock.groups()
+        if utc or sign:
+            zone = timedelta(hours=int(zone_hours or 0), minutes=int(zone_minutes or 0))
+            zone *= -1 if sign == "-" else 1
         hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
         if hours > 24 or int(minute) > 59:
             return None
@@ -52,9 +87,20 @@ def _parse(text: str, order: str) -> datetime | None:
         text = text[: clock.start()]
     if packed := re.fullmatch(r"([12]\d{3})(\d\d)(\d\d)T?(\d\d)?(\d\d)?(\d\d)?(?:\.0+)?", text):
         year, month, day, hours, minutes, seconds = (int(part or 0) for part in packed.groups())
-        return datetime(year, month, day) + offset + timedelta(0, seconds, 0, 0, minutes, hours)
-    date = _day(text.lower(), order)
-    return date and date + offset
+        date = datetime(year, month, day) + timedelta(0, seconds, 0, 0, minutes, hours)
+    elif ordinal := re.fullmatch(r"((?:19|20)\d\d)[-/]([0-3]\d\d)", text):
+        date = day_of_year(int(ordinal[1]), int(ordinal[2]))
+    else:
+        date = _day(text.lower(), order)
+    return date and (date + offset if zone is None else Zoned.of(date + offset, zone))
+
+
+def day_of_year(year: int, day: float) -> datetime:
+    """The first of January is day 1."""
+    date = datetime(year, 1, 1) + timedelta(seconds=round((day - 1) * 86400))
+    if date.year != year:
+        raise ValueError(day)
+    return date
 
 
 @lru_cache(maxsize=64)
@@ -97,7 +143,8 @@ def read_dates(cells: Sequence[Cell], lines: Sequence[int], order: str | None) -
             f'line {lines[at]}: "{cells[at]}" is not a date like the others. Correct it.'
         )
     # Read in the wrong order, a run of days jumps about.
-    rising = {each: dates for each, dates in whole.items() if sorted(dates) in (dates, dates[::-1])}
+    days = {each: [date.date() for date in dates] for each, dates in whole.items()}
+    rising = {each: whole[each] for each, run in days.items() if sorted(run) in (run, run[::-1])}
     daily = {k: d for k, d in rising.items() if k != "ymd" or len(rising) == 1 or _is_dense(d)}
     (first, dates), *others = (daily or rising or whole).items()
     for other, rival in others:

@@ -1,12 +1,15 @@
 """A value that is a function of place and time."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
 from richardsx.geometry.points import AXES, describe
 from richardsx.inputs import formula
+from richardsx.inputs.frame import FRAME
+from richardsx.inputs.quantities import System
+from richardsx.inputs.units import Dimension
 from richardsx.runtime.errors import CaseError, about
 from richardsx.runtime.parallel import Floats
 
@@ -19,6 +22,8 @@ class Formula:
     """A formula of x, y, z and t, in the case's units."""
 
     formula: str
+    # The units of the case that has read it.
+    system: System | None = field(default=None, compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         with about("formula"):
@@ -30,6 +35,21 @@ class Formula:
     def variables(self) -> frozenset[str]:
         """Which of x, y, z and t it uses."""
         return formula.variables(formula.parse(self.formula))
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether it may change at any moment."""
+        return "t" in self.variables
+
+    def taken_in(self, dimension: Dimension) -> Self:
+        """As a value of the case that is being read, unless it was written for other units."""
+        if (frame := FRAME.get()) is None or frame.system == self.system:
+            return self
+        uses = dimension.length or self.variables - {"t"}, dimension.time or "t" in self.variables
+        for own, new, used in zip(self.system or frame.system, frame.system, uses, strict=True):
+            if used and own != new:
+                raise CaseError(f"is a formula in {own}, but this case is in {new}. Write it anew.")
+        return replace(self, system=frame.system)
 
     def at(self, points: Floats, time: float) -> Floats:
         """The value at each point."""

@@ -1,5 +1,6 @@
 """The units, dates and folder of the case that is being read."""
 
+import calendar
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -8,7 +9,9 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from richardsx.inputs import units
-from richardsx.inputs.units import Quantity
+from richardsx.inputs.quantities import MIXED, InCase, Quantity, System
+from richardsx.inputs.units import Dimension
+from richardsx.runtime.errors import CaseError
 
 
 @dataclass(frozen=True)
@@ -20,11 +23,48 @@ class Frame:
     folder: Path = Path()
     start: datetime | None = None
     end: float = 0.0
+    # Pascals per metre of head.
+    weight: float = units.WATER_DENSITY * units.GRAVITY
+
+    @property
+    def system(self) -> System:
+        """The units of length and of time."""
+        return self.length, self.time
+
+    def converted(self, value: Quantity | InCase, wanted: Dimension) -> float:
+        """A value that has a unit, in this case's."""
+        if value.dimension == MIXED:
+            raise CaseError("is a sum of values in different units. Give each term the same one.")
+        if value.dimension == units.FLOW:
+            raise CaseError(f"is a bare flow in {' and '.join(value.system)}. Give it its unit.")
+        said = "SI units" if isinstance(value, Quantity) else " and ".join(value.system)
+        units.require_dimension(value.dimension, wanted, f"{value:g} in {said}")
+        if value.dimension.mass:
+            value = Quantity(float(value) / self.weight**wanted.length, wanted)
+        plain = value.to(*self.system)
+        return plain if wanted == units.NUMBER else InCase(plain, value.dimension, self.system)
+
+    def duration(self, seconds: float) -> float:
+        """So many seconds as a time of the case."""
+        return Quantity(seconds, units.TIME).to(*self.system)
 
     def since_start(self, date: datetime) -> float:
         """A date as a time of the run."""
         assert self.start
-        return Quantity((date - self.start).total_seconds(), units.TIME).to(self.length, self.time)
+        return self.duration((date - self.start).total_seconds())
+
+    def month_length(self, time: float, ending: bool) -> float:
+        """That of the month which begins at this time, or which is `ending` then."""
+        assert self.start
+        date = self.start + timedelta(seconds=time * units.UNITS[self.time][0])
+        date += timedelta(days=-15 if ending else 14)
+        return self.duration(calendar.monthrange(date.year, date.month)[1] * units.DAY)
+
+    def name_span(self, span: float) -> str:
+        """A length of time, in the longest unit that it fills."""
+        seconds = span * units.UNITS[self.time][0]
+        unit = next((u for u in ("day", "h", "min") if seconds > 0.9999 * units.UNITS[u][0]), "s")
+        return f"{seconds / units.UNITS[unit][0]:.4g} {unit}"
 
     def name_time(self, time: float) -> str:
         """A time of the run as the user knows it: as a date, if the run has dates."""

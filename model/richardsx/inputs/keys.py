@@ -1,7 +1,7 @@
 """The kinds of value that a key may hold, as annotations that read and check it.
 
 A table built on its own keeps a value such as "2 cm" as a `Quantity`. The case that takes it in
-validates it again with the case's units in force, and then holds plain numbers only.
+validates it again with the case's units in force, and then holds it as an `InCase`.
 """
 
 import itertools
@@ -20,7 +20,8 @@ from pydantic import (
 
 from richardsx.inputs import units
 from richardsx.inputs.frame import FRAME
-from richardsx.inputs.units import Dimension, Quantity, parse_quantity
+from richardsx.inputs.quantities import MIXED, InCase, Quantity, parse_quantity
+from richardsx.inputs.units import Dimension
 from richardsx.runtime.errors import CaseError
 
 
@@ -32,15 +33,16 @@ def to_number(value: Any, dimension: Dimension) -> float:
         raise CaseError(f"must be a number, not {value!r:.60}.")
     if not -1e300 < value < 1e300:  # type: ignore[operator]
         raise CaseError(f"must be a finite number, not {value!r:.60}.")
-    frame = FRAME.get()
-    if not (frame and isinstance(value, Quantity)):
-        return value if isinstance(value, Quantity | units.Flow) else float(value)
-    units.require_dimension(value, dimension, f"{value:g} in SI units")
-    if dimension != units.FLOW:
-        return value.to(frame.length, frame.time)
-    flow = units.Flow(value.to(frame.length, frame.time))
-    flow.power = value.dimension.length
-    return flow
+    frame, number = FRAME.get(), float(value)
+    if dimension == units.NUMBER and getattr(value, "dimension", MIXED) == MIXED:
+        return number
+    if not isinstance(value, Quantity | InCase):
+        # A bare flow's power of length is the mesh's, which is not known yet.
+        return InCase(number, dimension, frame.system) if frame else number
+    if frame and isinstance(value, InCase) and value.system == frame.system:
+        kind = value.dimension if dimension == units.FLOW else dimension
+        return number if dimension == units.NUMBER else InCase(number, kind, frame.system)
+    return frame.converted(value, dimension) if frame else value
 
 
 def measured(dimension: Dimension) -> Any:
@@ -53,7 +55,7 @@ def in_si(dimension: Dimension) -> Any:
 
     def convert(value: Any) -> float:
         plain = float(parse_quantity(value, dimension)) if isinstance(value, str) else value
-        return to_number(plain, dimension)
+        return float(to_number(plain, units.NUMBER))
 
     return Converted(convert, dimension)
 
@@ -140,6 +142,8 @@ LISTED = BeforeValidator(_listed)
 Number = Annotated[float, measured(units.NUMBER)]
 Length = Annotated[float, measured(units.LENGTH)]
 Duration = Annotated[float, measured(units.TIME)]
+PressureHead = Annotated[float, measured(units.HEAD)]
+PerHead = Annotated[float, measured(units.PER_HEAD)]
 PerLength = Annotated[float, measured(units.PER_LENGTH)]
 Velocity = Annotated[float, measured(units.VELOCITY)]
 Compressibility = Annotated[float, in_si(Dimension(1, 2, -1)), within(0, 1e-3)]
@@ -150,9 +154,14 @@ Name = Annotated[str, AfterValidator(_name)]
 File = Annotated[Path, Converted(to_path)]
 
 
+def are_comparable(values: Sequence[float]) -> bool:
+    """Whether all are in the same units, as they are once the case has read them."""
+    return bool(FRAME.get()) or len({getattr(each, "system", None) for each in values}) == 1
+
+
 def require_rising(values: Sequence[float], key: str = "") -> None:
     """Refuse values that do not increase. Mixed units wait until the case has resolved them."""
-    if len({isinstance(value, Quantity) for value in values}) == 1:
+    if are_comparable(values):
         for before, after in itertools.pairwise(values):
             if after <= before:
                 raise CaseError(f"must increase, but {after:g} follows {before:g}.", key)

@@ -8,6 +8,7 @@ from pydantic import model_validator
 
 from richardsx.inputs import units
 from richardsx.inputs.keys import POSITIVE, Converted, Number, Whole, to_number, within
+from richardsx.inputs.quantities import InCase, Quantity
 from richardsx.inputs.table import Table
 from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats
@@ -21,17 +22,25 @@ def _lengths(value: Any) -> tuple[float, ...]:
     return lengths
 
 
+def _deviation(value: Any) -> float:
+    """It keeps any unit, which is checked once the field's key is known."""
+    if isinstance(value, str) and units.NUMERAL.match(value) and not value[-1].isdigit():
+        return Quantity(*units.parse_unit(value))
+    return value if isinstance(value, Quantity | InCase) else to_number(value, units.NUMBER)
+
+
 class Correlation(Table):
     """The shape of a random field: lognormal about a median, or normal about a mean."""
 
     covariance: Literal["exponential", "gaussian", "spherical"] = "exponential"
-    """The covariance model."""
+    """How correlation falls with the distance r, in units of `length`: exp(-r), exp(-π r² / 4), or
+    1 - 1.5 r + 0.5 r³ up to r = 1."""
     length: Annotated[tuple[float, ...], Converted(_lengths, units.LENGTH, takes_one=True)]
-    """The correlation length: one, or one for each axis."""
+    """One, or one for each axis: the integral scale, but the range if spherical."""
     log_deviation: Annotated[Number, POSITIVE] | None = None
     """The deviation of the value's natural logarithm."""
-    deviation: Annotated[Number, POSITIVE] | None = None
-    """Or that of the value itself, in the case's units."""
+    deviation: Annotated[float, Converted(_deviation), POSITIVE] | None = None
+    """Or that of the value itself."""
 
     @model_validator(mode="after")
     def _one_spread(self) -> Self:

@@ -19,17 +19,23 @@ SEPARATORS = ("\t", ";", ",", "|", " ")
 # The header is looked for within this many lines, and its data within the next few.
 MAX_PREAMBLE, UNIT_ROWS = 1000, 4
 MAX_ROWS = 10_000_000
+# A quoted cell may run over this many lines.
+MAX_CELL_LINES = 20
 
 type Row = tuple[int, list[Cell]]
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """Column names in plain form, and the rows below them with their line numbers."""
+    """Column names in plain form, and the rows below them with their line numbers.
+
+    `heading` is the header as it is written, and any rows between it and the data.
+    """
 
     header: list[str]
     rows: list[Row]
-    separator: str = ""
+    separator: str
+    heading: list[list[Cell]]
 
 
 def plain(name: object) -> str:
@@ -45,7 +51,8 @@ def read_sheet(path: Path, column: str, sheet: str | None) -> Sheet:
         for at, (_, cells) in enumerate(rows[:MAX_PREAMBLE]):
             header = [plain(cell) for cell in cells]
             if len(header) > 1 and plain(column) in header and (body := _body(rows, at)):
-                return Sheet(header, body, separator)
+                above = [cells for line, cells in rows[at : at + UNIT_ROWS] if line < body[0][0]]
+                return Sheet(header, body, separator, above)
     headers = [
         cells
         for _, rows in layouts
@@ -106,8 +113,7 @@ def _layouts(path: Path, sheet: str | None, *_stamp: int) -> list[tuple[str, lis
 
 
 def _split(text: str, separator: str) -> Iterator[Row]:
-    """Line by line, so that a stray quote cannot swallow the rows after it."""
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in _records(text.split("\n"), separator):
         if separator == " ":
             # A header behind "# " must line up with its rows, and a clock time stays with its date.
             line = re.sub(r"^\s*([#%])\s+", r"\1", line)
@@ -120,6 +126,27 @@ def _split(text: str, separator: str) -> Iterator[Row]:
             # Spreadsheets mark text as ="text" or 'text.
             bare = (re.sub(r'^="(.*)"$|^\'', r"\1", cell.strip()).strip() for cell in cells)
             yield number, [cell or None for cell in bare]
+
+
+def _records(lines: list[str], separator: str) -> Iterator[tuple[int, str]]:
+    """Numbered lines, joined where a quoted cell has line breaks. A stray quote joins none."""
+    mark, at = re.escape(separator), 0
+    opens = re.compile(rf'(?:^|{mark})\s*"(?:[^"]|"")*$')
+    closes = re.compile(rf'(?:[^"]|"")*"\s*(?:{mark}|$)')
+    while at < len(lines):
+        first, record = at, lines[at]
+        while record.count('"') % 2 and opens.search(record):
+            ahead = lines[at + 1 : at + 1 + MAX_CELL_LINES]
+            end = next((n for n, line in enumerate(ahead) if line.count('"') % 2), None)
+            if end is None or not closes.match(ahead[end]):
+                break
+            within = [*ahead[:end], ahead[end].partition('"')[0]]
+            starts = (line.partition(separator) for line in within)
+            if any(more and _is_figure(cell.strip()) for cell, more, _ in starts):
+                break
+            record, at = " ".join([record, *ahead[: end + 1]]), at + end + 1
+        yield first + 1, record
+        at += 1
 
 
 def _workbook(path: Path, name: str | None) -> list[list[Row]]:

@@ -1,7 +1,7 @@
 """Values that vary in space alone: a profile over elevation, or one value for each cell."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from richardsx.inputs import units
 from richardsx.inputs.frame import FRAME
 from richardsx.inputs.keys import require_rising, to_number, to_path
+from richardsx.inputs.quantities import Quantities, Quantity
 from richardsx.inputs.text import read_text
 from richardsx.inputs.units import Dimension
 from richardsx.runtime.errors import CaseError, about
@@ -33,6 +34,8 @@ class PerCell:
 
     cells: Any
     unit: str | None = None
+    # Once a case has read them, its own unit, by which another case converts them.
+    scale: float | None = field(default=None, compare=False, repr=False, kw_only=True)
 
 
 def paired_lists(
@@ -65,16 +68,16 @@ def profile(keys: Mapping[str, Any], dimension: Dimension) -> Profile:
 
 def per_cell(keys: Mapping[str, Any], dimension: Dimension) -> PerCell:
     """Validated values, given as a list, an array, or a .npy or text file."""
-    cells, unit = keys["cells"], keys.get("unit")
+    cells, unit, scale = keys["cells"], keys.get("unit"), keys.get("scale")
     if FRAME.get() is None:
-        return PerCell(cells, unit)
+        return PerCell(cells, unit, scale=scale)
     try:
         if isinstance(cells, str):
             path = to_path(cells)
             cells = (
                 np.load(path, mmap_mode="r") if path.suffix == ".npy" else read_text(path).split()
             )
-        values = np.array(cells, dtype=float).ravel()
+        values = in_case_units(cells, dimension).ravel()
     except CaseError as error:
         raise error.within("cells") from None
     except (ValueError, TypeError, EOFError, OSError, SyntaxError):
@@ -83,6 +86,16 @@ def per_cell(keys: Mapping[str, Any], dimension: Dimension) -> PerCell:
         raise CaseError("must be finite numbers, in a list or in a .npy or text file.", "cells")
     if unit is not None:
         factor = units.parse_unit(str(unit))
-        units.require_dimension(factor, dimension, unit)
-        values = values * to_number(factor, dimension)
-    return PerCell(values)
+        units.require_dimension(factor.dimension, dimension, unit)
+        scale = Quantity(*factor)
+    values = values * float(to_number(scale or 1, dimension))
+    return PerCell(values, scale=to_number(1, dimension))
+
+
+def in_case_units(values: Any, dimension: Dimension) -> Floats:
+    """An array of bare numbers, from one whose entries may have a unit."""
+    if isinstance(values, Quantities):
+        return np.asarray(values) * float(to_number(Quantity(1, values.dimension), dimension))
+    if isinstance(values, list | tuple) and any(hasattr(each, "dimension") for each in values):
+        values = [to_number(each, dimension) for each in values]
+    return np.array(values, dtype=float)

@@ -1,8 +1,8 @@
-"""Numbers with units, such as "2 cm/day"."""
+"""Units and their dimensions, such as "cm/day"."""
 
 import math
 import re
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from richardsx.runtime.errors import CaseError, suggest
 
@@ -26,6 +26,10 @@ class Dimension(NamedTuple):
         return (above or "1") + below
 
 
+class OfHead(Dimension):
+    """A power of length that measures a head, and so may be given as that power of pressure."""
+
+
 NUMBER = Dimension(0, 0)
 LENGTH = Dimension(1, 0)
 AREA = Dimension(2, 0)
@@ -34,10 +38,15 @@ PER_LENGTH = Dimension(-1, 0)
 PER_TIME = Dimension(0, -1)
 VELOCITY = Dimension(1, -1)
 PRESSURE = Dimension(-1, -2, 1)
+HEAD = OfHead(1, 0)
+PER_HEAD = OfHead(-1, 0)
 # A volume per time, whose power of length depends on the mesh and is checked against it later.
 FLOW = Dimension(-99, -1)
 
 DAY = 86400.0
+GRAVITY = 9.80665
+# At 20 °C, in kg/m³.
+WATER_DENSITY = 998.2
 _SPELLINGS = {
     "m meter metre meters metres": (1.0, LENGTH),
     "cm centimeter centimetre centimeters centimetres": (0.01, LENGTH),
@@ -68,39 +77,28 @@ _SPELLINGS = {
 }
 UNITS = {name: unit for names, unit in _SPELLINGS.items() for name in names.split()}
 
-_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+NUMERAL = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 _FACTOR = re.compile(r"\s*(/|\*|per\b)?\s*([^\W\d]+)(?:(?:\^|\*\*)?([-+]?\d)(?!\d))?\s*")
-_PLAIN = str.maketrans("⁻¹²³·×−", "-123**-")
+PLAIN_SIGNS = str.maketrans("⁻¹²³·×−", "-123**-")
 
 
-class Quantity(float):
-    """A number in metres and seconds, waiting for its case to say which units it works in."""
+class Unit(NamedTuple):
+    """Its `size` is in metres, seconds and kilograms."""
 
+    size: float
     dimension: Dimension
 
-    def __new__(cls, value: float, dimension: Dimension = NUMBER) -> Self:
-        self = super().__new__(cls, value)
-        self.dimension = dimension
-        return self
 
-    def to(self, length: str, time: str) -> float:
-        """The plain number in the given units."""
-        unit = UNITS[length][0] ** self.dimension.length * UNITS[time][0] ** self.dimension.time
-        # Rounding makes "30 cm" the same float as 0.3 m, so that ranges and times match exactly.
-        return float(f"{self / unit:.15g}")
+def size_in(dimension: Dimension, length: str, time: str) -> float:
+    """The size of the unit of this dimension that is made of these two."""
+    return UNITS[length][0] ** dimension.length * UNITS[time][0] ** dimension.time
 
 
-class Flow(float):
-    """A flow in the case's units that was given with this power of length."""
-
-    power: int
-
-
-def parse_unit(text: str) -> Quantity:
+def parse_unit(text: str) -> Unit:
     """Read a unit with an optional factor before it: "mm/day", "0.1 mm/day", "0.03 1/cm"."""
-    rest = text.translate(_PLAIN).strip()
+    rest = text.translate(PLAIN_SIGNS).strip()
     value, powers = 1.0, [0, 0, 0]
-    if number := _NUMBER.match(rest):
+    if number := NUMERAL.match(rest):
         value, rest = float(number[0]), re.sub(r"^\s+1\s*/", "/", rest[number.end() :])
     while rest:
         factor = _FACTOR.match(rest)
@@ -116,25 +114,19 @@ def parse_unit(text: str) -> Quantity:
         rest = rest[factor.end() :]
     if not math.isfinite(value):
         raise CaseError(f'"{text}" is too large. Give a finite number.')
-    return Quantity(value, Dimension(*powers))
+    return Unit(value, Dimension(*powers))
 
 
-def parse_quantity(text: str, dimension: Dimension) -> float:
-    """Read a number and its unit, which must have `dimension`. A bare number stays bare."""
-    if not _NUMBER.match(text.translate(_PLAIN).strip()):
-        raise CaseError(f'"{text}" is not a number. Write a number, with or without a unit.')
-    quantity = parse_unit(text)
-    if _NUMBER.fullmatch(text.strip()):
-        return float(quantity)
-    require_dimension(quantity, dimension, text)
-    return quantity
+def measures(found: Dimension, wanted: Dimension) -> bool:
+    """Whether a unit of the dimension `found` will do."""
+    if wanted == FLOW:
+        return found[1:] == (-1, 0) and 1 <= found.length <= 3
+    as_pressure = tuple(wanted.length * power for power in PRESSURE)
+    return found == wanted or (isinstance(wanted, OfHead) and found == as_pressure)
 
 
-def require_dimension(quantity: Quantity, dimension: Dimension, text: str) -> None:
+def require_dimension(found: Dimension, wanted: Dimension, text: str) -> None:
     """Refuse a unit of the wrong kind."""
-    if dimension == FLOW:
-        fits = quantity.dimension[1:] == (-1, 0) and 1 <= quantity.dimension.length <= 3
-        dimension = quantity.dimension if fits else Dimension(3, -1)
-    if quantity.dimension != dimension:
-        fix = "no unit" if dimension == NUMBER else f'a unit like "{dimension.example()}"'
+    if not measures(found, wanted):
+        fix = "no unit" if wanted == NUMBER else f'a unit like "{wanted.example()}"'
         raise CaseError(f'"{text}" has the wrong unit. Use {fix}.')

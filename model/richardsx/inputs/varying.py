@@ -1,8 +1,6 @@
 """Values that vary in space or time: a formula, or a table of times."""
 
-from bisect import bisect_right
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Annotated, Any
 
 import dolfinx
@@ -11,36 +9,19 @@ import numpy as np
 from richardsx.geometry.points import describe
 from richardsx.inputs import units
 from richardsx.inputs.column import Column
+from richardsx.inputs.column_values import read_values
 from richardsx.inputs.formula_value import Formula
 from richardsx.inputs.frame import FRAME
 from richardsx.inputs.keys import Converted, require_rising, to_number
+from richardsx.inputs.plausibility import Record, most_evaporation, most_rain
 from richardsx.inputs.python_values import Callback, Sampled
 from richardsx.inputs.random_field import RandomField
+from richardsx.inputs.series import Series
 from richardsx.inputs.spatial import PerCell, Profile, paired_lists, per_cell, profile
 from richardsx.inputs.table import Table
 from richardsx.inputs.units import Dimension
 from richardsx.runtime.errors import CaseError, about, suggest
 from richardsx.runtime.parallel import Floats
-
-
-@dataclass(frozen=True)
-class Series:
-    """Values that each hold from their time until the next."""
-
-    times: tuple[float, ...]
-    values: tuple[float, ...]
-    # The file that it was read from, to be read again if the case's dates change.
-    source: Column | None = None
-
-    def at(self, time: float) -> float:
-        """The value in force at `time`."""
-        return self.values[max(bisect_right(self.times, time) - 1, 0)]
-
-    def changes(self, end: float) -> list[float]:
-        """The times before `end` at which the value really changes."""
-        steps = zip(self.times[1:], self.values, self.values[1:], strict=False)
-        return [time for time, before, after in steps if before != after and time < end]
-
 
 type Value = float | Formula | Series | Profile
 
@@ -67,12 +48,17 @@ class Forced(Table):
 
     def changes(self, end: float) -> list[float]:
         """The times before `end` at which one of the values jumps."""
-        varied = (value for _, value in self if isinstance(value, Formula | Series))
+        varied = (value for _, value in self if isinstance(value, Formula | Series | Forced))
         return [time for value in varied for time in value.changes(end)]
 
     def formulas_of_time(self) -> list[str]:
         """The keys that may change at any moment."""
-        return [key for key, value in self if isinstance(value, Formula) and "t" in value.variables]
+        return [key for key, value in self if getattr(value, "is_continuous", False)]
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether it has any such key."""
+        return bool(self.formulas_of_time())
 
 
 def _series(keys: Mapping[str, Any], dimension: Dimension) -> Series:
@@ -80,36 +66,46 @@ def _series(keys: Mapping[str, Any], dimension: Dimension) -> Series:
     require_rising(times, "times")
     if times[0] > 0:
         raise CaseError(f"start at {times[0]:g}. Add the value that holds from time 0.", "times")
-    return Series(times, values)
+    if (interpolation := keys.get("interpolation") or "step") not in ("step", "linear"):
+        raise CaseError('must be "step" or "linear".', "interpolation")
+    return Series(times, values, interpolation="linear" if interpolation == "linear" else None)
 
 
-def _from_file(keys: Any, dimension: Dimension, non_negative: bool) -> Series | Column:
-    column, frame = Column.read(keys), FRAME.get()
-    if frame is None:
+def _from_file(
+    column: Column, dimension: Dimension, non_negative: bool, record: Record | None
+) -> Series | Column:
+    if (frame := FRAME.get()) is None:
         return column
-    times, values = column.series(frame, dimension, non_negative)
-    return Series(tuple(times), tuple(values), column)
+    times, values, notice = read_values(column, frame, dimension, non_negative, record)
+    between = column.interpolation if column.interpolation == "linear" else None
+    return Series(tuple(times), tuple(values), column, interpolation=between, notice=notice)
 
 
-_FORMS = (("formula",), ("times", "values"), ("z", "values"), ("cells", "unit"))
+_FORMS = (("formula",), ("times", "values", "interpolation"), ("z", "values"), ("cells", "unit"))
 
 
-def read_value(value: Any, dimension: Dimension, non_negative: bool = False) -> Any:
+def read_value(
+    value: Any, dimension: Dimension, non_negative: bool = False, record: Record | None = None
+) -> Any:
     """A number, or any of the ways in which one can vary."""
-    if isinstance(value, Callback | Sampled):
-        return value
+    if isinstance(value, Formula):
+        return value.taken_in(dimension)
+    if isinstance(value, PerCell):
+        return per_cell(vars(value), dimension)
     if isinstance(value, dolfinx.fem.Function):
-        return Sampled.of(value)
+        return Sampled.of(value).taken_in(dimension)
     if callable(value):
-        return Callback.of(value)
+        return Callback.of(value).taken_in(dimension)
     if isinstance(value, Series):
-        value = value.source or {"times": value.times, "values": value.values}
+        value = value.source or {key: getattr(value, key) for key in _FORMS[1]}
     if isinstance(value, Column) or (isinstance(value, Mapping) and {"file", "column"} & {*value}):
-        return _from_file(value, dimension, non_negative)
+        return _from_file(Column.read(value), dimension, non_negative, record)
     if isinstance(value, RandomField) or (isinstance(value, Mapping) and "around" in value):
         field = RandomField.read(value)
-        return field.model_copy(update={"around": to_number(field.around, dimension)})
-    if isinstance(value, Formula | Profile | PerCell):
+        sized = {key: getattr(field, key) for key in ("around", "deviation")}
+        sized = {key: to_number(each, dimension) for key, each in sized.items() if each is not None}
+        return field.model_copy(update=sized)
+    if isinstance(value, Profile):
         value = vars(value)
     if not isinstance(value, Mapping):
         return to_number(value, dimension)
@@ -118,7 +114,7 @@ def read_value(value: Any, dimension: Dimension, non_negative: bool = False) -> 
         if key not in form:
             raise CaseError(f"unknown key. {suggest(key, form)}", key)
     if "formula" in value:
-        return Formula(value["formula"])
+        return Formula(value["formula"]).taken_in(dimension)
     read = profile if "z" in value else per_cell if "cells" in value else _series
     return read(value, dimension)
 
@@ -127,11 +123,17 @@ class InTime(Converted):
     """The annotation of a forcing: a value that may change with time."""
 
 
-def varying(dimension: Dimension, *, non_negative: bool = False, in_time: bool = True) -> Converted:
-    """The annotation for a number of `dimension` that may vary."""
+def varying(
+    dimension: Dimension,
+    *,
+    non_negative: bool = False,
+    in_time: bool = True,
+    record: Record | None = None,
+) -> Converted:
+    """The annotation for a number of `dimension` that may vary, and seldom passes a `record`."""
 
     def convert(given: Any) -> Value:
-        value = read_value(given, dimension, non_negative)
+        value = read_value(given, dimension, non_negative, record)
         if isinstance(value, PerCell | RandomField):
             raise CaseError("is a form for soil parameters only. Use a formula or a profile.")
         if isinstance(value, Series) and not in_time:
@@ -148,4 +150,6 @@ def varying(dimension: Dimension, *, non_negative: bool = False, in_time: bool =
 VaryingLength = Annotated[Value, varying(units.LENGTH)]
 SpatialLength = Annotated[Value, varying(units.LENGTH, in_time=False)]
 VaryingVelocity = Annotated[Value, varying(units.VELOCITY)]
-NonNegativeVelocity = Annotated[Value, varying(units.VELOCITY, non_negative=True)]
+VaryingHead = Annotated[Value, varying(units.HEAD)]
+Rain = Annotated[Value, varying(units.VELOCITY, non_negative=True, record=most_rain)]
+Demand = Annotated[Value, varying(units.VELOCITY, non_negative=True, record=most_evaporation)]

@@ -26,7 +26,7 @@ class Forcing:
 
     def __init__(self, case: Case, materials: Materials, prescribed: Prescribed) -> None:
         self.domain, self.prescribed = materials.domain, prescribed
-        self.comm, self.end = self.domain.comm, case.time.end or 0.0
+        self.comm, self.end = self.domain.comm, case.frame.end
         finder = FaceFinder(self.domain)
         self.terms = [
             build_term(*part, materials, finder) for part in case.parts("boundaries", "sinks")

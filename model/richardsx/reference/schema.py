@@ -10,9 +10,9 @@ from richardsx.case.stress import STRESSES, Stress
 from richardsx.inputs.column import Column
 from richardsx.inputs.formula_value import Formula
 from richardsx.inputs.random_field import RandomField
+from richardsx.inputs.series import Series
 from richardsx.inputs.spatial import Profile
 from richardsx.inputs.table import Table
-from richardsx.inputs.varying import Series
 from richardsx.reference.definitions import CHOICES, SOIL_SHORTHANDS, about, keys_of
 from richardsx.soils.laws import AirEntryVanGenuchten, VanGenuchten
 from richardsx.soils.soil import Soil
@@ -43,7 +43,10 @@ _PLAIN: dict[Any, Schema] = {
     Formula: _object({"formula": {"type": "string"}}, ["formula"]),
     Profile: _object({"z": _NUMBERS, "values": _NUMBERS}, ["z", "values"]),
 }
-_SERIES = _object({"times": _NUMBERS, "values": _NUMBERS}, ["times", "values"])
+_SERIES = _object(
+    {"times": _NUMBERS, "values": _NUMBERS, "interpolation": {"enum": ["step", "linear"]}},
+    ["times", "values"],
+)
 _CELLS = _object({"cells": {"type": ["array", "string"]}, "unit": {"type": "string"}}, ["cells"])
 _SPATIAL = {"$ref": "#/$defs/spatial"}
 _BY_AXIS = {"type": "array", "items": _SPATIAL, "minItems": 1, "maxItems": 3}

@@ -6,12 +6,12 @@ from typing import Annotated, Any
 import ufl
 from pydantic import Field
 
-from richardsx.inputs.keys import POSITIVE, Fraction, Length, Number, PerLength, within
+from richardsx.inputs.keys import POSITIVE, Fraction, Number, PerHead, PressureHead, within
 from richardsx.soils.soil import SERIES_LIMIT, Expression, Soil, expm1, log1p
 
-Alpha = Annotated[PerLength, POSITIVE]
+Alpha = Annotated[PerHead, POSITIVE]
 PoreSizeIndex = Annotated[Number, within(1, strict=True)]
-Suction = Annotated[Length, within(high=0, strict=True)]
+Suction = Annotated[PressureHead, within(high=0, strict=True)]
 
 # (αψ)^n is kept below e^300, so that it and its square stay finite however steep the soil.
 MAX_EXPONENT = 300.0

@@ -58,6 +58,7 @@ class Stepper:
 
         A state that is `reported` defers no water to the next step.
         """
+        stop = float(stop)
         intended = self._meet_jump(stop) if self._disturbed or self.time in self._changes else 0.0
         failures, self._disturbed = 0, False
         while True:
@@ -187,7 +188,9 @@ class Stepper:
 
     def _fit(self, stop: float) -> float:
         """The next length: even steps up to the stop, and short enough to follow the formulas."""
-        self.length = length = max(min(self.length, self._longest), self.settings.min_step or 0)
+        self.length = length = float(
+            max(min(self.length, self._longest), self.settings.min_step or 0)
+        )
         remaining, forcing = stop - self.time, self.model.forcing
         if remaining <= length * (1 + 1e-6):
             length = remaining

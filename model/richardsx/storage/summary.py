@@ -24,7 +24,7 @@ def summarise(stepper: Stepper, budget: Budget, accounts: Accounts | None) -> di
         "versions": stack_versions(),
         "title": case.title,
         "notes": [
-            *case.notes,
+            *case.remarks,
             *model.notices,
             *[OLD_VOLUMES] * model.domain.has_equal_shares,
             *[NO_FLOWS] * bool(accounts and not accounts.has_flows),

@@ -12,9 +12,10 @@ from pydantic import model_validator
 from richardsx.case.case import Case
 from richardsx.case.dotted_keys import change, matches
 from richardsx.inputs.keys import LISTED, POSITIVE, Converted, Count, Number, Whole, within
+from richardsx.inputs.quantities import Quantity
 from richardsx.inputs.random_field import Correlation, RandomField
 from richardsx.inputs.table import Table
-from richardsx.inputs.units import Quantity, parse_unit
+from richardsx.inputs.units import parse_unit
 from richardsx.runtime.errors import CaseError, about
 
 FORMAT_VERSION = 1
@@ -176,7 +177,7 @@ class Study(Table):
         changes = {key: value for key, value in values.items() if key != "draw"}
         for sample in (each for each in self.samples if each.unit):
             factor = parse_unit(sample.unit or "")
-            changes[sample.key] = Quantity(values[sample.key] * factor, factor.dimension)
+            changes[sample.key] = Quantity(values[sample.key] * factor.size, factor.dimension)
         routes = [
             (route, new) for key, new in changes.items() for route, _ in matches(self.case, key)
         ]

@@ -1,0 +1,182 @@
+"""From a column's rows to values over the run in the case's units, with an account of them."""
+
+from dataclasses import dataclass
+from math import isnan
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from richardsx.inputs import units
+from richardsx.inputs.frame import Frame
+from richardsx.inputs.header_units import agree, heading_of
+from richardsx.inputs.plausibility import Record, explain, likely_codes, remark_on, require_values
+from richardsx.inputs.quantities import InCase, Quantity
+from richardsx.inputs.sheets import Sheet
+from richardsx.inputs.timeline import Entry, Intervals, filled, in_order
+from richardsx.inputs.units import Dimension, Unit
+from richardsx.runtime.errors import CaseError, about
+
+if TYPE_CHECKING:
+    from richardsx.inputs.column import Column
+
+
+class Rows(NamedTuple):
+    """A column as it stands in its `sheet`, with what was found out about its times."""
+
+    sheet: Sheet
+    column: int
+    entries: list[Entry]
+    dated: bool
+    # What shows that rows are stamped at their ends, if anything does.
+    ended: str
+    remarks: list[str]
+
+
+class Values(NamedTuple):
+    """The `notice` says what was assumed, and what the values come to."""
+
+    times: list[float]
+    values: list[float]
+    notice: str
+
+
+def read_values(
+    column: "Column", frame: Frame, dimension: Dimension, non_negative: bool, record: Record | None
+) -> Values:
+    """The column over the run, in the case's units."""
+    for key, fits in (("unit", _Fit(dimension)), ("time_unit", units.TIME.__eq__)):
+        with about(key):
+            unit = units.parse_unit(text) if (text := getattr(column, key)) is not None else None
+            if unit and not fits(unit.dimension):
+                units.require_dimension(
+                    unit.dimension, dimension if key == "unit" else units.TIME, text
+                )
+            if unit and not unit.size:
+                raise CaseError("has a factor of zero. Remove it.")
+    try:
+        return _Reading(column, column.rows(frame), frame, dimension).values(non_negative, record)
+    except CaseError as error:
+        raise CaseError(f"{column.file} {error.problem}", "file") from None
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """The units that a column may have: its key's, or for a flow those of an amount per row."""
+
+    dimension: Dimension
+
+    def __call__(self, found: Dimension) -> bool:
+        return units.measures(found, self.dimension) or self.is_amount(found)
+
+    def is_amount(self, found: Dimension) -> bool:
+        rate = found._replace(time=found.time - 1)
+        flows = self.dimension in (units.VELOCITY, units.FLOW)
+        return flows and units.measures(rate, self.dimension)
+
+
+class _Reading:
+    def __init__(self, column: "Column", rows: Rows, frame: Frame, dimension: Dimension) -> None:
+        self.column, self.rows, self.frame, self.dimension = column, rows, frame, dimension
+        self.linear, fit = column.interpolation == "linear", _Fit(dimension)
+        self.heading = heading = heading_of(rows.sheet, rows.column, fit)
+        if heading and not heading.unit and column.unit is None:
+            raise CaseError(
+                f'has "{column.column}" in "{heading.text}", which is no unit like '
+                f'"{dimension.example()}". Say what it is with unit.'
+            )
+        self.unit = units.parse_unit(column.unit) if column.unit else heading and heading.unit
+        self.amounts = bool(self.unit and fit.is_amount(self.unit.dimension))
+        self.entries = in_order(rows.entries, column.duplicates, self.amounts)
+        at_end = column.stamp == "end" if column.stamp else bool(rows.ended) and not self.linear
+        interval = float(column.interval or 0)
+        self.intervals = Intervals.of(self.entries, frame, rows.dated, interval, at_end)
+        self._require_one_meaning()
+
+    def _require_one_meaning(self) -> None:
+        column, heading, usual = self.column, self.heading, self.intervals.usual
+        seconds = usual * units.UNITS[self.frame.time][0]
+        if heading and heading.unit and column.unit and not agree(heading, column.unit, seconds):
+            raise CaseError(
+                f'has "{column.column}" in "{heading.text}" by its header, in rows of '
+                f'{self.frame.name_span(usual)}, but the case has unit = "{column.unit}". '
+                "Remove that, or correct the header."
+            )
+        if self.amounts and (self.linear or (np.isinf(usual) and not self.intervals.at_end)):
+            fix = "Remove interpolation." if self.linear else "Add its interval."
+            raise CaseError(f"has an amount in each row, which needs a time to fall in. {fix}")
+
+    def values(self, non_negative: bool, record: Record | None) -> Values:
+        column, meant = self.column, self.column.replacements.values()
+        select = self.intervals.knots if self.linear else self.intervals.over_run
+        entries = select(self.entries, column.fill)
+        require_values(entries, column.column, non_negative, column.fill, meant)
+        (times, values), scale = filled(entries, column.fill, self.amounts), self._scale()
+        values = [value * float(scale) for value in values]
+        if isinstance(scale, InCase) and self.dimension == units.FLOW:
+            values = [InCase(value, scale.dimension, scale.system) for value in values]
+        remarks = [self._about(entries, times, values, scale)]
+        if codes := likely_codes(entries, meant):
+            fix = f"If so, {explain(codes[0].value)}"
+            remarks.append(remark_on(codes, "it looks like a code for a missing value", fix))
+        elif record and (beyond := self._beyond(record, entries, float(scale))):
+            remarks.append(
+                remark_on(beyond, "that is more than was ever seen", "Is the unit right?")
+            )
+        return Values(times, values, " ".join(remarks))
+
+    def _scale(self) -> float:
+        if not self.unit:
+            return 1.0
+        size, kind = self.unit
+        if self.amounts:
+            size, kind = Unit(size / units.UNITS[self.frame.time][0], kind._replace(time=-1))
+        return self.frame.converted(Quantity(size, kind), self.dimension)
+
+    def _beyond(self, record: Record, entries: list[Entry], scale: float) -> list[Entry]:
+        hour, millimetre = self.frame.duration(3600), 1e-3 / units.UNITS[self.frame.length][0]
+        found = []
+        for entry in entries:
+            span = self.intervals.usual if self.linear else entry.until - entry.time
+            depth = entry.value * scale * (1 if self.amounts else span)
+            if depth > millimetre * record(span / hour):
+                found.append(entry)
+        return found
+
+    def _about(
+        self, entries: list[Entry], times: list[float], values: list[float], scale: float
+    ) -> str:
+        column, frame = self.column, self.frame
+        kind = getattr(scale, "dimension", self.dimension)
+        if self.unit:
+            unit = f"in {column.unit or (self.heading and self.heading.text)}"
+            unit += " per row" * self.amounts + ", by the header" * (not column.unit)
+        else:
+            unit = f"in {frame.length} and {frame.time}, assumed from the case (unit)"
+        parts = [unit, *self.rows.remarks, self._about_intervals()]
+        if gaps := sum(isnan(each.value) for each in entries):
+            parts.append(f"{gaps:,} gap{'s' * (gaps > 1)} filled")
+        if self.dimension in (units.VELOCITY, units.FLOW):
+            edges = np.clip([*times, frame.end], 0, frame.end)
+            rates = np.array(values)
+            if self.linear:
+                rates = np.interp((edges[1:] + edges[:-1]) / 2, times, values)
+            volume = frame.length + str(kind.length) * (kind.length > 1)
+            per = f" {volume}" if kind != units.FLOW else ""
+            parts.append(f"{np.diff(edges) @ rates:.6g}{per} in all over the run")
+        else:
+            per = f" {frame.length}" if self.dimension == units.LENGTH else f" per {frame.time}"
+            parts.append(f"from {min(values):.6g} to {max(values):.6g}{per}")
+        return f'{column.file.name}, "{column.column}": {"; ".join(parts)}.'
+
+    def _about_intervals(self) -> str:
+        column, intervals = self.column, self.intervals
+        if self.linear:
+            return "linear between rows"
+        span = "a month" if intervals.monthly else self.frame.name_span(intervals.usual)
+        if intervals.regular:
+            text = f"each row holds for {span} {'up to' if intervals.at_end else 'from'} its time"
+        else:
+            text = f"each row holds {'since the last' if intervals.at_end else 'until the next'}"
+        keys = [key for key in ("interval", "stamp") if not getattr(column, key)]
+        reason = f", as {self.rows.ended}" * (intervals.at_end and not column.stamp)
+        return text + reason + f", assumed ({', '.join(keys)})" * bool(keys)
