@@ -7,7 +7,7 @@ from pathlib import Path
 
 import richardsx as rx
 from richardsx.runtime.parallel import MPI
-from richardsx.verification.harsh import harsh_case, within_bounds
+from richardsx.verification.harsh import harsh_case, made_steady, within_bounds
 from richardsx.verification.harsh_sites import harsh_site
 from richardsx.verification.harsh_terrain import harsh_terrain
 
@@ -19,16 +19,21 @@ parser.add_argument("dimensions", nargs="*", type=int)
 parser.add_argument("--first-seed", type=int, default=0)
 parser.add_argument("--sites", action="store_true", help="add other soil laws, sinks and tides")
 parser.add_argument("--terrain", action="store_true", help="hillsides in long, thin cells")
+parser.add_argument("--steady", action="store_true", help="under the first weather for ever")
+parser.add_argument("--air", action="store_true", help="with two phases")
+parser.add_argument("--count", type=int, help="how many cases in each dimension")
 flags = parser.parse_args()
 generate = harsh_terrain if flags.terrain else harsh_site if flags.sites else harsh_case
 world, all_good = MPI.COMM_WORLD, True
 
 for dimension in flags.dimensions or list(COUNTS)[flags.terrain :]:
     runs = []
-    seeds = range(flags.first_seed, flags.first_seed + COUNTS[dimension])
+    seeds = range(flags.first_seed, flags.first_seed + (flags.count or COUNTS[dimension]))
     for seed in seeds[world.rank :: world.size]:
         with tempfile.TemporaryDirectory() as folder:
             case = generate(seed, dimension, Path(folder))
+            case = made_steady(case) if flags.steady else case
+            case = case.replace(air=rx.Air()) if flags.air else case
             try:
                 result = rx.simulate(case, comm=MPI.COMM_SELF)
             except rx.SimulationError as error:
@@ -48,5 +53,6 @@ for dimension in flags.dimensions or list(COUNTS)[flags.terrain :]:
         f"{failed / steps:.2%} of steps failed, median {seconds[len(runs) // 2]:.2f} s, "
         f"longest {seconds[-1]:.1f} s (seed {slowest})"
     )
-    all_good &= finished == len(runs) and balance < BALANCE_LIMIT and not astray
+    endless = sum("dries without end" in run.get("message", "") for run in runs)
+    all_good &= finished + endless == len(runs) and balance < BALANCE_LIMIT and not astray
 sys.exit(not all_good)

@@ -11,7 +11,7 @@ from richardsx.case.fluids import Air, Water
 from richardsx.case.initial import Initial
 from richardsx.case.mesh import Axis, DolfinxMesh, Grid, MeshFile, Polygons
 from richardsx.case.places import Probe, Region, Section
-from richardsx.case.sinks import Drain, Roots, Source, UflTerm, Well
+from richardsx.case.sinks import Drain, Emitter, Roots, Source, UflTerm, Well
 from richardsx.case.solver import IterationControl, Solver
 from richardsx.case.stress import Feddes, SShaped
 from richardsx.case.timing import Time
@@ -58,6 +58,7 @@ __all__ = [
     "Drain",
     "Duration",
     "Durner",
+    "Emitter",
     "Feddes",
     "Flux",
     "Formula",

@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import date
 from pathlib import Path
 from typing import Any, Self
@@ -11,7 +11,6 @@ from typing import Any, Self
 from richardsx.budgets.budget import Budget
 from richardsx.case.case import Case
 from richardsx.case.forcing_keys import with_forcing
-from richardsx.case.record import fingerprint
 from richardsx.case.timing import elapsed
 from richardsx.inputs import units
 from richardsx.inputs.frame import framed
@@ -19,6 +18,7 @@ from richardsx.inputs.keys import to_number
 from richardsx.meshing.domain import Domain
 from richardsx.models.choice import build_model
 from richardsx.results.result import Result
+from richardsx.running.identity import identity
 from richardsx.running.live_fields import LiveFields
 from richardsx.running.progress import ProgressBar
 from richardsx.running.recorder import Recorder
@@ -29,6 +29,7 @@ from richardsx.runtime.parallel import MPI, Comm, Indices
 from richardsx.stepping.schedule import schedule_for
 from richardsx.stepping.stepper import Stepper
 from richardsx.storage.checkpoint import Checkpoint
+from richardsx.storage.lock import FolderLock
 
 CHECKPOINT_SECONDS = 600.0
 
@@ -51,18 +52,22 @@ class Simulation:
         _domain: Domain | None = None,
     ) -> None:
         started, folder = time.perf_counter(), None if out is None else Path(out).absolute()
-        with about(file=case.source):
+        self._lock = FolderLock(folder, comm)
+        with about(file=case.source), ExitStack() as undo:
+            undo.callback(self._lock.release)
+            resumes = resume and folder and comm.bcast((folder / "checkpoint.h5").exists())
+            if resumes:
+                self._lock.hold()
             domain, checkpoint = _domain or Domain(case, comm), None
-            if resume and folder and comm.bcast((folder / "checkpoint.h5").exists()):
-                checkpoint = Checkpoint(folder, domain, fingerprint(case))
+            known = identity(case, domain, folder)
+            if resumes and folder:
+                checkpoint = Checkpoint(folder, domain, known)
                 domain = checkpoint.domain
             head = checkpoint.initial_head if checkpoint else starting_head(case, domain)
             self._stepper = Stepper(build_model(case, domain, head))
-            try:
-                self._recorder = Recorder(self._stepper, folder, started, checkpoint)
-            except BaseException:
-                self._stepper.close()
-                raise
+            undo.callback(self._stepper.close)
+            self._recorder = Recorder(self._stepper, folder, started, known, self._lock, checkpoint)
+            undo.pop_all()
         self._schedule = schedule_for(self._stepper)
         self._fields = LiveFields(self._stepper.model)
         self._observers: list[Callable[[Simulation], object]] = []
@@ -91,7 +96,7 @@ class Simulation:
 
     @property
     def notes(self) -> list[str]:
-        """The case's notes, and any notices about its mesh."""
+        """The case's notes and every notice, as of the start or the last `result`."""
         return self._recorder.notes
 
     @property
@@ -165,7 +170,10 @@ class Simulation:
         self._adopt_edits()
         with self._keeping_results():
             self._recorder.write_output()
-        return self._recorder.finish(ended=self.finished)
+        result = self._recorder.finish(ended=self.finished)
+        if self.finished:
+            self._lock.release()
+        return result
 
     def checkpoint(self) -> None:
         """Write what `resume` needs into `out`. Each output time does so too."""
@@ -175,9 +183,10 @@ class Simulation:
             self._recorder.checkpoint()
 
     def close(self) -> None:
-        """Free PETSc's memory, which every rank must do at the same point. `with` does so too."""
+        """Free the folder and PETSc's memory, on every rank at once. `with` does so too."""
         if not self._closed:
             self._closed = True
+            self._lock.release()
             self._stepper.close()
 
     def _step(self, stop: float) -> None:
@@ -234,10 +243,13 @@ class Simulation:
 
     @contextmanager
     def _keeping_results(self) -> Iterator[None]:
+        self._lock.hold()
         try:
             yield
         except (SimulationError, CaseError, OSError) as error:
-            raise self._recorder.salvage(error) from None
+            failure = self._recorder.salvage(error)
+            self._lock.release()
+            raise failure from None
 
 
 def simulate(
@@ -258,12 +270,23 @@ def simulate(
     """
     bar = ProgressBar(case.time.end, case.units.time, progress and comm.rank == 0)
     signals = Interruptions(comm, checkpoint_seconds, active=out is not None)
-    with Simulation(case, out, resume=resume, comm=comm, _domain=_domain) as run, bar, signals:
-        for note in run.notes if (progress or _notify) and comm.rank == 0 else []:
+    speaks = (progress or _notify) and comm.rank == 0
+    said: set[str] = set()
+
+    def tell(notes: list[str]) -> None:
+        for note in (each for each in notes if speaks and each not in said):
             print(f"richardsx: {note}", file=sys.stderr, flush=True)
+        said.update(notes)
+
+    with Simulation(case, out, resume=resume, comm=comm, _domain=_domain) as run:
+        tell(run.notes)
         run.observe(lambda _: _attend(run, bar, signals))
-        run.advance_to()
-        return run.result()
+        try:
+            with bar, signals:
+                run.advance_to()
+                return run.result()
+        finally:
+            tell(run.notes)
 
 
 def _attend(run: Simulation, bar: ProgressBar, signals: Interruptions) -> None:

@@ -171,7 +171,8 @@ def test_other_soil_models_start_from_water_contents(tmp_path, model, law):
     ("old", "new", "message"),
     [
         (" 0 0\nthr", " 0 1\nthr", "SELECTOR.IN: line 25, iHyst: .*hysteresis"),
-        (" f f f f f t f", " t f f f f t f", "lSnow: .*snow"),
+        ("f t f t f t t t f\nlSnow lHP1", "t t f t t t t t f\nlSnow lHP1", "lWDep: .*temperature"),
+        (" t f f t f t f t t t f", " t f f t t t f t t t f", "lRoot: .*root growth"),
         (" f f f f f t f", " f f f t f t f", "lVapor: .*vapour"),
         (" 2 1 1", " 2 1 0.5", "CosAlpha"),
         ("0 -100 1 1 1 1 1", "0 -100 1 1 1 1 2", "PROFILE.DAT: line 4, .*scaling"),

@@ -56,7 +56,7 @@ def gap_from_the_ufl_form(cells, dimension):
     functions = [dolfinx.fem.Function(domain.space) for _ in range(4)]
     for function, values in zip(functions, (*now, 0, -100), strict=True):
         function.x.array[:] = values
-    curves = Curves(type(soil), soil.parameters() | {"compressibility": 0}, 0.0)
+    curves = Curves(type(soil), soil.parameters() | {"compressibility": 0}, 0.0, 1000.0)
     gas = two_phase.Gas(atmosphere=ATMOSPHERE, density=1.204 / 998.2, mobility=1.002e-3 / 1.81e-5)
     k_sat, test = ufl.as_vector([soil.k_sat] * dimension), ufl.TestFunction(domain.space)
     gaps, states = [], (two_phase.Pressures(*functions[:2]), two_phase.Pressures(*functions[2:]))
@@ -226,8 +226,21 @@ def test_air_finishes_in_soil_whose_heads_dwarf_its_pressure():
     )
 
 
-def test_draining_soil_that_no_air_can_reach_stops_and_names_the_vacuum():
-    base = rx.FreeDrainage("base", side="bottom")
-    case = column(initial=rx.Initial(head=0), boundaries=[base], air={})
-    with pytest.raises(rx.SimulationError, match=r'near a vacuum. Let air in with a "vent"'):
-        rx.simulate(case)
+def test_soil_that_no_air_can_reach_drains_into_a_void_and_says_so():
+    case = column(initial=rx.Initial(head=0), boundaries=[rx.FreeDrainage("base", side="bottom")])
+    alone = rx.simulate(case.replace(solver=rx.Solver(weighting="upstream", time_scheme="euler")))
+    sealed = rx.simulate(case.replace(air={}))
+    # A void has one pressure throughout, as the open air has.
+    assert sealed.budget.stored == pytest.approx(alone.budget.stored, rel=0.01)
+    assert sealed.summary["air_balance_error"] < 1e-6
+    assert "had lost 100% of its pressure" in sealed.summary["notes"][-1]
+
+
+def test_a_pore_connectivity_that_varies_reaches_the_air():
+    def stored(connectivity):
+        soils, pond = {"s": rx.texture("loam", l=connectivity)}, rx.Head("p", side="top", head=10)
+        case = column(soils=soils, boundaries=[pond], air={}, time=rx.Time(end="2 h"))
+        return rx.simulate(case).budget.stored
+
+    assert stored(rx.Formula("-1 + 1e-9*z")) == pytest.approx(stored(-1), rel=1e-4)
+    assert stored(0.5) != pytest.approx(stored(-1), rel=1e-2)

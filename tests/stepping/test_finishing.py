@@ -3,7 +3,7 @@ import pytest
 from builders import column, grid, probe, profile
 
 import richardsx as rx
-from richardsx.verification.harsh import harsh_case
+from richardsx.verification.harsh import harsh_case, made_steady
 
 # The first seeds, and later ones that found a kind of failure.
 SAMPLE = {1: [*range(40), 47, 99, 176, 374], 2: [*range(10), 78, 165], 3: [*range(4), 21]}
@@ -127,3 +127,26 @@ def test_idle_nodes_beside_a_falling_water_table_do_not_stall_the_steps():
         time=rx.Time(end=3, outputs=[0.5, 1.5]),
     )
     assert rx.simulate(case).summary["failed_steps"] <= 2
+
+
+@pytest.mark.parametrize("seed", [26, 138, 146, 218])
+def test_soil_that_only_dries_comes_to_rest_even_behind_dry_gravel(tmp_path, seed):
+    case = made_steady(harsh_case(seed, 1, tmp_path))
+    result = rx.simulate(case)
+    z, head = profile(result)
+    assert np.ptp(z + head) < 1e-3
+    assert head[-1] <= case.boundaries[0].min_head + 1e-3
+    assert result.budget.stored <= 1e-9
+
+
+@pytest.mark.parametrize("seed", [13, 39])
+def test_soil_that_drains_with_no_supply_has_no_steady_state_and_says_why(tmp_path, seed):
+    with pytest.raises(rx.SimulationError, match='nothing supplies the water that "base" drains'):
+        rx.simulate(made_steady(harsh_case(seed, 1, tmp_path)))
+
+
+@pytest.mark.parametrize("seed", [21, 72, 100, 224, 289])
+def test_harsh_columns_finish_with_air_though_they_draw_a_vacuum(tmp_path, seed):
+    summary = rx.simulate(harsh_case(seed, 1, tmp_path).replace(air={})).summary
+    assert max(summary["balance_error"], summary["air_balance_error"]) < 1e-5
+    assert "no air can reach" in summary["notes"][-1]

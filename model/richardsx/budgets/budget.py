@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from richardsx.budgets.tally import Tally
+from richardsx.discretisation.terms import Term
 from richardsx.runtime.parallel import total
 from richardsx.stepping.stepper import Stepper, Taken
 
@@ -114,6 +115,9 @@ class Ledger:
         details: dict[str, dict[str, float]] = {}
         for (name, item), value in zip(self.columns, self.totals, strict=True):
             (details.setdefault(name, {}) if item else boundaries)[item or name] = value
+        for term in (each for each in model.forcing.terms if self._has_pond(each)):
+            name = term.exchange.name
+            details[name]["infiltration"] = boundaries[name] - self._pond_gain(term)
         sinks = {sink.name: boundaries.pop(sink.name) for sink in model.case.sinks}
         units = model.case.units
         unit = units.length + ("", "²", "³")[model.domain.volume_power - 1]
@@ -129,6 +133,15 @@ class Ledger:
             model.case.time.steady,
             adjusted=self.adjusted,
         )
+
+    def _has_pond(self, term: Term) -> bool:
+        return np.ndim(term.condition.pond_area) > 0 and self.scheme.keeps_history
+
+    def _pond_gain(self, term: Term) -> float:
+        """A boundary's inflow reaches its pond, and the soil only from there."""
+        model, nodes = self.model, term.patch.nodes
+        rise = np.maximum(model.state.head[nodes], 0) - np.maximum(model.initial_head[nodes], 0)
+        return float(total(model.comm, np.sum(term.condition.pond_area * rise)))
 
     def _storage(self) -> tuple[float, float]:
         state = self.model.state

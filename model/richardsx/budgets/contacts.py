@@ -6,7 +6,7 @@ import numpy as np
 
 from richardsx.geometry.simplices import unique_rows
 from richardsx.meshing.domain import Domain
-from richardsx.meshing.selection.patches import area_vectors
+from richardsx.meshing.selection.faces import area_vectors
 from richardsx.runtime.parallel import Floats, Indices
 
 # Regions that meet in a point alone exchange water only where nothing else would balance.

@@ -6,7 +6,7 @@ import numpy as np
 
 from richardsx.budgets.tally import Tally
 from richardsx.discretisation.interfaces import Step
-from richardsx.models.model import Quantity
+from richardsx.models.model import Conserved
 from richardsx.runtime.checkpointing import Kept
 from richardsx.runtime.parallel import total
 from richardsx.stepping.schemes import TimeScheme
@@ -15,7 +15,7 @@ from richardsx.stepping.schemes import TimeScheme
 class QuantityLedger:
     """`header` names the columns that `row` fills."""
 
-    def __init__(self, quantity: Quantity, scheme: TimeScheme) -> None:
+    def __init__(self, quantity: Conserved, scheme: TimeScheme) -> None:
         self.quantity, self._scheme, self._comm = quantity, scheme, scheme.model.comm
         self._names = [term.exchange.name for term in quantity.terms]
         self.header = [f"{quantity.name}: storage", *(f"{n}: {quantity.name}" for n in self._names)]

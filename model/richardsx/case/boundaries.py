@@ -1,9 +1,10 @@
 """Boundary types. Each says what it asks of its nodes as a `Condition`."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from collections.abc import Callable
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import ValidationError, field_validator, model_validator
 
 from richardsx.case.conditions import Condition, Exchange, Site
 from richardsx.case.places import Line, Selection
@@ -26,7 +27,7 @@ class Boundary(Exchange, Selection):
     """Faces of the mesh, chosen by `side`, `group` or `line`, and narrowed by ranges."""
 
     side: Literal["top", "bottom", "left", "right", "front", "back"] | None = None
-    """The outer faces that look most that way; left and right are along x."""
+    """The outer faces that look most that way with no soil before them. Left is towards -x."""
     line: Line | None = None
     """[x, z] points along the outside of the mesh."""
 
@@ -70,7 +71,19 @@ class Flux(Boundary):
     """A prescribed inflow per unit area, normal to the boundary."""
 
     flux: VaryingVelocity
-    """The inflow; an outflow is negative."""
+    """The inflow; an outflow is negative. For a volume per time, see a source or an emitter."""
+
+    @field_validator("flux", mode="wrap")
+    @classmethod
+    def _is_per_area(cls, flux: Any, validate: Callable[[Any], Value]) -> Value:
+        try:
+            return validate(flux)
+        except ValidationError as report:
+            error = report.errors()[0].get("ctx", {}).get("error")
+            if not isinstance(error, CaseError) or "wrong unit" not in error.problem:
+                raise
+            fix = 'A dripper\'s volume per time goes to a sink of type = "emitter".'
+            raise CaseError(f"{error.problem} {fix}", error.key) from None
 
     def condition(self, site: Site, time: float) -> Condition:
         return Condition(inflow=self.value("flux", site.points, time) * site.size)
@@ -175,6 +188,9 @@ class Leaky(Boundary):
         else:
             outer = self.value("water_level", site.points, time) - site.points[:, -1]
         return Condition(inflow=leakance * outer, leakance=leakance)
+
+    def submerges(self, condition: Condition) -> np.ndarray | bool:
+        return np.greater(condition.inflow, 0)
 
 
 class Vent(Boundary):

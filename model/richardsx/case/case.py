@@ -10,10 +10,11 @@ from pydantic import Field, ValidatorFunctionWrapHandler, model_validator
 
 from richardsx.case.boundaries import AnyBoundary
 from richardsx.case.fluids import Air, Water
+from richardsx.case.idle_keys import idle_keys
 from richardsx.case.initial import Initial
 from richardsx.case.mesh import AnyMesh
 from richardsx.case.places import Probe, Region, Section
-from richardsx.case.sinks import SINK_TYPES, Sink, UflTerm
+from richardsx.case.sinks import SINK_TYPES, Emitter, Sink, UflTerm
 from richardsx.case.solver import Solver
 from richardsx.case.timing import Time
 from richardsx.inputs.frame import Frame, framed
@@ -92,7 +93,7 @@ class Case(Table):
     boundaries: tuple[AnyBoundary, ...] = ()
     """What no boundary selects is closed."""
     sinks: tuple[Annotated[Sink, one_of(Sink, "type", SINK_TYPES)], ...] = ()
-    """Sources, roots, wells and drains."""
+    """Sources, roots, wells, drains and emitters."""
     solver: Solver = Solver()
     """Choices of method, all optional."""
     probes: tuple[Probe, ...] = ()
@@ -160,7 +161,7 @@ class Case(Table):
             for key, value in _WITH_AIR.items()
             if getattr(self.solver, key) not in (None, value)
         ]
-        for key in refused + self.ufl_terms + ["time.steady"] * self.time.steady:
+        for key in refused + self.ufl_terms + self.emitters + ["time.steady"] * self.time.steady:
             raise CaseError("does not work with [air]. Remove one or the other.", key)
 
     def require_constant_forcing(self) -> None:
@@ -181,7 +182,7 @@ class Case(Table):
 
     @property
     def remarks(self) -> list[str]:
-        """Its `notes`, and how each value from a file was read."""
+        """Its `notes`, how each value from a file was read, and which keys have no effect."""
         starts = [(f"initial.boundaries[{n}]", b) for n, b in enumerate(self.initial.boundaries, 1)]
         tables = [
             f"{where}.{key}: {value.notice}"
@@ -189,12 +190,17 @@ class Case(Table):
             for key, value in part
             if isinstance(value, Series) and value.notice
         ]
-        return [*self.notes, *tables]
+        return [*self.notes, *tables, *idle_keys(self)]
 
     @property
     def ufl_terms(self) -> list[str]:
         """The keys of the sinks that the user has written in UFL."""
         return [key for key, sink in self.parts("sinks") if isinstance(sink, UflTerm)]
+
+    @property
+    def emitters(self) -> list[str]:
+        """The keys of the drippers."""
+        return [key for key, sink in self.parts("sinks") if isinstance(sink, Emitter)]
 
     @property
     def has_bedding(self) -> bool:

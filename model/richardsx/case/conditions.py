@@ -22,7 +22,8 @@ class Site:
     Each has its `size` (an area, a volume or a weight), that as a `share` of the whole, and its
     part of the `level_area` on which rain falls. Around a pipe, `spacing` is the least distance
     between nodes, `lift` the pipe's height above each, `threshold` the head at which each
-    starts to yield, and `conductance` that from each into the pipe.
+    starts to yield, and `conductance` that from each into the pipe. Roots that grow have the points
+    and the shares of all ranks as their `whole`.
     """
 
     points: Floats
@@ -33,6 +34,7 @@ class Site:
     lift: Nodal = 0.0
     threshold: Nodal = 0.0
     conductance: Nodal = np.inf
+    whole: tuple[Floats, Floats] | None = None
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,10 @@ class Exchange(Named, Forced):
     @abstractmethod
     def condition(self, site: Site, time: float) -> Condition:
         """What it asks of its nodes at `time`."""
+
+    def submerges(self, condition: Condition) -> np.ndarray | bool:
+        """At which of its nodes it takes the place of any rain or flux on the same faces."""
+        return np.equal(condition.lower, condition.upper)
 
     def itemise(self, condition: Condition, excess: float, deficit: float) -> tuple[float, ...]:
         """The parts of the flow, given the outflow at `upper` and the inflow at `lower`."""

@@ -1,4 +1,4 @@
-"""Water that enters or leaves inside the soil: sources, roots, wells and drains."""
+"""Water that enters or leaves inside the soil: sources, roots, wells, drains and drippers."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -101,7 +101,7 @@ class Roots(Spread):
     distribution: Literal["uniform", "linear", "trapezoid", "exponential"] | None = None
     """Root density down to that depth, by default linear."""
     density: Annotated[Value, varying(units.NUMBER, non_negative=True, in_time=False)] | None = None
-    """Root density on any scale, as a formula or a profile."""
+    """Root density on any scale, as a profile or a formula. With t in it, the roots grow."""
     stress: Annotated[Stress, Converted(_stress)] = "feddes"  # type: ignore[assignment]
     """A stress function: its name, or a table with its `model`."""
     compensation: Annotated[Number, POSITIVE, within(high=1)] = 1.0
@@ -114,6 +114,11 @@ class Roots(Spread):
             raise CaseError("is missing. Give a rooting depth, a density or a range of z.", "depth")
         return self
 
+    @property
+    def grow(self) -> bool:
+        """Whether their density changes, and so is left out of their `weights`."""
+        return "density" in self.formulas_of_time()
+
     def weights(self, points: Floats, depth: Floats) -> Floats:
         """Root density, on any scale, at points that are `depth` below the ground."""
         density = np.ones(len(points))
@@ -122,14 +127,20 @@ class Roots(Spread):
             # A node on the limit has roots on one side only.
             within_reach = np.where(np.isclose(relative, 1), 0.5, relative < 1)
             density = _SHAPES[self.distribution or "linear"](np.minimum(relative, 1)) * within_reach
-        if self.density is not None:
+        if self.density is not None and not self.grow:
             density = density * self.value("density", points, 0.0, non_negative=True)
         return density
 
     def condition(self, site: Site, time: float) -> Condition:
         rate = self.value("transpiration", site.points, time, non_negative=True)
         demand = rate * site.level_area
-        curve = self.stress.curve(site.points, rate)
+        if site.whole:
+            here, everywhere = (
+                self.value("density", points, time, non_negative=True)
+                for points in (site.points, site.whole[0])
+            )
+            demand = demand * here / (np.sum(everywhere * site.whole[1]) or 1)
+        curve = self.stress.curve_at(time, site.points, rate)
         return Condition(
             inflow=-demand, uptake=curve and replace(curve, compensation=self.compensation)
         )
@@ -222,4 +233,29 @@ class Drain(Pipe):
         )
 
 
-SINK_TYPES: dict[str, type[Sink]] = {"source": Source, "roots": Roots, "well": Well, "drain": Drain}
+class Emitter(Pipe):
+    """A dripper on the ground. Its water forms a thin pond, as wide as the soil needs to take it.
+
+    The pond spreads alike in all directions, whatever the slope.
+    """
+
+    rate: Annotated[Value, varying(units.FLOW, non_negative=True)]
+    """Inflow in all: per unit area in 1D, and per unit width in a plane section."""
+    y: Stretch | None = None
+    """As x. Two ends make a drip line."""
+    z: None = None
+    runs_along = ""
+
+    def condition(self, site: Site, time: float) -> Condition:
+        if (rate := self.flow("rate", time)) < 0:
+            raise CaseError(f"is negative at t = {time:g}. Wrap it in maximum(0, ...).", "rate")
+        return Condition(inflow=rate * site.share)
+
+
+SINK_TYPES: dict[str, type[Sink]] = {
+    "source": Source,
+    "roots": Roots,
+    "well": Well,
+    "drain": Drain,
+    "emitter": Emitter,
+}

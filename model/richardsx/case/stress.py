@@ -13,6 +13,9 @@ from richardsx.inputs.varying import Forced, VaryingHead
 from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats
 
+# S-shaped uptake ends over this share of the wilting point's suction.
+WILTING = 0.01
+
 
 class Stress(Forced):
     """A stress function."""
@@ -20,6 +23,10 @@ class Stress(Forced):
     @abstractmethod
     def curve(self, points: Floats, transpiration: Nodal) -> Uptake | None:
         """The factor on the potential uptake at these points, if there is one."""
+
+    def curve_at(self, time: float, points: Floats, transpiration: Nodal) -> Uptake | None:
+        """The same for a function that may change with time."""
+        return self.curve(points, transpiration)
 
 
 class NoStress(Stress):
@@ -36,7 +43,7 @@ class Feddes(Stress):
     The defaults are those commonly used for pasture. With h1 = h2 = 0, wet soil is no stress.
     """
 
-    h1: PressureHead = "-10 cm"  # type: ignore[assignment]
+    h1: VaryingHead = "-10 cm"  # type: ignore[assignment]
     """The head above which roots lack air."""
     h2: VaryingHead = "-25 cm"  # type: ignore[assignment]
     """The wettest head of full uptake."""
@@ -54,8 +61,9 @@ class Feddes(Stress):
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if FRAME.get():
-            h2 = self.h2 if isinstance(self.h2, float) else self.h1
-            if not self.h1 >= h2 >= max(self.h3_high, self.h3_low):
+            heads = self.h1, self.h2, max(self.h3_high, self.h3_low)
+            numbers = [each for each in heads if isinstance(each, float)]
+            if numbers != sorted(numbers, reverse=True):
                 raise CaseError("must lie between h1 and h3. Heads fall from h1 to h4.", "h2")
             if self.h4 >= min(self.h3_high, self.h3_low):
                 raise CaseError("must be below h3_high and h3_low. Heads fall from h1 to h4.", "h4")
@@ -64,12 +72,15 @@ class Feddes(Stress):
         return self
 
     def curve(self, points: Floats, transpiration: Nodal) -> Uptake:
+        return self.curve_at(0.0, points, transpiration)
+
+    def curve_at(self, time: float, points: Floats, transpiration: Nodal) -> Uptake:
         h3 = np.interp(transpiration, [self.rate_low, self.rate_high], [self.h3_low, self.h3_high])
-        h2 = self.value("h2", points, 0.0)
+        h1, h2 = (self.value(key, points, time) for key in ("h1", "h2"))
         if self.h1 == 0 and not np.any(h2):
             return Uptake([(self.h4, h3)])
         # A step has no slope for Newton's method to follow, so it gets a little width.
-        return Uptake([(self.h4, h3), (self.h1, np.minimum(h2, self.h1 + 1e-5 * self.h4))])
+        return Uptake([(self.h4, h3), (h1, np.minimum(h2, h1 + 1e-5 * self.h4))])
 
 
 class SShaped(Stress):
@@ -79,6 +90,8 @@ class SShaped(Stress):
     """The head at which uptake is halved."""
     p: Annotated[Number, within(0.1, 25)] = 3.0
     """The steepness."""
+    wilting_point: Annotated[PressureHead, within(high=0, strict=True)] | None = None
+    """The head at which uptake ends. Without it, roots never quite stop."""
 
     def curve(self, points: Floats, transpiration: Nodal) -> Uptake:
         def halving(head: Floats) -> tuple[Floats, Floats]:
@@ -86,9 +99,20 @@ class SShaped(Stress):
             factor = 1 / (1 + ratio**self.p)
             return factor, -self.p * factor * (1 - factor) / (ratio * self.h50) * (head < 0)
 
-        response = Response("s_shaped", {"h50": self.h50, "p": self.p}, halving)
         # From a factor of 0.1 to one of 0.9.
-        return Uptake([(self.h50 * 9 ** (1 / self.p), self.h50 / 9 ** (1 / self.p))], response)
+        steep = self.h50 * 9 ** (1 / self.p), self.h50 / 9 ** (1 / self.p)
+        keys: dict[str, Nodal] = {"h50": self.h50, "p": self.p}
+        if self.wilting_point is None:
+            return Uptake([steep], Response("s_shaped", keys, halving))
+        zero, one = float(self.wilting_point), (1 - WILTING) * float(self.wilting_point)
+
+        def wilting(head: Floats) -> tuple[Floats, Floats]:
+            (factor, slope), along = halving(head), (head - zero) / (one - zero)
+            left = np.clip(along, 0, 1)
+            return factor * left, slope * left + factor * (left == along) / (one - zero)
+
+        response = Response("wilting", keys | {"zero": zero, "one": one}, wilting)
+        return Uptake([steep, (zero, one)], response)
 
 
 STRESSES: dict[str, type[Stress]] = {"feddes": Feddes, "s_shaped": SShaped, "none": NoStress}

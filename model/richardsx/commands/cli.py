@@ -19,7 +19,7 @@ from richardsx.importers.hydrus import project_keys
 from richardsx.importers.loading import load
 from richardsx.reference.schema import case_schema
 from richardsx.results.result import open_result
-from richardsx.runtime.errors import CaseError, RichardsxError
+from richardsx.runtime.errors import CaseError, RichardsxError, SimulationError
 from richardsx.runtime.parallel import MPI, echo, on_root
 from richardsx.simulation import CHECKPOINT_SECONDS, simulate
 from richardsx.studies.convergence import converge
@@ -192,6 +192,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (RichardsxError, OSError) as error:
         echo(f"richardsx: {error}", file=sys.stderr)
         return getattr(error, "exit_status", CaseError.exit_status)
+    except MemoryError:
+        problem = "ran out of memory. Use fewer cells, or more ranks or machines."
+        print(f"richardsx: {problem}", file=sys.stderr, flush=True)
+        if WORLD.size > 1:
+            WORLD.Abort(SimulationError.exit_status)
+        return SimulationError.exit_status
     except KeyboardInterrupt:
         print("richardsx: interrupted; the results so far are kept.", file=sys.stderr, flush=True)
         if WORLD.size > 1:

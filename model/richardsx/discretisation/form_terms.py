@@ -108,6 +108,16 @@ class UsersTerm:
         with about(term.key):
             form = water.inflow(water.Exchange(dx, own=integrand), forms.heads(), forms.test)
         self._form, self._derivative = compiled(form), forms.derivative(form)
+        self.uses_time = forms.time in form.constants()
+
+    def sample(self, time: float) -> Floats:
+        """As one row, its inflow at this time if the heads stayed as they are."""
+        forms, now = self.forms, float(self.forms.time.value)
+        forms.load()
+        forms.time.value = time
+        inflow = forms.vector(self._form)[None, self.patch.nodes]
+        forms.time.value = now
+        return inflow
 
     def add(self) -> None:
         """Add it to the residual and the Jacobian."""

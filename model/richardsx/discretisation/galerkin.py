@@ -38,6 +38,7 @@ class Galerkin:
         self._edges, self._materials, self.forms = edges, materials, edges.forms
         self.domain = domain = materials.domain
         self._soils = [material.soil for material in materials.list]
+        self._elastic_range = dolfinx.fem.Constant(domain.mesh, materials.elastic_range)
         k_sat = cell_function(domain, weighted(domain, materials.conductivity))
         rules = settings.form, settings.element_k_r or "linear"
         self._medium = water.Medium(self._layers(), k_sat, self.forms.volume, *rules)
@@ -78,15 +79,15 @@ class Galerkin:
         forms.set_jacobian(self._inner_derivatives(self._choice.picard))
         for term in self._terms.values():
             term.add(self._choice)
-        for own in self._edges.users_terms.values():
-            own.add()
+        self._edges.add_own_terms()
         self._k_r_integrals = None
 
     def couplings(self) -> list[tuple[Indices, Floats, Floats]]:
         return [(term.nodes, *term.coupling) for term in self._terms.values() if term.coupling]
 
     def inflow(self, term: Term) -> Floats:
-        return (self._terms.get(term) or self._edges.users_terms[term]).inflow.copy()
+        own = self._terms.get(term) or self._edges.users_terms[term]
+        return own.inflow + self._edges.spread_by(term)
 
     def links(self) -> Links:
         start, end = (self.domain.cells[:, at].ravel() for at in pairs_of(self.domain.dimension).T)
@@ -192,12 +193,19 @@ class Galerkin:
             return cell_function(self.domain, np.array(values)[self._materials.of_cell])
 
         keys = next(soil for soil in self._soils if type(soil) is law).parameters()
-        return Curves(law, {key: by_cell(key) for key in keys}, by_cell("entry_head"))
+        return Curves(
+            law, {key: by_cell(key) for key in keys}, by_cell("entry_head"), self._elastic_range
+        )
 
     def _curves_of(self, material: int) -> Curves:
         soil, mesh = self._soils[material], self.domain.mesh
         keys = {key: dolfinx.fem.Constant(mesh, float(v)) for key, v in soil.parameters().items()}
-        return Curves(type(soil), keys, dolfinx.fem.Constant(mesh, float(soil.entry_head)))
+        return Curves(
+            type(soil),
+            keys,
+            dolfinx.fem.Constant(mesh, float(soil.entry_head)),
+            self._elastic_range,
+        )
 
 
 def _without_inflows(residual: water.Residual) -> list[ufl.Form]:

@@ -21,6 +21,9 @@ from richardsx.soils.soil import Soil
 # A soil whose curves take no more than this many forms becomes that many uniform materials, so
 # that their interfaces are as sharp as those between regions. Beyond it, nodes take averages.
 FEW = 16
+# In metres below the entry head. A greater suction is no longer a pressure that squeezes the soil,
+# and a clay would go on yielding water that it does not have.
+ELASTIC_RANGE = 10.0
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,8 @@ class Materials:
 
     def __init__(self, case: Case, domain: Domain) -> None:
         self.domain, water = domain, case.fluid
-        metre = UNITS[case.units.length][0]
+        self.unit_length = metre = UNITS[case.units.length][0]
+        self.elastic_range = ELASTIC_RANGE / metre
         self._pascals, self._water_compressibility = water.weight * metre, water.compressibility
         self._conductivity_of_unit_permeability = water.conductivity(
             case.units.length, case.units.time

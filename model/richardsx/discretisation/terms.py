@@ -7,12 +7,12 @@ import numpy as np
 from richardsx.case.boundaries import Boundary
 from richardsx.case.conditions import Condition, Exchange, Nodal
 from richardsx.case.forcing_keys import forcing_keys
-from richardsx.case.sinks import Drain, Roots, Spread, Well
+from richardsx.case.sinks import Drain, Emitter, Roots, Spread, Well
 from richardsx.discretisation.drains import drain_patch
 from richardsx.discretisation.materials import Materials
 from richardsx.inputs.units import FLOW, Dimension
 from richardsx.meshing.domain import Domain
-from richardsx.meshing.selection.interiors import root_patch, volume_patch
+from richardsx.meshing.selection.interiors import emitter_patch, root_patch, volume_patch
 from richardsx.meshing.selection.patches import FaceFinder, Patch
 from richardsx.meshing.selection.pipes import well_patch
 from richardsx.runtime.errors import CaseError, about
@@ -95,6 +95,8 @@ def _patch(exchange: Exchange, materials: Materials, finder: FaceFinder) -> Patc
         return finder.patch(exchange)
     if isinstance(exchange, Roots):
         return root_patch(finder, exchange)
+    if isinstance(exchange, Emitter):
+        return emitter_patch(finder, exchange)
     if isinstance(exchange, Well):
         return well_patch(finder.domain, exchange, materials.k_sat)
     if isinstance(exchange, Drain):

@@ -17,13 +17,9 @@ def coordinate_element(dimension: int) -> ufl.Mesh:
     return ufl.Mesh(basix.ufl.element("Lagrange", shape, 1, shape=(dimension,)))
 
 
-def find_cells(mesh: dolfinx.mesh.Mesh, points: Floats, rank: Indices) -> tuple[Indices, Floats]:
-    """A local cell for each point, or -1, and the weights of its corners.
-
-    Of several cells that touch a point, the one of highest `rank` has it.
-    """
+def cells_touching(mesh: dolfinx.mesh.Mesh, points: Floats) -> tuple[Indices, Indices, Floats]:
+    """Each point and local cell that touch, and the weights of that cell's corners."""
     top = mesh.topology.dim
-    cells, weights = np.full(len(points), -1), np.zeros((len(points), top + 1))
     nodes = mesh.geometry.x[:, :top]
     padding = OUTSIDE * np.ptp(nodes, axis=0).max()
     # A tree of all cells costs more than a large run's first steps. Only those level with a
@@ -34,7 +30,7 @@ def find_cells(mesh: dolfinx.mesh.Mesh, points: Floats, rank: Indices) -> tuple[
         low, high = np.minimum.reduce(spans) - padding, np.maximum.reduce(spans) + padding
         candidates = candidates[np.searchsorted(places, low) < np.searchsorted(places, high)]
     if not len(candidates):
-        return cells, weights
+        return candidates, candidates, np.empty((0, top + 1))
     tree = dolfinx.geometry.bb_tree(mesh, top, padding=padding, entities=candidates)
     near = dolfinx.geometry.compute_collisions_points(tree, np.pad(points, ((0, 0), (0, 3 - top))))
     which = np.repeat(np.arange(len(points)), np.diff(near.offsets))
@@ -43,12 +39,8 @@ def find_cells(mesh: dolfinx.mesh.Mesh, points: Floats, rank: Indices) -> tuple[
     shares = np.linalg.solve(sides, (points[which] - corners[:, 0])[..., None])[..., 0]
     shares = np.column_stack([1 - shares.sum(axis=1), shares])
     inside = np.flatnonzero(shares.min(axis=1, initial=1) >= -OUTSIDE)
-    # Later entries overwrite earlier ones.
-    inside = inside[np.argsort(rank[near.array[inside]], kind="stable")]
     shares = np.where(shares[inside] < OUTSIDE, 0, shares[inside])
-    cells[which[inside]] = near.array[inside]
-    weights[which[inside]] = shares / shares.sum(axis=1, keepdims=True)
-    return cells, weights
+    return which[inside], near.array[inside], shares / shares.sum(axis=1, keepdims=True)
 
 
 class Sampler:
@@ -62,7 +54,9 @@ class Sampler:
     def sample(self, by_corner: Floats, points: Floats) -> Floats:
         """Interpolate values given at each cell's corners; NaN outside the mesh."""
         geometry, original = self.mesh.geometry, self.mesh.topology.original_cell_index
-        cells, weights = find_cells(self.mesh, points, np.zeros(len(original), dtype=int))
+        cells, weights = np.full(len(points), -1), np.zeros((len(points), self.dimension + 1))
+        which, touching, shares = cells_touching(self.mesh, points)
+        cells[which], weights[which] = touching, shares
         # DOLFINx may list a cell's corners in another order.
         nodes = geometry.input_global_indices[geometry.dofmaps[0][cells]]
         weights = np.einsum(

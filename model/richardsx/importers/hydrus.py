@@ -4,20 +4,20 @@ from pathlib import Path
 
 import numpy as np
 
-from richardsx.case.case import Case
+from richardsx.case.case import Case, read_soil
 from richardsx.importers.hydrus_files import (
-    Values,
     fewest_points,
     read_atmosphere,
     read_profile,
     read_selector,
 )
 from richardsx.importers.hydrus_forcing import ProjectForcing
+from richardsx.importers.hydrus_records import Values
 from richardsx.inputs.frame import Frame, framed
+from richardsx.inputs.units import UNITS
 from richardsx.runtime.errors import CaseError, about
 from richardsx.runtime.parallel import Floats
 from richardsx.soils.curves import head_holding
-from richardsx.soils.laws import MODELS
 
 _TIME_UNITS = {"s": "s", "sec": "s", "seconds": "s", "min": "min", "minutes": "min"} | {
     word + plural: unit
@@ -26,6 +26,10 @@ _TIME_UNITS = {"s": "s", "sec": "s", "seconds": "s", "min": "min", "minutes": "m
 }
 # Nodes this close to even spacing are even: PROFILE.DAT keeps seven digits.
 EVEN = 1e-3
+# dtMax holds as far as it asks for this many steps. A shorter one is there to keep HYDRUS going.
+MOST_STEPS_BY_LIMIT = 200
+# Per metre. A smaller α is HYDRUS's way to write a plate, which no suction desaturates.
+PLATE_ALPHA, PLATE_ENTRY = 1e-10, "-1e6 m"
 
 
 def read_project(folder: Path) -> Case:
@@ -38,7 +42,7 @@ def read_project(folder: Path) -> Case:
 def project_keys(folder: Path) -> Values:
     """The project as the tables of a case file."""
     s = read_selector(folder)
-    profile = read_profile(folder, len(s["soils"]))
+    profile = read_profile(folder, s)
     weather = read_atmosphere(folder) if s["TopInf"] or s["BotInf"] else {}
     length, time = s["LUnit"].lower(), _TIME_UNITS.get(s["TUnit"].lower())
     if length not in ("m", "cm", "mm") or time is None:
@@ -51,9 +55,10 @@ def project_keys(folder: Path) -> Values:
     if end <= s["tInit"]:
         raise CaseError("and the last weather record must come after tInit.", "tMax", s["path"])
 
-    soils = {f"material {n}": _soil(s, row) for n, row in enumerate(s["soils"], 1)}
+    soils = {int(n): _soil(s, s["soils"][n - 1]) for n in np.unique(profile["Mat"])}
     head = _heads(profile, soils, Frame(length, time)) if s["lInitW"] else profile["h"]
     forcing = ProjectForcing(s, weather, end)
+    longest = max(s["dtMax"], (end - s["tInit"]) / MOST_STEPS_BY_LIMIT)
     keys = {
         "title": s["heading"],
         "notes": _notes(s, end),
@@ -63,7 +68,7 @@ def project_keys(folder: Path) -> Values:
             "outputs": [t - s["tInit"] for t in s["TPrint"] if s["tInit"] < t < end],
         },
         "mesh": {"z": _axis(profile)},
-        "soils": soils,
+        "soils": {f"material {n}": soil for n, soil in soils.items()},
         "regions": _layers(profile),
         "initial": {"head": fewest_points(profile["x"], head)},
         "boundaries": [
@@ -71,6 +76,7 @@ def project_keys(folder: Path) -> Values:
             {"name": "bottom", "side": "bottom", **forcing.bottom(float(head[-1]))},
         ],
         "sinks": [forcing.roots(profile)] if s["lSink"] and profile["Beta"][:-1].any() else [],
+        "solver": {"max_step": longest} if 0 < longest < end - s["tInit"] else {},
         "probes": [
             {"name": f"node {n}", "z": float(profile["x"][n - 1])}
             for n in dict.fromkeys(profile["observed"])
@@ -87,7 +93,7 @@ def _notes(s: Values, end: float) -> list[str]:
         "lInverse": "parameter fitting",
     }
     skipped = [name for key, name in extras.items() if s[key]]
-    notes = []
+    notes = s["notes"]
     if skipped:
         notes.append(f"Skipped {' and '.join(skipped)}: only the water flow is run.")
     if s["tInit"]:
@@ -107,6 +113,8 @@ def _soil(s: Values, row: list[float]) -> Values:
             "iModel",
             s["path"],
         )
+    if s["iModel"] in (0, 1) and 0 < alpha < PLATE_ALPHA * UNITS[s["LUnit"].lower()][0]:
+        return {"alpha": alpha, "n": n, "air_entry": PLATE_ENTRY} | soil
     shapes: dict[int, Values] = {
         2: {"model": "brooks_corey", "air_entry": -1 / (alpha or 1e-100), "lambda": n},
         3: {"model": "van_genuchten_air_entry", "alpha": alpha, "n": n, "air_entry": "-2 cm"},
@@ -121,13 +129,13 @@ def _soil(s: Values, row: list[float]) -> Values:
     return shapes.get(s["iModel"], {"alpha": alpha, "n": n}) | soil
 
 
-def _heads(profile: Values, soils: dict[str, Values], frame: Frame) -> Floats:
+def _heads(profile: Values, soils: dict[int, Values], frame: Frame) -> Floats:
     """Initial water contents as heads, each by its node's own material."""
     head = np.zeros(len(profile["h"]))
-    for number, (name, keys) in enumerate(soils.items(), 1):
-        keys, mine = dict(keys), profile["Mat"] == number
-        with about(f"soils.{name}", profile["path"].parent), framed(frame):
-            soil = MODELS[keys.pop("model", "van_genuchten")].read(keys)
+    for number, keys in soils.items():
+        mine = profile["Mat"] == number
+        with about(f"soils.material {number}", profile["path"].parent), framed(frame):
+            soil = read_soil(keys)
         for node in np.flatnonzero(mine & (profile["h"] <= soil.theta_r)):
             raise CaseError(
                 f"starts at or below its residual water content, {soil.theta_r:g}. Raise it.",
@@ -135,6 +143,9 @@ def _heads(profile: Values, soils: dict[str, Values], frame: Frame) -> Floats:
                 profile["path"],
             )
         head[mine] = head_holding(soil, profile["h"][mine])
+        if keys.get("air_entry") != PLATE_ENTRY:
+            # θ_s stands for the least head that holds it.
+            head[mine] = np.minimum(head[mine], float(soil.entry_head))
     return head
 
 

@@ -4,168 +4,165 @@ Values keep the names that the HYDRUS manual gives them.
 """
 
 import re
+from itertools import takewhile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from richardsx.importers.records import Records
-from richardsx.runtime.errors import CaseError
+from richardsx.importers.hydrus_records import ProjectFile, Values, read_either_way
 from richardsx.runtime.parallel import Floats
 
-type Values = dict[str, Any]
-
-# Switches that change the water flow in ways that richardsx does not model.
-UNSUPPORTED = {
-    "lSnow": "snow",
-    "lMeteo": "evapotranspiration from meteorological data",
-    "lVapor": "vapour flow",
-    "lIrrig": "triggered irrigation",
-    "lRoot": "root growth",
-    "qGWLF": "deep drainage as a function of the groundwater level",
-    "qDrain": "horizontal drains",
-    "lDailyVar": "daily variation of evaporation and transpiration",
-    "lSinusVar": "sinusoidal variation of rain",
-    "lBCCycles": "repeated cycles of the boundary conditions",
-    "lInterc": "interception",
-    "lSolRed": "root uptake reduced by salinity",
-    "iHyst": "hysteresis",
-}
+BY_TEMPERATURE = "soil properties that depend on temperature"
+# In °C. At this one they are as given.
+REFERENCE_TEMPERATURE = 20
 SOIL_COLUMNS = {0: 6, 1: 10, 2: 6, 3: 6, 4: 6, 5: 9}
-
-
-def open_file(folder: Path, name: str) -> tuple[Records, int]:
-    """A project's file, in any letter case, and its version."""
-    found = [path for path in folder.iterdir() if path.name.upper() == name]
-    if not found:
-        raise CaseError(
-            f"has no {name}. Name a HYDRUS-1D project folder or a case file.", file=folder
-        )
-    if len(found) > 1:
-        raise CaseError(f"has both {found[0].name} and {found[1].name}. Remove one.", file=folder)
-    records = Records(found[0])
-    if not (stated := re.match(r"\s*Pcp_File_Version\s*=\s*(\d+)", records.peek(), re.I)):
-        return records, 0
-    records.words(1, "the version")
-    return records, int(stated[1][:9])
-
-
-def _refuse(records: Records, key: str, what: str) -> CaseError:
-    return records.error(
-        f"richardsx does not model {what}. Switch it off in HYDRUS, and save.", key
-    )
-
-
-def _headed(records: Records, names: str, optional: str = "") -> Values:
-    """A heading and its values. Names that start with l, or are listed in `_FLAGS`, are logical."""
-    while records.line(names).lstrip()[:1] in ("", "*"):
-        pass
-    keys = (names + " " + optional).split()
-    values: Values = dict.fromkeys(optional.split(), False)
-    for key, word in zip(keys, records.words(len(names.split()), names), strict=False):
-        logical = key[0] == "l" or key in _FLAGS
-        values[key] = records.flag(word, key) if logical else records.number(word, key)
-        if key in UNSUPPORTED and values[key]:
-            raise _refuse(records, key, UNSUPPORTED[key])
-    return values
-
-
-_FLAGS = ("AtmInf", "TopInf", "WLayer", "BotInf", "qGWLF", "FreeD", "SeepF", "qDrain")
 
 
 def read_selector(folder: Path) -> Values:
     """Blocks A, B, C and G."""
-    records, version = open_file(folder, "SELECTOR.IN")
-    if version not in (3, 4):
-        raise records.error(
-            "is not of file version 3 or 4. Open and save the project in HYDRUS-1D 4."
-        )
-    _, _, heading, _, length, time, _ = (records.line("the units").strip() for _ in range(7))
-    s: Values = {"path": records.path, "heading": heading, "LUnit": length, "TUnit": time}
-    s |= _headed(
-        records, "lWat lChem lTemp lSink lRoot lShort lWDep lScreen AtmInf lEquil", "lInverse"
-    )
-    if not s["lWat"]:
-        raise records.error("water flow is switched off, so there is nothing to run.", "lWat")
-    if s["lWDep"] and s["lTemp"]:
-        raise _refuse(records, "lWDep", "soil properties that depend on temperature")
-    s |= _headed(
-        records, "lSnow", "lHP1 lMeteo lVapor lActRSU lFlux lIrrig" if version == 4 else "lHP1"
-    )
-    s |= _headed(records, "NMat NLay CosAlpha")
-    if s["CosAlpha"] != 1:
-        raise records.error("richardsx runs vertical columns only. Draw a slope in 2D.", "CosAlpha")
-    materials = records.whole(s["NMat"], "NMat", most=10_000)
+    return read_either_way(_selector, folder, "SELECTOR.IN")
 
-    _headed(records, "MaxIt TolTh TolH")
-    s |= _headed(records, "TopInf WLayer KodTop lInitW")
-    if s["KodTop"] == 0:
-        raise _refuse(
-            records, "KodTop", "a surface that switches between head and flux by the table"
-        )
-    s |= _headed(records, "BotInf qGWLF FreeD SeepF KodBot", "qDrain hSeep")
+
+def _selector(file: ProjectFile) -> Values:
+    if file.version not in (3, 4):
+        raise file.error("is not of file version 3 or 4. Open and save the project in HYDRUS-1D 4.")
+    _, _, heading, _, length, time, _ = (file.line("the units").strip() for _ in range(7))
+    s: Values = {"path": file.path, "heading": heading, "LUnit": length, "TUnit": time, "notes": []}
+    s |= file.record("lWat lChem lTemp lSink lRoot lShort lWDep lScreen AtmInf lEquil", "lInverse")
+    if not s["lWat"]:
+        raise file.error("water flow is switched off, so there is nothing to run.", "lWat")
+    if s["lWDep"] and s["lTemp"]:
+        raise file.refusal("lWDep", BY_TEMPERATURE)
+    if s["lRoot"] and s["lSink"]:
+        raise file.refusal("lRoot", "root growth")
+    s |= file.record(
+        "lSnow", "lHP1 lMeteo lVapor lActRSU lFlux lIrrig" if file.version == 4 else "lHP1"
+    )
+    if s["lSnow"] and s["lTemp"]:
+        raise file.refusal("lSnow", "snow")
+    s |= file.record("NMat NLay CosAlpha")
+    if s["CosAlpha"] != 1:
+        raise file.error("richardsx runs vertical columns only. Draw a slope in 2D.", "CosAlpha")
+    materials = file.whole(s["NMat"], "NMat", most=10_000)
+
+    file.record("MaxIt TolTh TolH", lines=2)
+    s |= file.record("TopInf WLayer KodTop lInitW")
+    s |= {"hSeep": 0.0} | file.record(
+        "BotInf qGWLF FreeD SeepF KodBot", "qDrain" + " hSeep" * (file.version == 4)
+    )
     fixed_base = not (s["BotInf"] or s["FreeD"] or s["SeepF"]) and s["KodBot"] == -1
     s |= {"rTop": 0.0, "rBot": 0.0, "rRoot": 0.0}
     if (not s["TopInf"] and s["KodTop"] == -1) or fixed_base:
-        s |= _headed(records, "rTop rBot rRoot")
-    _headed(records, "hTab1 hTabN")
-    s |= _headed(records, "iModel iHyst")
+        s |= file.record("rTop rBot rRoot")
+    file.record("hTab1 hTabN")
+    s |= file.record("iModel iHyst")
     if s["iModel"] not in SOIL_COLUMNS:
-        raise _refuse(records, "iModel", "dual porosity, dual permeability or tabulated soils")
-    records.line("the soils")
-    s["soils"] = [
-        records.numbers("soil parameters", SOIL_COLUMNS[s["iModel"]]) for _ in range(materials)
-    ]
+        raise file.refusal("iModel", "dual porosity, dual permeability or tabulated soils")
+    s["soils"] = file.rows("soil parameters", materials, SOIL_COLUMNS[s["iModel"]])
 
-    prints = records.whole(
-        _headed(records, "dt dtMin dtMax dMul dMul2 ItMin ItMax MPL")["MPL"], "MPL", 0
-    )
-    s |= _headed(records, "tInit tMax")
-    _headed(records, "lPrintD nPrintSteps tPrintInterval")
-    records.line("TPrint")
-    s["TPrint"] = records.numbers("TPrint", prints) if prints else []
-    return s | (_read_roots(records, materials, s["lChem"]) if s["lSink"] else {})
+    steps = file.record("dt dtMin dtMax dMul dMul2 ItMin ItMax MPL", lines=2)
+    prints = file.whole(steps["MPL"], "MPL", 0)
+    s |= file.record("tInit tMax") | {"dtMax": steps["dtMax"]}
+    file.record("lPrintD nPrintSteps tPrintInterval")
+    file.line("TPrint")
+    s["TPrint"] = file.numbers("TPrint", prints) if prints else []
+    if not s["lSink"]:
+        return s
+    if file.by_headings:
+        while not re.match(r"\s*\*+\s*BLOCK\s+G", file.line("BLOCK G, root water uptake"), re.I):
+            pass
+        return s | _roots(file, s, None)
+    if not prints:
+        file.line("TPrint")
+    if s["lTemp"]:
+        _pass_heat(file, materials)
+    solutes = _pass_solutes(file, materials) if s["lChem"] else _solute_count(file.path.parent)
+    return s | _roots(file, s, solutes)
 
 
-def _read_roots(records: Records, materials: int, solutes: bool) -> Values:
-    # The blocks for heat and solutes come between, and are of no use here.
-    while not re.match(r"\s*\*+\s*BLOCK\s+G", records.line("BLOCK G, root water uptake"), re.I):
-        pass
-    records.line("iMoSink")
-    # cRootMax stands between the two once for each solute, or not at all.
-    words = records.words(2, "iMoSink OmegaC")
+def _pass_heat(file: ProjectFile, materials: int) -> None:
+    file.rows("thermal parameters", materials, 9, lines=2)
+    file.record("Ampl tPeriod iCampbell SnowMF")
+    file.record("kTopT tTop kBotT tBot")
+
+
+def _pass_solutes(file: ProjectFile, materials: int) -> int:
+    """Block F. Returns the number of solutes."""
+    found = file.record("Epsi lUpW lArtD lTDep cTolA cTolR MaxItC PeCr NS", lines=2)
+    found |= file.record("iNonEqul lMoistDep") if file.version == 4 else {"lMoistDep": False}
+    solutes = file.whole(found["NS"], "NS", 0, 100)
+    file.rows("transport parameters", materials, 4)
+    for _ in range(solutes):
+        file.record("DifW DifG")
+        file.rows("reaction parameters", materials, 14)
+    for n in range(solutes if found["lTDep"] else 0):
+        file.record("DifW DifG", lines=1 + (n == 0))
+        file.rows("activation energies", 1, 14)
+    for n in range(solutes if found["lMoistDep"] else 0):
+        file.record("nPar", lines=1 + (n == 0))
+        file.rows("dependence on water content", 2, 9)
+    if file.rows("kTopCh", 1, 2 + 2 * solutes)[0][0] == -2:
+        file.record("dSurf cAtm")
+    file.record("tPulse")
+    return solutes
+
+
+def _roots(file: ProjectFile, s: Values, solutes: int | None) -> Values:
+    """cRootMax stands before OmegaC once for each solute. Without their count, OmegaC is last."""
+    heading = file.heading("iMoSink", 2)
+    words = file.words(2 + (solutes or 0), "iMoSink OmegaC")
+    numbers = [*takewhile(lambda word: re.match(r"[-+.\d]", word), words)] or words
+    at = len(numbers) - 1 if solutes is None else 1 + solutes
     roots: Values = {
-        "iMoSink": records.number(words[0], "iMoSink"),
-        "OmegaC": records.number(words[-1], "OmegaC"),
+        "iMoSink": file.number(words[0], "iMoSink"),
+        "OmegaC": file.number(words[at], "OmegaC"),
     }
+    if len(numbers) > at + 1 and "crootmax" in heading.lower():
+        s["notes"].append(
+            f"OmegaC is {words[at]}, as HYDRUS reads it: value {at + 1} on line {file.at} of "
+            f"{file.path.name}. The heading there suggests {numbers[-1]}. If that was meant, "
+            "remove the cRootMax of solutes that the project does not have."
+        )
     if roots["iMoSink"] == 0:
-        roots |= _headed(records, "P0 P2H P2L P3 r2H r2L")
-        records.line("POptm")
-        roots["POptm"] = records.numbers("POptm", materials)
+        roots |= file.record("P0 P2H P2L P3 r2H r2L")
+        (roots["POptm"],) = file.rows("POptm", 1, len(s["soils"]))
     else:
-        roots |= _headed(records, "P50 P3")
-    if solutes and not records.peek().lstrip().startswith("*"):
-        _headed(records, "lSolRed")
+        roots |= file.record("P50 P3")
+    if s["lChem"] and not (file.by_headings and file.peek().lstrip().startswith("*")):
+        file.record("lSolRed")
     return roots
 
 
-def read_profile(folder: Path, materials: int) -> Values:
+def _node_counts(file: ProjectFile) -> list[str]:
+    for _ in range(file.whole(file.numbers("fixed points", 1)[0], "fixed points", 0)):
+        file.line("the nodes")
+    return file.words(1, "NumNP")
+
+
+def _solute_count(folder: Path) -> int:
+    """Without solute transport, HYDRUS keeps the count that PROFILE.DAT gives."""
+    file = ProjectFile(folder, "PROFILE.DAT")
+    return file.whole(file.number((_node_counts(file) + ["0"] * 2)[2], "NS"), "NS", 0, 100)
+
+
+def read_profile(folder: Path, s: Values) -> Values:
     """Each node's x, h, material and Beta from the top down, and the observation nodes."""
-    records, _ = open_file(folder, "PROFILE.DAT")
-    for _ in range(records.whole(records.numbers("fixed points", 1)[0], "fixed points", 0)):
-        records.line("the nodes")
-    count = records.whole(records.numbers("NumNP")[0], "NumNP", 2)
+    records, materials = ProjectFile(folder, "PROFILE.DAT"), len(s["soils"])
+    count = records.whole(records.number(_node_counts(records)[0], "NumNP"), "NumNP", 2)
+    by_temperature = s["lWDep"] and s["lChem"]
     rows: list[list[float]] = []
     while not rows or rows[-1][0] < count:
-        row = records.numbers("n x h Mat Lay Beta Axz Bxz Dxz")
+        row = records.numbers("n x h Mat Lay Beta Axz Bxz Dxz" + " Temp" * by_temperature)
+        if by_temperature and row.pop() != REFERENCE_TEMPERATURE:
+            raise records.refusal("lWDep, Temp", BY_TEMPERATURE)
         records.whole(row[0], "n", int(rows[-1][0]) + 1 if rows else 1, count if rows else 1)
         records.whole(row[3], "Mat", most=materials)
         if rows and row[1] >= rows[-1][1]:
             raise records.error("must fall from each node to the next.", "x")
         if row[6:] != [1, 1, 1]:
-            raise _refuse(records, "Axz, Bxz, Dxz", "scaling factors from a project")
+            raise records.refusal("Axz, Bxz, Dxz", "scaling factors from a project")
         if row[5] < 0:
-            raise _refuse(records, "Beta", "a negative root density")
+            raise records.refusal("Beta", "a negative root density")
         rows.append(row)
     # HYDRUS interpolates the nodes that a file leaves out.
     given, x, head, material, _, beta = np.array(rows).T[:6]
@@ -185,14 +182,17 @@ def read_profile(folder: Path, materials: int) -> Values:
 
 def read_atmosphere(folder: Path) -> Values:
     """hCritS, and a column for each of tAtm, Prec, rSoil, rRoot, hCritA, rB, hB and hT."""
-    records, version = open_file(folder, "ATMOSPH.IN")
-    count = records.whole(_headed(records, "MaxAL")["MaxAL"], "MaxAL")
+    return read_either_way(_atmosphere, folder, "ATMOSPH.IN")
+
+
+def _atmosphere(records: ProjectFile) -> Values:
+    count = records.whole(records.record("MaxAL", lines=2)["MaxAL"], "MaxAL", 0)
     values: Values = {"path": records.path, "lLai": False}
-    if version == 4:
-        values |= _headed(records, "lDailyVar lSinusVar lLai", "lBCCycles lInterc")
+    if records.version == 4:
+        values |= records.record("lDailyVar lSinusVar lLai", "lBCCycles lInterc")
     if values["lLai"]:
-        values |= _headed(records, "rExtinct")
-    values |= _headed(records, "hCritS")
+        values |= records.record("rExtinct")
+    values |= records.record("hCritS")
     records.line("the records")
     names = "tAtm Prec rSoil rRoot hCritA rB hB hT"
     rows: list[list[float]] = []
@@ -203,7 +203,7 @@ def read_atmosphere(folder: Path) -> Values:
             raise records.error(f"the record above is short. It needs {names}.")
         if len(rows) > 1 and rows[-1][0] <= rows[-2][0]:
             raise records.error("must increase from each record to the next.", "tAtm")
-    if len(rows) < (1 if records.peek() else count):
+    if len(rows) < (1 if records.peek() else max(count, 1)):
         raise records.error(
             f"the file ends after {len(rows)} of {count} records. Copy it again.", "MaxAL"
         )

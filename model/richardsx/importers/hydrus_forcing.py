@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from richardsx.importers.hydrus_files import Values, fewest_points
+from richardsx.importers.hydrus_files import fewest_points
+from richardsx.importers.hydrus_records import Values
+from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats
 
 # HYDRUS divides by the mean stress factor itself if OmegaC is 0.
@@ -33,7 +35,9 @@ class ProjectForcing:
     def top(self, initial_head: float) -> Values:
         """The keys of the surface."""
         s, w = self.s, self.w
-        if s["KodTop"] > 0 and not s["WLayer"]:
+        if s["KodTop"] == 0 and s["TopInf"]:
+            return self._top_by_table()
+        if s["KodTop"] >= 0 and not s["WLayer"]:
             return {"type": "head", "head": self.series(w["hT"]) if s["TopInf"] else initial_head}
         if not s["TopInf"]:
             if not s["WLayer"]:
@@ -42,15 +46,41 @@ class ProjectForcing:
             return {"type": "atmosphere", **rates, "max_ponding": "1000 m"}
         if not s["AtmInf"]:
             return {"type": "flux", "flux": self.series(np.abs(w["Prec"]) - np.abs(w["rSoil"]))}
-        # The Windows program writes 0 here while there is no evaporation to limit.
-        least = -np.where(w["hCritA"] == 0, np.abs(w["hCritA"]).max() or 1e10, np.abs(w["hCritA"]))
         return {
             "type": "atmosphere",
             "rain": self.series(np.abs(w["Prec"])),
             "evaporation": self.series(np.abs(w["rSoil"])),
-            "min_head": self.series(least),
+            "min_head": self._driest(),
             "max_ponding": max(w["hCritS"], 0.0) if s["WLayer"] else 0.0,
         }
+
+    def _top_by_table(self) -> Values:
+        """Prec then holds the flux, and rSoil says which applies: 1 the head, and -1 that flux."""
+        w = self.w
+        by_head = self.series((w["rSoil"] >= 1).astype(float))
+        if not isinstance(by_head, float):
+            raise CaseError(
+                "richardsx does not model a surface that switches between head and flux. Run each "
+                "period on its own.",
+                "KodTop",
+                self.s["path"],
+            )
+        if by_head:
+            return {"type": "head", "head": self.series(w["hT"])}
+        if (w["Prec"] <= 0).all():
+            return {"type": "flux", "flux": self.series(-w["Prec"])}
+        rain, demand = (self.series(np.maximum(sign * w["Prec"], 0)) for sign in (-1, 1))
+        return {
+            "type": "atmosphere",
+            "rain": rain,
+            "evaporation": demand,
+            "min_head": self._driest(),
+        }
+
+    def _driest(self) -> Any:
+        """The Windows program writes 0 here while there is no evaporation to limit."""
+        limit = np.abs(self.w["hCritA"])
+        return self.series(-np.where(limit == 0, limit.max() or 1e10, limit))
 
     def bottom(self, initial_head: float) -> Values:
         """The keys of the base."""
@@ -67,13 +97,16 @@ class ProjectForcing:
     def roots(self, profile: Values) -> Values:
         """The keys of the sink."""
         s, x = self.s, profile["x"]
-        stress = {"model": "s_shaped", "h50": -abs(s.get("P50", 0)), "p": s["P3"]}
+        h50 = -abs(s.get("P50", 0))
+        stress = {"model": "s_shaped", "h50": h50, "p": s["P3"], "wilting_point": 10 * h50}
         if s["iMoSink"] == 0:
             rooted = profile["Beta"] > 0
-            optimal = np.interp(-x, -x[rooted], -np.abs(s["POptm"])[profile["Mat"] - 1][rooted])
-            heads = {"h1": "P0", "h3_high": "P2H", "h3_low": "P2L", "h4": "P3"}
+            optimal = np.interp(-x, -x[rooted], np.array(s["POptm"])[profile["Mat"] - 1][rooted])
+            # POptm alone keeps its sign. Uptake is full up to it, even beyond P0.
+            heads = {"h3_high": "P2H", "h3_low": "P2L", "h4": "P3"}
             stress = {
                 "model": "feddes",
+                "h1": fewest_points(x, np.maximum(optimal, 0.0 - abs(s["P0"]))),
                 "h2": fewest_points(x, optimal),
                 "rate_high": s["r2H"],
                 "rate_low": s["r2L"],

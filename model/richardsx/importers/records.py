@@ -8,6 +8,13 @@ from richardsx.runtime.errors import CaseError
 
 # More records than any file that its program could have run.
 MAX_COUNT = 10_000_000
+# Fortran's exponent may follow a D or a Q, or no letter at all: 3.6-2 is 0.036.
+_REAL = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[edq]([-+]?\d+)|([-+]\d+))?", re.IGNORECASE)
+
+
+def is_logical(word: str) -> bool:
+    """Whether it is t or f in any of Fortran's usual spellings."""
+    return word.lower().strip("./") in ("t", "f", "true", "false")
 
 
 class Records:
@@ -35,7 +42,10 @@ class Records:
         """All words of the lines that hold the next `count` values."""
         found: list[str] = []
         while len(found) < count:
-            found += re.findall(r"[^\s,:]+", self.line(what))
+            for word in re.findall(r"[^\s,:]+|(?<=,)\s*(?=,)", self.line(what)):
+                # 3*0.5 is three values. Two commas in a row leave one out, and are named so.
+                repeated = re.fullmatch(r"([1-9]\d{0,4})\*(.+)", word)
+                found += [repeated[2]] * int(repeated[1]) if repeated else [word.strip() or ",,"]
         return found
 
     def numbers(self, names: str, count: int = 0) -> list[float]:
@@ -48,10 +58,8 @@ class Records:
 
     def number(self, word: str, key: str) -> float:
         """One word as a number."""
-        try:
-            value = float(word.lower().replace("d", "e"))
-        except ValueError:
-            value = float("nan")
+        real = _REAL.fullmatch(word.removesuffix("/"))
+        value = float(f"{real[1]}e{real[2] or real[3] or 0}") if real else float("nan")
         if not abs(value) < 1e100:
             raise self.error(
                 f'"{word:.40}" is not a number. Correct it, or check for a missing line.', key
@@ -60,7 +68,7 @@ class Records:
 
     def flag(self, word: str, key: str) -> bool:
         """One word as a logical value."""
-        if word.lower().strip(".") not in ("t", "f", "true", "false"):
+        if not is_logical(word):
             raise self.error(
                 f'"{word:.40}" is not t or f. Correct it, or check for a missing line.', key
             )

@@ -12,7 +12,7 @@ from richardsx.case.case import Case
 from richardsx.case.mesh import Grid, Polygons
 from richardsx.case.places import Section, Selection
 from richardsx.geometry.points import AXES, describe
-from richardsx.geometry.sampling import find_cells
+from richardsx.geometry.sampling import cells_touching
 from richardsx.geometry.simplices import MeshGroup, signed_sizes
 from richardsx.meshing import control_volumes
 from richardsx.meshing.grid import box_numbers
@@ -225,16 +225,27 @@ class Domain:
             )
         return chosen
 
+    def touching(self, points: Floats) -> tuple[Indices, Indices, Floats]:
+        """Each point and local cell that touch, and the weights of that cell's corners."""
+        return cells_touching(self.mesh, points)
+
     def locate(self, points: Floats) -> tuple[Indices, Floats]:
         """A local cell for each point, or -1, and the weights of its corners.
 
-        Exactly one rank claims a point inside the mesh. On an interface the later region has it.
+        Exactly one rank claims a point inside the mesh. On an interface the later region has it,
+        and within a region a cell that is chosen by its place alone.
         """
+        cells, weights = np.full(len(points), -1), np.zeros((len(points), self.dimension + 1))
         if not len(points):
-            return np.empty(0, dtype=int), np.empty((0, self.dimension + 1))
-        cells, weights = find_cells(self.mesh, points, self.cell_region)
-        claim = np.where(cells < 0, -1.0, self.cell_region[cells] * self.comm.size + self.comm.rank)
-        return np.where(claim == largest(self.comm, claim), cells, -1), weights
+            return cells, weights
+        which, touching, shares = self.touching(points)
+        places = (self.points[self.cells[touching]].mean(axis=1) - self.low) / self.size
+        claims = self.cell_region[touching] + places @ np.pi ** np.arange(-self.dimension, 0)
+        best = np.full(len(points), -1.0)
+        np.maximum.at(best, which, claims)
+        won = claims == largest(self.comm, best)[which]
+        cells[which[won]], weights[which[won]] = touching[won], shares[won]
+        return cells, weights
 
     def sum_over_ranks(self, nodes: Indices, values: Floats) -> Floats:
         """Add up values at cells' or faces' corners, so each owned node has every rank's share."""

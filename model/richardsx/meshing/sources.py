@@ -66,7 +66,7 @@ def _share(comm: Comm, cells: Indices, points: Floats) -> dolfinx.mesh.Mesh:
 
 def _grid_in_blocks(grid: Grid, comm: Comm) -> Distributed:
     machines = len(set(comm.allgather(MPI.Get_processor_name())))
-    together(comm, lambda: require_room(grid.node_count, len(grid.axes), machines))
+    together(comm, lambda: require_room(grid.node_count, len(grid.axes), machines, comm.size))
     cells, points = together(comm, lambda: grid_block(grid, comm.rank, comm.size))
 
     def stay(*_: object) -> object:

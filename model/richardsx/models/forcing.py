@@ -1,24 +1,27 @@
 """Boundaries and sinks together: what they prescribe in a step."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from richardsx.case.boundaries import Boundary
+from richardsx.case.boundaries import Atmosphere, Boundary
 from richardsx.case.case import Case
 from richardsx.case.conditions import Condition, Exchange
+from richardsx.discretisation.edges.ponds import film_depth
 from richardsx.discretisation.interfaces import Prescribed, Step
 from richardsx.discretisation.materials import Materials
 from richardsx.discretisation.terms import Term, build_term, require_flows_fit
+from richardsx.meshing.selection.cracks import check_cracks
 from richardsx.meshing.selection.patches import FaceFinder
 from richardsx.meshing.selection.polyres_types import require_matching_types
+from richardsx.models.overlaps import Overlaps
+from richardsx.models.signals import Signal
 from richardsx.runtime.errors import CaseError
-from richardsx.runtime.parallel import Floats, largest, together
+from richardsx.runtime.parallel import Floats, together
 
 # Three-point Gauss rule on a step, for the water that a formula of time lets in.
 _GAUSS = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))
-# A formula of time is sampled this often over the run, and no step is longer than that.
-FORMULA_SAMPLES = 200
 
 
 class Forcing:
@@ -28,13 +31,23 @@ class Forcing:
         self.domain, self.prescribed = materials.domain, prescribed
         self.comm, self.end = self.domain.comm, case.frame.end
         finder = FaceFinder(self.domain)
+        self.notices = [*check_cracks(finder)]
         self.terms = [
             build_term(*part, materials, finder) for part in case.parts("boundaries", "sinks")
         ]
         placed = [
             (t.key, t.exchange, t.patch) for t in self.terms if isinstance(t.exchange, Boundary)
         ]
+        self.notices += [
+            f'"{name}" leaves out {share:.0%} of the faces that look its way, because soil lies '
+            "before them, as in a tunnel or under an overhang. Select those by group or by ranges."
+            for name, share in finder.hidden.items()
+        ]
         require_matching_types(finder, placed)
+        self._overlaps = Overlaps(self.domain, self.terms)
+        # An emitter's pond does not run off.
+        self._film = film_depth(materials) if case.emitters else 0.0
+        self._own_signals: list[Signal] = []
         self._survey()
 
     def change(self, case: Case, time: float) -> None:
@@ -57,7 +70,10 @@ class Forcing:
         found = {time for term in self.terms for time in term.exchange.changes(self.end)}
         self.changes = sorted(time for time in found if 0 < time < self.end)
         self.continuous = [term for term in self.terms if term.continuous and self.end]
-        self._ranges = [self._range(term) for term in self.continuous]
+        self._signals = [
+            Signal(self.comm, term.sample, self.end, depends_on_state=False)
+            for term in self.continuous
+        ]
 
     def prescribe(self, step: Step, jumped: bool) -> bool:
         """Set the inflows and bounds of a step, and say whether they may have changed."""
@@ -74,42 +90,32 @@ class Forcing:
         for term in self.continuous:
             term.last_volumes[:] = term.volumes
 
+    def follow(self, sample: Callable[[float], Floats]) -> None:
+        """Have steps follow one more inflow that changes with time. Every rank samples at once."""
+        if self.end:
+            self._own_signals.append(Signal(self.comm, sample, self.end, depends_on_state=True))
+
+    @property
+    def signals(self) -> list[Signal]:
+        """All that changes within a step."""
+        return self._signals + self._own_signals
+
     def bend(self, start: float, length: float) -> float:
-        """How far formulas of time stray from a line in a step, as a share of their range."""
-
-        def stray() -> float:
-            worst = 0.0
-            for term, spread in zip(self.continuous, self._ranges, strict=True):
-                first, last = term.sample(start + 1e-9 * length), term.sample(_end(start, length))
-                for share, _ in _GAUSS:
-                    gap = term.sample(start + share * length) - first - share * (last - first)
-                    worst = max(worst, np.max(np.abs(gap) / spread[:, None], initial=0))
-            return worst
-
-        return float(largest(self.comm, together(self.comm, stray)))
-
-    def _range(self, term: Term) -> Floats:
-        """Sampling the whole run also finds a formula's faults before any result is touched."""
-
-        def spread() -> Floats:
-            low = high = term.sample(self.end)
-            # Irregular times, which no daily or yearly cycle can hide between.
-            for share in np.arange(1, FORMULA_SAMPLES) * (5**0.5 - 1) / 2 % 1:
-                rows = term.sample(share * self.end)
-                low, high = np.minimum(low, rows), np.maximum(high, rows)
-            return np.max(
-                high - low + 1e-9 * np.abs(high), axis=1, initial=np.finfo(float).tiny ** 0.5
-            )
-
-        return largest(self.comm, together(self.comm, spread))
+        """How far any of them strays from a line in a step, as a share of its range."""
+        ends = start + 1e-9 * length, _end(start, length)
+        return max(each.bend(*ends, [share for share, _ in _GAUSS]) for each in self.signals)
 
     def _prescribe(self, step: Step) -> None:
         whole, bounded = self.prescribed, []
         whole.inflow[:] = whole.leakance[:] = whole.pond_area[:] = whole.max_supply[:] = 0
         whole.lower[:], whole.upper[:] = -np.inf, np.inf
         for term in self.terms:
-            nodes = term.patch.nodes
-            term.condition = condition = self._condition(term, step)
+            term.condition = self._condition(term, step)
+            if self._film and isinstance(term.exchange, Atmosphere):
+                term.condition = replace(term.condition, upper=term.condition.upper + self._film)
+        self._overlaps.submerge()
+        for term in self.terms:
+            nodes, condition = term.patch.nodes, term.condition
             if not condition.uptake:
                 whole.inflow[nodes] += condition.inflow
             whole.leakance[nodes] += condition.leakance
@@ -119,11 +125,11 @@ class Forcing:
                 whole.pond_area[nodes] += condition.pond_area
                 whole.lower[nodes] = np.maximum(whole.lower[nodes], condition.lower)
                 whole.upper[nodes] = np.minimum(whole.upper[nodes], condition.upper)
-                whole.max_supply[nodes] += np.where(
-                    condition.lower > -np.inf, condition.max_supply, 0
-                )
+                # To make good an earlier step, a multistep scheme's rate may be negative.
+                supply = np.maximum(condition.max_supply, 0)
+                whole.max_supply[nodes] += np.where(condition.lower > -np.inf, supply, 0)
         if np.count_nonzero(whole.upper < np.inf) < sum(len(term.patch.nodes) for term in bounded):
-            self._share_nodes(bounded)
+            self._overlaps.share_nodes(bounded, whole)
 
     def _condition(self, term: Term, step: Step) -> Condition:
         condition = term.at(_end(step.start, step.length) if self.end else 0.0)
@@ -135,34 +141,8 @@ class Forcing:
         inflow, max_supply, leakance = (
             term.volumes - step.memory * term.last_volumes
         ).T / step.span
-        max_supply = np.where(np.isfinite(condition.max_supply), np.maximum(max_supply, 0), np.inf)
+        max_supply = np.where(np.isfinite(condition.max_supply), max_supply, np.inf)
         return replace(condition, inflow=inflow, max_supply=max_supply, leakance=leakance)
-
-    def _share_nodes(self, terms: list[Term]) -> None:
-        """Where boundaries meet, a prescribed head wins, and the later of two such.
-
-        The flow that holds a node goes to the boundaries whose bound it is, by their areas.
-        """
-        whole = self.prescribed
-        fixed = np.zeros(self.domain.owned, dtype=bool)
-        for term in terms:
-            head = np.broadcast_to(term.condition.lower, term.patch.nodes.shape)
-            fixes = head == term.condition.upper
-            nodes = term.patch.nodes[fixes]
-            whole.lower[nodes] = whole.upper[nodes] = head[fixes]
-            fixed[nodes] = True
-        claims, claimed = [], np.zeros((2, self.domain.owned))
-        for term in terms:
-            nodes, condition, area = term.patch.nodes, term.condition, term.patch.site.size
-            counts = ~fixed[nodes] | (condition.lower == condition.upper)
-            limited = np.where(condition.lower > -np.inf, condition.max_supply, 0)
-            lower = np.where(fixed[nodes], area * (condition.lower == whole.lower[nodes]), limited)
-            upper = area * (condition.upper == whole.upper[nodes])
-            claims.append(counts * np.array([lower, upper]))
-            claimed[:, nodes] += claims[-1]
-        for term, claim in zip(terms, claims, strict=True):
-            lower, upper = claim / np.maximum(claimed[:, term.patch.nodes], np.finfo(float).tiny)
-            term.shares = lower, upper
 
 
 def _end(start: float, length: float) -> float:

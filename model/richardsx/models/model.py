@@ -20,9 +20,11 @@ from richardsx.discretisation.terms import Term
 from richardsx.inputs.units import UNITS
 from richardsx.meshing.domain import Domain
 from richardsx.models.forcing import Forcing
+from richardsx.models.gauges import Gauge, forced_heads
 from richardsx.models.initial import initial_head
 from richardsx.models.notices import notices
 from richardsx.runtime.checkpointing import Kept
+from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats, total
 
 # Oven-dry soil, in metres. No water is left to draw at a lower head.
@@ -32,7 +34,7 @@ OVEN_DRY = -1e5
 type Flows = list[tuple[Floats, tuple[float, ...]]]
 
 
-class Quantity(Protocol):
+class Conserved(Protocol):
     """Something besides water that a model conserves, and that passes through these `terms`."""
 
     name: str
@@ -94,13 +96,19 @@ class Model(ABC):
         self.update = NodalUpdate(arrays, state, "head" if freezes else settings.update)
         self.has_split_cells = edges.has_split_cells
         self.pore_volume = float(total(self.comm, state.pores.sum()))
-        self.quantities: list[Quantity] = []
+        self.quantities: list[Conserved] = []
         self.prescribe(Step(0.0, 0.0), jumped=True)
+        for term, own in edges.users_terms.items():
+            if own.uses_time and case.time.steady and not case.initial.steady:
+                raise CaseError("uses t, but the run is steady. Give an end time.", term.key)
+            if own.uses_time:
+                self.forcing.follow(own.sample)
 
     @cached_property
     def notices(self) -> list[str]:
         """What the user should know about the mesh. Every rank must ask."""
-        return notices(self.case, self.materials, self._edges, self.forcing.terms)
+        poor = notices(self.case, self.materials, self._edges, self.forcing.terms)
+        return [*self.forcing.notices, *poor]
 
     def prescribe(self, step: Step, jumped: bool = False) -> None:
         """Set up a step's equations. `jumped` means that a table has moved on."""
@@ -136,6 +144,11 @@ class Model(ABC):
     def fields(self) -> dict[str, Floats]:
         """Nodal results beyond the water's."""
         return {name: each for other in self.quantities for name, each in other.fields().items()}
+
+    def gauges(self) -> dict[str, Gauge]:
+        """What to read after every step, by name."""
+        terms = self.forcing.terms
+        return forced_heads(self.case, self.state, self.initial_head, self.prescribed, terms)
 
     def close(self) -> None:
         """Free PETSc's objects, which every rank must do at the same point."""

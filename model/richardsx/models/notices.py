@@ -1,4 +1,4 @@
-"""Where a mesh is poor for its soils or its drains, and the cure. Every rank finds the same."""
+"""Where a mesh is poor or a soil's curve is unsound, and the cure. Every rank finds the same."""
 
 from collections.abc import Iterator
 
@@ -14,6 +14,8 @@ from richardsx.geometry.points import describe
 from richardsx.geometry.simplices import shortest_edges
 from richardsx.meshing.domain import Domain
 from richardsx.runtime.parallel import Indices, smallest, total
+from richardsx.soils.curves import logarithms_at
+from richardsx.soils.soil import SATURATED_WITHIN
 
 # Forsyth's scheme errs by about as much as its negative edges conduct. This share is worth a word.
 NEGATIVE_SHARE = 0.01
@@ -25,16 +27,36 @@ THICK_LAYER = 8.0
 PERCHING = 1000.0
 # In capillary lengths: cells this thick hold many times the water of such a film.
 THICK_ON_FILM = 30.0
+# A k_r that has fallen by this share at the least suction there is, jumps.
+JUMP = 1e-3
 
 
 def notices(case: Case, materials: Materials, edges: Edges, terms: list[Term]) -> list[str]:
     """Each notice is a paragraph."""
     found = [*_negative_edges(case, edges)]
+    found += [text[0].upper() + text[1:] for _, text in jumping_curves(case)]
     for index, name in enumerate(case.soils):
         in_soil = materials.domain.cell_soil == index
         found += _obtuse_cells(case, materials, edges, name, in_soil)
         found += _films(case, materials, name, in_soil)
     return [*found, *_drains(case, materials.domain, terms)]
+
+
+def jumping_curves(case: Case) -> Iterator[tuple[str, str]]:
+    """Each soil whose conductivity is not continuous at saturation, and what to do about it."""
+    for name, soil in case.soils.items():
+        if soil.varied():
+            continue
+        least = soil.entry_head - max(10 * SATURATED_WITHIN, 1e-15 * abs(soil.entry_head))
+        if (k_r := np.exp(logarithms_at(soil, least)[2])) < 1 - JUMP:
+            yield (
+                name,
+                (
+                    f'the conductivity of soil "{name}" jumps from k_sat to {k_r:.2g} of it at the '
+                    "least suction, as Mualem's does for n near 1. For a plate that stays "
+                    'saturated, give an air_entry beyond any suction, such as "-1000 m".'
+                ),
+            )
 
 
 def _negative_edges(case: Case, edges: Edges) -> Iterator[str]:

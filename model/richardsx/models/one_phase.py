@@ -8,7 +8,8 @@ from petsc4py import PETSc
 from richardsx.discretisation.edges.arrays import KernelArrays
 from richardsx.discretisation.edges.state import NodalState
 from richardsx.models.model import Cause, Model
-from richardsx.runtime.parallel import Floats
+from richardsx.models.notices import jumping_curves
+from richardsx.runtime.parallel import Floats, anywhere
 
 
 class OnePhase(Model):
@@ -34,6 +35,15 @@ class OnePhase(Model):
         """Either one is the whole state."""
 
     def cause_of_failure(self) -> Cause | None:
+        domain, head = self.domain, self.state.head
+        for name, reason in jumping_curves(self.case):
+            in_soil = domain.cell_soil == list(self.case.soils).index(name)
+            nodes = domain.sum_over_ranks(
+                domain.cells, np.outer(in_soil, np.ones(domain.dimension + 1))
+            )
+            drained = (nodes > 0) & (np.minimum(head, self.state.old_head)[: domain.owned] < 0)
+            if anywhere(self.comm, drained.any()):
+                return Cause(reason, drained.astype(float))
         return None
 
     def offer(self, iterate: PETSc.Vec) -> None:

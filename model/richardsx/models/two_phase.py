@@ -10,14 +10,15 @@ from richardsx.discretisation.interfaces import Step
 from richardsx.discretisation.terms import Term
 from richardsx.inputs.units import UNITS
 from richardsx.meshing.domain import Domain
-from richardsx.models.model import Cause, Flows
+from richardsx.models.gauges import Gauge
+from richardsx.models.model import Flows
 from richardsx.models.one_phase import OnePhase
 from richardsx.physics.air import Gas
 from richardsx.runtime.checkpointing import Kept
 from richardsx.runtime.errors import CaseError
-from richardsx.runtime.parallel import Floats, anywhere
+from richardsx.runtime.parallel import Floats
 
-# Air that has lost this share of an atmosphere is why a run fails: the water would cavitate.
+# Air that has lost this share of an atmosphere is worth a word: real water would soon cavitate.
 VACUUM = 0.85
 
 
@@ -61,16 +62,19 @@ class TwoPhase(OnePhase):
     def require_settable(self, field: str) -> None:
         raise CaseError("cannot be changed in a run with [air].", field)
 
-    def cause_of_failure(self) -> Cause | None:
-        vacuum = -self.state.air_pressure[: self.domain.owned] / self.gas.atmosphere
-        if not anywhere(self.comm, (vacuum > VACUUM).any()):
-            return None
-        return Cause(
-            "water is drawn from soil that no air can reach, and its pressure is near a vacuum. "
-            'Let air in with a "vent" boundary, or draw less: free drainage and a fixed suction '
-            "go on pulling whatever the air does.",
-            vacuum,
-        )
+    def gauges(self) -> dict[str, Gauge]:
+        def lost() -> float:
+            least = self.state.air_pressure[: self.domain.owned].min(initial=0)
+            return float(-least / self.gas.atmosphere)
+
+        def notice(share: float, when: str) -> str:
+            return (
+                f"The air had lost {share:.0%} of its pressure{when}: water is drawn from soil "
+                "that no air can reach. Free drainage and a given suction pull whatever the air "
+                'does. If air can get in there, add a "vent" boundary.'
+            )
+
+        return super().gauges() | {"vacuum": Gauge(lost, VACUUM, notice)}
 
     def offer(self, iterate: PETSc.Vec) -> None:
         iterate.array[:] = self._paired(self.state.air_pressure, self.state.matric)
@@ -100,7 +104,7 @@ class TwoPhase(OnePhase):
 
 
 class SoilAir:
-    """The air as a `Quantity`, in volumes at one atmosphere. Boundaries share a node equally."""
+    """The air is `Conserved` in volumes at one atmosphere. Boundaries share a node equally."""
 
     name = "air"
 

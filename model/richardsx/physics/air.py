@@ -56,8 +56,7 @@ def residual(
 
 def water_gained(soil: Curves, now: Pressures, old: Pressures) -> Expression:
     """The mixed form's ΔW. The curves see c, and elastic storage h."""
-    rise = now.air + now.matric - old.air - old.matric
-    elastic = soil.p["specific_storage"] * soil.saturation(now.matric) * rise
+    elastic = soil.elastic_water(now.matric, now.air + now.matric, old.air + old.matric)
     return soil.mobile_water(now.matric) - soil.mobile_water(old.matric) + elastic
 
 

@@ -14,14 +14,18 @@ class Curves:
     law: type[Soil]
     p: dict[str, Expression]
     entry_head: Expression
+    # How far below that elastic storage goes on yielding.
+    elastic_range: Expression
 
     def mobile_water(self, head: Expression) -> Expression:
         """θ - θ_r, which keeps its digits in dry soil."""
         return (self.p["theta_s"] - self.p["theta_r"]) * self._curve(head, 0)
 
-    def saturation(self, head: Expression) -> Expression:
-        """θ / θ_s."""
-        return (self.p["theta_r"] + self.mobile_water(head)) / self.p["theta_s"]
+    def elastic_water(self, matric: Expression, head: Expression, old: Expression) -> Expression:
+        """S_s S_e² (h - h_old) in the elastic range. One S_e is Bishop's share of the stress."""
+        least = self.entry_head - self.elastic_range
+        now, before = (ufl.conditional(each < least, least, each) for each in (head, old))
+        return self.p["specific_storage"] * self._curve(matric, 0) ** 2 * (now - before)
 
     def k_r(self, head: Expression) -> Expression:
         """Relative conductivity."""

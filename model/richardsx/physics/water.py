@@ -125,13 +125,13 @@ def inflow(exchange: Exchange, h: Heads, v: Any) -> ufl.Form:
 
 
 def water_gained(soil: Curves, h: Heads, form: str) -> Expression:
-    """ΔW per unit volume, with S = θ / θ_s and C = dθ/dh.
+    """ΔW per unit volume, with C = dθ/dh.
 
-    mixed form   θ(h) - θ(h_old) + S_s S (h - h_old)
-    head form    (C + S_s S) (h - h_old)
+    mixed form   θ(h) - θ(h_old) + S_s S_e² (h - h_old)
+    head form    (C + S_s S_e²) (h - h_old)
     """
     at = ufl.variable(h.in_coefficients if form == "head" else h.new)
-    elastic = soil.p["specific_storage"] * soil.saturation(at) * (h.new - h.old)
+    elastic = soil.elastic_water(at, h.new, h.old)
     if form == "head":
         return ufl.diff(soil.mobile_water(at), at) * (h.new - h.old) + elastic
     return soil.mobile_water(h.new) - soil.mobile_water(h.old) + elastic
@@ -155,6 +155,13 @@ def times_k_sat(k_sat: Any, gradient: Any) -> Expression:
 def ponding(area: Any, h: Heads) -> Expression:
     """The water that comes to stand on the surface."""
     return area * (_above_zero(h.new) - _above_zero(h.old))
+
+
+def spreading(depth: Any, v: Any) -> Expression:
+    """∇ₛh⁺ · ∇ₛv along the ground, by which an emitter's pond widens. `depth` is nodal h⁺."""
+    normal = ufl.FacetNormal(v.ufl_function_space().ufl_domain())
+    along = ufl.grad(depth) - ufl.dot(ufl.grad(depth), normal) * normal
+    return ufl.dot(along, ufl.grad(v))
 
 
 def free_drainage(soil: Curves, when_saturated: Any, h: Heads) -> Expression:
@@ -191,6 +198,11 @@ def s_shaped(head: Expression, h50: Any, p: Any) -> Expression:
     return 1 / (1 + ufl.min_value(ufl.max_value(head / h50, 1e-12), 1e12) ** p)
 
 
+def wilting(head: Expression, h50: Any, p: Any, zero: Any, one: Any) -> Expression:
+    """The same, ending at a wilting point."""
+    return s_shaped(head, h50, p) * ramp((head - zero) / (one - zero))
+
+
 def head_above_pipe(head: Expression, start: Any, width: Any, height: Any) -> Expression:
     """What drives water into a drain. A node gains its `height` above it as it starts to yield."""
     return _above_zero(head - start) + height * ramp((head - start) / width)
@@ -198,6 +210,7 @@ def head_above_pipe(head: Expression, start: Any, width: Any, height: Any) -> Ex
 
 RESPONSES: dict[str, Callable[..., Expression]] = {
     "s_shaped": s_shaped,
+    "wilting": wilting,
     "head_above_pipe": head_above_pipe,
 }
 

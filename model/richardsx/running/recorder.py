@@ -12,6 +12,7 @@ from richardsx.budgets.budget import Ledger
 from richardsx.budgets.quantity_ledger import QuantityLedger
 from richardsx.case.record import fingerprint, plain_case
 from richardsx.results.result import Result
+from richardsx.running.watch import Watch
 from richardsx.runtime.checkpointing import Kept
 from richardsx.runtime.errors import CaseError, SimulationError
 from richardsx.runtime.parallel import on_root, total
@@ -19,6 +20,7 @@ from richardsx.stepping.stepper import Stepper, Taken
 from richardsx.storage.checkpoint import Checkpoint, save_checkpoint
 from richardsx.storage.field_writer import FieldWriter
 from richardsx.storage.folder import clear_for, keep_outputs
+from richardsx.storage.lock import FolderLock
 from richardsx.storage.store import Store, replace_file
 from richardsx.storage.summary import FORMAT_VERSION, summarise
 from richardsx.storage.time_series import TimeSeries
@@ -35,6 +37,8 @@ class Recorder:
         stepper: Stepper,
         folder: Path | None,
         started: float,
+        identity: dict[str, str],
+        lock: FolderLock,
         checkpoint: Checkpoint | None = None,
     ) -> None:
         self.stepper, self.folder = stepper, folder
@@ -44,7 +48,7 @@ class Recorder:
         self.others = [QuantityLedger(each, stepper.scheme) for each in model.quantities]
         self.series = TimeSeries(stepper, self.ledger, self.accounts, self.others)
         self.fields = FieldWriter(model, folder)
-        self.fingerprint = fingerprint(self.case)
+        self.fingerprint, self.watch = identity, Watch(stepper)
         # The times of the last rows and of the last fields.
         self.recorded = self.written = -1.0
         self.last_step = self.seconds_before = self._seconds_resumed = 0.0
@@ -55,6 +59,7 @@ class Recorder:
             checkpoint.restore(self._kept())
             stepper.resume()
             self._seconds_resumed = self.seconds_before
+        lock.hold()
         try:
             self._open(resumed=checkpoint is not None)
         except OSError as error:
@@ -68,6 +73,7 @@ class Recorder:
         self.accounts.add(taken.step, [inflow for inflow, _ in taken.flows])
         for other in self.others:
             other.add(taken.step)
+        self.watch.read()
         self.last_step = taken.step.length
         since = self.stepper.time - self.recorded
         if at_stop or since >= self.stepper.scheme.duration / TABLE_ROWS:
@@ -88,7 +94,7 @@ class Recorder:
             self.seconds_before += now - self._solve_started
             self._solve_started = now
             # Resuming needs the case as it stands now, with any forcing that has been set.
-            known = fingerprint(self.model.case) if self.changed else self.fingerprint
+            known = self.fingerprint | (fingerprint(self.model.case) if self.changed else {})
             save_checkpoint(
                 self.folder, self._kept(), self.model.domain, self.fields.by_node, known
             )
@@ -153,6 +159,7 @@ class Recorder:
                 self, ("recorded", "written", "last_step", "seconds_before", "changed")
             ),
             "series": Kept(self.series, ("count",)),
+            "watch": self.watch.kept(),
             "fields": Kept(self.fields, ("count",)),
             "ledger": Kept(self.ledger, ("adjusted",), summed=self.ledger.tally.arrays),
         }
@@ -167,7 +174,7 @@ class Recorder:
                 on_root(self.comm, lambda: clear_for(folder, self.fingerprint))
             self._write_json("inputs", plain_case(self.case))
         # A crash must not leave an earlier "finished" beside this run's tables.
-        self.notes = self._summarise("running")["notes"]
+        self._summarise("running")
         self.series.begin(self.folder)
         self.fields.begin(self.fields.count)
         if self.stepper.scheme.keeps_history and not resumed:
@@ -198,5 +205,7 @@ class Recorder:
             "seconds": self.comm.bcast({"setup": setup, "solve": solve}),
             "fingerprint": self.fingerprint,
         }
+        summary["notes"] += self.watch.notices(summary["balance_error"], status == "finished")
+        self.notes = summary["notes"]
         self._write_json("summary", summary)
         return summary

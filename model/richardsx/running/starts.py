@@ -12,7 +12,7 @@ from richardsx.inputs.units import UNITS
 from richardsx.meshing.domain import Domain
 from richardsx.models.choice import build_model
 from richardsx.runtime.errors import CaseError, SimulationError
-from richardsx.runtime.parallel import Floats, together
+from richardsx.runtime.parallel import Floats, Indices, together
 from richardsx.stepping.schedule import ToSteadyState
 from richardsx.stepping.stepper import Stepper
 from richardsx.storage.fields import Fields
@@ -27,7 +27,8 @@ def starting_head(case: Case, domain: Domain) -> Floats | None:
     return _steady_head(case, domain, head) if case.initial.steady else head
 
 
-def _earlier_head(case: Case, domain: Domain) -> Floats:
+def earlier_state(case: Case) -> tuple[Floats, Indices, Floats]:
+    """The points, cells and heads of the result from which a case starts, in its own units."""
     path, wanted = case.initial.result, case.initial.time
     assert path
     try:
@@ -53,7 +54,11 @@ def _earlier_head(case: Case, domain: Domain) -> Floats:
         raise CaseError(
             f"is not an output time of the run. The nearest is {times[chosen]:g}.", "initial.time"
         )
-    mine = domain.points[: domain.owned]
+    return points, earlier.cells, head
+
+
+def _earlier_head(case: Case, domain: Domain) -> Floats:
+    (points, cells, head), mine = earlier_state(case), domain.points[: domain.owned]
     if points.shape[1] != domain.dimension:
         raise CaseError(
             f"is in {points.shape[1]}D, but this mesh is in {domain.dimension}D.", "initial.result"
@@ -62,7 +67,7 @@ def _earlier_head(case: Case, domain: Domain) -> Floats:
         same = domain.node_labels[: domain.owned]
         if np.allclose(points[same], mine, rtol=0, atol=domain.slack):
             return head[same]
-    head = Sampler(points, earlier.cells).sample(head[earlier.cells], mine)
+    head = Sampler(points, cells).sample(head[cells], mine)
     if np.isnan(head).any():
         raise CaseError(
             f"does not reach {describe(mine[np.isnan(head).argmax()])}. Use a mesh within its own.",

@@ -8,12 +8,15 @@ from typing import Self
 
 from richardsx.runtime.parallel import Comm, largest
 
-# What kill and a scheduler's warning send: Slurm's --signal, and SGE's notify.
-SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU)
+# What Ctrl-C, kill and a scheduler's warning send: Slurm's --signal, and SGE's notify.
+SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU)
 
 
 class Interruptions:
-    """While it is entered, a signal only raises a flag, which the time loop reads between steps."""
+    """While it is entered, a signal only raises a flag, which the time loop reads between steps.
+
+    A second Ctrl-C does not wait for the step to end.
+    """
 
     def __init__(self, comm: Comm, interval: float, active: bool) -> None:
         self.comm, self.interval, self.active = comm, interval, active
@@ -22,7 +25,10 @@ class Interruptions:
 
     def __enter__(self) -> Self:
         listening = self.active and threading.current_thread() is threading.main_thread()
-        self._before = {each: signal.signal(each, self._note) for each in SIGNALS if listening}
+        # A shell has its background jobs ignore Ctrl-C.
+        ignored = {signal.SIGINT} if signal.getsignal(signal.SIGINT) == signal.SIG_IGN else set()
+        heard = {*SIGNALS} - ignored if listening else set()
+        self._before = {each: signal.signal(each, self._note) for each in heard}
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -39,4 +45,6 @@ class Interruptions:
         return bool(due or received), signal.Signals(int(received)).name if received else ""
 
     def _note(self, number: int, _frame: FrameType | None) -> None:
+        if number == self._received == signal.SIGINT:
+            raise KeyboardInterrupt
         self._received = number

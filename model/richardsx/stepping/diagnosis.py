@@ -91,7 +91,7 @@ class Diagnosis:
         advice = (
             f"Try the defaults in place of [solver] {', '.join(settings)}."
             if settings
-            else "Check the soil and the boundaries there: a forced flow may have nowhere to go."
+            else "No cause was found. Its residual is largest there: look at that soil and mesh."
         )
         reason = f"the iteration does not converge, even at a step of {step.length:.3g}. {advice}"
         return Cause(reason, worst)

@@ -1,6 +1,8 @@
 """Linear solver presets, cheapest first, and the choice among them."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from itertools import count
 from typing import Any
 
@@ -14,6 +16,9 @@ type Options = Mapping[str, Any]
 _PIVOTS = {"pc_factor_zeropivot": 1e-300, "pc_factor_shift_type": "none"}
 # On the right, the preconditioner leaves the residual in units of flow.
 _BICGSTAB = {"ksp_type": "bcgs", "ksp_pc_side": "right", "ksp_atol": 1e-300, "ksp_max_it": 400}
+
+# Newton's own criteria stand in for these.
+_OVERRULED = ("snes_rtol", "snes_atol", "snes_stol", "snes_divergence_tolerance")
 
 _PREFIX, _prefixes = "richardsx", count()
 
@@ -81,11 +86,51 @@ class LinearSolver:
         self._installed: Options = {}
         everyones = {k: v for k, v in PETSc.Options().getAll().items() if not k.startswith(_PREFIX)}
         self.chosen = {**everyones, **{key.lstrip("-"): value for key, value in chosen.items()}}
+        self._own = [key.lstrip("-") for key in chosen]
+        self.use(0)
+        if snes.getType() != "newtonls":
+            problem = "must stay newtonls, whose steps the solver reshapes. Remove it."
+            raise CaseError(problem, "solver.petsc.snes_type")
+
+    def try_options(self) -> list[str]:
+        """Solve once with a copy of the matrix, and give notice of options that nothing reads."""
+        matrix, ksp = self.snes.getJacobian()[0], self.snes.getKSP()
+        copy, (solution, right) = matrix.copy(), matrix.createVecs()
+        right.set(1)
+        ksp.setOperators(copy)
         try:
-            self.use(0)
+            with self.refusals():
+                ksp.solve(right, solution)
+            if not _are_equal(matrix, copy):
+                problem = "would overwrite the matrix, of which each iteration keeps most rows."
+                raise CaseError(f"{problem} Remove any scaling or in-place option.", "solver.petsc")
+            prefix, options = self.snes.getOptionsPrefix(), PETSc.Options()
+            idle = [k for k in self._own if k in _OVERRULED or not options.used(prefix + k)]
+        finally:
+            self.use(self.preset)
+            for thing in (copy, solution, right):
+                thing.destroy()
+        return [
+            f"solver.petsc.{key} has no effect, as "
+            + (
+                "the water balance decides when a step is solved."
+                if key in _OVERRULED
+                else "PETSc does not read it for this solver. Check its spelling and its prefix."
+            )
+            for key in idle
+        ]
+
+    @contextmanager
+    def refusals(self) -> Iterator[None]:
+        """Put an error of PETSc's down to the user's options, if there are any."""
+        try:
+            yield
         except PETSc.Error as error:
-            said = str(error).strip().splitlines()[-1].split("] ", 1)[-1]
-            raise CaseError(f"PETSc refuses these options: {said}", "solver.petsc") from None
+            if not self.chosen or error.__cause__:
+                raise
+            lines = [line.split("] ", 1)[-1] for line in str(error).strip().splitlines()]
+            said = " ".join(line for line in lines[1:] if "() at " not in line) or lines[-1]
+            raise CaseError(f"PETSc refuses these options: {said:.300}", "solver.petsc") from None
 
     def strengthen(self) -> bool:
         """Move on to the next preset, if there is one."""
@@ -108,9 +153,17 @@ class LinearSolver:
         self._installed = _nested(prefix, {**self.presets[preset], **self.chosen})
         for key, value in self._installed.items():
             PETSc.Options().setValue(key, None if value is True else value)
-        self.snes.setFromOptions()
+        with self.refusals():
+            self.snes.setFromOptions()
 
     def close(self) -> None:
         """Take this solver's options out of PETSc's database."""
         for key in self._installed:
             PETSc.Options().delValue(key)
+
+
+def _are_equal(matrix: PETSc.Mat, copy: PETSc.Mat) -> bool:
+    try:
+        return bool(matrix.norm() == copy.norm() or math.isnan(matrix.norm()))
+    except PETSc.Error:  # It has been factored.
+        return False

@@ -64,13 +64,15 @@ class Newton:
         model.update.skip_below(0.0)
         model.update.release_bounds(False)
         model.offer(self._iterate)
-        self.snes.solve(None, self._iterate)
+        self._balanced = False
+        with self.linear.refusals():
+            self.snes.solve(None, self._iterate)
         self.taken: int = self.snes.getIterationNumber()
         self.linear_taken: int = self.snes.getLinearSolveIterations()
         self.linear_failure = self.snes.getConvergedReason() == Reason.DIVERGED_LINEAR_SOLVE
         self.iterations += self.taken + self.linear_failure
         self.linear_iterations += self.linear_taken
-        return bool(self.snes.getConvergedReason() > 0)
+        return self._balanced
 
     def conclude(self, span: float) -> None:
         """Finish a step that is kept, once its flows are read. Converged heads need nothing."""
@@ -95,6 +97,7 @@ class Newton:
         if not math.isfinite(norms.worst):
             return Reason.DIVERGED_LOCAL_MIN
         if self._converged(iteration):
+            self._balanced = True
             return Reason.CONVERGED_FNORM_ABS
         progress.record(norms)
         for safeguard in SAFEGUARDS:

@@ -22,7 +22,9 @@ MOST_EXTENSION = 10
 # Compensated uptake costs an exact step a further linear solve, so only a slow solve gets that.
 UNCOUPLED_ITERATIONS = 3
 # Below this share of the conductance, nothing fixes the level of the heads.
-SINGULAR = 1e-11
+SINGULAR = 1e-14
+# The least share of it that is then added to the diagonal.
+LEAST_SHIFT = 1e-11
 
 
 @dataclass(slots=True)
@@ -123,7 +125,7 @@ def regularise_a_singular_matrix(p: Progress) -> None:
     """Give a closed, saturated domain the storage that lets its heads find their level."""
     norms, p.shift = p.norms, 0.0
     if norms.row_sum < SINGULAR * norms.conductance:
-        p.shift = max(abs(norms.imbalance) / (p.model.domain.size * norms.conductance), SINGULAR)
+        p.shift = max(abs(norms.imbalance) / (p.model.domain.size * norms.conductance), LEAST_SHIFT)
 
 
 def abandon_a_lasting_cycle(p: Progress) -> None:

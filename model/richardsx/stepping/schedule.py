@@ -7,13 +7,16 @@ from typing import Protocol
 import numpy as np
 
 from richardsx.runtime.errors import SimulationError
-from richardsx.runtime.parallel import total
+from richardsx.runtime.parallel import anywhere, total
+from richardsx.stepping.rest import drains_without_end, head_at_rest, is_supplied
 from richardsx.stepping.stepper import Stepper, Taken
 from richardsx.stepping.steps import STEADY
 
 # The domain is steady once its storage rate is this share of the flow through it.
 STEADY_BALANCE = 1e-7
 MAX_STEADY_STEPS = 2000
+# After this many failures the steps have stopped growing, and go on from a state of rest.
+STALLED_FAILURES = 200
 
 
 class Schedule(Protocol):
@@ -56,20 +59,39 @@ class ToSteadyState:
 
     def __init__(self, stepper: Stepper) -> None:
         self.stepper, self.finished = stepper, False
+        self._last_step, self._stalls_at = MAX_STEADY_STEPS, float(STALLED_FAILURES)
 
     def advance(self, until: float) -> tuple[Taken, bool, bool]:
         stepper = self.stepper
-        if stepper.steps >= MAX_STEADY_STEPS or stepper.length >= 1e200:
+        if stepper.failed_steps >= self._stalls_at:
+            if reason := drains_without_end(stepper.model):
+                raise SimulationError(f"found no steady state: {reason}")
+            self._stalls_at = math.inf
+            if anywhere(stepper.model.comm, self._has_a_level()) or not is_supplied(stepper.model):
+                stepper.restart_from(head_at_rest(stepper.model))
+        if stepper.steps >= self._last_step or stepper.length >= 1e200:
             raise SimulationError(
-                f"found no steady state in {stepper.steps} steps. "
-                "Check that what flows in can flow out."
+                f"found no steady state in {stepper.steps} steps: {self._drift()}"
             )
         taken = stepper.advance(math.inf)
         self.finished = self._is_steady(taken.step.length)
         return taken, False, False
 
     def replan(self) -> None:
-        self.finished = False
+        self.finished, self._last_step = False, self.stepper.steps + MAX_STEADY_STEPS
+        self._stalls_at = self.stepper.failed_steps + STALLED_FAILURES
+
+    def _has_a_level(self) -> bool:
+        bounds = self.stepper.model.prescribed
+        return bool((bounds.lower == bounds.upper).any())
+
+    def _drift(self) -> str:
+        model = self.stepper.model
+        net = float(total(model.comm, sum(inflow.sum() for inflow, _ in model.flows())))
+        return (
+            f"the boundaries and sinks still add up to an inflow of {net:.3g}, beside a gross "
+            f"flow of {self.stepper.gross:.3g}. A run in time will show where that goes."
+        )
 
     def _is_steady(self, length: float) -> bool:
         model = self.stepper.model

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from richardsx.discretisation.interfaces import Norms, Step
-from richardsx.models.forcing import FORMULA_SAMPLES
 from richardsx.models.model import Model
+from richardsx.models.signals import FORMULA_SAMPLES
 from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats, smallest
 from richardsx.stepping.convergence import BALANCE
@@ -92,7 +92,7 @@ class BackwardEuler(TimeScheme):
 
     def longest_step(self) -> float:
         settings = self.model.case.solver
-        sampled = self.duration / FORMULA_SAMPLES if self.model.forcing.continuous else math.inf
+        sampled = self.duration / FORMULA_SAMPLES if self.model.forcing.signals else math.inf
         return min(settings.step or settings.max_step or math.inf, sampled)
 
     def clock(self, elapsed: float) -> float:

@@ -47,6 +47,7 @@ class Stepper:
         self._period_start = 0.0
         self._read_forcing()
         self._size_first_step()
+        self.notices = self._try_options()
 
     @property
     def now(self) -> float:
@@ -162,6 +163,14 @@ class Stepper:
         self.steps += 1
         return Taken(step, flows)
 
+    def _try_options(self) -> list[str]:
+        if not self.newton.linear.chosen:
+            return []
+        self.model.prescribe(self.scheme.plan(0.0, self.length))
+        self.model.evaluate()
+        self.model.jacobian.mark_changed()
+        return self.newton.linear.try_options()
+
     def _read_forcing(self) -> None:
         self._longest, self._changes = self.scheme.longest_step(), set(self.model.forcing.changes)
 
@@ -196,7 +205,7 @@ class Stepper:
             length = remaining
         elif remaining < 2 * length and not self.settings.step:
             length = remaining / 2
-        if forcing.continuous and not self.settings.step:
+        if forcing.signals and not self.settings.step:
             while length > 1e-6 * forcing.end and forcing.bend(self.time, length) > MAX_BEND:
                 length /= 2
         return length

@@ -23,7 +23,7 @@ ADDED_IN_2: dict[str, dict[str, Any]] = {
     "recorder": {"changed": []},
     "stepper": {"_disturbed": False},
 }
-# Version 3 holds the same under plainer names: of whole parts, and then of single entries.
+# Version 3 has plainer names: of whole parts, and then of single entries.
 RENAMED_IN_3 = {
     "system": "state",
     "ladder": "linear",
@@ -94,6 +94,11 @@ class Checkpoint:
                 self.arrays["accounts/adjusted"] = np.zeros_like(
                     parts["accounts"].nodal["adjusted"]
                 )
+            for name, part in parts.items() if self._version < 3 else ():
+                # Root densities and stresses stayed as at time 0. Euler's step needs no past.
+                if "volumes" in part.nodal and f"{name}/volumes" not in self.arrays:
+                    self.arrays[f"{name}/volumes"] = np.zeros((self.domain.owned, 3))
+                    self.values["history"]["smooth"] = 0
             for name, part in parts.items():
                 for key in part.attributes:
                     setattr(part.owner, key, self.values[name][key])
@@ -119,6 +124,9 @@ class Checkpoint:
                 "/".join(_renamed_in_3(*path.split("/"))): each
                 for path, each in self.arrays.items()
             }
+            for key, end in (("floor", -np.inf), ("ceiling", np.inf)):
+                self.arrays[f"state/{key}"] = np.full(self.domain.owned, end)
+            self.values["watch"] = {"peaks": {}}
             # The budget's gross flow, which in a steady run is a rate, is now the stepper's.
             self.values["stepper"]["gross"] = self.values["ledger"]["gross"]
 

@@ -26,6 +26,7 @@ def summarise(stepper: Stepper, budget: Budget, accounts: Accounts | None) -> di
         "notes": [
             *case.remarks,
             *model.notices,
+            *stepper.notices,
             *[OLD_VOLUMES] * model.domain.has_equal_shares,
             *[NO_FLOWS] * bool(accounts and not accounts.has_flows),
         ],

@@ -12,9 +12,11 @@ from richardsx.case.case import Case
 from richardsx.case.record import fingerprint, plain_value
 from richardsx.meshing.domain import Domain
 from richardsx.results.result import Result
+from richardsx.running.identity import identity
 from richardsx.runtime.errors import CaseError, RichardsxError
 from richardsx.runtime.parallel import MPI, Comm, on_root, together
 from richardsx.simulation import simulate
+from richardsx.storage.lock import FolderLock
 from richardsx.storage.store import Store, replace_file
 from richardsx.studies.design import FORMAT_VERSION, Study
 from richardsx.studies.statistics import FIELDS, gather_study, member_name
@@ -43,27 +45,31 @@ def run_study(
         problem = f"does not divide the {comm.size} ranks. Change one or the other."
         raise CaseError(problem, "ranks_per_member", study.source)
     store, groups = Store(folder / "members"), comm.size // study.ranks_per_member
-    try:
-        missing = comm.bcast(on_root(comm, lambda: _begin(study, folder, store)))
-    except OSError as error:
-        problem = f"cannot write the study there: {error.strerror}. Choose another folder."
-        raise CaseError(problem, "--out", folder) from None
     group = comm.rank // study.ranks_per_member
     runner = _Runner(study, MPI.Intracomm(comm.Split(group)), folder, measure)
 
+    def check() -> None:
+        for index in done[group::groups]:
+            runner.require_same(index, plan[index], store)
+
     def work() -> None:
-        for index in missing[group::groups]:
+        for index in sorted({*range(study.size)} - {*done})[group::groups]:
             status = runner.run(index, plan[index], store)
             if progress and runner.comm.rank == 0:
                 print(f"member {index + 1} of {len(plan)}: {status}", file=sys.stderr, flush=True)
 
     try:
-        together(comm, work)
-        on_root(comm, lambda: gather_study(study, plan, folder))
+        with FolderLock(folder, comm):
+            done = comm.bcast(on_root(comm, lambda: _begin(study, folder, store)))
+            together(comm, check)
+            together(comm, work)
+            on_root(comm, lambda: gather_study(study, plan, folder))
     except OSError as error:
         raise RichardsxError(
             f"{folder}: cannot write the study: {error}. Make room and run it again."
         ) from None
+    finally:
+        runner.comm.Free()
     return StudyResult(folder, comm.rank == 0)
 
 
@@ -80,9 +86,8 @@ def _begin(study: Study, folder: Path, store: Store) -> list[int]:
         if changed:
             problem = f"differs from that of the study in {folder}. Choose another --out."
             raise CaseError(problem, changed[0], study.source)
-    folder.mkdir(parents=True, exist_ok=True)
     replace_file(path, json.dumps(record, indent=1) + "\n")
-    return [index for index in range(study.size) if member_name(index) not in store]
+    return [index for index in range(study.size) if member_name(index) in store]
 
 
 class _Runner:
@@ -92,19 +97,34 @@ class _Runner:
         self.study, self.comm, self.folder, self.measure = study, comm, folder, measure
         self._shape: object = None
 
+    def require_same(self, index: int, values: dict[str, Any], store: Store) -> None:
+        """Refuse to go on if a file that a stored member read has changed since."""
+        try:
+            with store.opened(member_name(index)) as file:
+                stored = json.loads(file.attrs.get("identity", "{}"))
+        except (OSError, ValueError):
+            return
+        if stored:
+            case = self.study.member(values)
+            now = identity(case, self._domain(case))
+            for key in (key for key in stored if stored[key] != now.get(key) and key != "title"):
+                problem = f"has changed since member {index + 1} in {self.folder} was run."
+                raise CaseError(f"{problem} Choose another --out.", key, self.study.source)
+
     def run(self, index: int, values: dict[str, Any], store: Store) -> str:
-        name, arrays = member_name(index), {}
+        name, arrays, known = member_name(index), {}, {}
         try:
             case = self.study.member(values)
             out = self.folder / "runs" / name if self.study.keep_runs else None
-            result = simulate(case, out, resume=True, comm=self.comm, _domain=self._domain(case))
+            domain = self._domain(case)
+            known = identity(case, domain)
+            result = simulate(case, out, resume=True, comm=self.comm, _domain=domain)
         except RichardsxError as error:
             if getattr(error, "interrupted", False):
                 raise
             record: dict[str, Any] = {"status": "failed", "message": str(error), "rows": []}
         else:
-            marks = fingerprint(case)
-            mesh = marks["mesh"] + marks["regions"] + marks["time"]
+            mesh = known["mesh"] + known["regions"] + known["time"]
             record = {"status": "finished", "message": "", "rows": self._rows(result)}
             record |= {"mesh": mesh, "times": result.times.tolist(), "unit": result.budget.unit}
             arrays = {
@@ -113,6 +133,7 @@ class _Runner:
             }
             on_root(self.comm, lambda: self._keep_mesh(result, mesh, index))
         about = {"format_version": FORMAT_VERSION, "record": json.dumps(record)}
+        about["identity"] = json.dumps(known)
         on_root(self.comm, lambda: store.save(MPI.COMM_SELF, name, arrays, about))
         return f"{record['status']} {record['message']}".strip()
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from richardsx.case.case import Case
+from richardsx.inputs.series import Series
 from richardsx.results.result import Result
 from richardsx.soils.laws import VanGenuchten
 from richardsx.soils.textures import TEXTURES, texture_keys
@@ -65,6 +66,15 @@ def harsh_keys(seed: int, dimension: int, folder: Path) -> tuple[Keys, list[floa
         "time": {"end": end},
     }
     return keys, size
+
+
+def made_steady(case: Case) -> Case:
+    """The case under its first weather for ever. One that only drains has no steady state."""
+
+    def at_start(part: Any) -> Any:
+        return part.replace(**{key: each.at(0) for key, each in part if isinstance(each, Series)})
+
+    return case.replace(boundaries=[*map(at_start, case.boundaries)], time={"steady": True})
 
 
 def within_bounds(case: Case, result: Result) -> bool:

@@ -32,18 +32,19 @@ class KernelArrays:
         flow.owned, flow.nodes, flow.edge_count = owned, network.count, len(network.edges)
         flow.cell_count, flow.corners = len(network.cells), domain.dimension + 1
         flow.laws, flow.saturated_within = self._laws, SATURATED_WITHIN
-        flow.size = domain.size
+        flow.size, flow.elastic_range = domain.size, materials.elastic_range
 
         self._bind_soils()
-        self._bind_jacobian(every_neighbour=case.solver.galerkin or bool(case.ufl_terms))
+        self._bind_jacobian(
+            every_neighbour=case.solver.galerkin or bool(case.ufl_terms + case.emitters)
+        )
         self.head, self.old_head = self.nodal("head"), self.nodal("old_head")
         self.matric = self.bind("matric", self.head)
         self.evaluated_head = self.nodal("evaluated_head", np.nan)
         self.balance = Balance(*(self.nodal(name)[:owned] for name in Balance._fields))
         self.prescribed = Prescribed(*map(self.own, Prescribed._fields))
         self.prescribed.lower[:], self.prescribed.upper[:] = -np.inf, np.inf
-        self.own("floor", -np.inf)
-        self.own("ceiling", np.inf)
+        self.floor, self.ceiling = self.own("floor", -np.inf), self.own("ceiling", np.inf)
         self.deferred, self.carried = self.own("deferred"), self.own("carried")
         self.proposal, self.rounded = self.own("proposal"), self.own("rounded")
         self.active = self.bind("active", np.zeros(owned, dtype=np.int32))
@@ -88,7 +89,7 @@ class KernelArrays:
             soil = self.materials.at_nodes(index, network, network.slot_node[mine])
             self.theta_r[mine], self.theta_s[mine] = soil.theta_r, soil.theta_s
             self.wetness["entry_head"][mine] = soil.entry_head
-            slots["elasticity"][mine] = soil.specific_storage / soil.theta_s
+            slots["elasticity"][mine] = soil.specific_storage / (soil.theta_s - soil.theta_r)
             # One row of parameters for a uniform soil, or else one for each slot.
             columns = [getattr(soil, key) for key in material.soil.parameters()]
             table = np.column_stack(np.broadcast_arrays(*columns))

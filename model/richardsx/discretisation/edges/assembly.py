@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from richardsx.case.sinks import UflTerm
+from richardsx.case.sinks import Emitter, UflTerm
 from richardsx.discretisation.edges.arrays import KernelArrays
 from richardsx.discretisation.edges.kernel import doubles, integers
 from richardsx.discretisation.edges.links import LinkFlows
+from richardsx.discretisation.edges.ponds import Pond
 from richardsx.discretisation.edges.uptake import NodalUptake
 from richardsx.discretisation.form_terms import FormAssembler, UsersTerm
 from richardsx.discretisation.interfaces import Linearisation, Links, Meter, State, Step
@@ -42,6 +43,11 @@ class Edges:
             for term in terms
             if isinstance(term.exchange, UflTerm)
         }
+        self._ponds = {
+            term: Pond(term, arrays)
+            for term in terms
+            if isinstance(term.exchange, Emitter) and network.domain.dimension > 1
+        }
 
     @cached_property
     def forms(self) -> FormAssembler:
@@ -59,6 +65,8 @@ class Edges:
                 for term in self.terms
                 if (uptake := term.condition.uptake)
             }
+        for pond in self._ponds.values():
+            pond.begin(step.implicitness, changed)
         if step.implicitness < 1:
             for each in self._uptakes.values():
                 each.place_kinks(step.implicitness)
@@ -79,12 +87,21 @@ class Edges:
         self.assemble_kernels()
         if self.users_terms:
             self.forms.load()
-            for own in self.users_terms.values():
-                own.add()
+        self.add_own_terms()
+
+    def add_own_terms(self) -> None:
+        """Those that are the same for either assembler: the user's, and emitters' ponds."""
+        terms: list[UsersTerm | Pond] = [*self.users_terms.values(), *self._ponds.values()]
+        for term in terms:
+            term.add()
             self._arrays.forget_edges()
 
+    def spread_by(self, term: Term) -> Floats | float:
+        """What a term's pond, if it has one, moved to each of its nodes."""
+        return self._ponds[term].inflow if term in self._ponds else 0.0
+
     def assemble_kernels(self) -> None:
-        """Every term but the user's own."""
+        """Every term but those."""
         self._kernels.assemble_soils(self._flow)
         self._kernels.add_boundaries(self._flow)
         for uptake in self._uptakes.values():
@@ -107,7 +124,7 @@ class Edges:
         if term.drainage:
             slots, places, saturated = self._drains[term]
             inflow -= np.bincount(places, saturated * self._arrays.wetness["k"][slots], len(nodes))
-        return inflow + condition.inflow
+        return inflow + condition.inflow + self.spread_by(term)
 
     def links(self) -> Links:
         return self._link_flows.links()

@@ -75,6 +75,9 @@ class NodalState:
             "active_set": arrays.active,
             "by_saturation": arrays.by_saturation,
             "elastic_water": self._elastic_water,
+            # The next step's first guess stops at these kinks.
+            "floor": arrays.floor,
+            "ceiling": arrays.ceiling,
         }
 
     def resume(self) -> None:

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import re
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from xml.etree import ElementTree as Xml
@@ -39,8 +40,14 @@ def read_exchange_file(path: Path) -> RawMesh:
     try:
         # meshio reads one grid of XDMF only, and DOLFINx writes one for each set of tags.
         plain_xdmf = path.suffix.lower() != ".vtu" and b'"mixed"' not in content.lower()
-        points, cells, names = _read_xdmf(path, content) if plain_xdmf else _read_by_meshio(path)
-        blocks = [block for each in cells for block in _blocks(*each)]
+        points, cells, names = (
+            _read_xdmf(path, content) if plain_xdmf else _read_by_meshio(path, content)
+        )
+        # XDMF's grids each count their own cells; meshio's blocks go on from one another.
+        starts = np.cumsum([0] + [len(each[1]) * (not plain_xdmf) for each in cells]).tolist()
+        blocks = [
+            b for each, start in zip(cells, starts, strict=False) for b in _blocks(*each, start)
+        ]
         return RawMesh(
             np.pad(points.astype(float), ((0, 0), (0, 3 - points.shape[1]))), blocks, names
         )
@@ -52,7 +59,9 @@ def read_exchange_file(path: Path) -> RawMesh:
         ) from None
 
 
-def _blocks(shape: str, cells: Indices, arrays: dict[str, np.ndarray]) -> Iterator[Block]:
+def _blocks(
+    shape: str, cells: Indices, arrays: dict[str, np.ndarray], start: int
+) -> Iterator[Block]:
     name = shape.lower().removeprefix("vtk_lagrange_").replace("curve", "line")
     found = next((each for start, each in _SHAPES.items() if re.match(start, name)), None)
     if found is None:
@@ -64,16 +73,24 @@ def _blocks(shape: str, cells: Indices, arrays: dict[str, np.ndarray]) -> Iterat
     known = [key for word in _GROUP_ARRAYS for key in whole if word in key.lower()]
     tags = whole[(known or [*whole])[0]] if whole else None
     if tags is None:
-        yield Block(dimension, cells, [], np.arange(len(cells)))
+        yield Block(dimension, cells, [], start + np.arange(len(cells)))
         return
     for tag in np.unique(tags):
-        yield Block(dimension, cells[tags == tag], [int(tag)], np.flatnonzero(tags == tag))
+        yield Block(dimension, cells[tags == tag], [int(tag)], start + np.flatnonzero(tags == tag))
 
 
-def _read_by_meshio(path: Path) -> tuple[np.ndarray, list[Cells], dict[tuple[int, int], str]]:
+def _read_by_meshio(
+    path: Path, content: bytes
+) -> tuple[np.ndarray, list[Cells], dict[tuple[int, int], str]]:
     import meshio
 
-    with contextlib.redirect_stderr(io.StringIO()):
+    with contextlib.redirect_stderr(io.StringIO()), tempfile.TemporaryDirectory() as scratch:
+        # meshio fails on an empty array among the field data, which VTK and OpenGeoSys write.
+        empty = rb'<DataArray\b[^>]*\bNumberOfTuples="0"(?:[^>]*/>|.*?</DataArray>)'
+        content, count = re.subn(empty, b"", content, flags=re.DOTALL)
+        if count:
+            path = Path(scratch) / path.name
+            path.write_bytes(content)
         mesh = (meshio.vtu if path.suffix.lower() == ".vtu" else meshio.xdmf).read(str(path))
     cells = [
         (block.type, block.data, {key: arrays[at] for key, arrays in mesh.cell_data.items()})

@@ -2,20 +2,25 @@
 
 import pickle
 import re
+import signal
 import subprocess
 import sys
 import tempfile
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from richardsx.geometry.simplices import Block, RawMesh
 from richardsx.inputs.text import read_bytes, read_text
-from richardsx.meshing.limits import MAX_MESH_BYTES
+from richardsx.meshing.limits import MAX_MESH_BYTES, machine_memory, require_room
 from richardsx.meshing.readers.exchange_files import read_exchange_file
 from richardsx.runtime.errors import CaseError
 
-# gmsh's language can start programs. A mesh from a colleague has no need to.
+# gmsh's language can start programs. A mesh from a colleague has no need to. These find
+# the plain ways and name them; the worker itself is barred from every way.
 _COMMANDS = re.compile(r"\b(SystemCall|NonBlockingSystemCall|System|OnelabRun)\s*[(\[\"\w]")
-_INCLUDES = re.compile(r'\b(?:Include|Merge)\s*"([^"]+\.geo)"')
+_INCLUDES = re.compile(r'\b(?:Include|Merge)\s*\(?\s*"([^"]+)"')
+# Seconds after which a geometry that is still being meshed is surveyed for its size.
+PATIENCE = 1.0
 _COMMENTS = re.compile(r'("[^"]*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
 
 
@@ -42,9 +47,16 @@ def _refuse_commands(path: Path, seen: set[Path]) -> None:
     code = _COMMENTS.sub(lambda found: found[1] or " ", read_text(path))
     if command := _COMMANDS.search(re.sub(r'"[^"]*"', '""', code)):
         raise CaseError(f"would run a program with {command[1]}. Remove that line.", file=path)
-    for name in _INCLUDES.findall(code):
-        if (path.parent / name).resolve() not in seen:
-            _refuse_commands(path.parent / name, seen)
+    for other in (path.parent / name for name in _INCLUDES.findall(code)):
+        # Meshes and CAD files are no scripts, and may not be text.
+        if other.resolve() not in seen and other.is_file() and b"\0" not in _start_of(other):
+            _refuse_commands(other, seen)
+
+
+def _start_of(path: Path) -> bytes:
+    with path.open("rb") as file:
+        start = file.read(4096)
+    return b"\0" if start.startswith((b"$MeshFormat", b"ISO-10303", b"solid", b"DBRep")) else start
 
 
 def _read_msh(path: Path) -> RawMesh:
@@ -64,18 +76,43 @@ def _read_msh(path: Path) -> RawMesh:
 
 def run_gmsh(path: Path, size_factor: float = 1.0) -> RawMesh:
     """Have gmsh read or mesh `path`."""
-    worker = Path(__file__).with_name("gmsh_worker.py")
-    with tempfile.TemporaryDirectory() as scratch:
-        answer = Path(scratch) / "arrays"
-        done = subprocess.run(
-            [sys.executable, "-P", str(worker), str(path), repr(size_factor), str(answer)],
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            text=True,
-            errors="replace",
-        )
-        if done.returncode or not answer.exists():
-            said = (done.stderr.strip().splitlines() or ["it stopped without a word"])[-1]
+    with tempfile.TemporaryDirectory() as scratch, ExitStack() as workers:
+
+        def start(job: str) -> subprocess.Popen[bytes]:
+            script, answer = Path(__file__).with_name("gmsh_worker.py"), Path(scratch) / job
+            arguments = job, path, size_factor, machine_memory(), answer
+            with answer.with_suffix(".log").open("wb") as log:
+                worker = subprocess.Popen(
+                    [sys.executable, "-P", script, *map(str, arguments)],
+                    stdin=subprocess.DEVNULL,
+                    stdout=subprocess.DEVNULL,
+                    stderr=log,
+                )
+            workers.enter_context(worker)
+            workers.callback(worker.kill)
+            return worker
+
+        mesher, answer, survey = start("mesh"), Path(scratch) / "mesh", Path(scratch) / "survey"
+        if path.suffix.lower() == ".geo" and not _ends_within(mesher, PATIENCE):
+            surveyor = start("survey")
+            while not _ends_within(mesher, 0.1) and surveyor.poll() is None:
+                pass
+            if surveyor.poll() == 0:
+                nodes, dimension = pickle.loads(survey.read_bytes())
+                require_room(nodes, dimension, has="would mesh into about")
+        if mesher.wait() == signal.SIGCHLD:
+            raise CaseError("would run a program, itself or through a file. Remove that line.")
+        if mesher.returncode or not answer.exists():
+            lines = answer.with_suffix(".log").read_text(errors="replace").strip().splitlines()
+            said = (lines or ["it stopped without a word"])[-1]
+            if said.startswith("would"):
+                raise CaseError(said)
             raise CaseError(f"cannot be read by gmsh: {said:.300}. Check that gmsh opens it.")
         arrays = pickle.loads(answer.read_bytes())
     return RawMesh(arrays["points"], [Block(*each) for each in arrays["blocks"]], arrays["names"])
+
+
+def _ends_within(worker: subprocess.Popen[bytes], seconds: float) -> bool:
+    with suppress(subprocess.TimeoutExpired):
+        worker.wait(seconds)
+    return worker.returncode is not None

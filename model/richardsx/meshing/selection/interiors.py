@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from richardsx.case.sinks import Roots, Spread
+from richardsx.case.sinks import Emitter, Roots, Spread
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.selection.patches import FaceFinder, Patch, Pieces, gather_patch
+from richardsx.meshing.selection.pipes import PIPE_SAMPLES, ends_of, evenly
 from richardsx.runtime.errors import CaseError, suggest
 from richardsx.runtime.parallel import Floats, together, total
 
@@ -29,13 +30,11 @@ def volume_patch(domain: Domain, sink: Spread) -> Patch:
 
 def root_patch(finder: FaceFinder, roots: Roots) -> Patch:
     """The rooted nodes, each with its share of the level ground above them."""
-    domain = finder.domain
+    domain, ground = finder.domain, finder.ground
     pieces = volume_patch(domain, roots).pieces
-    faces = finder.ground()
-    ground = np.concatenate(domain.comm.allgather(domain.points[faces.nodes]))
     nodes, where = np.unique(pieces.nodes, return_inverse=True)
     points = domain.points[nodes]
-    depth = _ground_level(ground, points, domain.slack) - points[:, -1]
+    depth = _ground_over(finder, points) - points[:, -1]
     density = together(domain.comm, lambda: roots.weights(points, depth))
     pieces = replace(pieces, weights=pieces.weights * density[where].reshape(pieces.nodes.shape))
     patch = gather_patch(domain, roots, pieces)
@@ -43,10 +42,42 @@ def root_patch(finder: FaceFinder, roots: Roots) -> Patch:
     # The ground counts wherever a selected cell lies below it.
     rooted = domain.points[pieces.nodes[pieces.weights.any(axis=1)]]
     selected = np.concatenate(domain.comm.allgather(rooted))
-    above = np.isfinite(_ground_level(selected, domain.points[faces.nodes].mean(axis=1), 0.0))
-    level_areas = faces.normals[:, -1] * domain.girth[faces.nodes].mean(axis=1)
-    area = total(domain.comm, level_areas[above].sum())
-    return replace(patch, site=replace(patch.site, level_area=area * patch.site.share))
+    above = np.isfinite(_ground_level(selected, domain.points[ground.nodes].mean(axis=1), 0.0))
+    site = patch.site
+    site = replace(
+        site, level_area=total(domain.comm, ground.level_weights[above].sum()) * site.share
+    )
+    if roots.grow:
+        points, share = (
+            np.concatenate(domain.comm.allgather(a)) for a in (site.points, site.share)
+        )
+        site = replace(site, whole=(points, share))
+    return replace(patch, site=site)
+
+
+def emitter_patch(finder: FaceFinder, emitter: Emitter) -> Patch:
+    """All the ground, over which its pond may spread. Its `share` is where the water lands."""
+    domain = finder.domain
+    start, end = ends_of(emitter, domain, "".join(domain.axes[:-1]))
+    plan = start + evenly(PIPE_SAMPLES if (end != start).any() else 1) * (end - start)
+    points = np.column_stack([plan, np.zeros(len(plan))])
+    points[:, -1] = _ground_over(finder, points)
+    if (outside := ~np.isfinite(points[:, -1])).any():
+        place = ", ".join(
+            f"{a} = {v:g}" for a, v in zip(domain.axes, plan[outside][0], strict=False)
+        )
+        raise CaseError(f'"{emitter.name}" has no ground under it at {place}. {domain.extent()}')
+    cells, weights = domain.locate(points)
+    landing = domain.sum_over_ranks(domain.cells[cells[cells >= 0]], weights[cells >= 0])
+    patch = gather_patch(domain, emitter, finder.ground)
+    share = landing[patch.nodes] / total(domain.comm, landing[patch.nodes].sum())
+    return replace(patch, site=replace(patch.site, share=share))
+
+
+def _ground_over(finder: FaceFinder, points: Floats) -> Floats:
+    domain = finder.domain
+    ground = np.concatenate(domain.comm.allgather(domain.points[finder.ground.nodes]))
+    return _ground_level(ground, points, domain.slack)
 
 
 def _ground_level(shapes: Floats, points: Floats, slack: float) -> Floats:

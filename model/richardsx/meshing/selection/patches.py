@@ -1,17 +1,17 @@
 """From a boundary's selection to its nodes and their areas."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 
-import dolfinx
 import numpy as np
 
 from richardsx.case.boundaries import Atmosphere, Boundary
 from richardsx.case.conditions import Exchange, Site
 from richardsx.geometry.clipping import shares_within
-from richardsx.geometry.simplices import MeshGroup, unique_rows
 from richardsx.meshing.control_volumes import box_face_shares
 from richardsx.meshing.domain import Domain
+from richardsx.meshing.selection.faces import WALL, Faces, MeshFaces
 from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats, Indices, total
 
@@ -25,15 +25,13 @@ _SIDES = {
 }
 # A typed line's points may miss the mesh's face by this share of the face's size.
 LINE_SLACK = 2e-2
-# A face that looks up by less than this, as a cosine, is a wall.
-WALL = 1e-3
 
 
 @dataclass(frozen=True)
 class Pieces:
     """This rank's faces or cells of a patch: their cells and nodes, and each node's weight.
 
-    A face also has its number, and its outward unit normal.
+    A face also has its number, its outward unit normal, and the share of it that rain reaches.
     """
 
     cells: Indices
@@ -41,11 +39,12 @@ class Pieces:
     weights: Floats
     faces: Indices = field(default_factory=lambda: np.empty(0, dtype=int))
     normals: Floats = field(default_factory=lambda: np.zeros((1, 1)))
+    exposed: Floats = field(default_factory=lambda: np.ones(1))
 
     @property
-    def tilt(self) -> Floats:
-        """The upward part of each normal."""
-        return self.normals[:, -1]
+    def level_weights(self) -> Floats:
+        """The weights as they are seen from the sky."""
+        return self.weights * (np.abs(self.normals[:, -1]) * self.exposed)[:, None]
 
 
 @dataclass(frozen=True)
@@ -57,27 +56,10 @@ class Patch:
     pieces: Pieces
 
 
-@dataclass(frozen=True)
-class Faces:
-    """Some of this rank's own faces, each with its nodes, a cell, and its outward area vector."""
-
-    numbers: Indices
-    nodes: Indices
-    cells: Indices
-    normals: Floats
-
-    def __getitem__(self, keep: np.ndarray) -> "Faces":
-        return Faces(self.numbers[keep], self.nodes[keep], self.cells[keep], self.normals[keep])
-
-    @property
-    def areas(self) -> Floats:
-        return np.linalg.norm(self.normals, axis=1)
-
-
 def gather_patch(domain: Domain, exchange: Exchange, pieces: Pieces) -> Patch:
     """Add the pieces' weights up at the owned nodes. There must be some on some rank."""
     size = domain.sum_over_ranks(pieces.nodes, pieces.weights)
-    level = domain.sum_over_ranks(pieces.nodes, pieces.weights * np.abs(pieces.tilt)[:, None])
+    level = domain.sum_over_ranks(pieces.nodes, pieces.level_weights)
     nodes, whole = np.flatnonzero(size).astype(np.int32), total(domain.comm, size.sum())
     if not whole:
         keys = (
@@ -92,57 +74,21 @@ def gather_patch(domain: Domain, exchange: Exchange, pieces: Pieces) -> Patch:
     )
 
 
-class FaceFinder:
+class FaceFinder(MeshFaces):
     """Finds the faces that boundaries select."""
 
     def __init__(self, domain: Domain) -> None:
-        self.domain = domain
-        find = self._faces_of_box if domain.is_box else self._all_faces
-        self._nodes, self._cells, self._outer = find()
+        super().__init__(domain)
+        # By name, the share of a boundary's side that was left out because soil hides it.
+        self.hidden: dict[str, float] = {}
 
-    def _faces_of_box(self) -> tuple[Indices, Indices, Indices]:
-        """Those on the outside alone, since all faces would take a fifth of a run's memory."""
-        domain, nodes, cells = self.domain, [], []
-        for along, low, high in zip(domain.points.T, domain.low, domain.high, strict=True):
-            for end in (low, high):
-                on_side = (along == end)[domain.cells]
-                cells.append(np.flatnonzero(on_side.sum(axis=1, dtype=np.int8) == domain.dimension))
-                corners = domain.cells[cells[-1]][on_side[cells[-1]]]
-                nodes.append(corners.reshape(-1, domain.dimension))
-        return np.concatenate(nodes), np.concatenate(cells), np.arange(sum(map(len, cells)))
-
-    def _all_faces(self) -> tuple[Indices, Indices, Indices]:
-        """Each face's nodes and a cell of it, and which faces are on the outside."""
-        domain = self.domain
-        topology, top = domain.mesh.topology, domain.dimension
-        topology.create_connectivity(top - 1, top)
-        node_of_vertex = np.empty(len(domain.points), dtype=np.int32)
-        node_of_vertex[topology.connectivity(top, 0).array] = domain.cells.ravel()
-        owned = topology.index_map(top - 1).size_local
-        nodes = node_of_vertex[topology.connectivity(top - 1, 0).array.reshape(-1, top)[:owned]]
-        to_cells = topology.connectivity(top - 1, top)
-        outer: Indices = dolfinx.mesh.exterior_facet_indices(topology)
-        if top == 1:
-            # DOLFINx takes the node between two ranks' parts of a column for an end of it.
-            touching = domain.sum_over_ranks(domain.cells, np.ones(domain.cells.shape))
-            outer = np.flatnonzero(touching[nodes[:, 0]] == 1)
-        return nodes, to_cells.array[to_cells.offsets[:owned]], outer
-
-    def outer_faces(self) -> Faces:
-        """The faces on the outside of the mesh."""
-        return self._faces(self._outer)
-
-    def ground(self) -> Faces:
-        """The outer faces that look up, however steep."""
+    @cached_property
+    def ground(self) -> Pieces:
+        """The faces that are open to the sky, however steep."""
         faces = self.outer_faces()
-        return faces[faces.normals[:, -1] > WALL * faces.areas]
-
-    def group_faces(self, group: MeshGroup) -> Faces:
-        """The faces of a mesh group, be they outside or inside."""
-        members, labels = np.sort(group.members, axis=1), self.domain.node_labels
-        near = np.flatnonzero(np.isin(labels, members)[self._nodes].all(axis=1))
-        _, where = unique_rows(np.vstack([np.sort(labels[self._nodes[near]], axis=1), members]))
-        return self._faces(near[np.isin(where[: len(near)], where[len(near) :])])
+        seen = self.open_shares(faces)
+        pieces = self._pieces(faces[seen > 0], Atmosphere(name="ground", side="top"), [])
+        return replace(pieces, weights=pieces.weights * seen[seen > 0, None])
 
     def patch(self, boundary: Boundary) -> Patch:
         """The nodes and areas of a boundary."""
@@ -156,7 +102,9 @@ class FaceFinder:
         if boundary.side:
             faces = faces[self._on_side(faces, boundary)]
         if line is None:
-            return gather_patch(domain, boundary, self._pieces(faces, boundary, []))
+            return gather_patch(
+                domain, boundary, self._open(self._pieces(faces, boundary, []), boundary)
+            )
         if domain.dimension == 1:
             raise CaseError("needs a mesh in 2D or 3D. Use side instead.", "line")
         along = self._along_steps if drawing and drawing.grid else self._along
@@ -166,15 +114,30 @@ class FaceFinder:
             if (a != b).any()
         ]
         joined = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
-        return gather_patch(domain, boundary, Pieces(**joined))
+        return gather_patch(domain, boundary, self._open(Pieces(**joined), boundary))
 
-    def _faces(self, numbers: Indices) -> Faces:
-        domain, nodes, cells = self.domain, self._nodes[numbers], self._cells[numbers]
-        normals = area_vectors(domain.points[nodes])
-        outward = domain.points[nodes[:, 0]] - domain.points[domain.cells[cells]].mean(axis=1)
-        return Faces(
-            numbers, nodes, cells, normals * np.sign(np.sum(normals * outward, axis=1))[:, None]
-        )
+    def _open(self, pieces: Pieces, boundary: Boundary) -> Pieces:
+        """A side has what is seen from it, and rain falls on what is open to the sky.
+
+        A selection that is hidden altogether, such as a tunnel's floor, must be meant.
+        """
+        domain, faces = self.domain, self._faces(pieces.faces)
+        sizes = pieces.weights.sum(axis=1)
+        if boundary.side and boundary.group is None and boundary.line is None:
+            axis, sign = _SIDES[boundary.side]
+            seen = self.open_shares(faces, domain.axes.index(axis), sign)
+            seen = seen if boundary.spreads else np.round(seen)
+            whole, left = total(domain.comm, [sizes.sum(), sizes @ seen])
+            if left and total(domain.comm, sizes @ (1 - seen)):
+                self.hidden[boundary.name] = 1 - left / whole
+                pieces = replace(pieces, weights=pieces.weights * seen[:, None])
+        if isinstance(boundary, Atmosphere) and (
+            boundary.side != "top" or boundary.group or boundary.line
+        ):
+            seen = self.open_shares(faces)
+            if total(domain.comm, sizes @ seen) and not (domain.drawing and domain.drawing.grid):
+                pieces = replace(pieces, exposed=seen)
+        return pieces
 
     def _on_side(self, faces: Faces, boundary: Boundary) -> np.ndarray:
         domain, (axis, sign) = self.domain, _SIDES[boundary.side or ""]
@@ -202,7 +165,12 @@ class FaceFinder:
             shares *= (along >= low - domain.slack) & (along <= high + domain.slack)
         areas = faces.areas[:, None]
         return Pieces(
-            faces.cells, faces.nodes, shares * areas, faces.numbers, faces.normals / areas
+            faces.cells,
+            faces.nodes,
+            shares * areas,
+            faces.numbers,
+            faces.normals / areas,
+            np.ones(len(areas)),
         )
 
     def _along(self, faces: Faces, boundary: Boundary, start: Floats, end: Floats) -> Pieces:
@@ -245,11 +213,3 @@ class FaceFinder:
         weights = pieces.weights * np.abs(seen)[:, None] * stretched
         in_space = normal @ np.eye(domain.dimension)[[0, -1]]
         return replace(pieces, weights=weights, normals=np.outer(np.sign(seen), in_space))
-
-
-def area_vectors(corners: Floats) -> Floats:
-    """Each face's normal, as long as the face is large, pointing either way."""
-    edges = corners[:, 1:] - corners[:, :1]
-    if corners.shape[2] == 3:
-        return np.cross(edges[:, 0], edges[:, 1]) / 2
-    return edges[:, 0, ::-1] * [1, -1] if corners.shape[2] == 2 else np.ones((len(corners), 1))

@@ -28,21 +28,19 @@ class Line:
     @classmethod
     def of(cls, pipe: Pipe, domain: Domain) -> "Line":
         """Find it in the mesh. Its pieces are samples, with the weights of their cells' corners."""
-        start, end = np.array([_stretch(domain, pipe, axis) for axis in domain.axes]).T
-        for axis in sorted({*"xyz"} - {*domain.axes}):
-            if getattr(pipe, axis) is not None:
-                raise CaseError(f"is not an axis of this mesh. {domain.extent()}", axis)
+        start, end = ends_of(pipe, domain, "".join(domain.axes))
         points = start + evenly(PIPE_SAMPLES if (end != start).any() else 1) * (end - start)
-        cells, weights = domain.locate(points)
-        found = total(domain.comm, cells >= 0) > 0
+        which, cells, weights = domain.touching(points)
+        counts = total(domain.comm, np.bincount(which, minlength=len(points)))
+        found = counts > 0
         whole_length = pipe.runs_along in domain.axes and getattr(pipe, pipe.runs_along) is None
         if not (found.any() if whole_length else found.all()):
             raise CaseError(
                 f'"{pipe.name}" is outside the mesh at {describe(points[found.argmin()])}. '
                 + domain.extent()
             )
-        cells, weights = cells[cells >= 0], weights[cells >= 0]
-        # Every cell around those nodes counts, since ranks settle a tie between cells differently.
+        # Where it runs between cells, they share it.
+        weights = weights / counts[which, None]
         touched = domain.sum_everywhere(domain.cells[cells], weights) > 0
         edges = shortest_edges(domain.points, domain.cells[touched[domain.cells].any(axis=1)])
         spacing = float(smallest(domain.comm, edges.min(initial=np.inf)))
@@ -93,12 +91,20 @@ def well_patch(domain: Domain, well: Well, k_sat: Floats) -> Patch:
     return line.patch(domain, well, replace(line.pieces, weights=weights))
 
 
+def ends_of(pipe: Pipe, domain: Domain, axes: str) -> Floats:
+    """Where it starts and where it ends, along these axes."""
+    for axis in sorted({*"xyz"} - {*domain.axes}):
+        if getattr(pipe, axis) is not None:
+            raise CaseError(f"is not an axis of this mesh. {domain.extent()}", axis)
+    return np.reshape([_stretch(domain, pipe, axis) for axis in axes], (-1, 2)).T
+
+
 def _stretch(domain: Domain, pipe: Pipe, axis: str) -> tuple[float, float]:
     column = domain.axes.index(axis)
     if (given := getattr(pipe, axis)) is not None:
         return given
     if axis == pipe.runs_along:
         return domain.low[column], domain.high[column]
-    if axis == "x" and domain.axisymmetric and pipe.runs_along == "z":
+    if axis == "x" and domain.axisymmetric and pipe.runs_along != "y":
         return domain.low[0], domain.low[0]
     raise CaseError(f"is missing. Say where it lies. {domain.extent()}", axis)

@@ -132,6 +132,11 @@ static double open_matric(const Flow *flow, int node, double head) {
     return smaller(head, storage_alone(flow, node).entry);
 }
 
+/* Soil that loses water where no air can follow is left with a void, at this share of an atmosphere. */
+static const double VACUUM = 1e-10;
+
+static inline double least_pressure(const Air *air) { return (VACUUM - 1) * air->atmosphere; }
+
 /* Call after apply_bounds, whose norms it extends. */
 void assemble_air(Flow *flow, Air *air, Norms *norms) {
     size_t size = (flow->row_start[2 * flow->owned] + 1) * sizeof(double);
@@ -170,6 +175,12 @@ void assemble_air(Flow *flow, Air *air, Norms *norms) {
                 flow->volume[node] * flow->rate / flow->size;
             norms->air_round_off += DBL_EPSILON * terms;
         }
+        /* The pressure of a void is a bound. What air it would take to keep it there is none. */
+        if (!held && flow->air_pressure[node] <= least_pressure(air) * (1 - VACUUM) && residual >= 0) {
+            clear_row(flow, air->air_by_air, node), clear_row(flow, air->air_by_matric, node);
+            air->air_by_air[own] = flow->volume[node] * flow->rate / flow->size;
+            air->residual[node] = 0;
+        }
         double allowed = flow->strict * flow->volume[node] * flow->rate + flow->precision * terms;
         note_worst(norms, node, air->residual[node], allowed);
         norms->squares += air->residual[node] * air->residual[node];
@@ -183,10 +194,11 @@ void assemble_air(Flow *flow, Air *air, Norms *norms) {
 static void settle_node(Flow *flow, const Air *air, int node, double head, double matric,
                         double pressure, bool wet) {
     matric = smaller(matric, storage_alone(flow, node).entry);
-    pressure = larger(pressure, -0.9 * air->atmosphere);
+    pressure = larger(pressure, least_pressure(air));
     double free = wet ? head : matric + pressure;
     head = is_held(flow, node) ? flow->head[node] : within_limits(flow, node, free);
     if (!wet && head != free) matric = open_matric(flow, node, head - pressure);
+    if (head - matric < least_pressure(air)) matric = head - least_pressure(air);
     if (air->venting[node] == BUBBLES) matric = larger(matric, open_matric(flow, node, head));
     if (air->venting[node] == VENT || air->held[node]) matric = open_matric(flow, node, head);
     flow->head[node] = head, flow->matric[node] = matric, flow->air_pressure[node] = head - matric;
@@ -204,7 +216,7 @@ void follow_heads(Flow *flow, Air *air) {
     }
 }
 
-static const double MAX_PRESSURE_CHANGE = 0.05; /* per iteration, of the absolute pressure */
+static const double MAX_PRESSURE_CHANGE = 0.05; /* per iteration, of an atmosphere or more */
 /* Per iteration. A node that overshot to no air would have no way left to let any out. */
 static const double MAX_AIR_LOSS = 0.8;
 
@@ -212,7 +224,7 @@ static const double MAX_AIR_LOSS = 0.8;
 void move_both_phases(Flow *flow, Air *air, const double *step) {
     for (int node = 0; node < flow->owned; node++) {
         double pressure = flow->air_pressure[node], matric = flow->matric[node];
-        double reach = MAX_PRESSURE_CHANGE * (air->atmosphere + pressure);
+        double reach = MAX_PRESSURE_CHANGE * (air->atmosphere + larger(pressure, 0));
         double by_matric = -step[2 * node + 1], by_head = by_matric - step[2 * node];
         Blend storage = storage_alone(flow, node);
         Level level = present_level(&storage);

@@ -124,24 +124,34 @@ void refresh_soils(Flow *flow) {
             flow->root_k[s] = sqrt(sqrt(flow->wetness[s].k));
 }
 
-/* V S_s S */
+/* V S_s S_e² */
 static inline double elastic_storage(const Slot *slot, const Wetness *w) {
-    return slot->elasticity * (slot->residual_water + slot->pores * w->saturation);
+    return slot->elasticity * slot->pores * w->saturation * w->saturation;
 }
 
-/* Add to each owned node's edge flows its storage: V [θ - θ_old + S_s S (h - h_old)] / Δt. */
+/* h - h_old, as far as it lies within the elastic range. */
+static inline double elastic_rise(const Flow *flow, int node, const Wetness *w) {
+    double least = w->entry_head - flow->elastic_range;
+    return larger(flow->head[node], least) - larger(flow->old_head[node], least);
+}
+
+/* Add to each owned node's edge flows its storage: V [θ - θ_old + S_s S_e² (h - h_old)] / Δt. */
 static void add_storage(Flow *flow) {
     for (int node = 0; node < flow->owned; node++) {
-        double rise = flow->head[node] - flow->old_head[node];
         double gain = 0, slope = 0, elastic = 0;
         for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++) {
             const Slot *slot = &flow->slots[s];
             const Wetness *w = &flow->wetness[s];
             gain += slot->pores * (w->saturation - slot->old_saturation);
-            slope += slot->pores * w->capacity * (1 + slot->elasticity * rise);
-            elastic += elastic_storage(slot, w);
+            slope += slot->pores * w->capacity;
+            if (slot->elasticity == 0) continue;
+            double rise = elastic_rise(flow, node, w);
+            gain += elastic_storage(slot, w) * rise;
+            slope += 2 * slot->elasticity * slot->pores * w->saturation * w->capacity * rise;
+            if (flow->head[node] >= w->entry_head - flow->elastic_range)
+                elastic += elastic_storage(slot, w);
         }
-        flow->gain[node] = gain + elastic * rise;
+        flow->gain[node] = gain;
         flow->residual[node] = flow->edge_outflow[node] + flow->gain[node] * flow->rate;
         flow->diagonal[node] = flow->edge_slope[node] + (slope + elastic) * flow->rate;
         flow->conductance[node] = flow->edge_conductance[node] + elastic * flow->rate;
@@ -153,7 +163,7 @@ void accept_step(Flow *flow) {
     for (int node = 0; node < flow->owned; node++)
         for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++) {
             Slot *slot = &flow->slots[s];
-            double rise = flow->head[node] - flow->old_head[node];
+            double rise = elastic_rise(flow, node, &flow->wetness[s]);
             slot->elastic_water += elastic_storage(slot, &flow->wetness[s]) * rise;
             slot->old_saturation = flow->wetness[s].saturation;
         }

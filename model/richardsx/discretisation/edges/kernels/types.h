@@ -17,7 +17,7 @@ typedef enum { FREE, AT_UPPER, AT_LOWER, SUPPLY_LIMITED } Constraint;
 typedef struct {
     double residual_water; /* V θ_r */
     double pores;          /* V (θ_s - θ_r) */
-    double elasticity;     /* S_s / θ_s */
+    double elasticity;     /* S_s / (θ_s - θ_r) */
     double drain;          /* free drainage when saturated */
     double old_saturation;
     double elastic_water;       /* water in elastic storage since time 0 */
@@ -101,6 +101,7 @@ typedef struct {
     double rate;           /* 1 / Δt */
     double saturated_within;
     double size;           /* of the domain: the scale of a head difference */
+    double elastic_range;  /* how far below the entry head elastic storage goes on yielding */
     double driest;         /* no head goes below this */
     double strict;         /* residual allowed anywhere, as a water content */
     double deferrable;        /* and where the next step can make it good */

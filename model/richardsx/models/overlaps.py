@@ -1,0 +1,110 @@
+"""Who owns a face or a node that several boundaries select.
+
+Flows add up, but no rain or flux enters a face that is under water or has a given head. A given
+head wins over any other bound, and the later of two. What leaves at a bound goes to the later
+boundary where they share faces, and is split by area where they only meet.
+"""
+
+from dataclasses import replace
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+
+from richardsx.case.boundaries import Atmosphere, Boundary, Flux, Head, Leaky, Seepage
+from richardsx.discretisation.interfaces import Prescribed
+from richardsx.discretisation.terms import Term
+from richardsx.meshing.domain import Domain
+from richardsx.runtime.parallel import Floats, Indices, anywhere
+
+
+class Overlap(NamedTuple):
+    """The `nodes` of `term` that have this `share` of their area on faces of `other` too."""
+
+    term: Term
+    other: Term
+    nodes: Indices
+    share: Floats
+
+    def places_in(self, term: Term) -> Indices:
+        """Where those nodes are among either one's."""
+        return np.searchsorted(term.patch.nodes, self.nodes)
+
+
+class Overlaps:
+    """All that a case's boundaries have."""
+
+    def __init__(self, domain: Domain, terms: list[Term]) -> None:
+        self._owned, self._covers, self._yields = domain.owned, [], []
+        boundaries = [term for term in terms if isinstance(term.exchange, Boundary)]
+        for term, other in permutations(boundaries, 2):
+            on_top = isinstance(other.exchange, Head | Seepage | Leaky)
+            if on_top and isinstance(term.exchange, Atmosphere | Flux):
+                level = isinstance(term.exchange, Atmosphere)
+                self._covers += _overlap(domain, term, other, level)
+            bounds = [isinstance(t.exchange, Head | Seepage | Atmosphere) for t in (term, other)]
+            if all(bounds) and terms.index(term) < terms.index(other):
+                self._yields += _overlap(domain, term, other, False)
+
+    def submerge(self) -> None:
+        """Take from the present conditions what would fall on faces under water."""
+        dry = {each.term: np.ones(len(each.term.patch.nodes)) for each in self._covers}
+        for each in self._covers:
+            under = each.other.exchange.submerges(each.other.condition)
+            under = np.broadcast_to(under, each.other.patch.nodes.shape)[each.places_in(each.other)]
+            dry[each.term][each.places_in(each.term)] -= under * each.share
+        for term, share in dry.items():
+            share, was = np.where(share > 1e-12, share, 0), term.condition
+            term.condition = replace(was, inflow=was.inflow * share)
+            if was.bounded:
+                term.condition = replace(
+                    term.condition,
+                    max_supply=was.max_supply * share,
+                    upper=np.where(share > 0, was.upper, np.inf),
+                    lower=np.where(share > 0, was.lower, -np.inf),
+                )
+
+    def share_nodes(self, terms: list[Term], whole: Prescribed) -> None:
+        """Settle the bounds of nodes that several terms have, and whose flow holds them there."""
+        fixed = np.zeros(self._owned, dtype=bool)
+        for term in terms:
+            head = np.broadcast_to(term.condition.lower, term.patch.nodes.shape)
+            fixes = head == term.condition.upper
+            nodes = term.patch.nodes[fixes]
+            whole.lower[nodes] = whole.upper[nodes] = head[fixes]
+            fixed[nodes] = True
+        claims, claimed = {}, np.zeros((2, self._owned))
+        for term in terms:
+            nodes, condition, area = term.patch.nodes, term.condition, term.patch.site.size
+            counts = ~fixed[nodes] | (condition.lower == condition.upper)
+            limited = np.where(condition.lower > -np.inf, np.maximum(condition.max_supply, 0), 0)
+            lower = np.where(fixed[nodes], area * (condition.lower == whole.lower[nodes]), limited)
+            upper = area * (condition.upper == whole.upper[nodes])
+            claims[term] = counts * np.array([lower, upper])
+        for each in self._yields:
+            later = claims[each.other][:, each.places_in(each.other)] > 0
+            # Two demands for evaporation add up, so each has its part of the shortfall.
+            later[0] &= fixed[each.nodes]
+            claims[each.term][:, each.places_in(each.term)] *= ~later
+        for term, claim in claims.items():
+            claimed[:, term.patch.nodes] += claim
+        for term, claim in claims.items():
+            lower, upper = claim / np.maximum(claimed[:, term.patch.nodes], np.finfo(float).tiny)
+            term.shares = lower, upper
+
+
+def _overlap(domain: Domain, term: Term, other: Term, level: bool) -> list[Overlap]:
+    own, theirs = term.patch.pieces, other.patch.pieces
+    # A bound has a face if it has all of its nodes.
+    has = (theirs.weights > 0).all(axis=1)
+    if not anywhere(domain.comm, np.isin(own.faces, theirs.faces[has]).any()):
+        return []
+    covered = np.zeros(
+        (max(own.faces.max(initial=0), theirs.faces.max(initial=0)) + 1, domain.dimension)
+    )
+    np.add.at(covered, theirs.faces[has], theirs.weights[has])
+    shares = np.minimum(covered[own.faces] / np.where(own.weights > 0, own.weights, np.inf), 1)
+    weights = own.level_weights if level else own.weights
+    part, whole = (domain.sum_over_ranks(own.nodes, weights * each) for each in (shares, 1))
+    nodes = np.flatnonzero(part)
+    return [Overlap(term, other, nodes, part[nodes] / whole[nodes])]
