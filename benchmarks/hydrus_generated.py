@@ -5,6 +5,7 @@ import subprocess
 import tempfile
 from collections import Counter
 from contextlib import suppress
+from copy import copy
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +16,8 @@ import richardsx as rx
 WITHIN = 0.04
 # A flow counts as at least this share of the project's largest.
 LEAST_SHARE = 0.05
-# Nodes and least steps: as projects usually are, and near the limit of HYDRUS's arrays.
-USUAL, FINE = (101, 500), (1001, 5000)
+# Nodes and least steps: as projects usually are, and finer.
+USUAL, FINE = (101, 500), (401, 2000)
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("hydrus", type=Path, help="the executable")
@@ -27,7 +28,9 @@ flags = parser.parse_args()
 
 
 def by_hydrus(project: Project, folder: Path) -> np.ndarray | None:
-    """The inflows at the top, at the bottom and by roots, if it finishes and balances."""
+    """If it finishes: the inflows at the top, at the bottom and by roots, what it loses, and
+    whether the rates that should be constant have changed.
+    """
     command = [flags.hydrus.absolute(), ".", "-1"]
     with suppress(subprocess.TimeoutExpired):
         subprocess.run(command, cwd=folder, input=b"\n", capture_output=True, timeout=flags.seconds)
@@ -42,7 +45,8 @@ def by_hydrus(project: Project, folder: Path) -> np.ndarray | None:
     flows = last[[8, 10, 9]] * [-1, 1, -1]
     lost = flows.sum() - (first[[8, 10, 9]] @ [-1, 1, -1]) - (last[16] - first[16])
     ended = np.isclose(last[0], (project.start + project.span) * project.day, rtol=1e-3)
-    return flows if ended and abs(lost) < WITHIN * np.abs(flows).max() else None
+    strayed = not project.tabled and not np.allclose(first[1:3], last[1:3])
+    return np.append(flows, [lost, strayed]) if ended else None
 
 
 def by_richardsx(folder: Path, **solver: str) -> np.ndarray:
@@ -53,6 +57,7 @@ def by_richardsx(folder: Path, **solver: str) -> np.ndarray:
 
 
 def gap(ours: np.ndarray, theirs: np.ndarray) -> float:
+    theirs = theirs[:3]
     scale = np.maximum(np.abs(theirs), LEAST_SHARE * np.abs(theirs).max() + 1e-12)
     return float(np.max(np.abs(ours - theirs) / scale))
 
@@ -65,19 +70,31 @@ def verdict(project: Project, scratch: Path) -> tuple[str, str]:
     except rx.SimulationError as error:
         return "richardsx stops" + ", and so does HYDRUS" * (theirs is None), str(error)[-200:]
     if theirs is None:
-        return "HYDRUS stops, or loses over 4% of the flow", ""
-    figures = f"{ours.round(4)} for {theirs.round(4)}"
+        return "HYDRUS does not finish", ""
+    figures = f"{ours.round(4)} for {theirs[:3].round(4)}"
     if gap(ours, theirs) < WITHIN:
         return "within 4%", ""
+    if theirs[4]:
+        return "HYDRUS replaces a constant surface flux or demand by the table's", figures
     if gap(by_richardsx(usual, weighting="central"), theirs) < WITHIN:
         return "within 4% with HYDRUS's mean of conductivities", figures
+    if min(gap(ours + theirs[3] * each, theirs) for each in np.eye(3)) < WITHIN:
+        return "within 4% but for the water that HYDRUS loses", figures
+    if project.roots != "none" and project.compensation < 1:
+        # HYDRUS cuts uptake near θ_r and the wilting point only after it has compensated.
+        plain = copy(project)
+        plain.compensation = 1
+        folder = plain.write(scratch / "plain", *USUAL)
+        if (other := by_hydrus(plain, folder)) is not None and gap(
+            by_richardsx(folder), other
+        ) < WITHIN:
+            return "within 4% without compensation", figures
     fine = project.write(scratch / "fine", *FINE)
     if (finer := by_hydrus(project, fine)) is not None:
-        figures += (
-            f", and on finer cells {(refined := by_richardsx(fine)).round(4)} for {finer.round(4)}"
-        )
+        refined = by_richardsx(fine)
+        figures += f", and on finer cells {refined.round(4)} for {finer[:3].round(4)}"
         if gap(refined, finer) < WITHIN:
-            return "within 4% on cells a tenth as long", figures
+            return "within 4% on cells a quarter as long", figures
     return "unexplained", figures
 
 

@@ -132,6 +132,7 @@ class Project:
                 if self.top == "table"
                 else (rain * speed, demand * speed)
             )
+            top = (0.0, 0.0) if self.top == "heads" else top
             heads = rng.uniform(-50, 20) * self.cm, rng.uniform(-30, 3) * self.cm
             rest = (
                 rng.uniform(0.1, 0.4) * speed,

@@ -126,3 +126,11 @@ def test_a_run_that_loses_water_says_so():
     pond = rx.Head("pond", side="top", head=0)
     result = rx.simulate(column(boundaries=[pond], solver=rx.Solver(form="head", step=0.01)))
     assert "Water is not conserved" in result.summary["notes"][-1]
+
+
+def test_a_plate_may_start_by_sucking_harder_than_the_soil():
+    def drained(base):
+        return rx.simulate(column(initial=rx.Initial(head=-20), boundaries=[base])).budget.stored
+
+    plate = drained(rx.Seepage("plate", side="bottom", exit_head=-70))
+    assert plate == pytest.approx(drained(rx.Head("plate", side="bottom", head=-70)), rel=5e-3)

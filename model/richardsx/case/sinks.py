@@ -233,6 +233,11 @@ class Drain(Pipe):
         )
 
 
+def _on_the_ground(z: Any) -> None:
+    if z is not None:
+        raise CaseError('is the ground\'s, so remove it. A buried dripper is a "well".')
+
+
 class Emitter(Pipe):
     """A dripper on the ground. Its water forms a thin pond, as wide as the soil needs to take it.
 
@@ -243,7 +248,7 @@ class Emitter(Pipe):
     """Inflow in all: per unit area in 1D, and per unit width in a plane section."""
     y: Stretch | None = None
     """As x. Two ends make a drip line."""
-    z: None = None
+    z: Annotated[None, Converted(_on_the_ground)] = None
     runs_along = ""
 
     def condition(self, site: Site, time: float) -> Condition:

@@ -91,11 +91,13 @@ class Solver(Table):
                 "Remove it, or choose element_k_r.",
                 "weighting",
             )
-        at_odds = self.galerkin or self.time_scheme == "bdf2" or self.iteration_control
+        at_odds = self._galerkin_keys + ["assembler"] * (self.assembler == "galerkin")
+        at_odds += ["time_scheme"] * (self.time_scheme == "bdf2")
+        at_odds += ["iteration_control"] * bool(self.iteration_control)
         if self.method == "flux_updating" and at_odds:
             raise CaseError(
                 '"flux_updating" takes one Euler step on the edges, without iterating. '
-                "Remove the keys that ask otherwise.",
+                f"Remove {' and '.join(at_odds)}.",
                 "method",
             )
         if self.picard_iterations and self.method != "hybrid":

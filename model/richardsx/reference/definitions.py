@@ -5,6 +5,7 @@ import inspect
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
+from types import NoneType
 from typing import Annotated, Any, get_args, get_origin
 
 from richardsx.case.boundaries import BOUNDARY_TYPES, Boundary
@@ -77,7 +78,7 @@ def keys_of(table: type[Table]) -> list[Key]:
         meanings |= _meanings(base) if issubclass(base, Table) else {}
     keys = []
     for name, field in table.model_fields.items():
-        if name in meanings:
+        if name in meanings and field.annotation is not NoneType:
             kind: Any = field.annotation
             kind = Annotated[(kind, *field.metadata)] if field.metadata else kind
             required, default = field.is_required(), field.default

@@ -34,7 +34,10 @@ void sum_changes(const Flow *flow, const History *history, double length, double
                  Changes *changes) {
     Changes sums = {0};
     for (int node = 0; node < flow->owned; node++) {
-        if (flow->lower[node] == flow->upper[node]) continue;
+        /* A plate's suction, too, takes its node's water at once, however short the step. */
+        double upper = flow->upper[node];
+        bool sucked = upper < 0 && flow->old_head[node] >= upper && flow->head[node] >= upper;
+        if (flow->lower[node] == upper || sucked) continue;
         double rate = history->rate[node], last = history->last[node];
         double error = now * (rate - last) - then * (last - history->before[node]);
         double moved = fabs(rate) * length + fabs(error);
