@@ -6,6 +6,8 @@ dependencies:
   - python=3.12
   - fenics-dolfinx=0.11
   - petsc=*=real*
+  # BLIS, which a solver may pick instead, takes many times as long over a short vector.
+  - libblas=*=*openblas
   - mpich
   - c-compiler
   - pip

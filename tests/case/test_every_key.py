@@ -111,7 +111,7 @@ CASES = {
     "steady start": case(initial={"steady": True, "boundaries": [POND | {"head": -50.0}]}),
     "head": on_top(type="head", head=-5.0),
     "total head": on_top(type="head", total_head=95.0),
-    "seepage": on_top(type="seepage", side="left", water_level=30.0, exit_head=-70.0),
+    "seepage": on_top(type="seepage", side="right", water_level=30.0, exit_head=-70.0),
     "sky": on_top(type="atmosphere", rain=STORM, evaporation=40.0, min_head=-99.0, max_ponding=1.0),
     "rain": on_top(type="atmosphere", rain=5.0),
     "leaky": on_top(type="leaky", conductance=0.5, head=-5.0),

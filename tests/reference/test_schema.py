@@ -42,7 +42,9 @@ def test_every_key_has_a_meaning():
     kinds = [kind for _, named in CHOICES.values() for kind in named.values()]
     for table in (*TABLES.values(), *kinds):
         keys = {field.alias or name for name, field in table.model_fields.items()}
-        assert keys - {key.name for key in keys_of(table)} <= {"source"}
+        # An emitter's z is there only to be refused with a reason.
+        hidden = {"z"} if table.__name__ == "Emitter" else {"source"}
+        assert keys - {key.name for key in keys_of(table)} <= hidden
 
 
 def test_the_reference_page_is_what_the_definitions_give():

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from richardsx.geometry.simplices import inverses
 from richardsx.runtime.parallel import Floats, Indices
 
 # Steps of the additive recurrences that fill a line and a square most evenly (Roberts, 2018).
@@ -25,7 +26,7 @@ class Screen:
 
             plan = _plan(corners)
             self._tree = shapely.STRtree(shapely.box(*plan.min(axis=1).T, *plan.max(axis=1).T))
-            self._inverse = np.linalg.inv((corners[:, 1:] - corners[:, :1])[..., :-1])
+            self._inverse = inverses((corners[:, 1:] - corners[:, :1])[..., :-1])
 
     def crossings(self, points: Floats) -> tuple[Indices, Indices, Floats]:
         """Each point and face that are in line, and the face's height there."""

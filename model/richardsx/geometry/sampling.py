@@ -5,6 +5,7 @@ import dolfinx
 import numpy as np
 import ufl
 
+from richardsx.geometry.simplices import inverses
 from richardsx.runtime.parallel import MPI, Floats, Indices
 
 # A point may lie outside a cell by this share of the cell's size.
@@ -35,8 +36,8 @@ def cells_touching(mesh: dolfinx.mesh.Mesh, points: Floats) -> tuple[Indices, In
     near = dolfinx.geometry.compute_collisions_points(tree, np.pad(points, ((0, 0), (0, 3 - top))))
     which = np.repeat(np.arange(len(points)), np.diff(near.offsets))
     corners = nodes[mesh.geometry.dofmaps[0][near.array]]
-    sides = np.swapaxes(corners[:, 1:] - corners[:, :1], 1, 2)
-    shares = np.linalg.solve(sides, (points[which] - corners[:, 0])[..., None])[..., 0]
+    away = points[which] - corners[:, 0]
+    shares = np.einsum("pa,pac->pc", away, inverses(corners[:, 1:] - corners[:, :1]))
     shares = np.column_stack([1 - shares.sum(axis=1), shares])
     inside = np.flatnonzero(shares.min(axis=1, initial=1) >= -OUTSIDE)
     shares = np.where(shares[inside] < OUTSIDE, 0, shares[inside])

@@ -131,9 +131,20 @@ def _determinants(m: Floats) -> Floats:
     return m[:, 0, 0] * m[:, 1, 1] - m[:, 0, 1] * m[:, 1, 0] if m.shape[1] == 2 else m[:, 0, 0]
 
 
+def inverses(m: Floats) -> Floats:
+    """Of matrices with at most three rows, by their cofactors, for the same reason."""
+    if m.shape[1] == 3:
+        adjugates = np.stack([np.cross(m[:, row - 2], m[:, row - 1]) for row in range(3)], axis=2)
+    elif m.shape[1] == 2:
+        adjugates = m[:, ::-1, ::-1].swapaxes(1, 2) * [[1, -1], [-1, 1]]
+    else:
+        adjugates = np.ones_like(m)
+    return adjugates / _determinants(m)[:, None, None] if m.size else m
+
+
 def basis_gradients(corners: Floats) -> Floats:
     """By cell, axis and corner, the gradient of each linear basis function."""
-    gradients = np.linalg.inv(corners[:, 1:] - corners[:, :1])
+    gradients = inverses(corners[:, 1:] - corners[:, :1])
     return np.concatenate([-gradients.sum(axis=2, keepdims=True), gradients], axis=2)
 
 

@@ -91,8 +91,9 @@ class BackwardEuler(TimeScheme):
         self.least_gross = LEAST_GROSS * model.pore_volume
 
     def longest_step(self) -> float:
-        settings = self.model.case.solver
-        sampled = self.duration / FORMULA_SAMPLES if self.model.forcing.signals else math.inf
+        settings, forcing = self.model.case.solver, self.model.forcing
+        follows = forcing.continuous if settings.step else forcing.signals
+        sampled = self.duration / FORMULA_SAMPLES if follows else math.inf
         return min(settings.step or settings.max_step or math.inf, sampled)
 
     def clock(self, elapsed: float) -> float:

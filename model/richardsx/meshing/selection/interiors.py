@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from richardsx.case.sinks import Emitter, Roots, Spread
+from richardsx.geometry.simplices import inverses
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.selection.patches import FaceFinder, Patch, Pieces, gather_patch
 from richardsx.meshing.selection.pipes import PIPE_SAMPLES, ends_of, evenly
@@ -98,7 +99,7 @@ def _ground_level(shapes: Floats, points: Floats, slack: float) -> Floats:
     heights = shapes[face, 0, -1]
     if shapes.shape[1] == dimension:
         sides = shapes[face, 1:] - shapes[face, :1]
-        slopes = np.linalg.solve(sides[..., :-1], sides[..., -1:])[..., 0]
+        slopes = np.einsum("fac,fc->fa", inverses(sides[..., :-1]), sides[..., -1])
         heights = heights + np.sum(slopes * (points[which] - shapes[face, 0])[:, :-1], axis=1)
     np.maximum.at(level, which, heights)
     return level

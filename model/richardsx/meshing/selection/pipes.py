@@ -6,7 +6,7 @@ import numpy as np
 
 from richardsx.case.sinks import Pipe, Well
 from richardsx.geometry.points import describe
-from richardsx.geometry.simplices import shortest_edges
+from richardsx.geometry.simplices import basis_gradients, shortest_edges
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.selection.patches import Patch, Pieces, gather_patch
 from richardsx.runtime.errors import CaseError
@@ -71,7 +71,7 @@ def _across_layers(domain: Domain, patch: Patch) -> Floats:
         return np.tile(np.eye(domain.dimension)[-1], (len(patch.nodes), 1))
     nodes, weights = patch.pieces.nodes, patch.pieces.weights
     corners, depths = domain.points[nodes], domain.layers[nodes][:, :, None]
-    down = np.linalg.solve(corners[:, 1:] - corners[:, :1], depths[:, 1:] - depths[:, :1])[..., 0]
+    down = np.einsum("cai,ci->ca", basis_gradients(corners), depths[..., 0])
     up = np.tile(np.eye(domain.dimension)[-1], (len(down), 1))
     np.divide(down, down[:, -1:], out=up, where=down[:, -1:] < 0)
     sums = [domain.sum_over_ranks(nodes, weights * axis[:, None]) for axis in up.T]
