@@ -32,7 +32,7 @@ class Tracer:
         net.array[:] = np.bincount(end, carried, len(c)) - np.bincount(start, carried, len(c))
         net.scatter_reverse(dolfinx.la.InsertMode.add)
         self._inflows = []
-        for term, (inflow, _) in zip(self.terms, flows, strict=True):
+        for term, inflow in zip(self.terms, flows.by_term, strict=True):
             self._inflows.append(inflow * np.where(inflow > 0, 1, c[term.patch.nodes]))
             net.array[term.patch.nodes] += self._inflows[-1]
         self.last[:] = step.volumes(net.array[: volumes.owned], self.last)

@@ -1,47 +1,50 @@
 """Water flow in variably saturated soil: describe a `Case`, `simulate` it, read the `Result`."""
 
-from richardsx.runtime import parallel as _parallel  # MPI must start before PETSc.
+from richardsx.runtime.collection import collection_paused as _collection_paused
 
-# isort: split
-from richardsx.budgets.budget import Budget
-from richardsx.case.boundaries import Atmosphere, Flux, FreeDrainage, Head, Leaky, Seepage, Vent
-from richardsx.case.case import Case, Units
-from richardsx.case.curves import Curves
-from richardsx.case.fluids import Air, Water
-from richardsx.case.initial import Initial
-from richardsx.case.mesh import Axis, DolfinxMesh, Grid, MeshFile, Polygons
-from richardsx.case.places import Probe, Region, Section
-from richardsx.case.sinks import Drain, Emitter, Roots, Source, UflTerm, Well
-from richardsx.case.solver import IterationControl, Solver
-from richardsx.case.stress import Feddes, SShaped
-from richardsx.case.timing import Time
-from richardsx.commands.inspection import check
-from richardsx.importers.loading import load
-from richardsx.inputs.column import Column
-from richardsx.inputs.formula_value import Formula
-from richardsx.inputs.keys import Duration, Length, Number, PerLength, Velocity
-from richardsx.inputs.random_field import RandomField
-from richardsx.inputs.series import Series
-from richardsx.inputs.spatial import PerCell, Profile
-from richardsx.results.result import Result
-from richardsx.results.result import open_result as open
-from richardsx.runtime.errors import CaseError, SimulationError
-from richardsx.simulation import Simulation, simulate
-from richardsx.soils.laws import (
-    AirEntryVanGenuchten,
-    BrooksCorey,
-    Durner,
-    Gardner,
-    Kosugi,
-    VanGenuchten,
-)
-from richardsx.soils.soil import Soil
-from richardsx.soils.textures import texture
-from richardsx.studies.convergence import converge
-from richardsx.studies.design import Heterogeneity, Sample, Study, Sweep
-from richardsx.studies.ensemble import run_study
-from richardsx.studies.study_file import load_study
-from richardsx.verification.catalogue import example
+with _collection_paused():
+    from richardsx.runtime import parallel as _parallel  # MPI must start before PETSc.
+
+    # isort: split
+    from richardsx.budgets.budget import Budget
+    from richardsx.case.boundaries import Atmosphere, Flux, FreeDrainage, Head, Leaky, Seepage, Vent
+    from richardsx.case.case import Case, Units
+    from richardsx.case.curves import Curves
+    from richardsx.case.fluids import Air, Water
+    from richardsx.case.initial import Initial
+    from richardsx.case.mesh import Axis, DolfinxMesh, Grid, MeshFile, Polygons
+    from richardsx.case.places import Probe, Region, Section
+    from richardsx.case.sinks import Drain, Emitter, Roots, Source, UflTerm, Well
+    from richardsx.case.solver import IterationControl, Solver
+    from richardsx.case.stress import Feddes, SShaped
+    from richardsx.case.timing import Time
+    from richardsx.commands.inspection import check
+    from richardsx.importers.loading import load
+    from richardsx.inputs.column import Column
+    from richardsx.inputs.formula_value import Formula
+    from richardsx.inputs.keys import Duration, Length, Number, PerLength, Velocity
+    from richardsx.inputs.random_field import RandomField
+    from richardsx.inputs.series import Series
+    from richardsx.inputs.spatial import PerCell, Profile
+    from richardsx.results.result import Result
+    from richardsx.results.result import open_result as open
+    from richardsx.runtime.errors import CaseError, SimulationError
+    from richardsx.simulation import Simulation, simulate
+    from richardsx.soils.laws import (
+        AirEntryVanGenuchten,
+        BrooksCorey,
+        Durner,
+        Gardner,
+        Kosugi,
+        VanGenuchten,
+    )
+    from richardsx.soils.soil import Soil
+    from richardsx.soils.textures import texture
+    from richardsx.studies.convergence import converge
+    from richardsx.studies.design import Heterogeneity, Sample, Study, Sweep
+    from richardsx.studies.ensemble import run_study
+    from richardsx.studies.study_file import load_study
+    from richardsx.verification.catalogue import example
 
 __all__ = [
     "Air",

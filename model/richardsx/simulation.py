@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import date
 from pathlib import Path
 from typing import Any, Self
@@ -25,13 +25,14 @@ from richardsx.running.recorder import Recorder
 from richardsx.running.starts import starting_head
 from richardsx.runtime.errors import CaseError, SimulationError, about
 from richardsx.runtime.interruption import Interruptions
-from richardsx.runtime.parallel import MPI, Comm, Indices
+from richardsx.runtime.parallel import MPI, Comm, Indices, together
 from richardsx.stepping.schedule import schedule_for
 from richardsx.stepping.stepper import Stepper
 from richardsx.storage.checkpoint import Checkpoint
 from richardsx.storage.lock import FolderLock
 
 CHECKPOINT_SECONDS = 600.0
+_FAILURES = SimulationError, CaseError, OSError
 
 
 class Simulation:
@@ -76,7 +77,12 @@ class Simulation:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, kind: object, *_: object) -> None:
+        if kind and not self._closed:
+            # It may be halfway through a step, and alone in leaving.
+            self._recorder.owes_checkpoint = False
+            with suppress(OSError):
+                self._recorder.flush()
         self.close()
 
     @property
@@ -156,13 +162,18 @@ class Simulation:
         if self.finished or (until is not None and stop == self.time):
             raise CaseError("has been reached, so there is no step to take.", "time.end")
         self._step(stop)
+        self._flush()
         return self.time
 
     def advance_to(self, time: float | str | date | None = None) -> None:
         """Step until this time or date: by default the case's end, or the steady state."""
         stop = self._stop(time)
+        moved = False
         while not self.finished and (time is None or self.time < stop):
             self._step(stop)
+            moved = True
+        if moved:
+            self._flush()
 
     def result(self) -> Result:
         """The results so far, with the present state as their last output."""
@@ -176,7 +187,7 @@ class Simulation:
         return result
 
     def checkpoint(self) -> None:
-        """Write what `resume` needs into `out`. Each output time does so too."""
+        """Write what `resume` needs into `out`. Outputs do so too, by the clock and at the end."""
         self._require_open()
         self._adopt_edits()
         with self._keeping_results():
@@ -184,19 +195,24 @@ class Simulation:
 
     def close(self) -> None:
         """Free the folder and PETSc's memory, on every rank at once. `with` does so too."""
-        if not self._closed:
+        if self._closed:
+            return
+        try:
+            if self._recorder.owes_checkpoint:
+                self.checkpoint()
+        finally:
             self._closed = True
             self._lock.release()
             self._stepper.close()
 
     def _step(self, stop: float) -> None:
-        self._adopt_edits()
-        with self._keeping_results():
-            taken, at_stop, at_output = self._schedule.advance(stop)
-            self._recorder.record(taken, at_stop)
-            if at_output:
-                self._recorder.write_output()
-                self._recorder.checkpoint()
+        if self._fields.are_in_use:
+            self._adopt_edits()
+        self._lock.hold()
+        try:
+            self._recorder.record(*self._schedule.advance(stop))
+        except _FAILURES as error:
+            raise self._salvaged(error) from None
         self._fields.refresh()
         for observer in self._observers:
             observer(self)
@@ -246,10 +262,19 @@ class Simulation:
         self._lock.hold()
         try:
             yield
-        except (SimulationError, CaseError, OSError) as error:
-            failure = self._recorder.salvage(error)
-            self._lock.release()
-            raise failure from None
+        except _FAILURES as error:
+            raise self._salvaged(error) from None
+
+    def _salvaged(self, error: Exception) -> SimulationError:
+        failure = self._recorder.salvage(error)
+        self._lock.release()
+        return failure
+
+    def _flush(self) -> None:
+        """The files are up to date whenever the caller has the run."""
+        if self._recorder.folder:
+            with self._keeping_results():
+                together(self._recorder.comm, self._recorder.flush)
 
 
 def simulate(

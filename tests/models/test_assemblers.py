@@ -94,7 +94,7 @@ def test_each_boundary_and_sink_kernel_is_its_ufl_term(dimension, term):
         head = heads(model, -60, 25)
         head[model.forcing.terms[0].patch.nodes[::2]] += 45 * (term in ("drain", "ponding"))
         gaps = [a - b for a, b in zip(evaluate(model, head), evaluate(bare, head), strict=True)]
-        added.append([*gaps, model.flows()[0][0]])
+        added.append([*gaps, model.discretisation.flows().by_term[0].copy()])
     assert np.abs(added[0][0]).max() > 1e-3
     for kernels, forms in zip(*added, strict=True):
         np.testing.assert_allclose(kernels, forms, rtol=1e-7, atol=1e-8)
@@ -108,7 +108,7 @@ def test_a_time_weight_reaches_each_term_with_its_exact_slope(term):
     evaluate(model, head)
     euler = model_of(layered(1, rx.Solver(), **exchanges(1)[term]))
     evaluate(euler, 0.6 * head + 0.4 * -100)
-    assert model.flows()[0][0] == pytest.approx(euler.flows()[0][0])
+    assert model.discretisation.flows().nodal == pytest.approx(euler.discretisation.flows().nodal)
 
 
 def test_assemblers_converge_to_the_same_answer():

@@ -15,7 +15,7 @@ from richardsx.budgets.tally import Tally
 from richardsx.discretisation.interfaces import Step
 from richardsx.discretisation.terms import Term
 from richardsx.runtime.checkpointing import Kept
-from richardsx.runtime.parallel import Floats, Indices, total
+from richardsx.runtime.parallel import Floats, Indices, anywhere, total
 from richardsx.stepping.schemes import TimeScheme
 
 NO_FLOWS = (
@@ -45,6 +45,7 @@ class Accounts:
         self._meters = section_meter(model), model.discretisation.region_meter(self._shared, parts)
         sizes = [len(case.sections), self._present.size, *(len(t.patch.nodes) for t in self.terms)]
         self._ends = np.cumsum(sizes)
+        self._is_metered = anywhere(self.state.comm, self._ends[1])
         self.tally = Tally(self._ends[-1], scheme)
         self._through, self._passed, *self._inflows = np.split(self.tally.amounts, self._ends[:-1])
 
@@ -55,9 +56,11 @@ class Accounts:
             self.has_galerkins_flows or not self.model.case.solver.galerkin or len(self.names) == 1
         )
 
-    def add(self, step: Step, inflows: list[Floats]) -> None:
-        """Enter a step, with each term's inflow at its nodes."""
-        self.tally.add(step, np.concatenate([*(read() for read in self._meters), *inflows]))
+    def add(self, step: Step, inflows: Floats) -> None:
+        """Enter a step, with all terms' inflows at their nodes."""
+        if self._is_metered:
+            inflows = np.concatenate([*(read() for read in self._meters), inflows])
+        self.tally.add(step, inflows)
 
     def kept(self) -> dict[str, Kept]:
         """What a checkpoint needs, by name."""

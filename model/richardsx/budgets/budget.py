@@ -1,13 +1,14 @@
 """The water budget: flows from the discrete fluxes, storage from the state."""
 
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from richardsx.budgets.tally import Tally
 from richardsx.discretisation.terms import Term
-from richardsx.runtime.parallel import total
+from richardsx.runtime.parallel import total, totals
 from richardsx.stepping.stepper import Stepper, Taken
 
 ADJUSTED = "by setting the state"
@@ -95,25 +96,30 @@ class Ledger:
         ]
         self.tally = Tally(len(self.columns), self.scheme)
         self.adjusted = 0.0
-        self._net = np.array([not item for _, item in self.columns], dtype=bool)
+        self._net = [not item for _, item in self.columns]
         self.initial_storage = self._storage()[0]
 
     def add(self, taken: Taken) -> None:
         """Enter one step."""
-        rates = [rate for inflow, items in taken.flows for rate in (inflow.sum(), *items)]
-        self.tally.add(taken.step, np.array(rates))
+        self.tally.add(taken.step, taken.flows.rates)
+
+    def row(self) -> list[float]:
+        """Up to now: the storage, each column's total, the ponded water and the balance error."""
+        (storage, ponded), sums = (
+            self._storage(),
+            totals(self.model.comm, self.tally.amounts),
+        )
+        inflow = sum(compress(sums, self._net))
+        stored = self.scheme.stored(storage - self.initial_storage - self.adjusted)
+        error = abs(inflow - stored) / max(self.stepper.gross, self.scheme.least_gross)
+        return [storage, *sums, ponded, float(error)]
 
     def budget(self) -> Budget:
         """The budget up to now."""
-        model, (storage, ponded) = self.model, self._storage()
-        totals = total(model.comm, self.tally.amounts)
-        self.totals: list[float] = totals.tolist()
-        inflow = float(totals[self._net].sum())
-        stored = self.scheme.stored(storage - self.initial_storage - self.adjusted)
-        error = abs(inflow - stored) / max(self.stepper.gross, self.scheme.least_gross)
+        model, (storage, *sums, ponded, error) = self.model, self.row()
         boundaries: dict[str, float] = {}
         details: dict[str, dict[str, float]] = {}
-        for (name, item), value in zip(self.columns, self.totals, strict=True):
+        for (name, item), value in zip(self.columns, sums, strict=True):
             (details.setdefault(name, {}) if item else boundaries)[item or name] = value
         for term in (each for each in model.forcing.terms if self._has_pond(each)):
             name = term.exchange.name
@@ -125,7 +131,7 @@ class Ledger:
         return Budget(
             *storages,
             boundaries,
-            float(error),
+            error,
             unit + self.scheme.per,
             sinks,
             details,
@@ -145,5 +151,5 @@ class Ledger:
 
     def _storage(self) -> tuple[float, float]:
         state = self.model.state
-        soil, ponded = total(state.comm, [state.slot_water().sum(), state.ponded().sum()]).tolist()
+        soil, ponded = totals(state.comm, state.water())
         return soil + ponded, ponded

@@ -34,13 +34,16 @@ class Probes:
                 + (f".{domain.axes[beyond.argmax()]}" if beyond.any() else ""),
             )
         self.weights = weights[self.mine]
-        self.nodes, self.slots = domain.cells[cells[self.mine]], state.cell_slots[cells[self.mine]]
+        self.nodes = domain.cells[cells[self.mine]]
+        self._meter = state.point_meter(cells[self.mine], self.weights)
 
     def read(self) -> list[tuple[Any, ...]]:
         """Each probe's name, head and water content, and the model's further fields."""
-        state = self.model.state
-        at_corners = [state.head[self.nodes], state.water_content(self.slots)]
-        at_corners += [each[self.nodes] for each in self.model.fields().values()]
-        values = np.zeros((len(at_corners), len(self.names)))
-        values[:, self.mine] = np.sum(self.weights * at_corners, axis=2)
-        return list(zip(self.names, *total(state.comm, values).tolist(), strict=True))
+        state, values = self.model.state, self._meter()
+        for field in self.model.fields().values():
+            values = np.vstack([values, np.vecdot(self.weights, field[self.nodes])])
+        if state.comm.size > 1:
+            mine, values = values, np.zeros((len(values), len(self.names)))
+            values[:, self.mine] = mine
+            values = total(state.comm, values)
+        return list(zip(self.names, *values.tolist(), strict=True))

@@ -15,6 +15,7 @@ class Tally:
         self.amounts, self.last = np.zeros(count), np.zeros(count)
         self.arrays = {"amounts": self.amounts, "last": self.last}
 
-    def add(self, step: Step, rates: Floats) -> None:
+    def add(self, step: Step, rates: Floats | list[float]) -> None:
         """Enter the rates of a step."""
+        rates = np.asarray(rates)
         self.amounts[:], self.last[:] = self._scheme.add_up(step, rates, self.amounts, self.last)

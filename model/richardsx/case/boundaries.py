@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import ValidationError, field_validator, model_validator
 
-from richardsx.case.conditions import Condition, Exchange, Site
+from richardsx.case.conditions import Condition, Exchange, Items, Site
 from richardsx.case.places import Line, Selection
 from richardsx.inputs import units
 from richardsx.inputs.keys import Length, PressureHead, within
@@ -14,6 +14,7 @@ from richardsx.inputs.table import one_of
 from richardsx.inputs.varying import (
     Demand,
     Rain,
+    Times,
     Value,
     VaryingHead,
     VaryingLength,
@@ -59,7 +60,7 @@ class Head(Boundary):
             raise CaseError("is missing, or given beside total_head. Give one of the two.", "head")
         return self
 
-    def condition(self, site: Site, time: float) -> Condition:
+    def condition(self, site: Site, time: Times) -> Condition:
         if self.head is not None:
             head = self.value("head", site.points, time)
         else:
@@ -85,7 +86,7 @@ class Flux(Boundary):
             fix = 'A dripper\'s volume per time goes to a sink of type = "emitter".'
             raise CaseError(f"{error.problem} {fix}", error.key) from None
 
-    def condition(self, site: Site, time: float) -> Condition:
+    def condition(self, site: Site, time: Times) -> Condition:
         return Condition(inflow=self.value("flux", site.points, time) * site.size)
 
 
@@ -94,7 +95,7 @@ class FreeDrainage(Boundary):
 
     drains = True
 
-    def condition(self, site: Site, time: float) -> Condition:
+    def condition(self, site: Site, time: Times) -> Condition:
         return Condition()
 
 
@@ -111,7 +112,7 @@ class Seepage(Boundary):
     spreads = False
     air = "vent"
 
-    def condition(self, site: Site, time: float) -> Condition:
+    def condition(self, site: Site, time: Times) -> Condition:
         if self.water_level is None:
             return Condition(upper=self.exit_head)
         level = self.value("water_level", site.points, time)
@@ -141,13 +142,11 @@ class Atmosphere(Boundary):
     items = ("rain", "runoff", "potential_evaporation", "evaporation")
     air = "vent"
 
-    def condition(self, site: Site, time: float) -> Condition:
-        rain, demand = (
-            self.value(key, site.points, time, non_negative=True) * site.level_area
-            for key in ("rain", "evaporation")
-        )
+    def condition(self, site: Site, time: Times) -> Condition:
+        rain = self.value("rain", site.points, time, non_negative=True) * site.level_area
+        demand = self.value("evaporation", site.points, time, non_negative=True) * site.level_area
         least = self.value("min_head", site.points, time)
-        if np.any(least >= 0):
+        if (least.max(initial=-1) if isinstance(least, np.ndarray) else least) >= 0:
             raise CaseError("must be negative, as it is the head of air-dry soil.", "min_head")
         return Condition(
             inflow=rain - demand,
@@ -157,9 +156,8 @@ class Atmosphere(Boundary):
             pond_area=site.level_area if self.max_ponding else 0.0,
         )
 
-    def itemise(self, condition: Condition, excess: float, deficit: float) -> tuple[float, ...]:
-        demand = float(np.sum(condition.max_supply))
-        return float(np.sum(condition.inflow)) + demand, excess, demand, demand - deficit
+    def itemise(self, given: float, supply: float, excess: float, deficit: float) -> Items:
+        return given + supply, excess, supply, supply - deficit
 
 
 class Leaky(Boundary):
@@ -181,7 +179,7 @@ class Leaky(Boundary):
             raise CaseError("needs exactly one of: head, water_level.")
         return self
 
-    def condition(self, site: Site, time: float) -> Condition:
+    def condition(self, site: Site, time: Times) -> Condition:
         leakance = self.value("conductance", site.points, time, non_negative=True) * site.size
         if self.head is not None:
             outer = self.value("head", site.points, time)
@@ -199,7 +197,7 @@ class Vent(Boundary):
     spreads = False
     air = "vent"
 
-    def condition(self, site: Site, time: float) -> Condition:
+    def condition(self, site: Site, time: Times) -> Condition:
         return Condition()
 
 

@@ -8,10 +8,11 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from richardsx.case.places import Named
-from richardsx.inputs.varying import Forced
+from richardsx.inputs.varying import Forced, Times
 from richardsx.runtime.parallel import Floats
 
 type Nodal = Floats | float
+type Items = tuple[float, ...]
 type Ramps = list[tuple[Nodal, Nodal]]
 
 
@@ -61,7 +62,8 @@ class Uptake:
     limited: bool = True
 
 
-@dataclass(frozen=True)
+# Freezing it would double the cost of making one, as most steps do.
+@dataclass
 class Condition:
     """An inflow of `inflow - leakance · head`, and bounds on the head, node by node.
 
@@ -91,15 +93,24 @@ class Exchange(Named, Forced):
     items: ClassVar[tuple[str, ...]] = ()
     # With air: whether it passes none, only lets it bubble out, or holds it at one atmosphere.
     air: ClassVar[Literal["closed", "bubbles", "vent"]] = "closed"
+    # Whether its conditions may have an `uptake`.
+    has_uptake: ClassVar[bool] = False
 
     @abstractmethod
-    def condition(self, site: Site, time: float) -> Condition:
+    def condition(self, site: Site, time: Times) -> Condition:
         """What it asks of its nodes at `time`."""
+
+    def condition_without_uptake(self, site: Site, times: Floats) -> Condition:
+        """The same for a column of times. Each part that depends on them has a row for each."""
+        return self.condition(site, times)
 
     def submerges(self, condition: Condition) -> np.ndarray | bool:
         """At which of its nodes it takes the place of any rain or flux on the same faces."""
         return np.equal(condition.lower, condition.upper)
 
-    def itemise(self, condition: Condition, excess: float, deficit: float) -> tuple[float, ...]:
-        """The parts of the flow, given the outflow at `upper` and the inflow at `lower`."""
+    def itemise(self, given: float, supply: float, excess: float, deficit: float) -> Items:
+        """The parts of its flow, from four sums over its nodes.
+
+        They are of `inflow`, of `max_supply`, of what left at `upper` and what entered at `lower`.
+        """
         return ()

@@ -8,29 +8,31 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from richardsx.case.conditions import Condition, Exchange, Nodal, Response, Site, Uptake
+from richardsx.case.conditions import Condition, Exchange, Items, Nodal, Response, Site, Uptake
 from richardsx.case.places import Selection
 from richardsx.case.stress import STRESSES, Stress
 from richardsx.inputs import units
 from richardsx.inputs.keys import POSITIVE, Converted, Length, Name, Number, to_number, within
 from richardsx.inputs.spatial import Profile
 from richardsx.inputs.table import one_of
-from richardsx.inputs.varying import Demand, Value, varying
+from richardsx.inputs.varying import Demand, Times, Value, varying
 from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats
 
 Flow = Annotated[Value, varying(units.FLOW)]
+_ANYWHERE = np.zeros((1, 1))
 
 
 class Sink(Exchange):
     """An exchange inside the domain. As everywhere, inflow is positive."""
 
-    def flow(self, key: str, time: float) -> float:
+    def flow(self, key: str, time: Times) -> Nodal:
         """A volume per time for the whole sink, which may vary in time but not in space."""
         given = getattr(self, key)
         if isinstance(given, Profile) or getattr(given, "variables", set()) - {"t"}:
             raise CaseError("is the whole sink's, so it can depend on t alone.", key)
-        return float(np.sum(self.value(key, np.zeros((1, 1)), time)))
+        flow = self.value(key, _ANYWHERE, time)
+        return flow.item() if isinstance(flow, np.ndarray) and flow.ndim == 1 else flow
 
 
 class Spread(Sink, Selection):
@@ -54,7 +56,7 @@ class Source(Spread):
             raise CaseError("needs exactly one of: rate, total.")
         return self
 
-    def condition(self, site: Site, time: float) -> Condition:
+    def condition(self, site: Site, time: Times) -> Condition:
         if self.rate is not None:
             return Condition(inflow=self.value("rate", site.points, time) * site.size)
         return Condition(inflow=self.flow("total", time) * site.share)
@@ -67,7 +69,7 @@ class UflTerm(Spread):
     def inflow(self, head: Any, test: Any, x: Any, t: Any) -> Any:
         """The integrand of the inflow per unit volume, times the test function. x ends in z."""
 
-    def condition(self, site: Site, time: float) -> Condition:
+    def condition(self, site: Site, time: Times) -> Condition:
         return Condition()
 
 
@@ -107,6 +109,7 @@ class Roots(Spread):
     compensation: Annotated[Number, POSITIVE, within(high=1)] = 1.0
     """1 for none; near 0 for full compensation."""
     items = ("potential_transpiration",)
+    has_uptake = True
 
     @model_validator(mode="after")
     def _has_a_depth(self) -> Self:
@@ -131,7 +134,24 @@ class Roots(Spread):
             density = density * self.value("density", points, 0.0, non_negative=True)
         return density
 
-    def condition(self, site: Site, time: float) -> Condition:
+    def condition(self, site: Site, time: Times) -> Condition:
+        rate, demand = self._demand(site, time)
+        curve = self.stress.curve_at(time, site.points, rate)
+        if curve and self.compensation < 1:
+            curve = replace(curve, compensation=self.compensation)
+        return Condition(inflow=-demand, uptake=curve)
+
+    def condition_without_uptake(self, site: Site, times: Floats) -> Condition:
+        for key in self.stress.formulas_of_time():
+            # So that a fault in it shows before the run.
+            self.stress.value(key, site.points, times)
+        return Condition(inflow=-self._demand(site, times)[1])
+
+    def itemise(self, given: float, supply: float, excess: float, deficit: float) -> Items:
+        return (-given,)
+
+    def _demand(self, site: Site, time: Times) -> tuple[Nodal, Floats]:
+        """The potential transpiration, and each node's part of it."""
         rate = self.value("transpiration", site.points, time, non_negative=True)
         demand = rate * site.level_area
         if site.whole:
@@ -139,14 +159,9 @@ class Roots(Spread):
                 self.value("density", points, time, non_negative=True)
                 for points in (site.points, site.whole[0])
             )
-            demand = demand * here / (np.sum(everywhere * site.whole[1]) or 1)
-        curve = self.stress.curve_at(time, site.points, rate)
-        return Condition(
-            inflow=-demand, uptake=curve and replace(curve, compensation=self.compensation)
-        )
-
-    def itemise(self, condition: Condition, excess: float, deficit: float) -> tuple[float, ...]:
-        return (-float(np.sum(condition.inflow)),)
+            roots = np.sum(everywhere * site.whole[1], axis=-1, keepdims=True)
+            demand = demand * here / np.where(roots, roots, 1)
+        return rate, demand
 
 
 def _stretch(value: Any) -> tuple[float, float]:
@@ -188,18 +203,19 @@ class Well(Pipe):
     """Inflow in all: per unit area in 1D, and per unit width in a plane section."""
     runs_along = "z"
     items = ("demand",)
+    has_uptake = True
     # The pump keeps its rate while this share of the screen's yield is under water.
     LEAST_WET: ClassVar[float] = 0.05
 
-    def condition(self, site: Site, time: float) -> Condition:
+    def condition(self, site: Site, time: Times) -> Condition:
         rate = self.flow("rate", time)
-        if rate >= 0:
+        if np.all(rate >= 0):
             return Condition(inflow=rate * site.share)
         uptake = Uptake([self.yielding(site)], compensation=self.LEAST_WET)
         return Condition(inflow=rate * site.share, uptake=uptake)
 
-    def itemise(self, condition: Condition, excess: float, deficit: float) -> tuple[float, ...]:
-        return (float(np.sum(condition.inflow)),)
+    def itemise(self, given: float, supply: float, excess: float, deficit: float) -> Items:
+        return (given,)
 
 
 class Drain(Pipe):
@@ -211,8 +227,9 @@ class Drain(Pipe):
     radius: Annotated[Length, POSITIVE] | None = None
     """The pipe's effective radius. Without it, the cells around the drain set its size."""
     runs_along = "y"
+    has_uptake = True
 
-    def condition(self, site: Site, time: float) -> Condition:
+    def condition(self, site: Site, time: Times) -> Condition:
         held = np.isinf(site.conductance)
         start, full = self.yielding(site)
         # A node above the pipe gains its height as soon as it yields.
@@ -251,9 +268,10 @@ class Emitter(Pipe):
     z: Annotated[None, Converted(_on_the_ground)] = None
     runs_along = ""
 
-    def condition(self, site: Site, time: float) -> Condition:
-        if (rate := self.flow("rate", time)) < 0:
-            raise CaseError(f"is negative at t = {time:g}. Wrap it in maximum(0, ...).", "rate")
+    def condition(self, site: Site, time: Times) -> Condition:
+        if np.min(rate := self.flow("rate", time)) < 0:
+            when = np.ravel(time)[np.argmin(rate)]
+            raise CaseError(f"is negative at t = {when:g}. Wrap it in maximum(0, ...).", "rate")
         return Condition(inflow=rate * site.share)
 
 

@@ -9,7 +9,7 @@ from pydantic import model_validator
 from richardsx.case.conditions import Nodal, Response, Uptake
 from richardsx.inputs.frame import FRAME
 from richardsx.inputs.keys import Number, PressureHead, Velocity, within
-from richardsx.inputs.varying import Forced, VaryingHead
+from richardsx.inputs.varying import Forced, Times, VaryingHead
 from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats
 
@@ -24,7 +24,7 @@ class Stress(Forced):
     def curve(self, points: Floats, transpiration: Nodal) -> Uptake | None:
         """The factor on the potential uptake at these points, if there is one."""
 
-    def curve_at(self, time: float, points: Floats, transpiration: Nodal) -> Uptake | None:
+    def curve_at(self, time: Times, points: Floats, transpiration: Nodal) -> Uptake | None:
         """The same for a function that may change with time."""
         return self.curve(points, transpiration)
 
@@ -74,9 +74,9 @@ class Feddes(Stress):
     def curve(self, points: Floats, transpiration: Nodal) -> Uptake:
         return self.curve_at(0.0, points, transpiration)
 
-    def curve_at(self, time: float, points: Floats, transpiration: Nodal) -> Uptake:
+    def curve_at(self, time: Times, points: Floats, transpiration: Nodal) -> Uptake:
         h3 = np.interp(transpiration, [self.rate_low, self.rate_high], [self.h3_low, self.h3_high])
-        h1, h2 = (self.value(key, points, time) for key in ("h1", "h2"))
+        h1, h2 = self.value("h1", points, time), self.value("h2", points, time)
         if self.h1 == 0 and not np.any(h2):
             return Uptake([(self.h4, h3)])
         # A step has no slope for Newton's method to follow, so it gets a little width.

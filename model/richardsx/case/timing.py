@@ -1,17 +1,33 @@
 """The `[time]` table, in numbers or in dates."""
 
-from collections.abc import Mapping
+import json
+import math
+from collections.abc import Callable, Mapping
 from datetime import date, datetime, time
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+import numpy as np
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from richardsx.inputs.dates import Zoned, on_clock_of
-from richardsx.inputs.keys import LISTED, POSITIVE, Converted, Duration, are_comparable, within
-from richardsx.inputs.quantities import Quantity
+from richardsx.inputs.frame import FRAME
+from richardsx.inputs.keys import (
+    LISTED,
+    POSITIVE,
+    Converted,
+    Duration,
+    OrElse,
+    are_comparable,
+    to_numbers,
+    within,
+)
+from richardsx.inputs.quantities import DIGITS, Quantity, rounded
 from richardsx.inputs.table import Table
 from richardsx.inputs.units import TIME
 from richardsx.runtime.errors import CaseError
+
+# Each is a file.
+MOST_OUTPUTS = 100_000
 
 
 def _as_date(value: Any) -> datetime | None:
@@ -43,6 +59,29 @@ def elapsed(value: Any, start: Any, key: str) -> Any:
     return Quantity((moment - start).total_seconds(), TIME)
 
 
+class Interval(Table):
+    """Evenly spaced times, from the start to the end."""
+
+    every: Annotated[Duration, POSITIVE]
+    """The time between them."""
+
+
+class _Spaced(tuple[float, ...]):
+    """The times of an `interval`, to be found again if the end or the units change."""
+
+    interval: Interval
+
+    @classmethod
+    def until(cls, end: float | None, interval: Interval) -> Self:
+        frame, every = FRAME.get(), interval.every
+        count = math.ceil(float(end) / float(every) * (1 - 1e-12)) if end and frame else 0
+        if count > MOST_OUTPUTS:
+            raise CaseError(f"gives over {MOST_OUTPUTS:,} outputs. Make it longer.", "every")
+        self = cls(to_numbers(rounded(float(every) * np.arange(1.0, count, dtype=np.float64), DIGITS), TIME))
+        self.interval = interval
+        return self
+
+
 class Time(Table):
     """How long to run and when to write fields, or else `steady`. A date means its midnight."""
 
@@ -50,8 +89,8 @@ class Time(Table):
     """The date of time 0. Results then carry dates."""
     end: Annotated[Duration, POSITIVE] | None = None
     """A duration or a date. It is always an output time."""
-    outputs: Annotated[tuple[Annotated[Duration, within(0)], ...], LISTED] = ()
-    """The other times or dates at which fields are written."""
+    outputs: Annotated[tuple[Annotated[Duration, within(0)], ...], LISTED, OrElse(Interval)] = ()
+    """The other times or dates at which fields are written, or `{ every = "6 h" }`."""
     steady: Annotated[bool, Field(strict=True)] = False
     """Whether to find the steady state instead."""
 
@@ -63,15 +102,30 @@ class Time(Table):
         keys = dict(keys)
         if "end" in keys:
             keys["end"] = elapsed(keys["end"], keys.get("start"), "end")
+        if isinstance(keys.get("outputs"), _Spaced):
+            keys["outputs"] = keys["outputs"].interval
         if isinstance(keys.get("outputs"), list | tuple):
             keys["outputs"] = [
                 elapsed(output, keys.get("start"), "outputs") for output in keys["outputs"]
             ]
         return keys
 
+    @field_validator("outputs", mode="wrap")
+    @classmethod
+    def _listed_or_spaced(
+        cls, given: Any, listed: Callable[[Any], Any], info: ValidationInfo
+    ) -> Any:
+        if isinstance(given, Mapping | Interval):
+            return _Spaced.until(info.data.get("end"), Interval.read(given))
+        if isinstance(given, str | float | int):
+            raise CaseError(f"must be a list, or an interval: {{ every = {json.dumps(given)} }}.")
+        return listed(given)
+
     @model_validator(mode="after")
     def _ends_once(self) -> Self:
-        if self.steady and (self.end is not None or self.outputs):
+        if self.steady and (
+            self.end is not None or self.outputs or isinstance(self.outputs, _Spaced)
+        ):
             raise CaseError("leaves no room for end or outputs. Remove one or the other.", "steady")
         if not self.steady and self.end is None:
             raise CaseError("is missing. Give an end time, or steady = true.", "end")

@@ -10,7 +10,7 @@ from richardsx.budgets.probes import Probes
 from richardsx.case.boundaries import Boundary
 from richardsx.case.case import Case
 from richardsx.geometry.points import describe
-from richardsx.geometry.simplices import longest_edges, signed_sizes
+from richardsx.geometry.simplices import longest_edges
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.selection.overlay import misplaced_shares
 from richardsx.meshing.selection.patches import FaceFinder
@@ -50,7 +50,7 @@ def _mesh(model: Model) -> str:
     domain, comm = model.domain, model.comm
     longest = longest_edges(domain.points, domain.cells)
     regular = _REGULAR[domain.dimension] * longest**domain.dimension
-    quality = np.abs(signed_sizes(domain.points, domain.cells)) / regular
+    quality = np.abs(domain.signed_sizes()) / regular
     cells, qualities = total(comm, [len(quality), quality.sum()])
     worst, place = min(comm.allgather((quality.min(), describe(domain.centres[quality.argmin()]))))
     sizes = comm.allreduce(longest.min(), op=min), comm.allreduce(longest.max(), op=max)

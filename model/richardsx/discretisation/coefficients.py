@@ -6,8 +6,6 @@ import dolfinx
 import numpy as np
 import ufl
 
-from richardsx.geometry.simplices import signed_sizes
-from richardsx.meshing.control_volumes import box_weights
 from richardsx.meshing.domain import Domain
 from richardsx.runtime.parallel import Floats, Indices
 
@@ -49,7 +47,7 @@ def set_by_cell(function: dolfinx.fem.Function, values: Floats) -> None:
 def lumping(domain: Domain) -> dolfinx.fem.Function:
     """The weight by which vertex quadrature gives each corner of a cell its part of the volume."""
     function = dolfinx.fem.Function(dolfinx.fem.functionspace(domain.mesh, ("DG", 1)))
-    sizes = np.abs(signed_sizes(domain.points, domain.cells))[:, None] / (domain.dimension + 1)
+    sizes = np.abs(domain.signed_sizes())[:, None] / (domain.dimension + 1)
     function.x.array[function.function_space.dofmap.list] = domain.corner_volumes() / sizes
     return function
 
@@ -57,7 +55,7 @@ def lumping(domain: Domain) -> dolfinx.fem.Function:
 def weighted(domain: Domain, conductivity: Floats, cells: Indices | slice = slice(None)) -> Floats:
     """These cells' conductivity times the weights that go with the nodes' volumes."""
     if domain.has_box_volumes:
-        return conductivity * box_weights(domain.points, domain.cells[cells])
+        return conductivity * domain.box_weights(cells)
     if not domain.axisymmetric:
         return conductivity
     girth = domain.girth[domain.cells[cells]]

@@ -110,14 +110,14 @@ class UsersTerm:
         self._form, self._derivative = compiled(form), forms.derivative(form)
         self.uses_time = forms.time in form.constants()
 
-    def sample(self, time: float) -> Floats:
-        """As one row, its inflow at this time if the heads stayed as they are."""
-        forms, now = self.forms, float(self.forms.time.value)
+    def sample(self, times: Floats) -> dict[str, Floats]:
+        """Its inflow at each of these times, if the heads stayed as they are."""
+        forms, now, rows = self.forms, float(self.forms.time.value), []
         forms.load()
-        forms.time.value = time
-        inflow = forms.vector(self._form)[None, self.patch.nodes]
+        for forms.time.value in times:
+            rows.append(forms.vector(self._form)[self.patch.nodes])
         forms.time.value = now
-        return inflow
+        return {"inflow": np.array(rows)}
 
     def add(self) -> None:
         """Add it to the residual and the Jacobian."""

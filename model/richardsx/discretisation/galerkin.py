@@ -12,11 +12,10 @@ from richardsx.case.solver import Solver
 from richardsx.discretisation.coefficients import cell_function, compiled, weighted
 from richardsx.discretisation.edges.assembly import Edges
 from richardsx.discretisation.edges.links import pairs_of, share_among_edges
-from richardsx.discretisation.interfaces import Linearisation, Links, Meter, Step
+from richardsx.discretisation.interfaces import Flows, Linearisation, Links, Meter, Step
 from richardsx.discretisation.lumped_terms import LumpedTerm
 from richardsx.discretisation.materials import Materials
-from richardsx.discretisation.terms import Term
-from richardsx.geometry.simplices import basis_gradients, signed_sizes
+from richardsx.geometry.simplices import basis_gradients
 from richardsx.physics import water
 from richardsx.physics.curves import Curves
 from richardsx.physics.quadrature import with_element_rule
@@ -71,7 +70,7 @@ class Galerkin:
 
     def assemble(self) -> None:
         forms, balance = self.forms, self.forms.balance
-        self._edges.assemble_kernels()
+        self._edges.assemble_kernels(afresh=True)
         forms.load()
         forms.carried.x.array[: self.domain.owned] = self._edges.carried_per_volume()
         forms.carried.x.scatter_forward()
@@ -85,9 +84,8 @@ class Galerkin:
     def couplings(self) -> list[tuple[Indices, Floats, Floats]]:
         return [(term.nodes, *term.coupling) for term in self._terms.values() if term.coupling]
 
-    def inflow(self, term: Term) -> Floats:
-        own = self._terms.get(term) or self._edges.users_terms[term]
-        return own.inflow + self._edges.spread_by(term)
+    def flows(self) -> Flows:
+        return self._edges.flows_with({term: each.inflow for term, each in self._terms.items()})
 
     def links(self) -> Links:
         start, end = (self.domain.cells[:, at].ravel() for at in pairs_of(self.domain.dimension).T)
@@ -118,7 +116,7 @@ class Galerkin:
     def darcy_flux(self) -> Floats:
         self.forms.load()
         self._k_r_integrals = None
-        k_r = self._integrate_k_r() / np.abs(signed_sizes(self.domain.points, self.domain.cells))
+        k_r = self._integrate_k_r() / np.abs(self.domain.signed_sizes())
         tensors = as_tensors(self._materials.conductivity)
         return -np.einsum("c,cab,cb->ca", k_r, tensors, self._drive(slice(None))[1])
 

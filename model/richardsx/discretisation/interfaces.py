@@ -1,22 +1,17 @@
 """All that the rest of the package may know of a discretisation and its state."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from richardsx.meshing.domain import Domain
 from richardsx.runtime.parallel import Comm, Floats, Indices
 
-if TYPE_CHECKING:
-    from richardsx.discretisation.terms import Term
-
 type Meter = Callable[[], Floats]
 
 
-@dataclass(frozen=True)
-class Step:
+class Step(NamedTuple):
     """A step in which the water gained is `weight · length · rate + memory · last gain`.
 
     The rate is that at `implicitness` of the way from the old head to the new.
@@ -80,6 +75,18 @@ class Balance(NamedTuple):
     conductance: Floats
     gain: Floats
     reaction: Floats
+
+
+class Flows(NamedTuple):
+    """What boundaries and sinks gave this rank in a step. The next step overwrites the arrays.
+
+    `by_term` has each one's inflow at its nodes, and `nodal` those end to end. `rates` has each
+    one's sum, followed by its items.
+    """
+
+    by_term: list[Floats]
+    nodal: Floats
+    rates: list[float]
 
 
 class Norms(NamedTuple):
@@ -162,11 +169,17 @@ class State(Protocol):
     def water_content(self, slots: Indices | slice = ...) -> Floats:
         """θ in these slots."""
 
+    def point_meter(self, cells: Indices, weights: Floats) -> Meter:
+        """What reads, as two rows, h and θ at these weights on the corners of these cells."""
+
     def nodal_water_content(self) -> Floats:
         """At each owned node, the mean θ of its soils by volume."""
 
     def slot_water(self) -> Floats:
         """The volume of water in each slot. The halo's slots have no volume here."""
+
+    def water(self) -> Floats:
+        """The sum of that on this rank, and of the water that stands on it."""
 
     def ponded(self) -> Floats:
         """The water that stands on each owned node."""
@@ -202,8 +215,8 @@ class Discretisation(Protocol):
     def couplings(self) -> list[tuple[Indices, Floats, Floats]]:
         """Owned nodes, and there each u and v whose product u vᵀ the last Jacobian lacks."""
 
-    def inflow(self, term: "Term") -> Floats:
-        """What a boundary or sink gave its nodes in the last assembly, without the bounds."""
+    def flows(self) -> Flows:
+        """Those of the last assembly, once the bounds have been applied."""
 
     def links(self) -> Links:
         """All that carry a flow. A node's net outflow along them is its conduction term."""

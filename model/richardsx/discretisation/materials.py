@@ -134,7 +134,12 @@ class Materials:
         if len(cells):
             # Limits hold in every cell if they hold at the extremes.
             pores = varied.get("theta_s", soil.theta_s) - varied.get("theta_r", soil.theta_r)
-            columns = [*varied.values(), *angles.values(), pores, self.k_sat[cells].min(axis=1)]
+            columns = [
+                *varied.values(),
+                *angles.values(),
+                pores,
+                np.minimum.reduce([axis[cells] for axis in self.k_sat.T]),
+            ]
             for at in {pick(column) for column in columns for pick in (np.argmin, np.argmax)}:
                 try:
                     keys = {name: float(values[at]) for name, values in (varied | angles).items()}

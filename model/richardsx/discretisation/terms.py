@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from richardsx.case.boundaries import Boundary
-from richardsx.case.conditions import Condition, Exchange, Nodal
+from richardsx.case.conditions import Condition, Exchange
 from richardsx.case.forcing_keys import forcing_keys
 from richardsx.case.sinks import Drain, Emitter, Roots, Spread, Well
 from richardsx.discretisation.drains import drain_patch
@@ -32,8 +32,6 @@ class Term:
     # By material, the free drainage when saturated.
     drainage: dict[int, Floats]
     condition: Condition = field(default_factory=Condition)
-    # Its share of the flow that holds each node at the lower and at the upper bound.
-    shares: tuple[Nodal, Nodal] = (1.0, 1.0)
     # By node: inflow, greatest supply and leakance, integrated over this step and the last one.
     volumes: Floats = field(init=False)
     last_volumes: Floats = field(init=False)
@@ -48,25 +46,14 @@ class Term:
         except CaseError as error:
             raise error.within(self.key) from None
 
-    def sample(self, time: float) -> Floats:
-        """Those three and the bounds, as rows. What is infinite does not vary."""
-        c = self.at(time)
-        rows = np.empty((5, len(self.patch.nodes)))
-        rows[0], rows[1], rows[2] = c.inflow, c.max_supply, c.leakance
-        rows[3], rows[4] = c.lower, c.upper
-        return np.where(np.isfinite(rows), rows, 0.0)
-
-    def flows(self, inflow: Floats, reaction: Floats) -> tuple[Floats, tuple[float, ...]]:
-        """The assembled `inflow` with its share of the bounds', and its items on this rank."""
-        excess = deficit = 0.0
-        if self.condition.bounded:
-            own = reaction[self.patch.nodes]
-            entering = np.maximum(own, 0) * self.shares[0]
-            leaving = np.minimum(own, 0) * self.shares[1]
-            inflow = inflow + (entering + leaving)
-            if self.exchange.items:
-                excess, deficit = abs(leaving.sum()), entering.sum()
-        return inflow, self.exchange.itemise(self.condition, excess, deficit)
+    def varying_parts(self, times: Floats) -> dict[str, Floats]:
+        """Those parts of its condition that change with time, each with a row for each time."""
+        try:
+            condition = self.exchange.condition_without_uptake(self.patch.site, times[:, None])
+        except CaseError as error:
+            raise error.within(self.key) from None
+        parts = vars(condition).items()
+        return {name: part for name, part in parts if getattr(part, "ndim", 0) == 2}
 
     def inflow_when_full(self) -> float:
         """What its uptake, if it has one, would give saturated soil on this rank."""

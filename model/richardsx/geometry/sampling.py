@@ -1,5 +1,7 @@
 """Finding the cell that holds a point."""
 
+from functools import reduce
+
 import basix.ufl
 import dolfinx
 import numpy as np
@@ -27,9 +29,10 @@ def cells_touching(mesh: dolfinx.mesh.Mesh, points: Floats) -> tuple[Indices, In
     # point along every axis can hold it.
     candidates = np.arange(len(mesh.geometry.dofmaps[0]), dtype=np.int32)
     for along, places in zip(nodes.T, np.sort(points, axis=0).T, strict=True):
-        spans = [along[corner] for corner in mesh.geometry.dofmaps[0][candidates].T]
-        low, high = np.minimum.reduce(spans) - padding, np.maximum.reduce(spans) + padding
-        candidates = candidates[np.searchsorted(places, low) < np.searchsorted(places, high)]
+        before, after = (places.searchsorted(along + shift) for shift in (-padding, padding))
+        corners = mesh.geometry.dofmaps[0].take(candidates, axis=0).T
+        first = reduce(np.minimum, map(before.take, corners))
+        candidates = candidates[first < reduce(np.maximum, map(after.take, corners))]
     if not len(candidates):
         return candidates, candidates, np.empty((0, top + 1))
     tree = dolfinx.geometry.bb_tree(mesh, top, padding=padding, entities=candidates)

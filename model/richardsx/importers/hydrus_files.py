@@ -197,12 +197,16 @@ def _atmosphere(records: ProjectFile) -> Values:
     names = "tAtm Prec rSoil rRoot hCritA rB hB hT"
     rows: list[list[float]] = []
     while records.peek() and not records.peek().lstrip().lower().startswith(("end", "*")):
-        start = records.at
-        rows.append(records.numbers(names))
-        if sum(bool(line.strip()) for line in records.lines[start : records.at]) > 1:
-            raise records.error(f"the record above is short. It needs {names}.")
-        if len(rows) > 1 and rows[-1][0] <= rows[-2][0]:
-            raise records.error("must increase from each record to the next.", "tAtm")
+        start, more = records.at, records.plain_rows(len(names.split()))
+        if not more:
+            more = [records.numbers(names)]
+            if sum(bool(line.strip()) for line in records.lines[start : records.at]) > 1:
+                raise records.error(f"the record above is short. It needs {names}.")
+        for to_go, row in zip(range(len(more) - 1, -1, -1), more, strict=True):
+            if rows and row[0] <= rows[-1][0]:
+                records.at -= to_go
+                raise records.error("must increase from each record to the next.", "tAtm")
+            rows.append(row)
     if len(rows) < (1 if records.peek() else max(count, 1)):
         raise records.error(
             f"the file ends after {len(rows)} of {count} records. Copy it again.", "MaxAL"

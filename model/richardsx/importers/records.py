@@ -1,6 +1,9 @@
 """Reading a file as Fortran's list-directed input does: values first, remarks after."""
 
+import math
 import re
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 from richardsx.inputs.text import read_text
@@ -29,7 +32,8 @@ class Records:
 
     def peek(self) -> str:
         """The next line that is not blank, or nothing at the end."""
-        return next((line for line in self.lines[self.at : self.at + 1000] if line.strip()), "")
+        ahead = range(self.at, min(self.at + 1000, len(self.lines)))
+        return next((self.lines[at] for at in ahead if self.lines[at].strip()), "")
 
     def line(self, what: str = "the next heading") -> str:
         """The next line, even if it is blank."""
@@ -55,6 +59,21 @@ class Records:
             self.number(word, key)
             for word, key in zip(self.words(len(keys), names), keys, strict=False)
         ]
+
+    def plain_rows(self, width: int) -> list[list[float]]:
+        """The lines from here on that each start with so many numbers in the plainest spelling.
+
+        Long tables are such, and this reads them ten times as fast as `numbers`.
+        """
+        rows: list[list[float]] = []
+        with suppress(ValueError):
+            for line in islice(self.lines, self.at, None):
+                row = [*map(float, line.split()[:width])]
+                if len(row) < width or "_" in line or not math.hypot(*row) < 1e100:
+                    break
+                rows.append(row)
+        self.at += len(rows)
+        return rows
 
     def number(self, word: str, key: str) -> float:
         """One word as a number."""

@@ -1,6 +1,6 @@
 """One column of a user's table: its keys, and its rows against the case's time."""
 
-from datetime import datetime
+from dataclasses import replace
 from itertools import chain
 from typing import Annotated, Any, Literal, Self
 
@@ -9,18 +9,20 @@ from pydantic import Field, model_validator
 
 from richardsx.inputs import units
 from richardsx.inputs.column_values import Rows, read_values
-from richardsx.inputs.dates import Cell, is_date, offset_of, on_clock_of, read_dates
+from richardsx.inputs.dates import Cell, is_date, offset_of
 from richardsx.inputs.frame import Frame
 from richardsx.inputs.header_units import unit_of_times
 from richardsx.inputs.keys import POSITIVE, Converted, Duration, File, Number, to_number
 from richardsx.inputs.numerals import decimal_mark, is_ambiguous, read_number
 from richardsx.inputs.plausibility import explain
-from richardsx.inputs.sheets import Row, Sheet, plain, read_sheet
+from richardsx.inputs.sheets import Sheet, plain, read_sheet
+from richardsx.inputs.stamps import Dates
 from richardsx.inputs.table import Table
 from richardsx.inputs.time_column import Part, ends_its_interval, find_time_columns, read_stamps
-from richardsx.inputs.timeline import Entry
+from richardsx.inputs.timeline import Entries
 from richardsx.inputs.units import Dimension
 from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats
 
 _MISSING = {"na", "n/a", "nan", "null", "none", "#n/a", "-", "--", "---", "?", "missing"}
 
@@ -91,76 +93,99 @@ class Column(Table):
         at = sheet.header.index(plain(self.column))
         when = find_time_columns(sheet, at, self.time_column)
         leading = next(iter(when.values()), 0)
-        rows = _without_footer(sheet, when.get("year", leading))
-        lines, cells = [line for line, _ in rows], [row[at] for _, row in rows]
-        mark = self.decimal or decimal_mark(chain(cells, *(row for _, row in rows[:200])))
-        for line, cell in zip(lines, cells, strict=True):
-            if not mark and is_ambiguous(cell):
-                raise CaseError(f'line {line}: "{cell}" is ambiguous. Add decimal = "," or ".".')
-        mark = mark or "."
-        values = [self._value(cell, mark, line) for line, cell in zip(lines, cells, strict=True)]
+        sheet = _without_footer(sheet, when.get("year", leading))
+        lines, cells = sheet.lines, sheet.column(at)
+        distinct = dict.fromkeys(cells)
+        mark = self.decimal or decimal_mark(chain(distinct, *sheet.first_rows(200)))
+        for cell in filter(is_ambiguous, () if mark else distinct):
+            line = lines[cells.index(cell)]
+            raise CaseError(f'line {line}: "{cell}" is ambiguous. Add decimal = "," or ".".')
+        mark, codes = mark or ".", self._codes()
+        try:
+            known = {(cell := each): _value(each, mark, codes) for each in distinct}
+        except CaseError as error:
+            raise CaseError(f"line {lines[cells.index(cell)]}: {error.problem}") from None
+        values = np.fromiter(map(known.__getitem__, cells), float, len(cells))
 
-        stamps = read_stamps(sheet, rows, when, mark)
+        stamps = read_stamps(sheet, when, mark)
         ended = ends_its_interval(sheet, when, stamps)
         if dated := is_date(stamps[0]) or len(when) > 1:
-            times, remarks = _since_start(read_dates(stamps, lines, self.date_order), frame)
+            times, remarks = _since_start(stamps.dates(lines, self.date_order), frame)
             remarks += ["time_unit does nothing, as it has dates"] * bool(self.time_unit)
         else:
-            numbers = [read_number(stamp, mark) for stamp in stamps]
-            for bad in (n for n, number in enumerate(numbers) if number is None):
+            whole = (
+                map(stamps.__getitem__, range(len(lines))) if any(stamps.clocks) else stamps.days
+            )
+            numbers = [read_number(stamp, mark) for stamp in whole]
+            for bad in [numbers.index(None)] if None in numbers else []:
                 raise CaseError(
                     f'line {lines[bad]}: "{stamps[bad] or ""}" is not a time or a date. Correct it.'
                 )
             scale, remarks = unit_of_times(sheet, leading, self.time_unit, frame)
-            times = [(number or 0) * scale for number in numbers]
-        return Rows(sheet, at, list(map(Entry, times, values, lines)), dated, ended, remarks)
+            times = (np.array(numbers) + 0.0) * float(scale)
+        return Rows(sheet, at, Entries.of(times, values, np.array(lines)), dated, ended, remarks)
 
-    def _value(self, cell: Cell, mark: str, line: int) -> float:
-        number = read_number(cell, mark)
-        for old, new in self.replacements.items():
-            same_number = number is not None and read_number(old, ".") == number
-            if same_number or old.strip() == (cell or ""):
-                return np.nan if isinstance(new, str) else new
-        if cell is None or str(cell).lower() in _MISSING:
-            return np.nan
-        if number is None:
-            raise CaseError(
-                f'line {line}: "{cell}" is not a number. Correct it, or {explain(cell)}'
-            )
+    def _codes(self) -> dict[Cell, float]:
+        """What each replacement means, by its text and by its number. The first of two counts."""
+        codes: dict[Cell, float] = {}
+        for old, new in reversed(self.replacements.items()):
+            keys: list[Cell] = [
+                old.strip(),
+                *(each for each in [read_number(old, ".")] if each is not None),
+            ]
+            codes |= dict.fromkeys(keys, np.nan if isinstance(new, str) else float(new))
+        return codes
+
+
+def _value(cell: Cell, mark: str, codes: dict[Cell, float]) -> float:
+    number = read_number(cell, mark)
+    if codes and (number in codes or (cell or "") in codes):
+        return codes[number if number in codes else cell or ""]
+    if number is not None:
         return number
+    if cell is None or str(cell).lower() in _MISSING:
+        return np.nan
+    raise CaseError(f'"{cell}" is not a number. Correct it, or {explain(cell)}')
 
 
-def _since_start(dates: list[datetime], frame: Frame) -> tuple[list[float], list[str]]:
+def _since_start(dates: Dates, frame: Frame) -> tuple[Floats, list[str]]:
     """A start without an offset from UTC is on the clock that the table keeps at that time."""
+    readings, offsets = dates
     if (start := frame.start) is None:
-        first = min(dates).isoformat().removesuffix("T00:00:00")
+        first = readings.min().item().isoformat().removesuffix("T00:00:00")
         raise CaseError(f"has dates. Add them to [time] too, such as start = {first}.")
-    clock, remarks = start, []
-    if offset_of(start) is None:
-        clock = max((date for date in dates if date <= start), default=min(dates))
-    if (offset := offset_of(clock)) is not None:
+    began, offset, remarks = np.datetime64(start, "us"), offset_of(start), []
+    if offset is None:
+        earlier = readings[readings <= began]
+        offset = offsets[
+            (readings == (earlier.max() if len(earlier) else readings.min())).argmax()
+        ].item()
+    if offset is not None:
         zone = f"UTC{offset.total_seconds() / 3600:+g}"
-        if clock is not start:
+        if offset_of(start) is None:
             remarks.append(f"the run's dates are taken to be in {zone}")
-        elif offset_of(dates[0]) is None:
+        elif np.isnat(offsets[0]):
             remarks.append(f"its times are taken to be in {zone}, as the start is")
-    return [frame.since_start(on_clock_of(clock, date)) for date in dates], remarks
+        readings = np.where(
+            np.isnat(offsets), readings, readings + (np.timedelta64(offset) - offsets)
+        )
+    return frame.durations((readings - began) / np.timedelta64(1, "s")), remarks
 
 
-def _without_footer(sheet: Sheet, time_at: int) -> list[Row]:
-    """Rows as wide as the header, without totals or remarks at the end."""
-    width = len(sheet.header)
-    rows = [(line, cells + [None] * (width - len(cells))) for line, cells in sheet.rows]
-    while len(rows) > 1 and not _could_be_a_time(rows[-1][1][time_at]):
-        rows.pop()
-    for line, cells in sheet.rows[: len(rows)]:
-        spills = bool(sheet.separator) and any(cells[width:])
-        if spills or (sheet.separator == " " and len(cells) != width):
+def _without_footer(sheet: Sheet, time_at: int) -> Sheet:
+    """Without totals or remarks at the end. No row may be wider than the header."""
+    width, count = len(sheet.header), len(sheet.lines)
+    while count > 1 and not _could_be_a_time([*sheet.row(count - 1)[time_at:], None][0]):
+        count -= 1
+    sheet = replace(sheet, lines=sheet.lines[:count], raw=sheet.raw[:count])
+    widths = np.fromiter(map(len, sheet.raw), int, count)
+    for at in np.flatnonzero(widths != width).tolist() if sheet.separator else ():
+        if sheet.separator == " " or any(map(str.strip, sheet.raw[at][width:])):
             raise CaseError(
-                f"line {line}: has {len(cells)} cells under a header of {width}. "
+                f"line {sheet.lines[at]}: has {widths[at]} cells under a header of {width}. "
                 "Save the table with semicolons or tabs between its columns."
             )
-    return rows
+    return sheet
 
 
 def _could_be_a_time(cell: Cell) -> bool:

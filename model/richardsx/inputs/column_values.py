@@ -1,7 +1,6 @@
 """From a column's rows to values over the run in the case's units, with an account of them."""
 
 from dataclasses import dataclass
-from math import isnan
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -12,9 +11,11 @@ from richardsx.inputs.header_units import agree, heading_of
 from richardsx.inputs.plausibility import Record, explain, likely_codes, remark_on, require_values
 from richardsx.inputs.quantities import InCase, Quantity
 from richardsx.inputs.sheets import Sheet
-from richardsx.inputs.timeline import Entry, Intervals, filled, in_order
+from richardsx.inputs.timeline import Entries, Intervals, filled, in_order
 from richardsx.inputs.units import Dimension, Unit
+from richardsx.runtime.collection import collection_paused
 from richardsx.runtime.errors import CaseError, about
+from richardsx.runtime.parallel import Floats
 
 if TYPE_CHECKING:
     from richardsx.inputs.column import Column
@@ -25,7 +26,7 @@ class Rows(NamedTuple):
 
     sheet: Sheet
     column: int
-    entries: list[Entry]
+    entries: Entries
     dated: bool
     # What shows that rows are stamped at their ends, if anything does.
     ended: str
@@ -54,7 +55,9 @@ def read_values(
             if unit and not unit.size:
                 raise CaseError("has a factor of zero. Remove it.")
     try:
-        return _Reading(column, column.rows(frame), frame, dimension).values(non_negative, record)
+        with collection_paused():
+            reading = _Reading(column, column.rows(frame), frame, dimension)
+            return reading.values(non_negative, record)
     except CaseError as error:
         raise CaseError(f"{column.file} {error.problem}", "file") from None
 
@@ -111,18 +114,18 @@ class _Reading:
         entries = select(self.entries, column.fill)
         require_values(entries, column.column, non_negative, column.fill, meant)
         (times, values), scale = filled(entries, column.fill, self.amounts), self._scale()
-        values = [value * float(scale) for value in values]
+        values = values * float(scale)
+        remarks, listed = [self._about(entries, times, values, scale)], values.tolist()
         if isinstance(scale, InCase) and self.dimension == units.FLOW:
-            values = [InCase(value, scale.dimension, scale.system) for value in values]
-        remarks = [self._about(entries, times, values, scale)]
+            listed = [InCase(value, scale.dimension, scale.system) for value in listed]
         if codes := likely_codes(entries, meant):
-            fix = f"If so, {explain(codes[0].value)}"
+            fix = f"If so, {explain(float(codes.value[0]))}"
             remarks.append(remark_on(codes, "it looks like a code for a missing value", fix))
         elif record and (beyond := self._beyond(record, entries, float(scale))):
             remarks.append(
                 remark_on(beyond, "that is more than was ever seen", "Is the unit right?")
             )
-        return Values(times, values, " ".join(remarks))
+        return Values(times.tolist(), listed, " ".join(remarks))
 
     def _scale(self) -> float:
         if not self.unit:
@@ -132,19 +135,18 @@ class _Reading:
             size, kind = Unit(size / units.UNITS[self.frame.time][0], kind._replace(time=-1))
         return self.frame.converted(Quantity(size, kind), self.dimension)
 
-    def _beyond(self, record: Record, entries: list[Entry], scale: float) -> list[Entry]:
+    def _beyond(self, record: Record, entries: Entries, scale: float) -> Entries:
         hour, millimetre = self.frame.duration(3600), 1e-3 / units.UNITS[self.frame.length][0]
-        found = []
-        for entry in entries:
-            span = self.intervals.usual if self.linear else entry.until - entry.time
-            depth = entry.value * scale * (1 if self.amounts else span)
-            if depth > millimetre * record(span / hour):
-                found.append(entry)
-        return found
+        spans = (
+            np.full(len(entries), self.intervals.usual)
+            if self.linear
+            else entries.until - entries.time
+        )
+        with np.errstate(invalid="ignore"):
+            depths = entries.value * scale * (1 if self.amounts else spans)
+        return entries[depths > millimetre * record(spans / hour)]
 
-    def _about(
-        self, entries: list[Entry], times: list[float], values: list[float], scale: float
-    ) -> str:
+    def _about(self, entries: Entries, times: Floats, values: Floats, scale: float) -> str:
         column, frame = self.column, self.frame
         kind = getattr(scale, "dimension", self.dimension)
         if self.unit:
@@ -153,11 +155,11 @@ class _Reading:
         else:
             unit = f"in {frame.length} and {frame.time}, assumed from the case (unit)"
         parts = [unit, *self.rows.remarks, self._about_intervals()]
-        if gaps := sum(isnan(each.value) for each in entries):
+        if gaps := int(np.isnan(entries.value).sum()):
             parts.append(f"{gaps:,} gap{'s' * (gaps > 1)} filled")
         if self.dimension in (units.VELOCITY, units.FLOW):
-            edges = np.clip([*times, frame.end], 0, frame.end)
-            rates = np.array(values)
+            edges = np.clip(np.append(times, frame.end), 0, frame.end)
+            rates = values
             if self.linear:
                 rates = np.interp((edges[1:] + edges[:-1]) / 2, times, values)
             volume = frame.length + str(kind.length) * (kind.length > 1)
@@ -165,7 +167,7 @@ class _Reading:
             parts.append(f"{np.diff(edges) @ rates:.6g}{per} in all over the run")
         else:
             per = f" {frame.length}" if self.dimension == units.LENGTH else f" per {frame.time}"
-            parts.append(f"from {min(values):.6g} to {max(values):.6g}{per}")
+            parts.append(f"from {values.min():.6g} to {values.max():.6g}{per}")
         return f'{column.file.name}, "{column.column}": {"; ".join(parts)}.'
 
     def _about_intervals(self) -> str:

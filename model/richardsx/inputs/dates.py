@@ -1,18 +1,16 @@
-"""A column of dates, in any usual spelling."""
+"""A date, in any usual spelling."""
 
 import re
-from collections.abc import Sequence
 from datetime import datetime, timedelta
 from functools import lru_cache
 from typing import Self
-
-from richardsx.runtime.errors import CaseError
 
 _CLOCK = re.compile(
     r"(?:[T,\s]+|^)(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap])?\.?(?(4)m\.?)"
     r"\s*(z|utc|gmt)?(?:([-+])(\d\d?):?(\d\d)?)?$",
     re.IGNORECASE,
 )
+_ISO_DAY = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
@@ -71,20 +69,31 @@ def is_date(cell: Cell) -> bool:
     return any(read_date(cell, order) for order in ("dmy", "mdy", "ymd"))
 
 
+def read_clock(text: str) -> tuple[timedelta, timedelta | None] | None:
+    """If that is a time of day and no more: the time since midnight, and any offset from UTC."""
+    if not (clock := _CLOCK.fullmatch(text)):
+        return None
+    hour, minute, second, half, utc, sign, zone_hours, zone_minutes = clock.groups()
+    zone = None
+    if utc or sign:
+        zone = timedelta(hours=int(zone_hours or 0), minutes=int(zone_minutes or 0))
+        zone *= -1 if sign == "-" else 1
+    hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
+    if hours > 24 or int(minute) > 59:
+        return None
+    seconds = float((second or "0").replace(",", "."))
+    return timedelta(hours=hours, minutes=int(minute), seconds=seconds), zone
+
+
 def _parse(text: str, order: str) -> datetime | None:
+    if _ISO_DAY.fullmatch(text):
+        return datetime.fromisoformat(text)
     date: datetime | None
     offset, zone = timedelta(), None
     if clock := _CLOCK.search(text):
-        hour, minute, second, half, utc, sign, zone_hours, zone_minutes = clock.groups()
-        if utc or sign:
-            zone = timedelta(hours=int(zone_hours or 0), minutes=int(zone_minutes or 0))
-            zone *= -1 if sign == "-" else 1
-        hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
-        if hours > 24 or int(minute) > 59:
+        if not (read := read_clock(clock[0])):
             return None
-        seconds = float((second or "0").replace(",", "."))
-        offset = timedelta(hours=hours, minutes=int(minute), seconds=seconds)
-        text = text[: clock.start()]
+        (offset, zone), text = read, text[: clock.start()]
     if packed := re.fullmatch(r"([12]\d{3})(\d\d)(\d\d)T?(\d\d)?(\d\d)?(\d\d)?(?:\.0+)?", text):
         year, month, day, hours, minutes, seconds = (int(part or 0) for part in packed.groups())
         date = datetime(year, month, day) + timedelta(0, seconds, 0, 0, minutes, hours)
@@ -130,33 +139,3 @@ def _day(text: str, order: str) -> datetime | None:
     elif len(found["y"]) != 4:
         return None
     return datetime(year, int(found["m"]), int(found["d"]))
-
-
-def read_dates(cells: Sequence[Cell], lines: Sequence[int], order: str | None) -> list[datetime]:
-    """A whole column, in the one order of day, month and year that fits all of it."""
-    orders = [order] if order else ["dmy", "mdy", "ymd"]
-    readings = {each: [read_date(cell, each) for cell in cells] for each in orders}
-    whole = {each: [*filter(None, dates)] for each, dates in readings.items() if all(dates)}
-    if not whole:
-        at = max(dates.index(None) for dates in readings.values())
-        raise CaseError(
-            f'line {lines[at]}: "{cells[at]}" is not a date like the others. Correct it.'
-        )
-    # Read in the wrong order, a run of days jumps about.
-    days = {each: [date.date() for date in dates] for each, dates in whole.items()}
-    rising = {each: whole[each] for each, run in days.items() if sorted(run) in (run, run[::-1])}
-    daily = {k: d for k, d in rising.items() if k != "ymd" or len(rising) == 1 or _is_dense(d)}
-    (first, dates), *others = (daily or rising or whole).items()
-    for other, rival in others:
-        if rival != dates:
-            at = next(at for at, (a, b) in enumerate(zip(dates, rival, strict=True)) if a != b)
-            raise CaseError(
-                f'line {lines[at]}: "{cells[at]}" is ambiguous: {dates[at]:%d %B %Y} or '
-                f'{rival[at]:%d %B %Y}? Add date_order = "{first}" or "{other}".'
-            )
-    return dates
-
-
-def _is_dense(dates: list[datetime]) -> bool:
-    """Whether rows come more often than yearly, as they do unless the day was taken for a year."""
-    return abs(dates[-1] - dates[0]) < timedelta(days=300) * max(len(dates) - 1, 1)

@@ -1,10 +1,10 @@
-"""Formulas of x, y, z and t. They are parsed and walked, never executed as Python."""
+"""Formulas of x, y, z and t. They become chains of NumPy's functions, and never run as Python."""
 
 import ast
 import operator
 import warnings
 from collections.abc import Callable, Mapping
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ from richardsx.runtime.errors import CaseError, suggest
 # Far beyond a formula that anyone types, and far below what exhausts the parser's stack.
 MAX_LENGTH = 10_000
 MAX_DEPTH = 200
+
+type Values = Mapping[str, Any]
 
 VARIABLES = ("x", "y", "z", "t")
 _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
@@ -65,8 +67,8 @@ def parse(text: str) -> ast.expr:
         raise CaseError(f'"{text:.80}" is not arithmetic. Check its brackets and signs.') from None
     if _depth(tree) > MAX_DEPTH:
         raise CaseError(f"is nested more than {MAX_DEPTH} deep. Use a table instead.")
-    # Evaluating visits every node, and refuses whatever it does not know.
-    evaluate(tree, dict.fromkeys(VARIABLES, 1.0))
+    # That visits every node, and refuses whatever it does not know.
+    _compiled(tree)
     return tree
 
 
@@ -90,42 +92,76 @@ def switches(tree: ast.expr) -> list[ast.expr]:
     return [pair for pair in pairs if variables(pair) == {"t"}]
 
 
-def evaluate(tree: ast.expr, values: Mapping[str, Any]) -> Any:
-    """The formula's value. It may be NaN or infinite; the caller knows where that matters."""
+@np.errstate(all="ignore")
+def evaluate(tree: ast.expr, values: Values) -> Any:
+    """The formula's value, from NumPy's numbers or arrays. It may be NaN or infinite."""
+    return _compiled(tree)(values)
+
+
+@lru_cache(maxsize=256)
+def _compiled(tree: ast.expr) -> Callable[[Values], Any]:
+    return _part(tree)
+
+
+def _part(node: ast.expr) -> Callable[[Values], Any]:
+    """What evaluates a node. One without variables is evaluated here, once."""
+    function = _function(node)
+    if variables.__wrapped__(node):
+        return function
     with np.errstate(all="ignore"):
-        return _value(tree, {"pi": np.pi, **values})
+        constant = np.float64(function({}))
+    return lambda _: constant
 
 
-def _value(node: ast.expr, values: Mapping[str, Any]) -> Any:
-    def apply(function: Callable[..., Any], *operands: ast.expr) -> Any:
-        return np.asarray(function(*(_value(each, values) for each in operands)), dtype=float)
+def _applied(function: Callable[..., Any], *operands: ast.expr) -> Callable[[Values], Any]:
+    first, *others = parts = [_part(each) for each in operands]
+    if not others:
+        return lambda values: function(first(values))
+    if len(others) == 1:
+        second = others[0]
+        return lambda values: function(first(values), second(values))
+    return lambda values: function(*[part(values) for part in parts])
 
+
+def _truth(function: Callable[..., Any], *operands: ast.expr) -> Callable[[Values], Any]:
+    """As 1 or 0, so that it can be added and negated."""
+    return _applied(lambda *each: function(*each) * 1.0, *operands)
+
+
+def _chain(signs: list[ast.cmpop], *sides: Any) -> Any:
+    tests = (_OPERATORS[type(sign)](sides[i], sides[i + 1]) for i, sign in enumerate(signs))
+    return reduce(np.logical_and, tests)
+
+
+def _function(node: ast.expr) -> Callable[[Values], Any]:
     match node:
         case ast.Constant(value=int() | float() as number) if type(number) is not bool:
-            return np.float64(number if abs(number) < 1e308 else np.inf)
+            return lambda _: number if abs(number) < 1e308 else np.inf
+        case ast.Name(id="pi"):
+            return lambda _: np.pi
         case ast.Name(id=name):
-            if name not in values:
-                raise CaseError(f'unknown name "{name}". {suggest(name, values)}')
-            return np.asarray(values[name], dtype=float)
+            if name not in VARIABLES:
+                raise CaseError(f'unknown name "{name}". {suggest(name, ("pi", *VARIABLES))}')
+            return operator.itemgetter(name)
         case ast.BinOp(op=ast.BitXor()):
             raise CaseError("write a power as a**b, not a^b.")
+        case ast.BinOp(left, ast.BitAnd() | ast.BitOr() as sign, right):
+            return _truth(_OPERATORS[type(sign)], left, right)
         case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
-            return apply(_OPERATORS[type(sign)], left, right)
+            return _applied(_OPERATORS[type(sign)], left, right)
         case ast.UnaryOp(unary, operand) if type(unary) in _OPERATORS:
-            return apply(_OPERATORS[type(unary)], operand)
+            return _applied(_OPERATORS[type(unary)], operand)
         case ast.BoolOp(logic, operands):
-            return apply(lambda *each: reduce(_OPERATORS[type(logic)], each), *operands)
+            return _truth(lambda *each: reduce(_OPERATORS[type(logic)], each), *operands)
         case ast.Compare(left, signs, rights) if all(type(sign) in _OPERATORS for sign in signs):
-            sides = [_value(side, values) for side in (left, *rights)]
-            tests = (_OPERATORS[type(s)](sides[i], sides[i + 1]) for i, s in enumerate(signs))
-            return np.asarray(reduce(np.logical_and, tests), dtype=float)
+            return _truth(partial(_chain, signs), left, *rights)
         case ast.Call(ast.Name(id=name), arguments, []):
             if name not in _FUNCTIONS:
                 raise CaseError(f'"{name}" is not arithmetic. {suggest(name, _FUNCTIONS)}')
             function, count = _FUNCTIONS[name]
             if len(arguments) != count:
                 raise CaseError(f"{name}() takes {count} values, not {len(arguments)}.")
-            return apply(function, *arguments)
+            return _applied(function, *arguments)
     raise CaseError(
         f'"{ast.unparse(node):.80}" is not arithmetic. Use numbers, x, y, z, t, pi, + - * / **, '
         f"comparisons and {', '.join(_FUNCTIONS)}."

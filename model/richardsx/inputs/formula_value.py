@@ -1,5 +1,6 @@
 """A value that is a function of place and time."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -9,12 +10,14 @@ from richardsx.geometry.points import AXES, describe
 from richardsx.inputs import formula
 from richardsx.inputs.frame import FRAME
 from richardsx.inputs.quantities import System
+from richardsx.inputs.series import Times
 from richardsx.inputs.units import Dimension
 from richardsx.runtime.errors import CaseError, about
 from richardsx.runtime.parallel import Floats
 
 # A switch in a formula is looked for at this many times: hourly switches for thirty years.
 SWITCH_SAMPLES = 1 << 19
+_TIME_ALONE = frozenset("t")
 
 
 @dataclass(frozen=True)
@@ -51,19 +54,22 @@ class Formula:
                 raise CaseError(f"is a formula in {own}, but this case is in {new}. Write it anew.")
         return replace(self, system=frame.system)
 
-    def at(self, points: Floats, time: float) -> Floats:
-        """The value at each point."""
-        axes = AXES[points.shape[1]]
-        if missing := self.variables - {*axes, "t"}:
+    def at(self, points: Floats, time: Times) -> Floats:
+        """The value at each point. If it has t in it, a column of times gives a row for each."""
+        axes, used = AXES[points.shape[1]], self.variables
+        where: dict[str, Any] = {"t": np.asarray(time, dtype=float)}
+        if used != _TIME_ALONE:
+            if missing := used - {*axes, "t"}:
+                raise CaseError(
+                    f"uses {min(missing)}, but this mesh has only {' and '.join(axes)}.", "formula"
+                )
+            where.update(zip(axes, points.T, strict=True))
+        rows = where["t"].shape[:1] if "t" in used else ()
+        values = np.empty((*rows, len(points)))
+        values[:] = self._evaluate(where, points)
+        if not math.isfinite(values.sum()) and not np.isfinite(values).all():
             raise CaseError(
-                f"uses {min(missing)}, but this mesh has only {' and '.join(axes)}.", "formula"
-            )
-        where = dict(zip(axes, points.T, strict=True))
-        values = np.full(len(points), self._evaluate({**where, "t": time}, points))
-        if not np.isfinite(values).all():
-            place = describe(points[np.argmin(np.isfinite(values))])
-            raise CaseError(
-                f"is not a finite number at {place}, t = {time:g}. "
+                f"is not a finite number at {where_and_when(~np.isfinite(values), points, time)}. "
                 "Guard divisions, logarithms and roots with where() or maximum().",
                 "formula",
             )
@@ -86,3 +92,9 @@ class Formula:
 
     def _evaluate(self, where: dict[str, Any], points: Floats) -> Any:
         return formula.evaluate(formula.parse(self.formula), where)
+
+
+def where_and_when(faults: np.ndarray, points: Floats, time: Times) -> str:
+    """The place and the time of the first fault in values that are laid out as `Formula.at`'s."""
+    row, point = np.argwhere(np.atleast_2d(faults))[0]
+    return f"{describe(points[point])}, t = {np.ravel(time)[row]:g}"

@@ -9,9 +9,10 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from richardsx.inputs import units
-from richardsx.inputs.quantities import MIXED, InCase, Quantity, System
+from richardsx.inputs.quantities import DIGITS, MIXED, InCase, Quantity, System, rounded
 from richardsx.inputs.units import Dimension
 from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats
 
 
 @dataclass(frozen=True)
@@ -48,10 +49,9 @@ class Frame:
         """So many seconds as a time of the case."""
         return Quantity(seconds, units.TIME).to(*self.system)
 
-    def since_start(self, date: datetime) -> float:
-        """A date as a time of the run."""
-        assert self.start
-        return self.duration((date - self.start).total_seconds())
+    def durations(self, seconds: Floats) -> Floats:
+        """The same for many."""
+        return rounded(seconds / units.UNITS[self.time][0], DIGITS)
 
     def month_length(self, time: float, ending: bool) -> float:
         """That of the month which begins at this time, or which is `ending` then."""

@@ -7,12 +7,14 @@ validates it again with the case's units in force, and then holds it as an `InCa
 import itertools
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextvars import ContextVar
+from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BeforeValidator,
@@ -45,6 +47,16 @@ def to_number(value: Any, dimension: Dimension) -> float:
     return frame.converted(value, dimension) if frame else value
 
 
+def to_numbers(values: Iterable[Any], dimension: Dimension) -> tuple[float, ...]:
+    """Each as `to_number` has it, but quickly for a long list of bare floats."""
+    listed = values.tolist() if type(values) is np.ndarray else [*values]
+    if {*map(type, listed)} != {float} or not np.abs(listed).max() < 1e300:
+        return tuple(to_number(value, dimension) for value in listed)
+    if (frame := FRAME.get()) is None or dimension == units.NUMBER:
+        return tuple(listed)
+    return tuple([InCase(value, dimension, frame.system) for value in listed])
+
+
 def measured(dimension: Dimension) -> Any:
     """The annotation for a number of `dimension`."""
     return Converted(lambda value: READER.get()(value, dimension), dimension)
@@ -62,6 +74,13 @@ def in_si(dimension: Dimension) -> Any:
 
 # How `measured` keys are read. A soil sets its own, by which any of them may vary in space.
 READER: ContextVar[Callable[[Any, Dimension], Any]] = ContextVar("reader", default=to_number)
+
+
+@dataclass(frozen=True)
+class OrElse:
+    """Tells the schema that a key's own validator also takes this table."""
+
+    table: type
 
 
 class Converted:

@@ -14,12 +14,16 @@ _SHAPES = {
     )
     for mark, other in (".,", ",.")
 }
+# Most cells are like these, which need no further look.
+_PLAIN = {mark: re.compile(rf"-?[0-9]{{1,30}}(?:[{mark}][0-9]*)?(?:e-[0-9]+)?") for mark in ".,"}
 
 
 def read_number(cell: Cell, mark: str) -> float | None:
     """The finite number that a cell holds, given the decimal mark."""
     if not isinstance(cell, str):
         return cell if isinstance(cell, float) else None
+    if _PLAIN[mark].fullmatch(cell):
+        return float(cell.replace(mark, "."))
     text = cell.translate(_TIDY)
     if not _SHAPES[mark].fullmatch(text) or re.search(r"\d \d(?!\d\d\b)", cell):
         return None
@@ -31,7 +35,7 @@ def read_number(cell: Cell, mark: str) -> float | None:
 
 def decimal_mark(cells: Iterable[Cell]) -> str | None:
     """The mark of the first cell that can be read in one way only."""
-    for cell in cells:
+    for cell in dict.fromkeys(cells):
         fitting = [mark for mark in ".," if read_number(cell, mark) is not None]
         if len(fitting) == 1:
             return fitting[0]

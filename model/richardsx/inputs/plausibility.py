@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Callable, Collection
-from math import isnan
 
 import numpy as np
 
-from richardsx.inputs.timeline import FILLS, Entry, Fill
+from richardsx.inputs.timeline import FILLS, Entries, Fill
 from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats
 
 # What loggers and weather services write where they have no value.
 _SENTINELS = (-99, -99.9, -999, -999.9, -9999, -99999, 999, 999.9, 9999, 99999)
@@ -18,34 +18,36 @@ OUTLYING = 5
 MOST_NAMED = 3
 
 # The most that has been seen in so many hours, in millimetres.
-type Record = Callable[[float], float]
+type Record = Callable[[Floats], Floats]
 
 
-def most_rain(hours: float) -> float:
+def most_rain(hours: Floats) -> Floats:
     """The envelope of the world's records (Jennings, 1950)."""
     return 422 * hours**0.475
 
 
-def most_evaporation(hours: float) -> float:
+def most_evaporation(hours: Floats) -> Floats:
     """About twice what the strongest sun can evaporate."""
-    return min(3 * hours, 30 * max(hours / 24, 1))
+    return np.minimum(3 * hours, 30 * np.maximum(hours / 24, 1))
 
 
 def require_values(
-    entries: list[Entry], name: str, non_negative: bool, fill: Fill, meant: Collection[object]
+    entries: Entries, name: str, non_negative: bool, fill: Fill, meant: Collection[object]
 ) -> None:
     """Refuse what is missing, negative or like a code, unless it is among the values `meant`."""
-    sizes = (abs(e.value) for e in entries if not isnan(e.value) and e.value not in _SENTINELS)
-    ordinary = max(sizes, default=np.inf)
-    for _, value, line, _ in entries:
-        if isnan(value) and fill is None:
+    values, missing = entries.value, np.isnan(entries.value)
+    codes = np.isin(values, _SENTINELS)
+    sizes = np.abs(values[~(missing | codes)])
+    suspect = codes & (np.abs(values) > OUTLYING * (sizes.max() if len(sizes) else np.inf))
+    suspect &= ~np.isin(values, [each for each in meant if isinstance(each, float)])
+    for at in np.flatnonzero(missing & (fill is None) | suspect | non_negative & (values < 0)):
+        line, value = entries.line[at], float(values[at])
+        if missing[at]:
             raise CaseError(f'line {line}: has no value for "{name}". Add one, or {FILLS}.')
-        suspect = value in _SENTINELS and abs(value) > OUTLYING * ordinary and value not in meant
-        if suspect or (non_negative and value < 0):
-            fault = "looks like a code for a missing value" if suspect else "is negative"
-            raise CaseError(
-                f'line {line}: "{name}" {fault}, {value:g}. If that is a code, {explain(value)}'
-            )
+        fault = "looks like a code for a missing value" if suspect[at] else "is negative"
+        raise CaseError(
+            f'line {line}: "{name}" {fault}, {value:g}. If that is a code, {explain(value)}'
+        )
 
 
 def explain(cell: object) -> str:
@@ -54,19 +56,21 @@ def explain(cell: object) -> str:
     return f'say what it means, as in replace = {{ "{written}" = "missing" }}, or give its value.'
 
 
-def likely_codes(entries: list[Entry], meant: Collection[object]) -> list[Entry]:
+def likely_codes(entries: Entries, meant: Collection[object]) -> Entries:
     """Rows of nines and the like, far from all the others."""
-    known = [each for each in entries if not isnan(each.value)]
-    codes = {v for v in {each.value for each in known} if _CODES.fullmatch(f"{v:.12g}")} - {*meant}
-    if not (others := [each.value for each in known if each.value not in codes]):
-        return []
-    low, high = min(others), max(others)
-    reach = (OUTLYING - 1) * (high - low)
-    return [e for e in known if e.value in codes and not low - reach <= e.value <= high + reach]
+    values = entries.value
+    # No code is smaller than that.
+    large = np.unique(values[np.abs(values) > 9.98]).tolist()
+    codes = np.isin(values, [v for v in large if _CODES.fullmatch(f"{v:.12g}") and v not in meant])
+    if not len(others := values[~(codes | np.isnan(values))]):
+        return entries[:0]
+    reach = (OUTLYING - 1) * np.ptp(others)
+    return entries[codes & ((values < others.min() - reach) | (values > others.max() + reach))]
 
 
-def remark_on(entries: list[Entry], fault: str, fix: str) -> str:
+def remark_on(entries: Entries, fault: str, fix: str) -> str:
     """A sentence that names the first few lines."""
-    lines = ", ".join(f"{each.line} ({each.value:g})" for each in entries[:MOST_NAMED])
+    named = zip(entries.line[:MOST_NAMED], entries.value, strict=False)
+    lines = ", ".join(f"{line} ({value:g})" for line, value in named)
     more = f" and {len(entries) - MOST_NAMED:,} more" * (len(entries) > MOST_NAMED)
     return f"Check line {lines}{more}: {fault}. {fix}"

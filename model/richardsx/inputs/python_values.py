@@ -59,6 +59,8 @@ class Callback(_Scripted):
         return frozenset(inspect.signature(self.source).parameters) & {*"xyzt"}
 
     def _evaluate(self, where: dict[str, Any], points: Floats) -> Any:
+        if "t" in self.variables and np.ndim(where["t"]):
+            return [self._evaluate(where | {"t": time}, points) for time in where["t"][:, 0]]
         try:
             found = self.source(**{name: np.copy(where[name])[()] for name in self.variables})
             values = np.broadcast_to(np.asarray(found, dtype=float), len(points))

@@ -10,9 +10,12 @@ import numpy as np
 from richardsx.inputs import units
 from richardsx.inputs.units import NUMBER, Dimension
 from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats
 
 # Of a sum whose terms do not match, such as a velocity and a bare number.
 MIXED = Dimension(99, 99)
+# Rounding to these makes "30 cm" the same float as 0.3 m, so that ranges and times match exactly.
+DIGITS = 15
 
 type System = tuple[str, str]
 SI: System = "m", "s"
@@ -43,7 +46,7 @@ class _Measured(float):
     system: System
 
     def __new__(cls, value: float, dimension: Dimension = NUMBER, system: System = SI) -> Self:
-        self = super().__new__(cls, value)
+        self = float.__new__(cls, value)
         self.dimension, self.system = dimension, system
         return self
 
@@ -77,8 +80,7 @@ class _Measured(float):
         if self.system == (length, time) and isinstance(self, InCase):
             return float(self)
         own, unit = (units.size_in(self.dimension, *each) for each in (self.system, (length, time)))
-        # Rounding makes "30 cm" the same float as 0.3 m, so that ranges and times match exactly.
-        return float(f"{float(self) * own / unit:.15g}")
+        return float(f"{float(self) * own / unit:.{DIGITS}g}")
 
     @staticmethod
     def combine(name: str, operation: Callable[[float, float], float], a: Any, b: Any) -> float:
@@ -174,3 +176,19 @@ def parse_quantity(text: str, dimension: Dimension) -> float:
         return unit.size
     units.require_dimension(unit.dimension, dimension, text)
     return Quantity(*unit)
+
+
+def rounded(values: Floats, digits: int) -> Floats:
+    """Each as it reads when printed with so many significant digits."""
+    with np.errstate(all="ignore"):
+        shifts = digits - 1 - np.floor(np.log10(np.abs(values)))
+        # Such powers of ten are exact, and so the quotient is the nearest float.
+        scales = 10.0 ** np.clip(shifts, 0, 22)
+        scaled = values.astype(np.longdouble) * scales
+        whole = np.rint(scaled)
+        sure = np.abs(scaled - whole) < 0.5 - np.finfo(np.longdouble).eps * 10.0**digits
+        sure &= (np.abs(whole) > 10.0 ** (digits - 1)) & (np.abs(whole) < 10.0**digits)
+        found: Floats = whole.astype(float) / scales
+    distinct, where = np.unique(values[~sure], return_inverse=True)
+    found[~sure] = np.array([float(f"{value:.{digits}g}") for value in distinct.tolist()])[where]
+    return found

@@ -2,12 +2,16 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass, field
-from itertools import pairwise
-from typing import Literal
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 
 from richardsx.inputs.column import Column
+from richardsx.runtime.parallel import Floats
+
+# One time, or a column of them.
+type Times = float | Floats
 
 
 @dataclass(frozen=True)
@@ -21,23 +25,30 @@ class Series:
     interpolation: Literal["step", "linear"] | None = field(default=None, kw_only=True)
     # What was assumed in reading that file, and what it came to.
     notice: str = field(default="", compare=False, repr=False, kw_only=True)
+    # All that went into reading it, so that a changed case need not read it again.
+    read_as: list[object] = field(default_factory=list, init=False, compare=False, repr=False)
 
-    def at(self, time: float) -> float:
-        """The value in force at `time`."""
-        row = max(bisect_right(self.times, time) - 1, 0)
-        if self.interpolation != "linear":
-            return self.values[row]
-        return float(np.interp(time, self.times[row : row + 2], self.values[row : row + 2]))
+    def at(self, time: Times) -> Any:
+        """The value in force at `time`, or at each of an array of times."""
+        if self.interpolation == "linear":
+            return np.interp(time, *self._arrays)
+        if isinstance(time, np.ndarray):
+            times, values = self._arrays
+            return values[times[1:].searchsorted(time, "right")]
+        return self.values[bisect_right(self.times, time, 1) - 1]
 
     def changes(self, end: float) -> list[float]:
         """The times before `end` at which the value, or else its slope, really changes."""
-        levels = np.array(self.values)
+        times, levels = self._arrays
         if self.interpolation == "linear":
-            levels = np.append(np.diff(levels) / np.diff(self.times), 0)
-        steps = zip(self.times[1:], pairwise(levels.tolist()), strict=True)
-        return [float(time) for time, (before, after) in steps if before != after and time < end]
+            levels = np.append(np.diff(levels) / np.diff(times), 0)
+        return times[1:][(levels[1:] != levels[:-1]) & (times[1:] < end)].tolist()
 
-    @property
+    @cached_property
     def is_continuous(self) -> bool:
         """Whether it changes between its times."""
         return self.interpolation == "linear" and len({*self.values}) > 1
+
+    @cached_property
+    def _arrays(self) -> tuple[Floats, Floats]:
+        return np.array(self.times, dtype=float), np.array(self.values, dtype=float)

@@ -1,18 +1,18 @@
 """Finding the header and the rows of a CSV or xlsx table, as people save them."""
 
 import csv
-import datetime as dt
-import io
 import re
-import warnings
-import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from itertools import compress, islice
 from pathlib import Path
+from typing import Any
 
 from richardsx.inputs.dates import Cell, is_date
-from richardsx.inputs.text import MAX_TEXT_BYTES, read_bytes, read_text
+from richardsx.inputs.text import read_bytes, read_text
+from richardsx.inputs.workbooks import Row, read_workbook
 from richardsx.runtime.errors import CaseError, suggest
 
 SEPARATORS = ("\t", ";", ",", "|", " ")
@@ -22,20 +22,36 @@ MAX_ROWS = 10_000_000
 # A quoted cell may run over this many lines.
 MAX_CELL_LINES = 20
 
-type Row = tuple[int, list[Cell]]
-
 
 @dataclass(frozen=True)
 class Sheet:
-    """Column names in plain form, and the rows below them with their line numbers.
+    """Column names in plain form, and the rows below them with their `lines` in the file.
 
-    `heading` is the header as it is written, and any rows between it and the data.
+    `heading` is the header as it is written, and any rows between it and the data. `raw` has the
+    cells of a text file before they are tidied, which a long table can only afford by column.
     """
 
     header: list[str]
-    rows: list[Row]
+    lines: list[int]
+    raw: list[list[Any]]
     separator: str
     heading: list[list[Cell]]
+
+    def row(self, at: int) -> list[Cell]:
+        """One row's cells."""
+        return [*map(_tidy, self.raw[at])] if self.separator else self.raw[at]
+
+    def first_rows(self, count: int) -> list[list[Cell]]:
+        """Those of so many, or of all."""
+        return [self.row(at) for at in range(min(count, len(self.raw)))]
+
+    def column(self, at: int) -> list[Cell]:
+        """One cell of each row. A row that is too short has None."""
+        try:
+            cells = [row[at] for row in self.raw]
+        except IndexError:
+            cells = [row[at] if at < len(row) else None for row in self.raw]
+        return _tidied(cells) if self.separator else cells
 
 
 def plain(name: object) -> str:
@@ -47,17 +63,17 @@ def read_sheet(path: Path, column: str, sheet: str | None) -> Sheet:
     """The table in `path` that has `column` in its header."""
     stamp = path.stat()
     layouts = _layouts(path, sheet, stamp.st_mtime_ns, stamp.st_size)
-    for separator, rows in layouts:
-        for at, (_, cells) in enumerate(rows[:MAX_PREAMBLE]):
+    for layout in layouts:
+        for at, (_, cells) in enumerate(layout.top[:MAX_PREAMBLE]):
             header = [plain(cell) for cell in cells]
-            if len(header) > 1 and plain(column) in header and (body := _body(rows, at)):
-                above = [cells for line, cells in rows[at : at + UNIT_ROWS] if line < body[0][0]]
-                return Sheet(header, body, separator, above)
+            if len(header) > 1 and plain(column) in header and (start := _body(layout.top, at)):
+                above = [cells for _, cells in layout.top[at : min(start, at + UNIT_ROWS)]]
+                return Sheet(header, *layout.data_from(start), layout.separator, above)
     headers = [
         cells
-        for _, rows in layouts
-        for at, (_, cells) in enumerate(rows[:MAX_PREAMBLE])
-        if not _is_data(cells) and _body(rows[: at + 2], at)
+        for layout in layouts
+        for at, (_, cells) in enumerate(layout.top[:MAX_PREAMBLE])
+        if not _is_data(cells) and _body(layout.top[: at + 2], at)
     ]
     if not headers:
         raise CaseError(
@@ -81,51 +97,113 @@ def _is_comment(cells: list[Cell]) -> bool:
     return str(cells[0]).startswith(("#", "%", "//"))
 
 
-def _body(rows: list[Row], at: int) -> list[Row]:
-    """The rows under a header, if data of its width follows soon enough for it to be one."""
+def _body(rows: list[Row], at: int) -> int:
+    """Where the data begin, if some of its width follows soon enough for this to be a header."""
     header = rows[at][1]
     if _is_data(header) and sum(str(cell)[:1].isalpha() for cell in header) < 2:
-        return []
+        return 0
     for start in range(at + 1, min(at + 1 + UNIT_ROWS, len(rows))):
         cells = rows[start][1]
         if _is_data(cells):
             named = sum(bool(cell) for cell in header)
-            if named > 2 * len(cells) + 2 or "=" in header:
-                return []
-            return [row for row in rows[start:] if not _is_comment(row[1])]
+            return 0 if named > 2 * len(cells) + 2 or "=" in header else start
         if len({plain(cell) for cell in cells if cell} & {plain(cell) for cell in header}):
-            return []
-    return []
+            return 0
+    return 0
+
+
+class _Layout:
+    """A workbook's sheet, or a text's lines as one separator divides them. No row is blank."""
+
+    def __init__(self, separator: str, content: list[Any]) -> None:
+        self.separator, self._content = separator, content
+        self._data: dict[int, tuple[list[int], list[list[Any]]]] = {}
+
+    @cached_property
+    def top(self) -> list[Row]:
+        """The rows among which the header must be."""
+        if not self.separator:
+            return self._content[: MAX_PREAMBLE + UNIT_ROWS + 1]
+        records = _records(self._content, self.separator)
+        rows = ((number, _cells(number, line, self.separator)) for number, line in records)
+        filled = ((n, [*map(_tidy, cells)]) for n, cells in rows if "".join(cells).strip())
+        return [*islice(filled, MAX_PREAMBLE + UNIT_ROWS + 1)]
+
+    def data_from(self, start: int) -> tuple[list[int], list[list[Any]]]:
+        """The lines and the raw cells of this row and all later ones, without comments."""
+        if start not in self._data:
+            if self.separator:
+                lines, rows = _split(self._content, self.top[start][0], self.separator)
+            else:
+                lines, rows = map(list, zip(*self._content[start:], strict=True))
+            firsts = [row[0] if row else None for row in rows]
+            firsts = _tidied(firsts) if self.separator else firsts
+            if not all(firsts) or re.search(r"\n(?:[#%]|//)", "\n" + "\n".join(map(str, firsts))):
+                kept = [
+                    not _is_comment([first])
+                    and bool(first or not self.separator or "".join(row).strip())
+                    for first, row in zip(firsts, rows, strict=True)
+                ]
+                lines, rows = [*compress(lines, kept)], [*compress(rows, kept)]
+            self._data[start] = lines, rows
+        return self._data[start]
 
 
 @lru_cache(maxsize=2)
-def _layouts(path: Path, sheet: str | None, *_stamp: int) -> list[tuple[str, list[Row]]]:
+def _layouts(path: Path, sheet: str | None, *_stamp: int) -> list[_Layout]:
     start = read_bytes(path)[:4]
     if start == b"\xd0\xcf\x11\xe0":
         raise CaseError("is an old or a locked Excel file. Save it as .xlsx or CSV.")
     if start == b"PK\x03\x04":
-        return [("", rows) for rows in _workbook(path, sheet)]
+        return [_Layout("", rows) for rows in read_workbook(path, sheet)]
     text = read_text(path)
     if text.count("\n") > MAX_ROWS:
         raise CaseError(f"has over {MAX_ROWS:,} rows. Keep only the period that you need.")
-    present = [separator for separator in SEPARATORS if separator in text]
-    return [(separator, list(_split(text, separator))) for separator in present]
+    lines = text.rstrip("\n").split("\n")
+    return [_Layout(separator, lines) for separator in SEPARATORS if separator in text]
 
 
-def _split(text: str, separator: str) -> Iterator[Row]:
-    for number, line in _records(text.split("\n"), separator):
-        if separator == " ":
-            # A header behind "# " must line up with its rows, and a clock time stays with its date.
-            line = re.sub(r"^\s*([#%])\s+", r"\1", line)
-            line = re.sub(r"(?<=\d)\s+(?=\d\d?:\d\d)", "T", " ".join(line.split()))
-        try:
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-        except csv.Error:
-            raise CaseError(f"line {number}: is too long for a table. Check the file.") from None
-        if any(cell.strip() for cell in cells):
-            # Spreadsheets mark text as ="text" or 'text.
-            bare = (re.sub(r'^="(.*)"$|^\'', r"\1", cell.strip()).strip() for cell in cells)
-            yield number, [cell or None for cell in bare]
+def _split(lines: list[str], first: int, separator: str) -> tuple[list[int], list[list[str]]]:
+    """From line number `first` on. They go in one pass, unless a quote runs over a line's end."""
+    lines = lines[first - 1 :]
+    with suppress(csv.Error):
+        rows = _reader(lines, separator, strict=True)
+        if len(rows) == len(lines):
+            return [*range(first, first + len(rows))], rows
+    records = [(number + first - 1, line) for number, line in _records(lines, separator)]
+    return [number for number, _ in records], [_cells(*each, separator) for each in records]
+
+
+def _cells(number: int, line: str, separator: str) -> list[str]:
+    try:
+        return _reader([line], separator, strict=False)[0]
+    except csv.Error:
+        raise CaseError(f"line {number}: is too long for a table. Check the file.") from None
+
+
+def _reader(lines: list[str], separator: str, strict: bool) -> list[list[str]]:
+    if separator == " ":
+        # A header behind "# " must line up with its rows, and a clock time stays with its date.
+        text = "\n".join([" ".join(line.split()) for line in lines])
+        text = re.sub(r"(?m)^([#%]) ", r"\1", text) if "#" in text or "%" in text else text
+        lines = (re.sub(r" (?=\d\d?:\d\d)(?<=\d )", "T", text) if ":" in text else text).split("\n")
+    return [*csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)]
+
+
+def _tidy(cell: str | None) -> Cell:
+    """Spreadsheets mark text as ="text" or 'text."""
+    cell = (cell or "").strip()
+    if cell.startswith(("=", "'")):
+        cell = re.sub(r'^="(.*)"$|^\'', r"\1", cell).strip()
+    return cell or None
+
+
+def _tidied(cells: list[Any]) -> list[Any]:
+    if all(cells) and "=" not in (text := "".join(cells)) and "'" not in text:
+        stripped = [*map(str.strip, cells)]
+        if all(stripped):
+            return stripped
+    return [*map(_tidy, cells)]
 
 
 def _records(lines: list[str], separator: str) -> Iterator[tuple[int, str]]:
@@ -147,38 +225,3 @@ def _records(lines: list[str], separator: str) -> Iterator[tuple[int, str]]:
             record, at = " ".join([record, *ahead[: end + 1]]), at + end + 1
         yield first + 1, record
         at += 1
-
-
-def _workbook(path: Path, name: str | None) -> list[list[Row]]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(path) as archive, warnings.catch_warnings(action="ignore"):
-            if sum(part.file_size for part in archive.infolist()) > MAX_TEXT_BYTES:
-                raise CaseError("unpacks to over 1 GB. Keep only the columns that you need.")
-            book = openpyxl.load_workbook(
-                io.BytesIO(path.read_bytes()), read_only=True, data_only=True
-            )
-            if name is not None and name not in book.sheetnames:
-                raise CaseError(f'has no sheet "{name}". {suggest(name, book.sheetnames)}')
-            tables = []
-            for sheet in [book[name]] if name else book.worksheets:
-                sheet.reset_dimensions()
-                rows = enumerate(([_cell(c) for c in row] for row in sheet.values), 1)
-                tables.append(
-                    [(n, cells) for n, cells in rows if any(c is not None for c in cells)]
-                )
-            return tables
-    except CaseError:
-        raise
-    except Exception as error:  # A damaged workbook fails in any of a dozen libraries' ways.
-        raise CaseError(f"cannot be read as a workbook ({error!s:.80}). Save it again.") from None
-
-
-def _cell(value: object) -> Cell:
-    if value is None or isinstance(value, dt.datetime):
-        return value
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        # As text, a whole number can still be a date such as 20170101.
-        return str(int(value)) if float(value).is_integer() else float(value)
-    return str(value).strip() or None

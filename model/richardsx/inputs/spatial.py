@@ -8,7 +8,7 @@ import numpy as np
 
 from richardsx.inputs import units
 from richardsx.inputs.frame import FRAME
-from richardsx.inputs.keys import require_rising, to_number, to_path
+from richardsx.inputs.keys import require_rising, to_number, to_numbers, to_path
 from richardsx.inputs.quantities import Quantities, Quantity
 from richardsx.inputs.text import read_text
 from richardsx.inputs.units import Dimension
@@ -23,7 +23,7 @@ class Profile:
     z: tuple[float, ...]
     values: tuple[float, ...]
 
-    def at(self, points: Floats, time: float = 0.0) -> Floats:
+    def at(self, points: Floats, time: object = 0.0) -> Floats:
         """The value at each point."""
         return np.interp(points[:, -1], self.z, self.values)
 
@@ -48,7 +48,7 @@ def paired_lists(
         if not isinstance(column, list | tuple | np.ndarray) or len(column) == 0:
             raise CaseError("must be a list of at least one number.", key)
         with about(key):
-            columns.append(tuple(to_number(entry, each) for entry in column))
+            columns.append(to_numbers(column, each))
     if len(columns[0]) != len(columns[1]):
         raise CaseError(
             f"has {len(columns[1])} entries, but {along} has {len(columns[0])}. Give one each.",

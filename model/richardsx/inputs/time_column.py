@@ -4,12 +4,14 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime, timedelta
+from functools import cache
 from typing import Literal
 
 from richardsx.inputs import units
 from richardsx.inputs.dates import PIVOT, SERIAL_EPOCH, Cell, day_of_year, hour_of, is_date
 from richardsx.inputs.numerals import read_number
-from richardsx.inputs.sheets import Row, Sheet, plain
+from richardsx.inputs.sheets import Sheet, plain
+from richardsx.inputs.stamps import Stamps
 from richardsx.runtime.errors import CaseError, suggest
 
 type Part = Literal["date", "year", "month", "day", "day_of_year", "hour", "minute", "second"]
@@ -28,6 +30,7 @@ _NAMES: dict[Part, str] = {
     "minute": "minute min mi mn mm minutes minuto",
     "second": "second sec ss seconds",
 }
+_CLOCK_PARTS: tuple[Part, ...] = "hour", "minute", "second"
 _CLOCK_NAMES = "time zeit uhrzeit tijd timeofday localtime"
 
 
@@ -35,7 +38,7 @@ def find_time_columns(
     sheet: Sheet, values: int, given: str | Mapping[Part, str] | None
 ) -> TimeColumns:
     """One column of times or dates, a date and a clock, or a year, a day and so on."""
-    header, first = sheet.header, dict(enumerate(sheet.rows[0][1]))
+    header, first = sheet.header, dict(enumerate(sheet.row(0)))
     if isinstance(given, Mapping):
         return {part: _column(header, name) for part, name in given.items()}
     free = [at for at in range(len(header)) if at != values]
@@ -52,7 +55,7 @@ def find_time_columns(
             return found
     free = [at for at in free if at not in found.values()]
     clocks = [at for at in free if re.match(r"\d\d?:\d\d", str(first.get(at)))]
-    days = [[cells[at : at + 1] for at in found.values()] for _, cells in sheet.rows[:100]]
+    days = [[cells[at : at + 1] for at in found.values()] for cells in sheet.first_rows(100)]
     repeats = any(map(list.__eq__, days, days[1:]))
     if "date" in found and hour_of(first.get(found["date"])) is not None and not repeats:
         return found
@@ -104,34 +107,36 @@ def _bare(name: str) -> str:
 
 def _is_dated(sheet: Sheet, column: int) -> bool:
     """Whether a column holds dates that look like numbers."""
-    first = sheet.rows[0][1][column : column + 1]
+    first = sheet.row(0)[column : column + 1]
     named = sheet.header[column].startswith((*_DATE_NAMES, "yyyyddd", "yeardoy"))
     return named and bool(re.fullmatch(r"\d{5}([.,]\d+)?|\d{7}", str(*first)))
 
 
-def read_stamps(sheet: Sheet, rows: list[Row], columns: TimeColumns, mark: str) -> list[Cell]:
-    """Each row's time as one cell. A spreadsheet's day numbers become dates."""
-    cells = {part: [row[at] for _, row in rows] for part, at in columns.items()}
+def read_stamps(sheet: Sheet, columns: TimeColumns, mark: str) -> Stamps:
+    """Each row's time. A spreadsheet's day numbers become dates."""
+    cells = {part: sheet.column(at) for part, at in columns.items()}
     if "date" in cells:
         days = cells["date"]
-        numbers = [read_number(day, mark) or 0 for day in days]
-        if _is_dated(sheet, columns["date"]) and all(1e4 < day < 1e5 for day in numbers):
-            days = [SERIAL_EPOCH + timedelta(seconds=round(day * units.DAY)) for day in numbers]
-        elif _is_dated(sheet, columns["date"]):
-            days = [f"{day!s:.4}-{str(day)[4:]}" for day in days]
+        if _is_dated(sheet, columns["date"]):
+            numbers = [read_number(day, mark) or 0 for day in days]
+            if all(1e4 < day < 1e5 for day in numbers):
+                days = [SERIAL_EPOCH + timedelta(seconds=round(day * units.DAY)) for day in numbers]
+            else:
+                days = [f"{day!s:.4}-{str(day)[4:]}" for day in days]
     elif "year" in cells and cells.keys() & {"month", "day_of_year"}:
-        days = [_day({p: c[n] for p, c in cells.items()}, mark) for n in range(len(rows))]
+        parts = [part for part in cells if part not in _CLOCK_PARTS]
+        day = cache(lambda *row: _day(dict(zip(parts, row, strict=True)), mark))
+        days = [*map(day, *(cells[part] for part in parts))]
     else:
         raise CaseError("needs a date in time_column, or a year with a month or a day_of_year.")
     if "hour" not in cells:
-        return days
-    packed = any((read_number(hour, mark) or 0) > 24 for hour in cells["hour"])
-    packed |= any(re.fullmatch(r"0\d{3}", str(hour)) for hour in cells["hour"])
-    clocks = zip(*(cells[p] for p in ("hour", "minute", "second") if p in cells), strict=True)
-    return [
-        f"{str(day).removesuffix(' 00:00:00')} {_clock(clock, packed, mark)}"
-        for day, clock in zip(days, clocks, strict=True)
-    ]
+        return Stamps.of(days)
+    hours = {*cells["hour"]}
+    packed = any((read_number(hour, mark) or 0) > 24 for hour in hours)
+    packed |= any(re.fullmatch(r"0\d{3}", str(hour)) for hour in hours)
+    clock = cache(lambda *row: " " + _clock(row, packed, mark))
+    clocks = [*map(clock, *(cells[part] for part in _CLOCK_PARTS if part in cells))]
+    return Stamps([*map(cache(lambda day: str(day).removesuffix(" 00:00:00")), days)], clocks)
 
 
 def _day(parts: dict[Part, Cell], mark: str) -> Cell:
@@ -156,14 +161,14 @@ def _clock(parts: tuple[Cell, ...], packed: bool, mark: str) -> str:
     return f"{minutes // 60:02}:{minutes % 60:02}"
 
 
-def ends_its_interval(sheet: Sheet, columns: TimeColumns, stamps: list[Cell]) -> str:
+def ends_its_interval(sheet: Sheet, columns: TimeColumns, stamps: Stamps) -> str:
     """What shows that each row holds up to its time, if anything does."""
     words = re.findall(r"[a-z]+", " ".join(sheet.header[at] for at in columns.values()))
     if {*words} & {"end", "ending", "ende", "until", "bis"}:
         return "the header says so"
-    hours = {hour_of(stamp) for stamp in stamps}
-    midnight = (re.search(r"[ T]0?0:00(?![:\d]*[1-9])", str(stamp)) for stamp in stamps)
-    packed = (re.fullmatch(r"\d{8}T?0+", str(stamp)) for stamp in stamps)
-    if 24 in hours and not (any(midnight) or any(packed)):
+    written = stamps.clocks_as_written()
+    midnight = (re.search(r"[ T]0?0:00(?![:\d]*[1-9])", each) for each in written)
+    packed = (re.fullmatch(r"\d{8}T?0+", each) for each in written)
+    if 24 in map(hour_of, written) and not (any(midnight) or any(packed)):
         return "the hours run to 24"
     return ""

@@ -1,16 +1,17 @@
 """A table's rows over the run: in order, each with its interval, and without gaps."""
 
-from collections import Counter
 from dataclasses import dataclass, replace
-from itertools import groupby, pairwise
-from math import inf, isnan
-from typing import NamedTuple, Self
+from math import inf
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from richardsx.inputs import units
 from richardsx.inputs.frame import Frame
+from richardsx.inputs.quantities import rounded
 from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Floats, Indices
 
 # An interval this much longer than the usual one has a row missing. Months differ by less.
 GAP = 1.5
@@ -19,45 +20,60 @@ JITTER = 0.01
 # By this share of an interval a table may fall short of the run, as rounded times do.
 SHORTFALL = 1e-4
 MAX_FILLED_ROWS = 100_000
+# Intervals that agree to so many digits are the same.
+SPAN_DIGITS = 6
 FILLS = 'add fill = 0, "previous" or "linear"'
 
 type Fill = float | str | None
 
 
-class Entry(NamedTuple):
-    """One row, which holds from `time` to `until` once that is known. A missing value is NaN."""
+@dataclass(frozen=True)
+class Entries:
+    """Rows, which each hold from `time` to `until` once that is known. A missing value is NaN."""
 
-    time: float
-    value: float
-    line: int
-    until: float = inf
+    time: Floats
+    value: Floats
+    line: Indices
+    until: Floats
+
+    @classmethod
+    def of(cls, time: ArrayLike, value: ArrayLike, line: ArrayLike, until: ArrayLike = inf) -> Self:
+        """Single numbers stand for every row."""
+        return cls(*map(np.array, np.broadcast_arrays(np.atleast_1d(time), value, line, until)))
+
+    @classmethod
+    def joined(cls, *parts: Self) -> Self:
+        """One after the other."""
+        return cls(*map(np.concatenate, zip(*(vars(each).values() for each in parts), strict=True)))
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> Self:
+        return type(self)(*(each[rows] for each in vars(self).values()))
 
 
-def in_order(entries: list[Entry], duplicates: str | None, amounts: bool) -> list[Entry]:
+def in_order(entries: Entries, duplicates: str | None, amounts: bool) -> Entries:
     """One entry for each time, the earliest first."""
-    groups = [[*same] for _, same in groupby(sorted(entries, key=_time), _time)]
-    merged = []
-    for same in groups:
-        if len(same) > 1 and not duplicates:
-            fix = 'Remove one, or add duplicates = "first", "last" or "mean".'
-            if amounts:
-                fix = 'Remove one, or add duplicates = "sum" if both amounts are real.'
-            if len(entries) >= 1.8 * len(groups) and len(entries) > 3:
-                fix = (
-                    "So are most rows. Name the clock's column too, as in time_column = "
-                    '{ date = "...", hour = "..." }, or keep the rows of one station.'
-                )
-            raise CaseError(
-                f"line {same[1].line}: is a duplicate of the time on line {same[0].line}. {fix}"
+    entries = entries[np.argsort(entries.time, kind="stable")]
+    starts = np.flatnonzero(np.append(True, entries.time[1:] != entries.time[:-1]))
+    counts = np.diff(starts, append=len(entries))
+    for at in () if duplicates else starts[counts > 1]:
+        fix = 'Remove one, or add duplicates = "first", "last" or "mean".'
+        if amounts:
+            fix = 'Remove one, or add duplicates = "sum" if both amounts are real.'
+        if len(entries) >= 1.8 * len(starts) and len(entries) > 3:
+            fix = (
+                "So are most rows. Name the clock's column too, as in time_column = "
+                '{ date = "...", hour = "..." }, or keep the rows of one station.'
             )
-        kept, whole = same[-1 if duplicates == "last" else 0], sum(each.value for each in same)
-        value = {"mean": whole / len(same), "sum": whole}.get(duplicates or "", kept.value)
-        merged.append(kept._replace(value=value))
-    return merged
-
-
-def _time(entry: Entry) -> float:
-    return entry.time
+        first, second = entries.line[at : at + 2]
+        raise CaseError(f"line {second}: is a duplicate of the time on line {first}. {fix}")
+    kept = entries[starts + (counts - 1) * (duplicates == "last")]
+    if duplicates not in ("mean", "sum"):
+        return kept
+    sums = np.add.reduceat(entries.value, starts)
+    return replace(kept, value=sums / counts if duplicates == "mean" else sums)
 
 
 @dataclass(frozen=True)
@@ -73,17 +89,18 @@ class Intervals:
 
     @classmethod
     def of(
-        cls, entries: list[Entry], frame: Frame, dated: bool, given: float | None, at_end: bool
+        cls, entries: Entries, frame: Frame, dated: bool, given: float | None, at_end: bool
     ) -> Self:
         """Unless it is `given`, the commonest interval is the usual one."""
-        spans = [_rounded(b.time - a.time) for a, b in pairwise(entries)]
-        counts = Counter(spans or [frame.duration(units.DAY) if dated else inf])
-        common = min(counts, key=lambda span: (-counts[span], span))
-        # Bare times may mark uneven spells, as in a table inside the case.
-        regular = dated or (counts[common] > 1 and counts[common] >= len(spans) / 2)
-        exact = (b.time - a.time for a, b in pairwise(entries))
-        usual = given or next((span for span in exact if _rounded(span) == common), common)
-        return cls(frame, dated, usual, bool(regular or given), bool(given), at_end)
+        exact = np.diff(entries.time)
+        spans = rounded(exact, SPAN_DIGITS)
+        usual, regular = frame.duration(units.DAY) if dated else inf, dated
+        if len(spans):
+            _, first, counts = np.unique(spans, return_index=True, return_counts=True)
+            usual = float(exact[first[counts.argmax()]])
+            # Bare times may mark uneven spells, as in a table inside the case.
+            regular = dated or int(counts.max()) >= max(2, len(spans) / 2)
+        return cls(frame, dated, given or usual, bool(regular or given), bool(given), at_end)
 
     @property
     def monthly(self) -> bool:
@@ -91,64 +108,65 @@ class Intervals:
         days = self.usual / self.frame.duration(units.DAY)
         return self.dated and not self.given and 28 <= round(days, 6) <= 31
 
-    def spells(self, entries: list[Entry]) -> list[Entry]:
+    def spells(self, entries: Entries) -> Entries:
         """The entries, each from the start of its interval to the end."""
         if not self.at_end:
-            return self._forward(entries)
-        mirrored = self._forward([each._replace(time=-each.time) for each in entries[::-1]])
-        spells = [each._replace(time=-each.until, until=-each.time) for each in mirrored[::-1]]
-        if not self.regular and entries[0].time > 0:
-            spells[0] = spells[0]._replace(time=0.0)
-        return spells
+            return replace(entries, time=entries.time.copy(), until=self._ends(entries))
+        mirrored = replace(entries, time=-entries.time)[::-1]
+        starts = -self._ends(mirrored)[::-1]
+        if not self.regular and entries.time[0] > 0:
+            starts[0] = 0.0
+        return replace(entries, time=starts, until=entries.time)
 
-    def _forward(self, entries: list[Entry]) -> list[Entry]:
-        spells, longest = [], self.usual * (1 + JITTER if self.given else GAP)
-        for entry, after in pairwise(entries):
-            span = after.time - entry.time
-            if self.given and span < (1 - JITTER) * self.usual:
-                raise CaseError(
-                    f"line {after.line}: is only {self.frame.name_span(span)} from line "
-                    f"{entry.line}, less than the interval. Correct the one or the other."
-                )
-            hold = self.usual if self.given else _rounded(self.usual)
-            gap = self.regular and span > longest
-            spells.append(entry._replace(until=entry.time + hold if gap else after.time))
-        last = self.usual if self.regular or not spells else spells[-1].until - spells[-1].time
-        if self.monthly:
-            last = self.frame.month_length(
-                entries[-1].time * (-1 if self.at_end else 1), self.at_end
+    def _ends(self, entries: Entries) -> Floats:
+        times, longest = entries.time, self.usual * (1 + JITTER if self.given else GAP)
+        spans = np.diff(times)
+        for at in np.flatnonzero(spans < (1 - JITTER) * self.usual) if self.given else ():
+            raise CaseError(
+                f"line {entries.line[at + 1]}: is only {self.frame.name_span(spans[at])} from line "
+                f"{entries.line[at]}, less than the interval. Correct the one or the other."
             )
-        return [*spells, entries[-1]._replace(until=entries[-1].time + last)]
+        ends = np.where(self.regular & (spans > longest), times[:-1] + self._hold, times[1:])
+        last = self.usual if self.regular or not len(spans) else spans[-1]
+        if self.monthly:
+            last = self.frame.month_length(times[-1] * (-1 if self.at_end else 1), self.at_end)
+        return np.append(ends, times[-1] + last)
 
-    def over_run(self, entries: list[Entry], fill: Fill) -> list[Entry]:
+    @property
+    def _hold(self) -> float:
+        """How long the row before a gap holds."""
+        return self.usual if self.given else float(f"{self.usual:.{SPAN_DIGITS}g}")
+
+    def over_run(self, entries: Entries, fill: Fill) -> Entries:
         """The spells that the run uses, with an entry of NaN wherever rows are missing."""
         spells, end = self.spells(entries), self.frame.end
         if self.given and isinstance(fill, float):
             # A log of events says nothing of the time before the first, or after the last.
-            before = [Entry(0.0, np.nan, spells[0].line, spells[0].time)] * (spells[0].time > 0)
-            after = [Entry(spells[-1].until, np.nan, spells[-1].line, end)]
-            spells = before + spells + after * (spells[-1].until < end)
+            first, last = spells.time[0], spells.until[-1]
+            before = [Entries.of(0.0, np.nan, spells.line[0], first)] * bool(first > 0)
+            after = [Entries.of(last, np.nan, spells.line[-1], end)] * bool(last < end)
+            spells = Entries.joined(*before, spells, *after)
         if not self._covers(spells):
-            raise self._too_short(entries, spells[0].time, spells[-1].until)
-        spells[0] = spells[0]._replace(time=min(spells[0].time, 0.0))
+            raise self._too_short(entries, spells.time[0], spells.until[-1])
+        spells.time[0] = min(spells.time[0], 0.0)
         return _used(self._with_gaps(spells, fill), end, fill)
 
-    def knots(self, entries: list[Entry], fill: Fill) -> list[Entry]:
+    def knots(self, entries: Entries, fill: Fill) -> Entries:
         """The rows between which the run's values are interpolated."""
-        end = self.frame.end
-        if entries[0].time > 0 or entries[-1].time < end - SHORTFALL * min(self.usual, end):
-            raise replace(self, at_end=True)._too_short(entries, entries[0].time, entries[-1].time)
-        after = next((at for at, each in enumerate(entries) if each.time >= end), len(entries) - 1)
-        return _used(entries, np.nextafter(entries[after].time, inf), fill)
+        end, times = self.frame.end, entries.time
+        if times[0] > 0 or times[-1] < end - SHORTFALL * min(self.usual, end):
+            raise replace(self, at_end=True)._too_short(entries, times[0], times[-1])
+        after = times[min(int(times.searchsorted(end)), len(times) - 1)]
+        return _used(entries, np.nextafter(after, inf), fill)
 
-    def _covers(self, spells: list[Entry]) -> bool:
+    def _covers(self, spells: Entries) -> bool:
         slack = SHORTFALL * min(self.usual, self.frame.end)
         # A last row of a month may hold for the longest month.
-        longest = spells[-1].time + self.monthly * self.frame.duration(31 * units.DAY)
-        reach = max(spells[-1].until, longest)
-        return spells[0].time <= self.at_end * slack and reach >= self.frame.end - slack
+        longest = spells.time[-1] + self.monthly * self.frame.duration(31 * units.DAY)
+        reach = max(spells.until[-1], longest)
+        return bool(spells.time[0] <= self.at_end * slack and reach >= self.frame.end - slack)
 
-    def _too_short(self, entries: list[Entry], first: float, last: float) -> CaseError:
+    def _too_short(self, entries: Entries, first: float, last: float) -> CaseError:
         fix = "Extend it, or change [time]."
         # A day's row is dated by that day, however its run is placed.
         could_end = not (
@@ -164,21 +182,23 @@ class Intervals:
         names = map(self.frame.name_time, (first, last, 0, self.frame.end))
         return CaseError("covers {} to {}, but the run goes from {} to {}. ".format(*names) + fix)
 
-    def _with_gaps(self, spells: list[Entry], fill: Fill) -> list[Entry]:
-        whole, usual = spells[:1], self.usual if self.given else _rounded(self.usual)
-        for before, after in pairwise(spells):
-            due = before.until
-            if due < after.time and after.time > 0 and due < self.frame.end:
-                if fill is None:
-                    raise CaseError(
-                        f"line {after.line}: follows a gap, as there is no row for "
-                        f"{self.frame.name_time(due)}. {self._about_gaps()}"
-                    )
-                count = min(round((after.time - due) / usual), MAX_FILLED_ROWS)
-                starts = [due + usual * n for n in range(max(count, 1) if fill == "linear" else 1)]
-                whole += [Entry(start, np.nan, after.line, start + usual) for start in starts]
-            whole.append(after)
-        return whole
+    def _with_gaps(self, spells: Entries, fill: Fill) -> Entries:
+        due, after, usual = spells.until[:-1], spells.time[1:], self._hold
+        gaps = np.flatnonzero((due < after) & (after > 0) & (due < self.frame.end))
+        if not len(gaps):
+            return spells
+        if fill is None:
+            raise CaseError(
+                f"line {spells.line[gaps[0] + 1]}: follows a gap, as there is no row for "
+                f"{self.frame.name_time(due[gaps[0]])}. {self._about_gaps()}"
+            )
+        most = MAX_FILLED_ROWS if fill == "linear" else 1
+        counts = np.clip(np.rint((after - due)[gaps] / usual), 1, most).astype(int)
+        gaps, within = np.repeat(gaps, counts), np.repeat(np.cumsum(counts) - counts, counts)
+        starts = due[gaps] + usual * (np.arange(len(gaps)) - within)
+        missing = Entries.of(starts, np.nan, spells.line[gaps + 1], starts + usual)
+        order = np.argsort(np.append(np.arange(len(spells)), gaps), kind="stable")
+        return Entries.joined(spells, missing)[order]
 
     def _about_gaps(self) -> str:
         if self.given:
@@ -189,26 +209,22 @@ class Intervals:
         )
 
 
-def _rounded(span: float) -> float:
-    return float(f"{span:.6g}")
-
-
-def _used(whole: list[Entry], end: float, fill: Fill) -> list[Entry]:
-    begin = max(at for at, entry in enumerate(whole) if entry.time <= 0)
-    used = [entry for entry in whole[begin:] if entry.time < end or entry.time <= 0]
+def _used(whole: Entries, end: float, fill: Fill) -> Entries:
+    first = int(np.flatnonzero(whole.time <= 0)[-1])
+    last = max(first, int(np.flatnonzero((whole.time < end) | (whole.time <= 0))[-1]))
     # A fill may lean on the nearest values outside the run.
-    known = [entry for entry in whole if not isnan(entry.value)] if fill else []
-    earlier = [entry for entry in known if entry.time < used[0].time and isnan(used[0].value)]
-    later = [entry for entry in known if entry.time > used[-1].time and isnan(used[-1].value)]
-    return earlier[-1:] + used + later[:1]
+    known = np.flatnonzero(~np.isnan(whole.value) & bool(fill))
+    earlier = known[(known < first) & np.isnan(whole.value[first])][-1:]
+    later = known[(known > last) & np.isnan(whole.value[last])][:1]
+    return whole[np.concatenate([earlier, np.arange(first, last + 1), later])]
 
 
-def filled(entries: list[Entry], fill: Fill, amounts: bool) -> tuple[list[float], list[float]]:
+def filled(entries: Entries, fill: Fill, amounts: bool) -> tuple[Floats, Floats]:
     """Times and values, with none missing. `amounts` become rates over their intervals."""
-    times, values, _, until = np.array(entries).T
+    times, values, until = entries.time, entries.value.copy(), entries.until
     known = ~np.isnan(values)
     if isinstance(fill, str) and not known[0]:
-        raise CaseError(f"line {entries[0].line}: has no value, and none before it. Add one.")
+        raise CaseError(f"line {entries.line[0]}: has no value, and none before it. Add one.")
     if isinstance(fill, float):
         values[~known] = fill
     if amounts:
@@ -217,4 +233,4 @@ def filled(entries: list[Entry], fill: Fill, amounts: bool) -> tuple[list[float]
         values = np.interp(times, times[known], values[known])
     elif fill == "previous":
         times, values = times[known], values[known]
-    return times.tolist(), values.tolist()
+    return times, values

@@ -1,49 +1,52 @@
 """Values that vary in space or time: a formula, or a table of times."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Annotated, Any
 
 import dolfinx
-import numpy as np
 
-from richardsx.geometry.points import describe
 from richardsx.inputs import units
 from richardsx.inputs.column import Column
 from richardsx.inputs.column_values import read_values
-from richardsx.inputs.formula_value import Formula
+from richardsx.inputs.dates import offset_of
+from richardsx.inputs.formula_value import Formula, where_and_when
 from richardsx.inputs.frame import FRAME
 from richardsx.inputs.keys import Converted, require_rising, to_number
 from richardsx.inputs.plausibility import Record, most_evaporation, most_rain
 from richardsx.inputs.python_values import Callback, Sampled
 from richardsx.inputs.random_field import RandomField
 from richardsx.inputs.series import Series
+from richardsx.inputs.series import Times as Times
 from richardsx.inputs.spatial import PerCell, Profile, paired_lists, per_cell, profile
 from richardsx.inputs.table import Table
 from richardsx.inputs.units import Dimension
-from richardsx.runtime.errors import CaseError, about, suggest
+from richardsx.runtime.errors import CaseError, suggest
 from richardsx.runtime.parallel import Floats
 
 type Value = float | Formula | Series | Profile
+_IN_SPACE = Formula, Profile
 
 
 class Forced(Table):
     """A table whose values may vary."""
 
     def value(
-        self, key: str, points: Floats, time: float, *, non_negative: bool = False
+        self, key: str, points: Floats, time: Times, *, non_negative: bool = False
     ) -> Floats | float:
-        """The value of `key` at the given points and time."""
+        """The value of `key` at these points: in rows, if it depends on a column of times."""
         given = getattr(self, key)
-        if not isinstance(given, Formula | Profile):
-            return given.at(time) if isinstance(given, Series) else given
-        with about(key):
+        if isinstance(given, Series):
+            return given.at(time)
+        if not isinstance(given, _IN_SPACE):
+            return given
+        try:
             values = given.at(points, time)
-            if non_negative and (values < 0).any():
-                raise CaseError(
-                    f"is negative at {describe(points[np.argmin(values)])}, t = {time:g}. "
-                    "Wrap it in maximum(0, ...).",
-                    "formula",
-                )
+            if non_negative and values.min(initial=0) < 0:
+                place = where_and_when(values == values.min(), points, time)
+                raise CaseError(f"is negative at {place}. Wrap it in maximum(0, ...).", "formula")
+        except CaseError as error:
+            raise error.within(key) from None
         return values
 
     def changes(self, end: float) -> list[float]:
@@ -119,6 +122,15 @@ def read_value(
     return read(value, dimension)
 
 
+def _reading(series: Series, kind: object) -> list[object]:
+    """What a series depends on: its `kind` of key, the case's frame, and the state of its file."""
+    frame, saved = FRAME.get(), None
+    if series.source:
+        with suppress(OSError):
+            saved = (status := series.source.file.stat()).st_mtime_ns, status.st_size
+    return [kind, frame, frame and offset_of(frame.start), saved]
+
+
 class InTime(Converted):
     """The annotation of a forcing: a value that may change with time."""
 
@@ -132,7 +144,11 @@ def varying(
 ) -> Converted:
     """The annotation for a number of `dimension` that may vary, and seldom passes a `record`."""
 
+    kind = dimension, non_negative, in_time, record
+
     def convert(given: Any) -> Value:
+        if isinstance(given, Series) and given.read_as == _reading(given, kind):
+            return given
         value = read_value(given, dimension, non_negative, record)
         if isinstance(value, PerCell | RandomField):
             raise CaseError("is a form for soil parameters only. Use a formula or a profile.")
@@ -142,6 +158,8 @@ def varying(
             least = min(getattr(value, "values", [value]))
             if least < 0:
                 raise CaseError(f"must not be negative, but has {least:g}. Give its size alone.")
+        if isinstance(value, Series):
+            value.read_as[:] = _reading(value, kind)
         return value
 
     return (InTime if in_time else Converted)(convert, dimension)

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -46,22 +47,24 @@ class Domain:
         self.is_grid = isinstance(case.mesh, Grid) or bool(self.drawing and self.drawing.grid)
         with about("mesh"):
             distributed = distribute(case.mesh, self.drawing, comm)
-        self.is_box = isinstance(case.mesh, Grid) and not (self.drawing and self.drawing.grid)
+        self._boxes = distributed.boxes
+        self.is_box = self._boxes is not None
         self.mesh, self.groups = distributed.mesh, distributed.groups
         self._distributed = distributed
         self.dimension: int = self.mesh.topology.dim
         self.axes = AXES[self.dimension]
-        self.space = dolfinx.fem.functionspace(self.mesh, ("Lagrange", 1))
+        self.space = distributed.space or dolfinx.fem.functionspace(self.mesh, ("Lagrange", 1))
         self.node_map = self.space.dofmap.index_map
         self.owned: int = self.node_map.size_local
         self.cells: Indices = self.space.dofmap.list
 
-        corners = self.mesh.geometry.dofmaps[0]
-        self.points = np.empty((self.owned + self.node_map.num_ghosts, self.dimension))
-        self.points[self.cells] = self.mesh.geometry.x[corners, : self.dimension]
+        geometry = self.mesh.geometry
+        in_geometry = np.arange(self.owned + self.node_map.num_ghosts)
+        if not self.is_box:
+            in_geometry[self.cells] = geometry.dofmaps[0]
+        self.points: Floats = np.ascontiguousarray(geometry.x[in_geometry, : self.dimension])
         # Each node's number in the grid or file, which no partition changes.
-        self.node_labels = np.empty(len(self.points), dtype=np.int64)
-        self.node_labels[self.cells] = self.mesh.geometry.input_global_indices[corners]
+        self.node_labels: Indices = geometry.input_global_indices[in_geometry]
 
         self.low = smallest(comm, np.min(self.points, axis=0, initial=np.inf))
         self.high = largest(comm, np.max(self.points, axis=0, initial=-np.inf))
@@ -89,6 +92,8 @@ class Domain:
     @cached_property
     def centres(self) -> Floats:
         """Cell centres. On a grid, all simplices of a box share the box's centre."""
+        if self._boxes:
+            return self._boxes.centres()
         corners = [self.points[corner] for corner in self.cells.T]
         if self.is_grid:
             return (np.minimum.reduce(corners) + np.maximum.reduce(corners)) / 2
@@ -101,24 +106,39 @@ class Domain:
             return 2 * np.pi * np.maximum(self.points[:, 0], 0)
         return np.ones(len(self.points))
 
+    def signed_sizes(self) -> Floats:
+        """Each cell's length, area or volume, signed by the order of its corners."""
+        return self._boxes.signed_sizes() if self._boxes else signed_sizes(self.points, self.cells)
+
     @cached_property
     def cell_volumes(self) -> Floats:
         """Each cell's volume, or that of the ring that it sweeps."""
-        sizes = np.abs(signed_sizes(self.points, self.cells))
+        sizes = np.abs(self.signed_sizes())
         return sizes * self.girth[self.cells].mean(axis=1) if self.axisymmetric else sizes
 
     def corner_volumes(self, cells: Indices | slice = slice(None)) -> Floats:
         """The part of each of these cells that belongs to each of its corners."""
-        corners, count = self.cells[cells], self.dimension + 1
+        count = self.dimension + 1
         if self.has_box_volumes:
-            shares = control_volumes.box_shares(self.points, corners)
+            shares = self._by_path(control_volumes.box_shares, cells)
         elif self._upright_ends is not None:
             shares = control_volumes.column_shares(self._upright_ends[cells])
         else:
             # The integral of each corner's basis function.
-            girth = self.girth[corners]
+            girth = self.girth[self.cells[cells]]
             shares = (1 + girth / girth.sum(axis=1, keepdims=True)) / (count + 1)
         return self.cell_volumes[cells, None] * shares
+
+    def box_weights(self, cells: Indices | slice = slice(None)) -> Floats:
+        """By cell and axis, the factor on K that goes with box volumes."""
+        return self._by_path(control_volumes.box_weights, cells)
+
+    def _by_path(self, rule: Callable[[Floats, Indices], Floats], cells: Indices | slice) -> Floats:
+        """A rule that depends only on a tetrahedron's path through its box. Boxes repeat six."""
+        if not self.is_box:
+            return rule(self.points, self.cells[cells])
+        paths = np.arange(len(self.cells), dtype=np.int32)[cells] % 6
+        return rule(self.points, self.cells[:6]).take(paths, axis=0)
 
     @cached_property
     def layers(self) -> Indices:
@@ -265,8 +285,9 @@ class Domain:
         return vector
 
     def everywhere(self, found: Indices) -> list[int]:
-        """The distinct values that any rank has, in order."""
-        return sorted(set().union(*self.comm.allgather(set(np.unique(found).tolist()))))
+        """The distinct values that any rank has, in order. They are small, and not negative."""
+        present = np.flatnonzero(np.bincount(found))
+        return sorted(set().union(*self.comm.allgather(set(present.tolist()))))
 
     def _joined(self, corners: Any) -> Floats:
         """A polygon as it was meshed, with its neighbours' corners on its sides."""

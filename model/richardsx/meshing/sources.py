@@ -1,7 +1,7 @@
 """From a case's `[mesh]` table to one distributed DOLFINx mesh."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import dolfinx
 import numpy as np
@@ -11,7 +11,8 @@ from richardsx.geometry.refinement import refine
 from richardsx.geometry.sampling import coordinate_element
 from richardsx.geometry.simplices import Block, MeshGroup, RawMesh, Simplices, to_simplices
 from richardsx.meshing.drawn.polygons import extrude, mesh_drawing
-from richardsx.meshing.grid import box_numbers, grid_block
+from richardsx.meshing.grid import Boxes, box_numbers
+from richardsx.meshing.grid_mesh import grid_space
 from richardsx.meshing.limits import require_room
 from richardsx.meshing.readers.converted import Converted
 from richardsx.meshing.readers.files import read_mesh_file
@@ -24,12 +25,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Distributed:
-    """`origins` gives the file's cell from which each local cell came. A plain grid has none."""
+    """`origins` gives the file's cell from which each local cell came.
+
+    A plain grid has none, but its `boxes`, and its P1 `space` ready.
+    """
 
     mesh: dolfinx.mesh.Mesh
     groups: list[MeshGroup]
     origins: Indices | None = None
     origin_count: int = 0
+    boxes: Boxes | None = None
+    space: Any = None
 
 
 def distribute(source: MeshSource, drawing: "Drawing | None", comm: Comm) -> Distributed:
@@ -67,16 +73,9 @@ def _share(comm: Comm, cells: Indices, points: Floats) -> dolfinx.mesh.Mesh:
 def _grid_in_blocks(grid: Grid, comm: Comm) -> Distributed:
     machines = len(set(comm.allgather(MPI.Get_processor_name())))
     together(comm, lambda: require_room(grid.node_count, len(grid.axes), machines, comm.size))
-    cells, points = together(comm, lambda: grid_block(grid, comm.rank, comm.size))
-
-    def stay(*_: object) -> object:
-        destinations = np.full((len(cells), 1), comm.rank, dtype=np.int32)
-        return dolfinx.graph.adjacencylist(destinations)._cpp_object
-
-    element = coordinate_element(points.shape[1])
-    return Distributed(
-        dolfinx.mesh.create_mesh(comm, cells, element, points, stay if comm.size > 1 else None), []
-    )
+    boxes = together(comm, lambda: Boxes(grid, comm.rank, comm.size))
+    space = grid_space(boxes, comm)
+    return Distributed(space.mesh, [], boxes=boxes, space=space)
 
 
 def _whole_mesh(
@@ -124,7 +123,8 @@ def _grid_within(drawing: "Drawing", grid: Grid) -> Simplices:
     if len(grid.axes) == 1:
         raise CaseError("is a column, but the regions have polygons. Add x, or use ranges of z.")
     require_room(grid.node_count, len(grid.axes))
-    cells, points = grid_block(grid, 0, 1)
+    boxes = Boxes(grid)
+    cells, points = boxes.split(boxes.corners()), boxes.points(np.arange(grid.node_count))
     centres = (points[cells[:, 0]] + points[cells[:, -1]]) / 2
     kept = shapely.intersects_xy(drawing.outline, centres[:, 0], centres[:, -1])
     box = shapely.box(*points[:, [0, -1]].min(axis=0), *points[:, [0, -1]].max(axis=0))

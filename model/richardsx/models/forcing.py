@@ -1,34 +1,33 @@
 """Boundaries and sinks together: what they prescribe in a step."""
 
-from collections.abc import Callable
+from bisect import bisect_right
 from dataclasses import replace
-
-import numpy as np
 
 from richardsx.case.boundaries import Atmosphere, Boundary
 from richardsx.case.case import Case
 from richardsx.case.conditions import Condition, Exchange
+from richardsx.discretisation.edges.arrays import KernelArrays
 from richardsx.discretisation.edges.ponds import film_depth
-from richardsx.discretisation.interfaces import Prescribed, Step
-from richardsx.discretisation.materials import Materials
+from richardsx.discretisation.edges.term_table import TermTable
+from richardsx.discretisation.interfaces import Step
 from richardsx.discretisation.terms import Term, build_term, require_flows_fit
 from richardsx.meshing.selection.cracks import check_cracks
 from richardsx.meshing.selection.patches import FaceFinder
 from richardsx.meshing.selection.polyres_types import require_matching_types
 from richardsx.models.overlaps import Overlaps
-from richardsx.models.signals import Signal
+from richardsx.models.signals import GAUSS_WEIGHTS, Sample, Signal, last_moment
 from richardsx.runtime.errors import CaseError
-from richardsx.runtime.parallel import Floats, together
+from richardsx.runtime.parallel import together
 
-# Three-point Gauss rule on a step, for the water that a formula of time lets in.
-_GAUSS = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))
+# The parts of a condition that are integrated over a step, by their column in a term's `volumes`.
+_RATES = {"inflow": 0, "max_supply": 1, "leakance": 2}
 
 
 class Forcing:
     """All boundaries and sinks of a case. Without an `end` they stay as they are at time 0."""
 
-    def __init__(self, case: Case, materials: Materials, prescribed: Prescribed) -> None:
-        self.domain, self.prescribed = materials.domain, prescribed
+    def __init__(self, case: Case, arrays: KernelArrays) -> None:
+        materials, self.domain = arrays.materials, arrays.materials.domain
         self.comm, self.end = self.domain.comm, case.frame.end
         finder = FaceFinder(self.domain)
         self.notices = [*check_cracks(finder)]
@@ -47,6 +46,7 @@ class Forcing:
         self._overlaps = Overlaps(self.domain, self.terms)
         # An emitter's pond does not run off.
         self._film = film_depth(materials) if case.emitters else 0.0
+        self.table = TermTable(arrays, self.terms)
         self._own_signals: list[Signal] = []
         self._survey()
 
@@ -67,13 +67,18 @@ class Forcing:
         self.prescribe(Step(time, 0.0), jumped=True)
 
     def _survey(self) -> None:
-        found = {time for term in self.terms for time in term.exchange.changes(self.end)}
+        self._changes = {term: sorted({*term.exchange.changes(self.end)}) for term in self.terms}
+        found = set().union(*self._changes.values())
         self.changes = sorted(time for time in found if 0 < time < self.end)
         self.continuous = [term for term in self.terms if term.continuous and self.end]
-        self._signals = [
-            Signal(self.comm, term.sample, self.end, depends_on_state=False)
+        self._signals = {
+            term: Signal(self.comm, term.varying_parts, len(term.patch.nodes), self.end, False)
             for term in self.continuous
-        ]
+        }
+        # All that changes within a step.
+        self.signals = [*self._signals.values(), *self._own_signals]
+        # By term: how many of its changes have passed, and its condition since.
+        self._held: dict[Term, tuple[int, Condition]] = {}
 
     def prescribe(self, step: Step, jumped: bool) -> bool:
         """Set the inflows and bounds of a step, and say whether they may have changed."""
@@ -90,61 +95,47 @@ class Forcing:
         for term in self.continuous:
             term.last_volumes[:] = term.volumes
 
-    def follow(self, sample: Callable[[float], Floats]) -> None:
+    def follow(self, sample: Sample, count: int) -> None:
         """Have steps follow one more inflow that changes with time. Every rank samples at once."""
         if self.end:
-            self._own_signals.append(Signal(self.comm, sample, self.end, depends_on_state=True))
-
-    @property
-    def signals(self) -> list[Signal]:
-        """All that changes within a step."""
-        return self._signals + self._own_signals
+            self._own_signals.append(Signal(self.comm, sample, count, self.end, True))
+            self.signals.append(self._own_signals[-1])
 
     def bend(self, start: float, length: float) -> float:
-        """How far any of them strays from a line in a step, as a share of its range."""
-        ends = start + 1e-9 * length, _end(start, length)
-        return max(each.bend(*ends, [share for share, _ in _GAUSS]) for each in self.signals)
+        """How far any signal strays from a line in a step, as a share of its range."""
+        return max([each.bend(start, length) for each in self.signals])
 
     def _prescribe(self, step: Step) -> None:
-        whole, bounded = self.prescribed, []
-        whole.inflow[:] = whole.leakance[:] = whole.pond_area[:] = whole.max_supply[:] = 0
-        whole.lower[:], whole.upper[:] = -np.inf, np.inf
-        for term in self.terms:
-            term.condition = self._condition(term, step)
+        table, time = self.table, last_moment(step.start, step.length) if self.end else 0.0
+        conditions = {term: self._condition(term, step, time) for term in self.terms}
+        self._overlaps.submerge(conditions)
+        for term, condition in conditions.items():
             if self._film and isinstance(term.exchange, Atmosphere):
-                term.condition = replace(term.condition, upper=term.condition.upper + self._film)
-        self._overlaps.submerge()
-        for term in self.terms:
-            nodes, condition = term.patch.nodes, term.condition
-            if not condition.uptake:
-                whole.inflow[nodes] += condition.inflow
-            whole.leakance[nodes] += condition.leakance
-            if condition.bounded:
-                bounded.append(term)
-                term.shares = 1.0, 1.0
-                whole.pond_area[nodes] += condition.pond_area
-                whole.lower[nodes] = np.maximum(whole.lower[nodes], condition.lower)
-                whole.upper[nodes] = np.minimum(whole.upper[nodes], condition.upper)
-                # To make good an earlier step, a multistep scheme's rate may be negative.
-                supply = np.maximum(condition.max_supply, 0)
-                whole.max_supply[nodes] += np.where(condition.lower > -np.inf, supply, 0)
-        if np.count_nonzero(whole.upper < np.inf) < sum(len(term.patch.nodes) for term in bounded):
-            self._overlaps.share_nodes(bounded, whole)
+                condition = replace(condition, upper=condition.upper + self._film)
+            if condition is not term.condition:
+                table.enter(term, condition)
+        if table.add_up():
+            bounded = [term for term in self.terms if term.condition.bounded]
+            for term, shares in self._overlaps.share_nodes(bounded, table.whole).items():
+                table.share(term, *shares)
 
-    def _condition(self, term: Term, step: Step) -> Condition:
-        condition = term.at(_end(step.start, step.length) if self.end else 0.0)
-        if not (term.continuous and self.end and step.length):
-            return condition
-        samples = (weight * term.sample(step.start + at * step.length)[:3] for at, weight in _GAUSS)
-        term.volumes[:] = step.length * np.transpose(sum(samples))
-        # The rates that make the time scheme let in exactly these volumes.
-        inflow, max_supply, leakance = (
-            term.volumes - step.memory * term.last_volumes
-        ).T / step.span
-        max_supply = np.where(np.isfinite(condition.max_supply), max_supply, np.inf)
-        return replace(condition, inflow=inflow, max_supply=max_supply, leakance=leakance)
-
-
-def _end(start: float, length: float) -> float:
-    """The last moment of a step, before any jump at its end."""
-    return max(start, min(start + length * (1 - 1e-12), np.nextafter(start + length, 0)))
+    def _condition(self, term: Term, step: Step, time: float) -> Condition:
+        """As it is at `time`, but with rates that let in all that the step should."""
+        passed, held = bisect_right(self._changes[term], time), self._held.get(term)
+        signal = self._signals.get(term)
+        if (
+            not held
+            or held[0] != passed
+            or (signal and (term.exchange.has_uptake or not step.length))
+        ):
+            held = self._held[term] = passed, term.at(time)
+        if not (signal and step.length):
+            return held[1]
+        parts = vars(held[1]).copy()
+        for name, samples in signal.over(step.start, step.length).items():
+            if name not in _RATES:
+                parts[name] = samples[-1]
+                continue
+            term.volumes[:, _RATES[name]] = volume = GAUSS_WEIGHTS @ samples * step.length
+            parts[name] = (volume - step.memory * term.last_volumes[:, _RATES[name]]) / step.span
+        return Condition(**parts)

@@ -4,17 +4,16 @@ from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Protocol
 
-from petsc4py import PETSc
-
 from richardsx.case.case import Case
 from richardsx.discretisation.edges.active_set import ActiveSet
 from richardsx.discretisation.edges.arrays import KernelArrays
 from richardsx.discretisation.edges.assembly import Edges
+from richardsx.discretisation.edges.moving_zone import MovingZone
 from richardsx.discretisation.edges.rates import Rates
 from richardsx.discretisation.edges.state import NodalState
 from richardsx.discretisation.edges.update import NodalUpdate
 from richardsx.discretisation.galerkin import Galerkin
-from richardsx.discretisation.interfaces import Discretisation, Norms, Step
+from richardsx.discretisation.interfaces import Discretisation, Flows, Norms, Step
 from richardsx.discretisation.materials import Materials
 from richardsx.discretisation.terms import Term
 from richardsx.inputs.units import UNITS
@@ -29,9 +28,6 @@ from richardsx.runtime.parallel import Floats, total
 
 # Oven-dry soil, in metres. No water is left to draw at a lower head.
 OVEN_DRY = -1e5
-
-# For each term: its inflow by node, and the rates of its items on this rank.
-type Flows = list[tuple[Floats, tuple[float, ...]]]
 
 
 class Conserved(Protocol):
@@ -72,27 +68,25 @@ class Model(ABC):
     weighting: ClassVar[str]
     # Whether the water's history predicts every unknown, as BDF2 and a first guess assume.
     is_predictable: ClassVar[bool]
-    # Whether an iteration that diverges for a while may still find its way back.
-    recovers_from_divergence: ClassVar[bool]
 
     def __init__(self, case: Case, domain: Domain, head: Floats | None = None) -> None:
         self.case, self.domain, self.comm = case, domain, domain.comm
         self.materials, settings = Materials(case, domain), case.solver
         arrays = KernelArrays(case, self.materials)
         self.balance, self.prescribed = arrays.balance, arrays.prescribed
-        self.scalar_jacobian = arrays.jacobian
         self.jacobian: Any = arrays.jacobian
         self.state = state = self._state(arrays, OVEN_DRY / UNITS[case.units.length][0])
         self.initial_head = (initial_head(case, state) if head is None else head).copy()
         state.start_from(self.initial_head)
-        self.forcing = Forcing(case, self.materials, self.prescribed)
+        self.forcing = Forcing(case, arrays)
         weighting = settings.weighting or ("central" if settings.galerkin else self.weighting)
         freezes = settings.method == "flux_updating"
-        self._edges = edges = Edges(arrays, state, self.forcing.terms, weighting, freezes)
+        self._edges = edges = Edges(arrays, state, self.forcing.table, weighting, freezes)
         self.discretisation: Discretisation = (
             Galerkin(edges, self.materials, settings) if settings.galerkin else edges
         )
         self.bounds, self.rates = ActiveSet(arrays), Rates(arrays)
+        self.zone = MovingZone(arrays)
         self.update = NodalUpdate(arrays, state, "head" if freezes else settings.update)
         self.has_split_cells = edges.has_split_cells
         self.pore_volume = float(total(self.comm, state.pores.sum()))
@@ -102,7 +96,7 @@ class Model(ABC):
             if own.uses_time and case.time.steady and not case.initial.steady:
                 raise CaseError("uses t, but the run is steady. Give an end time.", term.key)
             if own.uses_time:
-                self.forcing.follow(own.sample)
+                self.forcing.follow(own.sample, len(term.patch.nodes))
 
     @cached_property
     def notices(self) -> list[str]:
@@ -128,11 +122,6 @@ class Model(ABC):
         self.state.exchange_heads()
         self._assemble()
         return self.bounds.norms()
-
-    def flows(self) -> Flows:
-        """Those of the last assembly."""
-        inflow, reaction = self.discretisation.inflow, self.balance.reaction
-        return [term.flows(inflow(term), reaction) for term in self.forcing.terms]
 
     def commit(self, step: Step, flows: Flows) -> None:
         """Keep the step just solved."""
@@ -174,15 +163,15 @@ class Model(ABC):
         """A reason, which it has checked, that its steps cannot be solved."""
 
     @abstractmethod
-    def offer(self, iterate: PETSc.Vec) -> None:
+    def offer(self, iterate: Floats) -> None:
         """Make the state SNES's first iterate."""
 
     @abstractmethod
-    def adopt(self, iterate: PETSc.Vec) -> None:
+    def adopt(self, iterate: Floats) -> None:
         """Make SNES's iterate the state."""
 
     @abstractmethod
-    def fill_residual(self, residual: PETSc.Vec) -> None:
+    def fill_residual(self, residual: Floats) -> None:
         """Hand SNES the residual of the last evaluation."""
 
     @abstractmethod
@@ -190,9 +179,9 @@ class Model(ABC):
         """Each u and v whose product u vᵀ the last Jacobian lacks, as SNES's vectors."""
 
     @abstractmethod
-    def propose(self, step: PETSc.Vec) -> None:
+    def propose(self, step: Floats) -> None:
         """Find the next state from the linear solve's step."""
 
     @abstractmethod
-    def aim(self, iterate: PETSc.Vec, step: PETSc.Vec) -> None:
+    def aim(self, iterate: Floats, step: Floats) -> None:
         """Replace the step by the one that leads to that state."""

@@ -3,7 +3,6 @@
 from typing import ClassVar
 
 import numpy as np
-from petsc4py import PETSc
 
 from richardsx.discretisation.edges.arrays import KernelArrays
 from richardsx.discretisation.edges.state import NodalState
@@ -18,7 +17,6 @@ class OnePhase(Model):
     unknowns: ClassVar[tuple[str, ...]] = ("head",)
     weighting = "fitted"
     is_predictable = True
-    recovers_from_divergence = True
 
     def _state(self, arrays: KernelArrays, oven_dry: float) -> NodalState:
         return NodalState(arrays, oven_dry)
@@ -46,14 +44,14 @@ class OnePhase(Model):
                 return Cause(reason, drained.astype(float))
         return None
 
-    def offer(self, iterate: PETSc.Vec) -> None:
-        self.update.offer(iterate.array)
+    def offer(self, iterate: Floats) -> None:
+        self.update.offer(iterate)
 
-    def adopt(self, iterate: PETSc.Vec) -> None:
-        self.update.adopt(iterate.array_r)
+    def adopt(self, iterate: Floats) -> None:
+        self.update.adopt(iterate)
 
-    def fill_residual(self, residual: PETSc.Vec) -> None:
-        residual.array_w[:] = self.balance.residual
+    def fill_residual(self, residual: Floats) -> None:
+        residual[:] = self.balance.residual
 
     def couplings(self) -> list[tuple[Floats, Floats]]:
         pairs = []
@@ -63,8 +61,8 @@ class OnePhase(Model):
             pairs.append((np.where(self.bounds.held(), 0, u), v))
         return pairs
 
-    def propose(self, step: PETSc.Vec) -> None:
-        self.update.propose(step.array_r)
+    def propose(self, step: Floats) -> None:
+        self.update.propose(step)
 
-    def aim(self, iterate: PETSc.Vec, step: PETSc.Vec) -> None:
-        self.update.aim(iterate.array_r, step.array)
+    def aim(self, iterate: Floats, step: Floats) -> None:
+        self.update.aim(iterate, step)

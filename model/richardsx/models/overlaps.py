@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from richardsx.case.boundaries import Atmosphere, Boundary, Flux, Head, Leaky, Seepage
+from richardsx.case.conditions import Condition
 from richardsx.discretisation.interfaces import Prescribed
 from richardsx.discretisation.terms import Term
 from richardsx.meshing.domain import Domain
@@ -46,26 +47,28 @@ class Overlaps:
             if all(bounds) and terms.index(term) < terms.index(other):
                 self._yields += _overlap(domain, term, other, False)
 
-    def submerge(self) -> None:
-        """Take from the present conditions what would fall on faces under water."""
+    def submerge(self, conditions: dict[Term, Condition]) -> None:
+        """Take from these conditions what would fall on faces under water."""
+        if not self._covers:
+            return
         dry = {each.term: np.ones(len(each.term.patch.nodes)) for each in self._covers}
         for each in self._covers:
-            under = each.other.exchange.submerges(each.other.condition)
+            under = each.other.exchange.submerges(conditions[each.other])
             under = np.broadcast_to(under, each.other.patch.nodes.shape)[each.places_in(each.other)]
             dry[each.term][each.places_in(each.term)] -= under * each.share
         for term, share in dry.items():
-            share, was = np.where(share > 1e-12, share, 0), term.condition
-            term.condition = replace(was, inflow=was.inflow * share)
+            share, was = np.where(share > 1e-12, share, 0), conditions[term]
+            conditions[term] = replace(was, inflow=was.inflow * share)
             if was.bounded:
-                term.condition = replace(
-                    term.condition,
+                conditions[term] = replace(
+                    conditions[term],
                     max_supply=was.max_supply * share,
                     upper=np.where(share > 0, was.upper, np.inf),
                     lower=np.where(share > 0, was.lower, -np.inf),
                 )
 
-    def share_nodes(self, terms: list[Term], whole: Prescribed) -> None:
-        """Settle the bounds of nodes that several terms have, and whose flow holds them there."""
+    def share_nodes(self, terms: list[Term], whole: Prescribed) -> dict[Term, Floats]:
+        """Settle the bounds of nodes that several terms have, and return each one's two shares."""
         fixed = np.zeros(self._owned, dtype=bool)
         for term in terms:
             head = np.broadcast_to(term.condition.lower, term.patch.nodes.shape)
@@ -88,9 +91,8 @@ class Overlaps:
             claims[each.term][:, each.places_in(each.term)] *= ~later
         for term, claim in claims.items():
             claimed[:, term.patch.nodes] += claim
-        for term, claim in claims.items():
-            lower, upper = claim / np.maximum(claimed[:, term.patch.nodes], np.finfo(float).tiny)
-            term.shares = lower, upper
+        claimed = np.maximum(claimed, np.finfo(float).tiny)
+        return {term: claim / claimed[:, term.patch.nodes] for term, claim in claims.items()}
 
 
 def _overlap(domain: Domain, term: Term, other: Term, level: bool) -> list[Overlap]:

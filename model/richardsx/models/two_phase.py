@@ -1,17 +1,15 @@
 """Water and air: `physics/air.py`, with the air's equation beside the water's."""
 
 import numpy as np
-from petsc4py import PETSc
 
 from richardsx.case.case import Case
 from richardsx.discretisation.edges.air import TwoPhaseState
 from richardsx.discretisation.edges.arrays import KernelArrays
-from richardsx.discretisation.interfaces import Step
+from richardsx.discretisation.interfaces import Flows, Step
 from richardsx.discretisation.terms import Term
 from richardsx.inputs.units import UNITS
 from richardsx.meshing.domain import Domain
 from richardsx.models.gauges import Gauge
-from richardsx.models.model import Flows
 from richardsx.models.one_phase import OnePhase
 from richardsx.physics.air import Gas
 from richardsx.runtime.checkpointing import Kept
@@ -28,7 +26,6 @@ class TwoPhase(OnePhase):
     unknowns = ("air_pressure", "matric_head")
     weighting = "upstream"
     is_predictable = False
-    recovers_from_divergence = False
     state: TwoPhaseState
 
     def __init__(self, case: Case, domain: Domain, head: Floats | None = None) -> None:
@@ -76,24 +73,24 @@ class TwoPhase(OnePhase):
 
         return super().gauges() | {"vacuum": Gauge(lost, VACUUM, notice)}
 
-    def offer(self, iterate: PETSc.Vec) -> None:
-        iterate.array[:] = self._paired(self.state.air_pressure, self.state.matric)
+    def offer(self, iterate: Floats) -> None:
+        iterate[:] = self._paired(self.state.air_pressure, self.state.matric)
 
-    def adopt(self, iterate: PETSc.Vec) -> None:
+    def adopt(self, iterate: Floats) -> None:
         """The state has moved already, in `propose`."""
 
-    def fill_residual(self, residual: PETSc.Vec) -> None:
-        residual.array_w[:] = self._paired(self.balance.residual, self.state.residual)
+    def fill_residual(self, residual: Floats) -> None:
+        residual[:] = self._paired(self.balance.residual, self.state.residual)
 
     def couplings(self) -> list[tuple[Floats, Floats]]:
         return [(self._paired(u, 0 * u), self._paired(v, v)) for u, v in super().couplings()]
 
-    def propose(self, step: PETSc.Vec) -> None:
-        self.state.move(step.array_r)
+    def propose(self, step: Floats) -> None:
+        self.state.move(step)
 
-    def aim(self, iterate: PETSc.Vec, step: PETSc.Vec) -> None:
+    def aim(self, iterate: Floats, step: Floats) -> None:
         self.offer(step)
-        step.aypx(-1, iterate)
+        np.subtract(iterate, step, out=step)
 
     def close(self) -> None:
         self.jacobian.close()

@@ -9,6 +9,7 @@ from richardsx.case.case import Case
 from richardsx.case.stress import STRESSES, Stress
 from richardsx.inputs.column import Column
 from richardsx.inputs.formula_value import Formula
+from richardsx.inputs.keys import OrElse
 from richardsx.inputs.random_field import RandomField
 from richardsx.inputs.series import Series
 from richardsx.inputs.spatial import Profile
@@ -104,6 +105,7 @@ def _shape(annotation: Any) -> Schema:
     if origin is Annotated:
         limits = [getattr(getattr(part, "func", None), "limits", {}) for part in parts[1:]]
         also = [_NUMBER for part in parts[1:] if getattr(part, "takes_one", False)]
+        also += [_table(part.table) for part in parts[1:] if isinstance(part, OrElse)]
         shape = {"anyOf": [_shape(parts[0]), *also]} if also else _shape(parts[0])
         return shape | {key: value for each in limits for key, value in each.items()}
     if origin in (Union, UnionType):

@@ -36,6 +36,11 @@ class LiveFields:
             self._show(name)
         return self._functions[name]
 
+    @property
+    def are_in_use(self) -> bool:
+        """Whether any has been asked for."""
+        return bool(self._functions)
+
     def refresh(self) -> None:
         """Bring those that have been asked for up to date."""
         for name in self._functions:

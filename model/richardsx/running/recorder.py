@@ -15,7 +15,7 @@ from richardsx.results.result import Result
 from richardsx.running.watch import Watch
 from richardsx.runtime.checkpointing import Kept
 from richardsx.runtime.errors import CaseError, SimulationError
-from richardsx.runtime.parallel import on_root, total
+from richardsx.runtime.parallel import anywhere, on_root, together, total
 from richardsx.stepping.stepper import Stepper, Taken
 from richardsx.storage.checkpoint import Checkpoint, save_checkpoint
 from richardsx.storage.field_writer import FieldWriter
@@ -27,6 +27,11 @@ from richardsx.storage.time_series import TimeSeries
 
 # Between outputs and changes of forcing, the tables get at most this many rows.
 TABLE_ROWS = 500
+# The tables and the index of the fields are at most this many seconds behind the last row.
+FLUSH_SECONDS = 0.5
+# An output gets a checkpoint once the run has gone on for so many seconds since the last, and
+# for so many times as long as that took to write.
+LEAST_SECONDS, WORK_PER_CHECKPOINT = 1.0, 20
 
 
 class Recorder:
@@ -55,6 +60,9 @@ class Recorder:
         self._started = self._solve_started = started
         self.notes: list[str] = []
         self.changed: list[str] = []
+        self._flush_due, self._checkpoint_due = 0.0, time.perf_counter() + LEAST_SECONDS
+        # Whether an output has passed since the last checkpoint.
+        self.owes_checkpoint = False
         if checkpoint:
             checkpoint.restore(self._kept())
             stepper.resume()
@@ -67,10 +75,10 @@ class Recorder:
             raise CaseError(f"{problem} Choose another folder.", "--out", folder) from None
         self._solve_started = time.perf_counter()
 
-    def record(self, taken: Taken, at_stop: bool) -> None:
-        """Enter a step, and add rows to the tables if some are due."""
+    def record(self, taken: Taken, at_stop: bool, at_output: bool) -> None:
+        """Enter a step, and write what is due."""
         self.ledger.add(taken)
-        self.accounts.add(taken.step, [inflow for inflow, _ in taken.flows])
+        self.accounts.add(taken.step, taken.flows.nodal)
         for other in self.others:
             other.add(taken.step)
         self.watch.read()
@@ -78,6 +86,16 @@ class Recorder:
         since = self.stepper.time - self.recorded
         if at_stop or since >= self.stepper.scheme.duration / TABLE_ROWS:
             self._write_rows()
+            if self.folder and not at_output:
+                together(self.comm, self._flush_if_due)
+        if at_output:
+            self._keep_output()
+
+    def flush(self) -> None:
+        """Bring the tables and the index up to date. Only the first rank has anything to do."""
+        self.series.flush()
+        self.fields.index.flush()
+        self._flush_due = time.perf_counter() + FLUSH_SECONDS
 
     def write_output(self) -> None:
         """Write the rows and the fields of the present state, unless that has been done."""
@@ -90,6 +108,7 @@ class Recorder:
     def checkpoint(self) -> None:
         """Save what a resumed run needs."""
         if self.folder:
+            together(self.comm, self.flush)
             now = time.perf_counter()
             self.seconds_before += now - self._solve_started
             self._solve_started = now
@@ -98,6 +117,8 @@ class Recorder:
             save_checkpoint(
                 self.folder, self._kept(), self.model.domain, self.fields.by_node, known
             )
+            took, self.owes_checkpoint = time.perf_counter() - now, False
+            self._checkpoint_due = now + max(LEAST_SECONDS, WORK_PER_CHECKPOINT * took)
 
     def note_change(self, key: str) -> None:
         """Keep in mind that the user has changed this key."""
@@ -116,6 +137,8 @@ class Recorder:
 
     def finish(self, failure: str = "", ended: bool = True) -> Result:
         """Write the summary, and gather the result."""
+        if not failure:
+            together(self.comm, self.flush)
         status = "failed" if failure else "finished" if ended else "running"
         summary = self._summarise(status, failure, self.accounts)
         # A store of its own, which later outputs do not reach.
@@ -133,9 +156,12 @@ class Recorder:
         failure = SimulationError(f"{self.case.source}: {message}" if self.case.source else message)
         failure.interrupted = getattr(error, "interrupted", False)
         self.model.state.roll_back()
+        self.owes_checkpoint = False
         # The summary is the smaller write, and may fit on a disk that refuses the fields.
         with suppress(OSError):
             self.write_output()
+        with suppress(OSError):
+            together(self.comm, self.flush)
         with suppress(OSError):
             failure.result = self.finish(message)
         return failure
@@ -144,6 +170,19 @@ class Recorder:
     def now(self) -> float:
         """The time under which the present state is kept."""
         return self.stepper.now
+
+    def _keep_output(self) -> None:
+        self.write_output()
+        if self.folder:
+            self.owes_checkpoint = True
+            ended = self.stepper.time >= self.stepper.scheme.duration
+            if ended or anywhere(self.comm, time.perf_counter() >= self._checkpoint_due):
+                self.checkpoint()
+            together(self.comm, self._flush_if_due)
+
+    def _flush_if_due(self) -> None:
+        if time.perf_counter() >= self._flush_due:
+            self.flush()
 
     def _forget_steady_output(self) -> None:
         """A steady run has one output, which the next state replaces."""
@@ -179,6 +218,7 @@ class Recorder:
         self.fields.begin(self.fields.count)
         if self.stepper.scheme.keeps_history and not resumed:
             self.write_output()
+        together(self.comm, self.flush)
 
     def _write_rows(self) -> None:
         self.recorded = self.now

@@ -2,19 +2,21 @@
 
 import fcntl
 import hashlib
+import io
 import os
 import platform
+import runpy
 import shlex
 import shutil
 import subprocess
 import sys
 import tempfile
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-import cffi
+import _cffi_backend
 
 from richardsx.runtime.errors import RichardsxError
 
@@ -50,8 +52,30 @@ def _cached_path(source: str) -> Path:
     return max(built, key=os.path.getmtime, default=cache_folder() / f"{name}.so")
 
 
+def foreign_interface(declarations: str) -> Any:
+    """cffi's view of some C declarations, cached because parsing them takes a tenth of a start."""
+    path = cache_folder() / f"{_digest(declarations + _cffi_backend.__version__)}.py"
+    try:
+        return runpy.run_path(str(path))["ffi"]
+    except (OSError, SyntaxError, KeyError, ValueError):
+        import cffi
+
+    parsed, code, names = cffi.FFI(), io.StringIO(), dict[str, Any]()
+    parsed.cdef(declarations)
+    parsed.set_source("declarations", None)
+    with redirect_stdout(None):
+        parsed.emit_python_code(code)
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_suffix(f".{platform.node()}.{os.getpid()}")
+        draft.write_text(code.getvalue())
+        draft.replace(path)
+    exec(code.getvalue(), names)
+    return names["ffi"]
+
+
 @cache
-def load_library(ffi: cffi.FFI, source: str) -> Any:
+def load_library(ffi: Any, source: str) -> Any:
     """Open the library for `source`, compiling it unless the cache has it."""
     path = _cached_path(source)
     if not path.exists():

@@ -39,7 +39,9 @@ class Interruptions:
         """Whether a checkpoint is due, and the name of any signal that a rank has had."""
         if not self.active:
             return False, ""
-        due, received = largest(self.comm, [time.monotonic() >= self._due, self._received]).tolist()
+        due, received = time.monotonic() >= self._due, self._received
+        if self.comm.size > 1:
+            due, received = largest(self.comm, [due, received]).tolist()
         if due:
             self._due = time.monotonic() + self.interval
         return bool(due or received), signal.Signals(int(received)).name if received else ""

@@ -102,6 +102,16 @@ def total(comm: Comm, values: ArrayLike | Sequence[Any]) -> Floats:
     return _reduce(comm, values, MPI.SUM)
 
 
+def totals(comm: Comm, values: Floats) -> list[float]:
+    """The same as a list, for which one rank needs no copy."""
+    return (values if comm.size == 1 else total(comm, values)).tolist()
+
+
+def one_total(comm: Comm, value: float) -> float:
+    """The same for one number."""
+    return float(value if comm.size == 1 else total(comm, value))
+
+
 def largest(comm: Comm, values: ArrayLike) -> Floats:
     """Maximum over the ranks."""
     return _reduce(comm, values, MPI.MAX)

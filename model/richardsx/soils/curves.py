@@ -3,17 +3,15 @@
 from collections.abc import Callable
 from typing import Any
 
-import cffi
 import numpy as np
 from numpy.typing import ArrayLike
 
-from richardsx.runtime.compiler import load_library
+from richardsx.runtime.compiler import foreign_interface, load_library
 from richardsx.runtime.parallel import Floats
 from richardsx.soils.nodal_code import law_source
 from richardsx.soils.soil import SATURATED_WITHIN, Soil
 
-_ffi = cffi.FFI()
-_ffi.cdef(
+_ffi = foreign_interface(
     "void law(double, const double *, double *);"
     "void law_batch(int, const double *, const double *, double *);"
 )

@@ -63,9 +63,10 @@ class Diagnosis:
     def require_supply(self, step: Step) -> None:
         """Stop if a forced outflow has dried its soil beyond oven-dry."""
         state, prescribed = self.model.state, self.model.prescribed
+        if not anywhere(self.comm, state.has_dried_out()):
+            return
         dried_out = state.head[: state.owned] < state.driest
-        if dried_out.any():
-            dried_out &= (prescribed.inflow < 0) & (prescribed.max_supply == 0)
+        dried_out &= (prescribed.inflow < 0) & (prescribed.max_supply == 0)
         if anywhere(self.comm, dried_out.any()):
             state.roll_back()
             reason = (

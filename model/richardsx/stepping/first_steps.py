@@ -6,7 +6,7 @@ import numpy as np
 
 from richardsx.models.model import Model
 from richardsx.runtime.checkpointing import Kept
-from richardsx.runtime.parallel import Floats, largest, total
+from richardsx.runtime.parallel import Floats, largest, one_total
 from richardsx.stepping.schemes import TimeScheme
 
 # The run's first step is at most this share of it.
@@ -71,4 +71,4 @@ class Jumps:
             self.volume = self._size * fitting
 
     def _inflow(self) -> float:
-        return float(total(self.model.comm, self.model.prescribed.inflow.sum()))
+        return one_total(self.model.comm, self.model.forcing.table.inflow)

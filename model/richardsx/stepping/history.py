@@ -6,7 +6,7 @@ from typing import NamedTuple
 from richardsx.discretisation.interfaces import Step
 from richardsx.models.model import Model
 from richardsx.runtime.checkpointing import Kept
-from richardsx.runtime.parallel import anywhere, total
+from richardsx.runtime.parallel import anywhere, one_total, totals
 
 # The error is averaged over at least this share of the soil that has changed since the start.
 # Over the moving front alone, steps would have to follow it cell by cell.
@@ -67,7 +67,7 @@ class History:
             then = now * (lengths[0] + lengths[1]) / (lengths[1] + lengths[2])
         elif self.lengths:
             now = step.length**2 / (lengths[0] + lengths[1])
-        sums = total(self._comm, self._rates.changes(step, now, then)).tolist()
+        sums = totals(self._comm, self._rates.changes(step, now, then))
         error_squares, moved, moved_squares, gained, gained_squares = sums
         if not (moved_squares and gained_squares):
             return Estimate(0.0, order, self._amplitude)
@@ -78,7 +78,7 @@ class History:
     def commit(self, step: Step, estimate: Estimate | None) -> None:
         """Take the step just solved into the history."""
         self.lengths = [step.length, *self.lengths[:1]]
-        before, self._activity = self._activity, float(total(self._comm, self._rates.commit(step)))
+        before, self._activity = self._activity, one_total(self._comm, self._rates.commit(step))
         settling = self.smooth and before > self._activity > 0
         self.decay = 2 * math.log(before / self._activity) / sum(self.lengths) if settling else 0.0
         self.smooth += 1

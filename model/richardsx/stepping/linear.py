@@ -1,7 +1,7 @@
 """Linear solver presets, cheapest first, and the choice among them."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import count
 from typing import Any
@@ -9,6 +9,8 @@ from typing import Any
 from petsc4py import PETSc
 
 from richardsx.runtime.errors import CaseError
+from richardsx.runtime.parallel import Indices
+from richardsx.stepping.reduced import ReducedSolve
 
 type Options = Mapping[str, Any]
 
@@ -79,10 +81,20 @@ def presets(dimension: int, nodes: int, ranks: int, blocks: bool) -> list[Option
 
 
 class LinearSolver:
-    """SNES's KSP, with one `preset` at a time. The user's options override all."""
+    """SNES's KSP, with one `preset` at a time. The user's options override all.
 
-    def __init__(self, snes: PETSc.SNES, presets: list[Options], chosen: Options) -> None:
-        self.snes, self.presets = snes, presets
+    Without any such options, the first preset solves only for the `rows`, if those are given.
+    """
+
+    def __init__(
+        self,
+        snes: PETSc.SNES,
+        presets: list[Options],
+        chosen: Options,
+        rows: Callable[[], Indices | None] | None = None,
+    ) -> None:
+        self.snes, self.presets, self._rows = snes, presets, rows
+        self._reduced: ReducedSolve | None = None
         self._installed: Options = {}
         everyones = {k: v for k, v in PETSc.Options().getAll().items() if not k.startswith(_PREFIX)}
         self.chosen = {**everyones, **{key.lstrip("-"): value for key, value in chosen.items()}}
@@ -148,16 +160,25 @@ class LinearSolver:
         ksp.setOperators(self.snes.getJacobian()[0])
         self.snes.setKSP(ksp)
         self.snes.setOptionsPrefix(prefix)
-        ksp.destroy()
         # They stay in the database, because PETSc reads a block's options at the first solve.
         self._installed = _nested(prefix, {**self.presets[preset], **self.chosen})
         for key, value in self._installed.items():
             PETSc.Options().setValue(key, None if value is True else value)
         with self.refusals():
             self.snes.setFromOptions()
+        if self._rows and not (preset or self.chosen):
+            self._reduced = ReducedSolve(ksp, self._rows)
+            ksp = PETSc.KSP().createPython(self._reduced, self.snes.comm)
+            ksp.getPC().setType("none")
+            ksp.setOperators(self.snes.getJacobian()[0])
+            self.snes.setKSP(ksp)
+        ksp.destroy()
 
     def close(self) -> None:
         """Take this solver's options out of PETSc's database."""
+        if self._reduced:
+            self._reduced.close()
+            self._reduced = None
         for key in self._installed:
             PETSc.Options().delValue(key)
 

@@ -1,6 +1,7 @@
 """One step's nonlinear equations, solved by PETSc SNES with Newton's or Picard's matrix."""
 
 import math
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from petsc4py import PETSc
 
 from richardsx.discretisation.interfaces import Linearisation, Norms
 from richardsx.models.model import Model
-from richardsx.runtime.parallel import largest
+from richardsx.runtime.parallel import Floats, Indices, largest
 from richardsx.stepping.convergence import BALANCE, CRITERIA, Iterate
 from richardsx.stepping.coupling import correct_step
 from richardsx.stepping.linear import LinearSolver, presets
@@ -24,6 +25,9 @@ PICARD_ITERATIONS = 10
 PICARD_ALLOWANCE = 4
 # A line search that has halved the step this often is in a local minimum, and takes it whole.
 BISECTIONS = 4
+# With fewer nodes, leaving the idle ones out of a linear solve costs more than it saves.
+LEAST_REDUCED = 3000
+_MATRICES = {flags: Linearisation(*flags) for flags in product((False, True), repeat=3)}
 
 
 class Newton:
@@ -36,6 +40,7 @@ class Newton:
         self.least_gross = self.gross_so_far = 0.0
         hybrid = self.settings.picard_iterations or PICARD_ITERATIONS
         self._picard = {"newton": 0, "hybrid": hybrid}.get(self.settings.method, math.inf)
+        self._first_matrix = Linearisation(picard=self._picard > 0)
         # Water that flowed in but found no room, which only flux updating leaves.
         self.excess = 0.0
 
@@ -52,7 +57,13 @@ class Newton:
         snes.setMaxFunctionEvaluations(1 << 30)
         nodes = self._nodes = model.domain.node_map.size_global
         choices = presets(model.domain.dimension, nodes, model.comm.size, len(model.unknowns) > 1)
-        self.linear = LinearSolver(snes, choices, self.settings.petsc)
+        reduces = model.domain.dimension > 1 and nodes >= LEAST_REDUCED and len(model.unknowns) == 1
+        self.linear = LinearSolver(
+            snes, choices, self.settings.petsc, self._rows if reduces else None
+        )
+        # Asking PETSc for these each time would take a tenth of a column's step.
+        self._heads, self._residuals = self._iterate.array, self._residual.array
+        self._steps: Floats | None = None
 
     def solve(self, iterations: int) -> bool:
         """Iterate about so many times at most, and say whether the equations then balance."""
@@ -60,13 +71,18 @@ class Newton:
         iterations += int(min(self._picard, PICARD_ALLOWANCE * iterations))
         self.progress = Progress(model, fixed or iterations, bool(fixed))
         self._head_change = math.inf
-        self._linearise(Linearisation(picard=self._picard > 0))
+        self._linearise(self._first_matrix)
+        model.zone.forget()
         model.update.skip_below(0.0)
         model.update.release_bounds(False)
-        model.offer(self._iterate)
+        model.offer(self._heads)
+        self._iterate.stateIncrease()
         self._balanced = False
-        with self.linear.refusals():
+        try:
             self.snes.solve(None, self._iterate)
+        except PETSc.Error:
+            with self.linear.refusals():
+                raise
         self.taken: int = self.snes.getIterationNumber()
         self.linear_taken: int = self.snes.getLinearSolveIterations()
         self.linear_failure = self.snes.getConvergedReason() == Reason.DIVERGED_LINEAR_SOLVE
@@ -88,9 +104,12 @@ class Newton:
         self.model.discretisation.linearise(choice)
 
     def _function(self, _snes: Any, iterate: PETSc.Vec, residual: PETSc.Vec) -> None:
-        self.model.adopt(iterate)
-        self.norms: Norms = self.model.evaluate()
-        self.model.fill_residual(residual)
+        # Options such as snes_mf_operator bring vectors of their own.
+        model, ours = self.model, iterate == self._iterate and residual == self._residual
+        model.adopt(self._heads if ours else iterate.array_r)
+        self.norms: Norms = model.evaluate()
+        model.fill_residual(self._residuals if ours else residual.array_w)
+        residual.stateIncrease()
 
     def _test(self, _snes: Any, iteration: int, _norms: Any) -> int:
         norms, progress = self.norms, self.progress
@@ -110,41 +129,56 @@ class Newton:
         if self.settings.head_tolerance:
             return self._head_change <= self.settings.head_tolerance or norms.squares == 0
         at = Iterate(iteration, norms, max(norms.gross, self.least_gross), self.gross_so_far)
-        return all(holds(at) for holds in CRITERIA)
+        for holds in CRITERIA:  # noqa: SIM110, as a generator would cost more than the tests.
+            if not holds(at):
+                return False
+        return True
 
     def _jacobian(self, _snes: Any, _iterate: PETSc.Vec, matrix: PETSc.Mat, _same: Any) -> None:
         """The pass that formed the residual has filled the values already."""
         model = self.model
+        allowed = BALANCE * (self.norms.gross + self.gross_so_far)
+        skips = not self.progress.updates_every_node
+        self._negligible = SKIPPED * allowed / self._nodes if skips else 0.0
         if self.progress.shift:
-            model.scalar_jacobian.add_to_diagonal(self.progress.shift * model.balance.conductance)
+            model.bounds.shift_diagonal(self.progress.shift)
         model.jacobian.mark_changed()
         if matrix != model.jacobian.matrix:
             matrix.assemble()
 
-    def _precondition_step(self, iterate: PETSc.Vec, step: PETSc.Vec) -> bool:
+    def _rows(self) -> Indices | None:
+        """Those of the nodes at which water moves."""
+        if self._choice.coupled and self.model.couplings():
+            return None
+        self.model.zone.follow(self._negligible)
+        return self.model.zone.nodes
+
+    def _precondition_step(self, _iterate: PETSc.Vec, step: PETSc.Vec) -> bool:
         """Turn the linear solve's step into the model's own update, and set up the next matrix."""
         model, progress = self.model, self.progress
         if self._choice.coupled and (couplings := model.couplings()):
             self.linear_iterations += correct_step(self.snes.getKSP(), step, couplings)
         if progress.damping < 1:
             step.scale(progress.damping)
-        model.propose(step)
+        if self._steps is None:
+            self._steps = step.array
+        model.propose(self._steps)
         self._linearise(self._next_matrix())
-        allowed = BALANCE * (self.norms.gross + self.gross_so_far)
-        skips = not progress.updates_every_node
-        model.update.skip_below(SKIPPED * allowed / self._nodes if skips else 0.0)
+        model.update.skip_below(self._negligible)
         model.update.release_bounds(progress.releases_bounds)
         if self.settings.head_tolerance:
             change = np.abs(model.update.proposal - model.state.head[: model.domain.owned])
             self._head_change = float(largest(model.comm, change.max(initial=0)))
         if self.settings.line_search == "bisection":
             self._bisect()
-        model.aim(iterate, step)
+        model.aim(self._heads, self._steps)
+        step.stateIncrease()
         return True
 
     def _next_matrix(self) -> Linearisation:
-        picard, progress = self.snes.getIterationNumber() + 1 < self._picard, self.progress
-        return Linearisation(picard, progress.monotone, progress.coupled and not picard)
+        progress = self.progress
+        picard = progress.iteration + 1 < self._picard
+        return _MATRICES[picard, progress.monotone, progress.coupled and not picard]
 
     def _bisect(self) -> None:
         """Tracy's line search: halve the step until the residual falls."""

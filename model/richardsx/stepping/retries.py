@@ -23,7 +23,6 @@ class Attempt:
     failures: int
     iterations: int = ITERATIONS
     uses_history: bool = True
-    predicts: bool = True
     # Whether an iterate that went astray is taken to be why its linear solve failed.
     blames_the_iterate: bool = False
     solved: bool = False
@@ -57,11 +56,6 @@ def double_the_iterations(attempt: Attempt) -> None:
 def fall_back_to_one_step(attempt: Attempt) -> None:
     """The water that BDF2 carries into a node may be what it has no room for."""
     attempt.uses_history = not attempt.failures
-
-
-def start_from_the_old_heads(attempt: Attempt) -> None:
-    """The first guess may be what misled the last attempt."""
-    attempt.predicts = not attempt.failures
 
 
 def cut_the_step_before_blaming_the_preconditioner(attempt: Attempt) -> None:
@@ -106,7 +100,6 @@ def strengthen_a_slow_preconditioner(attempt: Attempt) -> None:
 PRECAUTIONS: list[Callable[[Attempt], None]] = [
     double_the_iterations,
     fall_back_to_one_step,
-    start_from_the_old_heads,
     cut_the_step_before_blaming_the_preconditioner,
 ]
 RETRIES: list[Callable[[Attempt], None]] = [

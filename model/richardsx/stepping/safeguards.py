@@ -11,7 +11,7 @@ from richardsx.models.model import Model
 
 # Two iterations that leave this share of the squared residual have got nowhere.
 STALLED = 0.7
-# Cycles and divergence are looked for after this many iterations.
+# Cycles are looked for after this many iterations.
 SETTLING_IN = 4
 # A cycle is broken once the squared residual has fallen to this share.
 RECOVERED = 1e-2
@@ -35,7 +35,9 @@ class Progress:
     # The iterations that it was given, and whether the case allows no more.
     allowance: int
     fixed: bool
+    # The last iterate, and its number.
     norms: Norms = field(init=False)
+    iteration: int = -1
     squares: list[float] = field(default_factory=list)
     saturated_counts: set[float] = field(default_factory=set)
     saturated_zone_moved: bool = False
@@ -57,18 +59,13 @@ class Progress:
         self.limit = self.allowance
 
     @property
-    def iteration(self) -> int:
-        """The number of the last iterate."""
-        return len(self.squares) - 1
-
-    @property
     def went_astray(self) -> bool:
         """Whether it cycled or diverged, and so may have spoilt its own matrix."""
         return bool(self.cycles) or self.squares[-1] > DIVERGING * self.squares[0]
 
     def record(self, norms: Norms) -> None:
         """Take in an iterate that has not converged."""
-        self.norms = norms
+        self.norms, self.iteration = norms, self.iteration + 1
         self.squares.append(norms.squares)
         self.saturated_zone_moved = norms.saturated not in self.saturated_counts
         self.saturated_counts.add(norms.saturated)
@@ -133,12 +130,6 @@ def abandon_a_lasting_cycle(p: Progress) -> None:
     p.abandoned |= p.cycles > p.allowance / 4
 
 
-def abandon_divergence(p: Progress) -> None:
-    """For a model that does not find its way back."""
-    if p.iteration > SETTLING_IN and not p.model.recovers_from_divergence:
-        p.abandoned |= min(p.squares[-3:]) > DIVERGING * max(p.squares[:2])
-
-
 SAFEGUARDS: list[Callable[[Progress], None]] = [
     extend_while_the_saturated_zone_moves,
     update_every_node_after_a_stall,
@@ -149,5 +140,4 @@ SAFEGUARDS: list[Callable[[Progress], None]] = [
     couple_compensated_uptake,
     regularise_a_singular_matrix,
     abandon_a_lasting_cycle,
-    abandon_divergence,
 ]

@@ -87,7 +87,7 @@ class ToSteadyState:
 
     def _drift(self) -> str:
         model = self.stepper.model
-        net = float(total(model.comm, sum(inflow.sum() for inflow, _ in model.flows())))
+        net = float(total(model.comm, model.discretisation.flows().nodal.sum()))
         return (
             f"the boundaries and sinks still add up to an inflow of {net:.3g}, beside a gross "
             f"flow of {self.stepper.gross:.3g}. A run in time will show where that goes."

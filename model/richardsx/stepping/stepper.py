@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from richardsx.case.case import Case
-from richardsx.discretisation.interfaces import Step
-from richardsx.models.model import Flows, Model
+from richardsx.discretisation.interfaces import Flows, Step
+from richardsx.models.model import Model
 from richardsx.runtime.checkpointing import Kept
 from richardsx.runtime.parallel import Floats
 from richardsx.stepping.convergence import STRICT
@@ -142,7 +142,7 @@ class Stepper:
         newton, control = self.newton, self.control
         self.model.bounds.tolerate(STRICT, 0.0 if exact else control.deferrable, control.precision)
         newton.least_gross, newton.gross_so_far = self.scheme.balance_scales(step, self.gross)
-        if attempt.predicts and self.scheme.predicts:
+        if self.scheme.predicts:
             self.history.predict(step.length, control.needs_estimate)
         return attempt.solve()
 
@@ -155,7 +155,7 @@ class Stepper:
 
     def _commit(self, step: Step, estimate: Estimate | None) -> Taken:
         self.diagnosis.require_supply(step)
-        flows, gross = self.model.flows(), self.scheme.gross(self.newton.norms)
+        flows, gross = self.model.discretisation.flows(), self.scheme.gross(self.newton.norms)
         self.newton.conclude(step.span)
         self.history.commit(step, estimate)
         self.model.commit(step, flows)

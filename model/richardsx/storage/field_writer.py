@@ -5,11 +5,16 @@ from pathlib import Path
 import numpy as np
 
 from richardsx.geometry.simplices import signed_sizes
+from richardsx.meshing.domain import Domain
 from richardsx.models.model import Model
-from richardsx.runtime.parallel import on_root
-from richardsx.storage.fields import FORMAT_VERSION, in_space, output_name
+from richardsx.runtime.parallel import Indices, on_root
+from richardsx.storage.fields import FORMAT_VERSION, Fields, in_space, output_name
+from richardsx.storage.pattern import Pattern
 from richardsx.storage.store import Arrangement, Store
 from richardsx.storage.xdmf import Index
+
+# Up to so many nodes, making a file would take longer than filling it.
+SMALL = 10_000
 
 
 class FieldWriter:
@@ -20,13 +25,13 @@ class FieldWriter:
         self.store = Store(folder and folder / "fields")
         self.index = Index(self.store)
         self.count = 0
+        self._pattern: Pattern | None = None
         domain, state = model.domain, model.state
         labels, nodes = domain.node_labels.astype(np.int32), domain.node_map.size_global
-        corners = np.argsort(labels[domain.cells], axis=1).astype(np.int8)
-        # VTK wants cells that turn the right way.
-        flipped = signed_sizes(domain.points, np.take_along_axis(domain.cells, corners, axis=1)) < 0
-        corners[flipped, -2:] = corners[flipped, -1:-3:-1]
+        corners = _in_label_order(domain)
         cells = np.take_along_axis(domain.cells, corners, axis=1)
+        self._is_small = nodes <= SMALL
+        self._pore_space = state.by_node(state.volumes.slot_volume * state.theta_s)
         self.by_node = Arrangement(self.comm, labels[: domain.owned, None], nodes)
         self.by_cell = Arrangement(self.comm, labels[cells], nodes)
 
@@ -60,7 +65,12 @@ class FieldWriter:
         }
         self.store.save(self.comm, "mesh", self._mesh, about)
         self._mesh, self.count = {}, kept
-        on_root(self.comm, lambda: self.index.add(*map(output_name, range(kept))))
+
+        def list_kept() -> None:
+            for number, time in enumerate(Fields(self.store).times if kept else ()):
+                self.index.add(output_name(number), time)
+
+        on_root(self.comm, list_kept)
 
     def discard(self) -> None:
         """Have the next output be the first again."""
@@ -69,11 +79,12 @@ class FieldWriter:
     def write(self, time: float) -> None:
         """Add the present state."""
         state, volume = self.model.state, self.model.state.volumes.slot_volume
-        water, own = state.by_node(volume * state.water_content()), state.water_content(self._slots)
+        by_slot = state.water_content()
+        water, own = state.by_node(volume * by_slot), by_slot[self._slots]
         nodal = {
             "head": state.head[: state.owned],
             "water_content": water / state.volumes.volume,
-            "saturation": water / state.by_node(volume * state.theta_s),
+            "saturation": water / self._pore_space,
             **{name: values[: state.owned] for name, values in self.model.fields().items()},
         }
         fields = {name: self.by_node(values) for name, values in nodal.items()} | {
@@ -81,6 +92,31 @@ class FieldWriter:
             "interface_water_content": self._by_corner(own),
             "interface_saturation": self._by_corner(own / state.theta_s[self._slots]),
         }
-        self.store.save(self.comm, output_name(self.count), fields, {"time": time})
-        on_root(self.comm, lambda: self.index.add(output_name(self.count)))
+        name = output_name(self.count)
+        if self._is_small:
+            parts = self.comm.gather(fields) if self.comm.size > 1 else [fields]
+            on_root(self.comm, lambda: self._write_small(name, parts or [], time))
+        else:
+            self.store.save(self.comm, name, fields, {"time": time})
+        if self.comm.rank == 0:
+            self.index.add(name, time)
         self.count += 1
+
+    def _write_small(self, name: str, parts: list[dict[str, np.ndarray]], time: float) -> None:
+        fields, *others = parts
+        if others:
+            fields = {key: np.concatenate([part[key] for part in parts]) for key in fields}
+        self._pattern = self._pattern or Pattern(fields)
+        self.store.put(name, self._pattern.filled(fields, time))
+
+
+def _in_label_order(domain: Domain) -> Indices:
+    """Each cell's corners, with the last two swapped where VTK would find it turned wrongly."""
+    if domain.is_box:
+        corners = np.tile(np.arange(domain.dimension + 1, dtype=np.int8), (len(domain.cells), 1))
+        flipped = domain.signed_sizes() < 0
+    else:
+        corners = np.argsort(domain.node_labels[domain.cells], axis=1).astype(np.int8)
+        flipped = signed_sizes(domain.points, np.take_along_axis(domain.cells, corners, axis=1)) < 0
+    corners[flipped, -2:] = corners[flipped, -1:-3:-1]
+    return corners

@@ -14,11 +14,12 @@ from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Comm, Indices, on_root
 
 
-def replace_file(path: Path, content: str | bytes) -> None:
+def replace_file(path: Path | str, content: str | bytes) -> None:
     """Write so that a reader, or a crash, sees the old content or the new and nothing between."""
-    draft = path.with_name(path.name + ".part")
-    draft.write_bytes(content.encode() if isinstance(content, str) else content)
-    draft.replace(path)
+    draft = f"{path}.part"
+    with open(draft, "wb") as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+    os.replace(draft, path)
 
 
 def require_known_version(found: int, known: int, path: object) -> None:
@@ -55,6 +56,13 @@ class Store:
         with raw, h5py.File(raw, "r") as file:
             yield file
 
+    def put(self, name: str, content: bytes) -> None:
+        """Keep a file that is ready, beside others that have been saved."""
+        if self.folder:
+            replace_file(f"{self.folder}/{name}.h5", content)
+        else:
+            self.memory[name] = content
+
     def save(
         self,
         comm: Comm,
@@ -70,7 +78,7 @@ class Store:
         parts = (comm.recv(source=rank) if rank else arrays for rank in range(comm.size))
 
         def fill(raw: Any) -> None:
-            with h5py.File(raw, "w") as file:
+            with h5py.File(raw, "w", libver="earliest") as file:
                 file.attrs.update(attributes)
                 sets = {
                     key: file.create_dataset(key, (size, *each.shape[1:]), each.dtype)

@@ -32,10 +32,9 @@ def from_text(cell: str) -> str:
 
 def _by_column(header: Sequence[str], rows: Sequence[Sequence[object]]) -> Columns:
     kinds: dict[str, Any] = {"probe": str, "date": "datetime64[ms]"}
-    return {
-        name: np.array([row[at] for row in rows], kinds.get(name, float))
-        for at, name in enumerate(header)
-    }
+    columns = zip(*rows, strict=True) if rows else [()] * len(header)
+    named = zip(header, columns, strict=True)
+    return {name: np.array(column, kinds.get(name, float)) for name, column in named}
 
 
 def _rows_in(path: Path) -> list[list[str]]:
@@ -62,7 +61,7 @@ def read_table(path: Path) -> Columns:
 
 
 class CsvTable:
-    """Rows kept in memory and, if there is a path, flushed to it at once by the first rank.
+    """`rows` are kept in memory and, if there is a path, flushed to it by the first rank.
 
     A resumed run starts with the first `kept` rows of the file.
     """
@@ -85,13 +84,18 @@ class CsvTable:
             return [[from_text(cell) for cell in row] for row in rows]
 
         self.rows: list[Sequence[object]] = comm.bcast(on_root(comm, begin))
+        self._written, self._has_names = len(self.rows), "probe" in self.header
 
-    def extend(self, rows: Sequence[Sequence[object]]) -> None:
-        """Add rows."""
-        self.rows += rows
-        if rows and self.path:
+    def flush(self) -> None:
+        """Append the rows that the file lacks."""
+        if self.path and (rows := self.rows[self._written :]):
             with self.path.open("a", newline="", encoding="utf-8") as file:
-                _write_rows(file, rows)
+                # After a failure some may be there, and are better missed than written twice.
+                self._written = len(self.rows)
+                if self._has_names:
+                    _write_rows(file, rows)
+                else:
+                    csv.writer(file, lineterminator="\n").writerows(rows)
 
     def columns(self) -> Columns:
         """The table so far, by column."""

@@ -6,7 +6,6 @@ from richardsx.budgets.accounts import Accounts
 from richardsx.budgets.budget import Ledger
 from richardsx.budgets.probes import Probes
 from richardsx.budgets.quantity_ledger import QuantityLedger
-from richardsx.runtime.parallel import together
 from richardsx.stepping.stepper import Stepper
 from richardsx.storage.tables import Columns, CsvTable
 
@@ -48,24 +47,22 @@ class TimeSeries:
 
     def add(self, time: float, last_step: float) -> None:
         """Add the present state's rows."""
-        stepper, budget = self.stepper, self.ledger.budget()
-        sections = self.accounts.sections().values() if self.case.sections else []
-        water = budget.final_storage, *self.ledger.totals, *sections, budget.ponded
-        others = [value for other in self.others for value in other.row()]
-        iterations = stepper.newton.iterations, stepper.newton.linear_iterations
-        rows: dict[str, list[tuple[object, ...]]] = {
-            "budget": [(*water, budget.balance_error, *others)],
-            "probes": self.probes.read() if self.probes.names else [],
-            "steps": [(last_step, stepper.steps, stepper.failed_steps, *iterations)],
-        }
+        stepper, newton = self.stepper, self.stepper.newton
         date = [self.case.frame.name_time(time)] if self.case.time.start else []
-
-        def write() -> None:
-            for name, table in self.tables.items():
-                table.extend([(time, *row, *date) for row in rows[name]])
-
+        *water, ponded, error = self.ledger.row()
+        water += self.accounts.sections().values() if self.case.sections else ()
+        others = [value for other in self.others for value in other.row()]
+        self.tables["budget"].rows.append((time, *water, ponded, error, *others, *date))
+        if self.probes.names:
+            self.tables["probes"].rows += [(time, *row, *date) for row in self.probes.read()]
+        work = stepper.steps, stepper.failed_steps, newton.iterations, newton.linear_iterations
+        self.tables["steps"].rows.append((time, last_step, *work, *date))
         self.count += 1
-        together(self.comm, write)
+
+    def flush(self) -> None:
+        """Bring the files up to date."""
+        for table in self.tables.values():
+            table.flush()
 
     def columns(self) -> dict[str, Columns]:
         """Each table so far."""

@@ -1,5 +1,6 @@
 """The XDMF index by which ParaView finds the fields."""
 
+import io
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree as Xml
@@ -7,6 +8,7 @@ from xml.etree import ElementTree as Xml
 from richardsx.storage.store import Store, replace_file
 
 TOPOLOGY = {2: "Polyline", 3: "Triangle", 4: "Tetrahedron"}
+_START, _END = '<?xml version="1.0"?>\n<Xdmf Version="3.0"><Domain>', "</Domain></Xdmf>\n"
 
 
 def _add_data(parent: Xml.Element, file: str, dataset: Any) -> None:
@@ -42,31 +44,56 @@ def mesh_grid(file: str, mesh: Any) -> Xml.Element:
 
 def write_xdmf(path: Path, body: list[str]) -> None:
     """Wrap grids in a document."""
-    start = '<?xml version="1.0"?>\n<Xdmf Version="3.0"><Domain>'
-    replace_file(path, "\n".join([start, *body, "</Domain></Xdmf>\n"]))
+    replace_file(path, "\n".join([_START, *body, _END]))
 
 
 class Index:
-    """`fields.xdmf`, beside the store's folder."""
+    """`fields.xdmf`, beside the store's folder. Outputs are added at its end."""
 
     def __init__(self, store: Store) -> None:
-        self.store = store
-        self._grids: list[str] = []
+        self.store, self._grid = store, ""
+        self._unlisted: list[tuple[str, float]] = []
 
-    def add(self, *names: str) -> None:
-        """List more outputs."""
-        if (folder := self.store.folder) and names:
-            self._grids += [self._grid(folder.name, name) for name in names]
+    def add(self, name: str, time: float) -> None:
+        """Have the next `flush` list one more output."""
+        if self.store.folder:
+            self._unlisted.append((name, time))
+
+    def flush(self) -> None:
+        """Bring the file up to date."""
+        if not ((folder := self.store.folder) and self._unlisted):
+            return
+        path, grid = folder.with_suffix(".xdmf"), self._grid or self._any_grid(folder.name)
+        grids = [grid.format(name=name, time=float(time)) for name, time in self._unlisted]
+        if self._grid:
+            ending = f"</Grid>\n{_END}"
+            with path.open("r+b", buffering=0) as file:
+                _replace_ending(file, ending.encode(), "\n".join([*grids, ending]).encode())
+        else:
             start = '<Grid Name="outputs" GridType="Collection" CollectionType="Temporal">'
-            write_xdmf(folder.with_suffix(".xdmf"), [start, *self._grids, "</Grid>"])
+            write_xdmf(path, [start, *grids, "</Grid>"])
+        self._grid, self._unlisted = grid, []
 
-    def _grid(self, folder: str, name: str) -> str:
-        with self.store.opened("mesh") as mesh, self.store.opened(name) as output:
+    def _any_grid(self, folder: str) -> str:
+        """With places for an output's name and time."""
+        with self.store.opened("mesh") as mesh, self.store.opened(self._unlisted[0][0]) as output:
             grid = mesh_grid(f"{folder}/mesh.h5", mesh)
-            Xml.SubElement(grid, "Time", Value=repr(float(output.attrs["time"])))
+            Xml.SubElement(grid, "Time", Value="{time!r}")
             for key, dataset in output.items():
                 if not key.startswith("interface_"):
-                    add_field(grid, f"{folder}/{name}.h5", dataset, by_cell=dataset.ndim == 2)
+                    add_field(grid, folder + "/{name}.h5", dataset, by_cell=dataset.ndim == 2)
             add_field(grid, f"{folder}/mesh.h5", mesh["region"], by_cell=True)
         Xml.indent(grid)
         return Xml.tostring(grid, encoding="unicode")
+
+
+def _replace_ending(file: io.FileIO, old: bytes, new: bytes) -> None:
+    """If the disk fills up halfway, the old one comes back."""
+    start = file.seek(-len(old), io.SEEK_END)
+    try:
+        while new:
+            new = new[file.write(new) :]
+    except OSError:
+        file.truncate(file.seek(start))
+        file.write(old)
+        raise

@@ -76,4 +76,5 @@ def _write_statistics(folder: Path, records: dict[str, Any], quantiles: tuple[fl
             )
             arrays |= {f"{field}_{kind}": values for kind, values in zip(kinds, found, strict=True)}
         store.save(MPI.COMM_SELF, output_name(output), arrays, {"time": time})
-        index.add(output_name(output))
+        index.add(output_name(output), time)
+    index.flush()

@@ -12,6 +12,7 @@ class ActiveSet:
 
     def __init__(self, arrays: KernelArrays) -> None:
         self._arrays, self._flow, self._kernels = arrays, arrays.flow, arrays.kernels
+        self._comm = arrays.network.domain.comm
         self.local_norms = np.zeros(len(Norms._fields) - 1)
         self._pointer = pointer(self.local_norms)
 
@@ -22,6 +23,12 @@ class ActiveSet:
         """
         flow = self._flow
         flow.strict, flow.deferrable, flow.precision = strict, deferrable, precision
+        flow.same_step = False
+
+    def shift_diagonal(self, share: float) -> None:
+        """Add this share of each node's conductance to the matrix."""
+        self._arrays.jacobian.add_to_diagonal(share * self._arrays.balance.conductance)
+        self._flow.same_step = False
 
     def apply(self) -> None:
         """Replace the equations of the nodes at a bound, and measure the others' residuals."""
@@ -33,7 +40,7 @@ class ActiveSet:
 
     def norms(self) -> Norms:
         """Over all ranks."""
-        comm, local = self._arrays.network.domain.comm, self.local_norms
+        comm, local = self._comm, self.local_norms
         if comm.size == 1:
             return Norms._make([*local.tolist(), 0])
         by_rank = np.empty((comm.size, len(local)))

@@ -10,7 +10,7 @@ from richardsx.discretisation.edges.kernel import SLOT, WETNESS, ffi, kernels, p
 from richardsx.discretisation.edges.network import Network
 from richardsx.discretisation.interfaces import Balance, Prescribed
 from richardsx.discretisation.materials import Materials
-from richardsx.runtime.parallel import Floats, on_root, together
+from richardsx.runtime.parallel import Floats, Indices, on_root, together
 from richardsx.soils.curves import compiled_law
 from richardsx.soils.soil import SATURATED_WITHIN
 
@@ -35,6 +35,7 @@ class KernelArrays:
         flow.size, flow.elastic_range = domain.size, materials.elastic_range
 
         self._bind_soils()
+        self._bind_neighbours()
         self._bind_jacobian(
             every_neighbour=case.solver.galerkin or bool(case.ufl_terms + case.emitters)
         )
@@ -52,12 +53,16 @@ class KernelArrays:
         for name in ("edge_outflow", "edge_slope", "edge_conductance"):
             self.own(name)
         self.exchanges = self.bind("exchanges", np.zeros(owned, dtype=np.uint8))
-        self.bind("moved", np.zeros(network.count, dtype=np.uint8))
+        for name in ("moved", "reached"):
+            self.bind(name, np.zeros(network.count, dtype=np.uint8))
+        blocks = owned // self.kernels.BLOCK + 1
+        self.bind("standing", np.zeros(blocks, dtype=np.uint8))
+        self.bind("block_norms", np.zeros(blocks * ffi.sizeof("Norms") // 8))
         self._stale = self.bind("stale", np.ones(network.count, dtype=np.uint8))
 
     def forget_edges(self) -> None:
         """Have the next assembly redo every edge, because more than the heads has changed."""
-        self._stale[:] = True
+        self._stale[:], self.flow.same_step = True, False
 
     def bind(self, name: str, array: np.ndarray) -> np.ndarray:
         """Point the kernels at an array, and keep it alive."""
@@ -104,6 +109,17 @@ class KernelArrays:
         self.bind("parameters", np.concatenate(tables))
         self.bind("first_slot", network.first_slot)
         self.bind("volume", network.volume)
+
+    def _bind_neighbours(self) -> None:
+        edges, count = self.network.edges, self.network.count
+        ends = np.append(edges["upper"], edges["lower"])
+
+        def starts(nodes: Indices) -> Indices:
+            return np.cumsum(np.bincount(nodes + 1, minlength=count + 1), dtype=np.int32)
+
+        self.bind("first_edge", starts(np.minimum(edges["upper"], edges["lower"])))
+        self.bind("first_neighbour", starts(ends))
+        self.bind("neighbours", np.roll(ends, len(edges))[np.argsort(ends, kind="stable")])
 
     def _bind_jacobian(self, every_neighbour: bool) -> None:
         network, edges = self.network, self.network.edges

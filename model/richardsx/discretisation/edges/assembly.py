@@ -1,6 +1,6 @@
 """The edge `Discretisation`: the terms of `physics/water.py`, by compiled kernels."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +10,10 @@ from richardsx.discretisation.edges.arrays import KernelArrays
 from richardsx.discretisation.edges.kernel import doubles, integers
 from richardsx.discretisation.edges.links import LinkFlows
 from richardsx.discretisation.edges.ponds import Pond
+from richardsx.discretisation.edges.term_table import TermTable
 from richardsx.discretisation.edges.uptake import NodalUptake
 from richardsx.discretisation.form_terms import FormAssembler, UsersTerm
-from richardsx.discretisation.interfaces import Linearisation, Links, Meter, State, Step
+from richardsx.discretisation.interfaces import Flows, Linearisation, Links, Meter, State, Step
 from richardsx.discretisation.terms import Term
 from richardsx.runtime.parallel import Floats, Indices, total
 
@@ -21,9 +22,10 @@ class Edges:
     """`weighting` names the scheme for k_r. Only one that `freezes` takes a frozen matrix."""
 
     def __init__(
-        self, arrays: KernelArrays, state: State, terms: list[Term], weighting: str, freezes: bool
+        self, arrays: KernelArrays, state: State, table: TermTable, weighting: str, freezes: bool
     ) -> None:
-        self._arrays, self._state, self.terms = arrays, state, terms
+        self._arrays, self._state, self.table = arrays, state, table
+        self.terms = terms = table.terms
         self._flow, self._kernels, network = arrays.flow, arrays.kernels, arrays.network
         self._weighting, self.has_easier_weighting = weighting, weighting == "fitted"
         self.weight_upstream(False)
@@ -31,13 +33,8 @@ class Edges:
         self._choice, self._link_flows = Linearisation(), LinkFlows(arrays)
         if freezes:
             arrays.bind("edge_k", np.zeros(network.link_count))
+        self._has_forms = False
         self._uptakes: dict[Term, NodalUptake] = {}
-        # By term: the slots that drain freely, their places among its nodes, and their outflow.
-        self._drains: dict[Term, list[np.ndarray]] = {}
-        for term in terms:
-            arrays.exchanges[term.patch.nodes] = True
-            if term.drainage:
-                self._add_drainage(term)
         self.users_terms = {
             term: UsersTerm(term, self.forms)
             for term in terms
@@ -48,23 +45,29 @@ class Edges:
             for term in terms
             if isinstance(term.exchange, Emitter) and network.domain.dimension > 1
         }
+        self._own_terms: list[UsersTerm | Pond] = [
+            *self.users_terms.values(),
+            *self._ponds.values(),
+        ]
 
     @cached_property
     def forms(self) -> FormAssembler:
         """For the terms that DOLFINx assembles."""
-        arrays = self._arrays
+        arrays, self._has_forms = self._arrays, True
         return FormAssembler(self._state, arrays.network, arrays.jacobian, arrays.balance)
 
     def begin(self, step: Step, time: float, changed: bool) -> None:
-        self._flow.rate = step.rate
-        if "forms" in vars(self):
+        self._flow.rate, self._flow.same_step = step.rate, False
+        if self._has_forms:
             self.forms.begin(step, time)
         if changed:
-            self._uptakes = {
-                term: NodalUptake(uptake, term.condition.inflow, term.patch.nodes, self._arrays)
-                for term in self.terms
-                if (uptake := term.condition.uptake)
-            }
+            for term in self.terms:
+                if not term.condition.uptake:
+                    self._uptakes.pop(term, None)
+                    continue
+                if term not in self._uptakes:
+                    self._uptakes[term] = NodalUptake(term.patch.nodes, self._arrays)
+                self._uptakes[term].take(term.condition)
         for pond in self._ponds.values():
             pond.begin(step.implicitness, changed)
         if step.implicitness < 1:
@@ -72,6 +75,8 @@ class Edges:
                 each.place_kinks(step.implicitness)
 
     def linearise(self, choice: Linearisation) -> None:
+        if choice == self._choice:
+            return
         flow, self._choice = self._flow, choice
         wanted = choice.picard, choice.monotone, choice.frozen
         if wanted != (flow.picard, flow.monotone, flow.frozen):
@@ -87,21 +92,31 @@ class Edges:
         self.assemble_kernels()
         if self.users_terms:
             self.forms.load()
-        self.add_own_terms()
+        if self._own_terms:
+            self.add_own_terms()
 
     def add_own_terms(self) -> None:
         """Those that are the same for either assembler: the user's, and emitters' ponds."""
-        terms: list[UsersTerm | Pond] = [*self.users_terms.values(), *self._ponds.values()]
-        for term in terms:
+        for term in self._own_terms:
             term.add()
             self._arrays.forget_edges()
 
-    def spread_by(self, term: Term) -> Floats | float:
-        """What a term's pond, if it has one, moved to each of its nodes."""
-        return self._ponds[term].inflow if term in self._ponds else 0.0
+    def flows_with(self, assembled: Mapping[Term, Floats]) -> Flows:
+        """The flows, in which these inflows stand in for the kernels'."""
+        table = self.table
+        table.find_inflows()
+        for term, inflow in assembled.items():
+            table.inflows[term][:] = inflow
+        for term, own in self.users_terms.items():
+            table.inflows[term][:] = own.inflow
+        for term, pond in self._ponds.items():
+            table.inflows[term] += pond.inflow
+        return table.flows()
 
-    def assemble_kernels(self) -> None:
-        """Every term but those."""
+    def assemble_kernels(self, afresh: bool = False) -> None:
+        """Every term but those. It must be `afresh` if the last one's results were overwritten."""
+        if afresh:
+            self._flow.same_step = False
         self._kernels.assemble_soils(self._flow)
         self._kernels.add_boundaries(self._flow)
         for uptake in self._uptakes.values():
@@ -114,17 +129,8 @@ class Edges:
     def couplings(self) -> list[tuple[Indices, Floats, Floats]]:
         return [(each.nodes, *each.coupling) for each in self._uptakes.values() if each.coupling]
 
-    def inflow(self, term: Term) -> Floats:
-        if own := self._uptakes.get(term) or self.users_terms.get(term):
-            return own.inflow.copy()
-        nodes, condition = term.patch.nodes, term.condition
-        inflow = np.zeros(len(nodes))
-        if isinstance(condition.leakance, np.ndarray):
-            inflow -= condition.leakance * self._arrays.head[nodes]
-        if term.drainage:
-            slots, places, saturated = self._drains[term]
-            inflow -= np.bincount(places, saturated * self._arrays.wetness["k"][slots], len(nodes))
-        return inflow + condition.inflow + self.spread_by(term)
+    def flows(self) -> Flows:
+        return self.flows_with({term: each.inflow for term, each in self._uptakes.items()})
 
     def links(self) -> Links:
         return self._link_flows.links()
@@ -163,12 +169,3 @@ class Edges:
     def obtuse_cells(self) -> tuple[Indices, Floats]:
         """This rank's, and their negative γ over their conduction."""
         return self._arrays.network.obtuse.own, self._arrays.network.obtuse.obtuseness
-
-    def _add_drainage(self, term: Term) -> None:
-        parts = []
-        for material, saturated in term.drainage.items():
-            at = np.flatnonzero(saturated)
-            slots = self._arrays.network.slots(term.patch.nodes[at], material)
-            self._arrays.slots["drain"][slots] += saturated[at]
-            parts.append((slots, at, saturated[at]))
-        self._drains[term] = [np.concatenate(each) for each in zip(*parts, strict=True)]

@@ -1,13 +1,12 @@
 """The compiled kernels in `kernels/`, and NumPy's view of their structures."""
 
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-import cffi
 import numpy as np
 
-from richardsx.runtime.compiler import load_library
+from richardsx.runtime.compiler import foreign_interface, load_library
 
 _FOLDER = Path(__file__).with_name("kernels")
 # One translation unit, in the order in which each file builds on the last.
@@ -17,7 +16,9 @@ _SOURCES = (
     "cells",
     "splitting",
     "assembly",
+    "terms",
     "update",
+    "idle",
     "history",
     "air",
     "darcy",
@@ -25,8 +26,7 @@ _SOURCES = (
 _FILES = ("types.h", *(f"{name}.c" for name in _SOURCES))
 _HEADERS = ("float", "math", "stdbool", "stdint", "string")
 
-ffi = cffi.FFI()
-ffi.cdef((_FOLDER / "types.h").read_text("utf-8"))
+ffi = foreign_interface((_FOLDER / "types.h").read_text("utf-8"))
 
 
 def _record(name: str) -> np.dtype:
@@ -38,7 +38,8 @@ def _record(name: str) -> np.dtype:
     return np.dtype(fields, align=True)
 
 
-_DOUBLES = ffi.typeof("double[]")
+# A pointer to an array of floats, for one call.
+doubles = partial(ffi.from_buffer, ffi.typeof("double[]"))
 SLOT, WETNESS, EDGE, SPLIT, CELL = map(_record, ("Slot", "Wetness", "Edge", "Split", "Cell"))
 
 
@@ -53,11 +54,6 @@ def kernels() -> Any:
 def pointer(array: np.ndarray) -> Any:
     """A pointer to a contiguous array, which the caller keeps alive."""
     return ffi.cast("void *", ffi.from_buffer(array))
-
-
-def doubles(array: np.ndarray) -> Any:
-    """A pointer to an array of floats, for one call."""
-    return ffi.from_buffer(_DOUBLES, array)
 
 
 def integers(array: np.ndarray) -> Any:

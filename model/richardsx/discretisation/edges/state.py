@@ -1,10 +1,13 @@
 """The `State` of one phase: heads at the nodes, and the soils' laws evaluated there."""
 
+from functools import partial
+
 import numpy as np
 from petsc4py import PETSc
 
 from richardsx.discretisation.edges.arrays import KernelArrays
-from richardsx.discretisation.interfaces import ControlVolumes
+from richardsx.discretisation.edges.kernel import doubles, integers
+from richardsx.discretisation.interfaces import ControlVolumes, Meter
 from richardsx.geometry.points import describe
 from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats, Indices, together
@@ -27,7 +30,9 @@ class NodalState:
         self.driest = self._oven_dry = oven_dry
         own = network.first_slot[self.owned]
         self._own_slots = network.slot_node[:own], network.slot_soil[:own]
-        self._ghosted = [self.ghosted(self.head)]
+        self._ghosted, self._has_neighbours = [self.ghosted(self.head)], self.comm.size > 1
+        self._water = np.zeros(2)
+        self._water_pointer = doubles(self._water)
 
     def ghosted(self, values: Floats) -> PETSc.Vec:
         """A vector through which the halo of a nodal array is updated."""
@@ -36,7 +41,7 @@ class NodalState:
 
     def exchange_heads(self) -> None:
         """Bring the halo's heads up to date: an iteration's only exchange with neighbours."""
-        if self.comm.size > 1:
+        if self._has_neighbours:
             for vector in self._ghosted:
                 vector.ghostUpdate()
 
@@ -62,9 +67,11 @@ class NodalState:
 
     def move_within_bounds(self) -> None:
         """Start a step with the heads that the boundaries allow."""
-        head, bounds = self.head[: self.owned], self._arrays.prescribed
-        np.minimum(head, bounds.upper, out=head)
-        np.maximum(head, bounds.lower, out=head, where=bounds.max_supply == np.inf)
+        self._kernels.bound_heads(self._flow)
+
+    def has_dried_out(self) -> bool:
+        """Whether any of this rank's heads is below `driest`."""
+        return bool(self._kernels.any_drier(self._flow, self.driest))
 
     def memory(self) -> dict[str, np.ndarray]:
         arrays, count = self._arrays, len(self._own_slots[0])
@@ -89,12 +96,30 @@ class NodalState:
         theta_r = self.theta_r[slots]
         return theta_r + (self.theta_s[slots] - theta_r) * self._arrays.wetness["saturation"][slots]
 
+    def point_meter(self, cells: Indices, weights: Floats) -> Meter:
+        nodes, slots = self.domain.cells[cells], self.cell_slots[cells]
+        ranges = weights * (self.theta_s - self.theta_r)[slots]
+        values, least = np.zeros((2, 2, len(cells)))
+        least[1] = np.vecdot(weights, self.theta_r[slots])
+        places = len(cells), integers(nodes), integers(slots), doubles(weights), doubles(ranges)
+        interpolate = partial(self._kernels.interpolate, self._flow, *places, doubles(values))
+
+        def read() -> Floats:
+            interpolate()
+            return least + values
+
+        return read
+
     def nodal_water_content(self) -> Floats:
         return self.by_node(self.volumes.slot_volume * self.water_content()) / self.volumes.volume
 
     def slot_water(self) -> Floats:
         slots, saturation = self._arrays.slots, self._arrays.wetness["saturation"]
         return slots["residual_water"] + self.pores * saturation + slots["elastic_water"]
+
+    def water(self) -> Floats:
+        self._kernels.sum_water(self._flow, self._water_pointer)
+        return self._water
 
     def ponded(self) -> Floats:
         return self._arrays.prescribed.pond_area * np.maximum(self.head[: self.owned], 0)

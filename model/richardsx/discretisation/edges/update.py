@@ -69,5 +69,5 @@ class NodalUpdate:
             gain = (wanted - water()) * updated[: state.owned]
             self._kernels.store_water(self._flow, doubles(gain))
             state.refresh()
-        arrays.deferred[:] = 0
+        arrays.deferred[:], self._flow.same_step = 0, False
         return float((wanted - water()).sum())

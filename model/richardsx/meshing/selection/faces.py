@@ -45,10 +45,13 @@ class MeshFaces:
         """Those on the outside alone, since all faces would take a fifth of a run's memory."""
         domain, nodes, cells = self.domain, [], []
         for along, low, high in zip(domain.points.T, domain.low, domain.high, strict=True):
-            for end in (low, high):
-                on_side = (along == end)[domain.cells]
-                cells.append(np.flatnonzero(on_side.sum(axis=1, dtype=np.int8) == domain.dimension))
-                corners = domain.cells[cells[-1]][on_side[cells[-1]]]
+            # A cell's first corner is its box's near one, and its last the far one.
+            for end, corner in ((low, 0), (high, -1)):
+                near = np.flatnonzero((along == end).take(domain.cells[:, corner]))
+                on_side = along[domain.cells[near]] == end
+                has_face = on_side.sum(axis=1) == domain.dimension
+                cells.append(near[has_face])
+                corners = domain.cells[cells[-1]][on_side[has_face]]
                 nodes.append(corners.reshape(-1, domain.dimension))
         return np.concatenate(nodes), np.concatenate(cells), np.arange(sum(map(len, cells)))
 

@@ -17,16 +17,51 @@ static inline bool any_corner(const uint8_t *marked, const int32_t *nodes) {
     return marked[nodes[0]] | marked[nodes[1]] | marked[nodes[2]] | marked[nodes[3]];
 }
 
-/* Empty the sums of each owned node that has moved or has a neighbour that has. */
-static void clear_stale_nodes(Flow *flow) {
-    uint8_t *stale = flow->stale, *moved = flow->moved;
-    for (const Edge *edge = flow->edges; edge < flow->edges + flow->edge_count; edge++)
-        if (moved[edge->upper] | moved[edge->lower]) stale[edge->upper] = stale[edge->lower] = true;
+static const double MOST_MOVED = 0.8;
+
+static void mark_along_edges(const Flow *flow, const uint8_t *marked, uint8_t *wider) {
+    const int32_t *first = flow->first_neighbour, *neighbours = flow->neighbours;
+    for (int node = 0, nodes = flow->nodes; node < nodes; node++) {
+        if (!marked[node]) continue;
+        wider[node] = true;
+        for (int n = first[node], end = first[node + 1]; n < end; n++) wider[neighbours[n]] = true;
+    }
+}
+
+/* Mark in `wider` the marked nodes and their neighbours. */
+void mark_neighbours(const Flow *flow, const uint8_t *marked, uint8_t *wider) {
+    mark_along_edges(flow, marked, wider);
     const int32_t *last = flow->cell_nodes + 4 * (size_t)flow->cell_count;
     for (const int32_t *nodes = flow->cell_nodes; nodes < last; nodes += 4)
-        if (any_corner(moved, nodes))
-            for (int i = 0; i < 4; i++) stale[nodes[i]] = true;
-    memset(stale + flow->owned, false, flow->nodes - flow->owned);
+        if (any_corner(marked, nodes))
+            for (int i = 0; i < 4; i++) wider[nodes[i]] = true;
+}
+
+/* Mark as stale each owned node that has moved or has a neighbour that has, and as `reached` the
+ * nodes that have an edge to those. Where most have moved, it is quicker to take them all. */
+static void find_stale_nodes(Flow *flow) {
+    int moved = 0;
+    for (int node = 0; node < flow->nodes; node++) moved += flow->moved[node];
+    bool all = moved > MOST_MOVED * flow->nodes;
+    if (all) memset(flow->stale, true, flow->owned);
+    if (!all) mark_neighbours(flow, flow->moved, flow->stale);
+    memset(flow->stale + flow->owned, false, flow->nodes - flow->owned);
+    memset(flow->reached, all, flow->nodes);
+    if (!all) mark_along_edges(flow, flow->stale, flow->reached);
+}
+
+/* A block stands as it is if nothing has changed in it since the bounds were last applied. */
+static void find_standing_blocks(Flow *flow) {
+    for (int start = 0; start < flow->owned; start += BLOCK) {
+        uint8_t changes = !flow->same_step;
+        for (int node = start, end = end_of_block(flow, start); node < end; node++)
+            changes |= flow->stale[node] | flow->exchanges[node];
+        flow->standing[start / BLOCK] = !changes;
+    }
+}
+
+static void clear_stale_nodes(Flow *flow) {
+    const uint8_t *stale = flow->stale;
     for (int node = 0; node < flow->owned; node++) {
         if (!stale[node]) continue;
         clear_row(flow, flow->matrix, node);
@@ -47,8 +82,8 @@ static inline void add_to_end(Flow *flow, int node, int slot, int entry, double 
     flow->wetness[slot].outflow += larger(through, 0);
 }
 
-static void add_edge_flows(Flow *flow) {
-    for (const Edge *edge = flow->edges; edge < flow->edges + flow->edge_count; edge++) {
+static inline void add_edge_flows(Flow *flow, const Edge *first, const Edge *end) {
+    for (const Edge *edge = first; edge < end; edge++) {
         if (!(flow->stale[edge->upper] | flow->stale[edge->lower])) continue;
         Wetness spare[2];
         const Wetness *ends[2];
@@ -124,13 +159,20 @@ INLINE void add_cell_flows(Flow *flow, int n) {
 
 void assemble_soils(Flow *flow) {
     refresh_soils(flow);
+    find_stale_nodes(flow);
+    find_standing_blocks(flow);
     clear_stale_nodes(flow);
-    add_edge_flows(flow);
+    for (int node = 0, end; node < flow->owned; node = end + 1) {
+        for (end = node; end < flow->owned && flow->reached[end];) end++;
+        if (end > node)
+            add_edge_flows(flow, flow->edges + flow->first_edge[node], flow->edges + flow->first_edge[end]);
+    }
     /* Each is compiled for its own number of corners. */
     flow->corners == 4 ? add_cell_flows(flow, 4) : add_cell_flows(flow, 3);
     memset(flow->moved, false, flow->nodes);
     memset(flow->stale, false, flow->nodes);
-    add_storage(flow);
+    for (int start = 0; start < flow->owned; start += BLOCK)
+        if (!flow->standing[start / BLOCK]) add_storage(flow, start, end_of_block(flow, start));
 }
 
 /* Prescribed inflow, leakage, ponding and free drainage at one node. */
@@ -157,9 +199,12 @@ static void add_exchanges(Flow *flow, int node) {
 
 /* The boundaries and sinks, and the water that earlier steps carry in. */
 void add_boundaries(Flow *flow) {
-    for (int node = 0; node < flow->owned; node++) {
-        flow->residual[node] -= flow->carried[node] * flow->rate;
-        if (flow->exchanges[node]) add_exchanges(flow, node);
+    for (int start = 0; start < flow->owned; start += BLOCK) {
+        if (flow->standing[start / BLOCK]) continue;
+        for (int node = start, end = end_of_block(flow, start); node < end; node++) {
+            flow->residual[node] -= flow->carried[node] * flow->rate;
+            if (flow->exchanges[node]) add_exchanges(flow, node);
+        }
     }
 }
 
@@ -241,10 +286,9 @@ static inline void note_worst(Norms *norms, int node, double residual, double al
 /* A deferred residual may be this share of a node's water or air, and the next step still makes it good. */
 static const double DEFERRED_SHARE = 0.02;
 
-/* Hold nodes at their bounds, finish the Jacobian, and measure what is left of the residual. */
-void apply_bounds(Flow *flow, Norms *norms) {
+static Norms bound_block(Flow *flow, int start, int end) {
     Norms m = {0};
-    for (int node = 0; node < flow->owned; node++) {
+    for (int node = start; node < end; node++) {
         /* What conducts without an edge is elastic storage, leakage and uptake. */
         double water = 0, pores = 0, conductance = flow->conductance[node];
         double response = conductance - flow->edge_conductance[node];
@@ -281,5 +325,21 @@ void apply_bounds(Flow *flow, Norms *norms) {
         m.squares += residual * residual;
         m.saturated += saturated;
     }
+    return m;
+}
+
+/* Hold nodes at their bounds, finish the Jacobian, and measure what is left of the residual. */
+void apply_bounds(Flow *flow, Norms *norms) {
+    Norms m = {0};
+    for (int start = 0; start < flow->owned; start += BLOCK) {
+        Norms *b = &flow->block_norms[start / BLOCK];
+        if (!(flow->same_step && flow->standing[start / BLOCK]))
+            *b = bound_block(flow, start, end_of_block(flow, start));
+        if (b->worst > m.worst) m.worst = b->worst, m.worst_node = b->worst_node;
+        m.imbalance += b->imbalance, m.lost += b->lost, m.gross += b->gross;
+        m.round_off += b->round_off, m.row_sum += b->row_sum, m.conductance += b->conductance;
+        m.squares += b->squares, m.saturated += b->saturated;
+    }
+    flow->same_step = true;
     *norms = m;
 }

@@ -17,6 +17,7 @@ int32_t overdraws(const Flow *flow, const History *history, double span) {
 
 /* Give each node the last rate over `span`, less the water that it holds in excess. */
 void carry_water(Flow *flow, const History *history, double span) {
+    flow->same_step = false;
     for (int node = 0; node < flow->owned; node++)
         flow->carried[node] = span * history->last[node] - history->excess[node];
 }

@@ -6,6 +6,10 @@ static inline double clamp(double x, double low, double high) {
     return smaller(larger(x, low), high);
 }
 
+static inline int end_of_block(const Flow *flow, int start) {
+    return start + BLOCK < flow->owned ? start + BLOCK : flow->owned;
+}
+
 static inline bool is_saturated(const Wetness *w) { return w->excess >= 0; }
 
 /* Set the excess head, and all the rest too if the soil is saturated. */
@@ -136,8 +140,8 @@ static inline double elastic_rise(const Flow *flow, int node, const Wetness *w) 
 }
 
 /* Add to each owned node's edge flows its storage: V [θ - θ_old + S_s S_e² (h - h_old)] / Δt. */
-static void add_storage(Flow *flow) {
-    for (int node = 0; node < flow->owned; node++) {
+static void add_storage(Flow *flow, int start, int end) {
+    for (int node = start; node < end; node++) {
         double gain = 0, slope = 0, elastic = 0;
         for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++) {
             const Slot *slot = &flow->slots[s];
@@ -160,6 +164,7 @@ static void add_storage(Flow *flow) {
 
 /* Make the present state the old one. Python then copies the heads. */
 void accept_step(Flow *flow) {
+    flow->same_step = false;
     for (int node = 0; node < flow->owned; node++)
         for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++) {
             Slot *slot = &flow->slots[s];
@@ -167,4 +172,36 @@ void accept_step(Flow *flow) {
             slot->elastic_water += elastic_storage(slot, &flow->wetness[s]) * rise;
             slot->old_saturation = flow->wetness[s].saturation;
         }
+}
+
+/* The water in this rank's soil, and that which stands on it. */
+void sum_water(const Flow *flow, double *sums) {
+    /* A change in storage is a small difference of these. */
+    long double soil = 0, ponded = 0;
+    for (int s = 0; s < flow->first_slot[flow->owned]; s++) {
+        const Slot *slot = &flow->slots[s];
+        soil += slot->residual_water + slot->pores * flow->wetness[s].saturation + slot->elastic_water;
+    }
+    for (int node = 0; node < flow->owned; node++)
+        if (flow->exchanges[node]) ponded += flow->pond_area[node] * larger(flow->head[node], 0);
+    sums[0] = soil, sums[1] = ponded;
+}
+
+int32_t any_drier(const Flow *flow, double head) {
+    for (int node = 0; node < flow->owned; node++)
+        if (flow->head[node] < head) return true;
+    return false;
+}
+
+/* The head at each of some points, and then Σ w S_e at each, over the corners of their cells. */
+void interpolate(const Flow *flow, int32_t count, const int32_t *nodes, const int32_t *slots,
+                 const double *head_weights, const double *saturation_weights, double *values) {
+    for (int point = 0; point < count; point++) {
+        double head = 0, water = 0;
+        for (int i = point * flow->corners; i < (point + 1) * flow->corners; i++) {
+            head += head_weights[i] * flow->head[nodes[i]];
+            water += saturation_weights[i] * flow->wetness[slots[i]].saturation;
+        }
+        values[point] = head, values[count + point] = water;
+    }
 }

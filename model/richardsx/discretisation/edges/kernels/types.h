@@ -13,6 +13,9 @@ typedef enum { BLENDED, SWITCH, HEAD } Update;
 /* The active set. A node below `lower` is SUPPLY_LIMITED: the boundary gives it all that it can. */
 typedef enum { FREE, AT_UPPER, AT_LOWER, SUPPLY_LIMITED } Constraint;
 
+/* So many consecutive nodes are left out of an iteration together, if none of them has changed. */
+enum { BLOCK = 16 };
+
 /* One soil's part of one node: a sub-control volume. */
 typedef struct {
     double residual_water; /* V θ_r */
@@ -83,6 +86,8 @@ typedef struct {
 typedef struct {
     int32_t owned, nodes, edge_count, cell_count, corners;
     const int32_t *first_slot, *diagonal_entry, *row_start;
+    /* By node: the first of the edges that it is the earlier end of, and of its `neighbours`. */
+    const int32_t *first_edge, *first_neighbour, *neighbours;
     const Law *laws;
     const double *parameters, *volume;
     const Edge *edges;
@@ -98,6 +103,7 @@ typedef struct {
     int32_t monotone;      /* use Picard's slope where a flow grows with the head downstream */
     int32_t release_bounds; /* move a node off its bound by its own residual, if that frees it */
     int32_t frozen;        /* use the edges' k_r of the last assembly that was not */
+    int32_t same_step;     /* nothing but heads has changed since the bounds were last applied */
     double rate;           /* 1 / Δt */
     double saturated_within;
     double size;           /* of the domain: the scale of a head difference */
@@ -110,7 +116,7 @@ typedef struct {
 
     /* By node. Boundaries and sinks prescribe these, where `exchanges` is set: */
     const uint8_t *exchanges;
-    const double *inflow, *lower, *upper, *max_supply, *pond_area, *leakance;
+    double *inflow, *lower, *upper, *max_supply, *pond_area, *leakance;
     double *floor, *ceiling; /* where the next update must stop, so as not to skip a kink */
     /* the time scheme these: */
     const double *old_head;
@@ -124,7 +130,10 @@ typedef struct {
     const uint8_t *watched; /* by obtuse cell: whether its part of `edge_flow` is wanted */
     /* The sums over a node's edges, which stand until it or a neighbour moves. */
     double *edge_outflow, *edge_slope, *edge_conductance;
-    uint8_t *moved, *stale;
+    uint8_t *moved, *stale, *reached;
+    /* By block: whether the last assembly left it as it was, and its part of the norms. */
+    uint8_t *standing;
+    Norms *block_norms;
     int32_t *active, *by_saturation;
 
     /* The head that the soil laws see: `head` itself without air, and then the rest are null. */
@@ -133,6 +142,25 @@ typedef struct {
     const double *straight_suction, *straight_k;
     double straight_air;
 } Flow;
+
+/* The nodes of every boundary and sink, one term after the other, each with its `Condition`. */
+typedef struct {
+    int32_t count, drain_count;
+    const int32_t *first, *nodes;
+    uint8_t *bounded, *cut_back; /* by term: whether it has an upper bound, and an uptake */
+    const double *inflow, *leakance, *lower, *upper, *max_supply, *pond_area;
+    double *lower_share, *upper_share; /* of the flow that holds the node at each bound */
+    double *flow;
+    double total_inflow; /* of all that no uptake cuts back */
+    /* Each slot that drains freely, its place among those nodes, and its outflow when saturated. */
+    const int32_t *drain_slots, *drain_places;
+    const double *drainage;
+} Terms;
+
+/* A term's flow, and then what `Exchange.itemise` takes. */
+typedef struct {
+    double net, given, supply, excess, deficit;
+} TermSums;
 
 /* By node: the inflow per unit time in this step and the two before it, the water that the last
  * iterate holds beyond what flowed in, and all that has flowed in. */
@@ -166,6 +194,9 @@ void add_inflow(Flow *flow, int32_t count, const int32_t *nodes, const double *p
                 const double *factor, const double *slope, double *inflow);
 void follow_ramps(Flow *flow, int32_t count, const int32_t *nodes, int32_t ramps,
                   const double *ends, double *factor, double *slope);
+int32_t add_up_terms(Flow *flow, Terms *terms);
+void find_inflows(const Flow *flow, Terms *terms);
+void add_reactions(const Flow *flow, Terms *terms, TermSums *sums);
 void apply_bounds(Flow *flow, Norms *norms);
 void adopt_heads(Flow *flow, const double *iterate);
 void propose_heads(Flow *flow, const double *step);
@@ -173,6 +204,14 @@ void predict_heads(Flow *flow, const double *rate, double span);
 void store_water(Flow *flow, const double *gain);
 void aim_step(Flow *flow, const double *iterate, double *step);
 void accept_step(Flow *flow);
+void sum_water(const Flow *flow, double *sums);
+void interpolate(const Flow *flow, int32_t count, const int32_t *nodes, const int32_t *slots,
+                 const double *head_weights, const double *saturation_weights, double *values);
+void mark_moving(const Flow *flow, double negligible, const uint8_t *expected, uint8_t *moving,
+                 double *counts);
+void mark_neighbours(const Flow *flow, const uint8_t *marked, uint8_t *wider);
+void bound_heads(Flow *flow);
+int32_t any_drier(const Flow *flow, double head);
 int32_t overdraws(const Flow *flow, const History *history, double span);
 void carry_water(Flow *flow, const History *history, double span);
 void find_rates(const Flow *flow, History *history, double length, double span);

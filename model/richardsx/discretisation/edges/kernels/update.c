@@ -152,6 +152,15 @@ static double within_limits(const Flow *flow, int node, double head) {
     return clamp(head, low, smaller(high, MAX_GROWTH * (larger(now, 0) + flow->size)));
 }
 
+/* Start a step with the heads that the boundaries allow. */
+void bound_heads(Flow *flow) {
+    for (int node = 0; node < flow->owned; node++) {
+        if (!flow->exchanges[node]) continue;
+        double head = smaller(flow->head[node], flow->upper[node]);
+        flow->head[node] = flow->max_supply[node] == INFINITY ? larger(head, flow->lower[node]) : head;
+    }
+}
+
 /* PETSc's step is the negative of δh. */
 void propose_heads(Flow *flow, const double *step) {
     for (int node = 0; node < flow->owned; node++) {

@@ -1,0 +1,57 @@
+"""A grid as a DOLFINx mesh, put together from its parts.
+
+`create_mesh` would search the cells for their neighbours and renumber the nodes. That takes as long
+as a short solve, and a grid's own order suits the incomplete factorisation better.
+"""
+
+from typing import Any
+
+import dolfinx
+import numpy as np
+
+from richardsx.geometry.sampling import coordinate_element
+from richardsx.meshing.grid import Boxes
+from richardsx.runtime.parallel import Comm, Indices
+
+# For the messages by which DOLFINx finds which ranks share nodes. Any free tag will do.
+_TAG = 1931
+
+
+def grid_space(boxes: Boxes, comm: Comm) -> Any:
+    """The P1 space on a mesh of these boxes. Its degrees of freedom are the mesh's own nodes."""
+    cpp, dimension = dolfinx.cpp, len(boxes.shape)
+    labels, node_map, by_corner = _numbered(boxes, comm)
+    cells = boxes.split(by_corner)
+    listed, first = dolfinx.graph.adjacencylist(cells)._cpp_object, comm.exscan(len(cells)) or 0
+    domain = coordinate_element(dimension)
+    shape = dolfinx.mesh.to_type(domain.ufl_cell().cellname)
+    cell_map = dolfinx.common.IndexMap(comm, len(cells))
+    topology = cpp.mesh.Topology(shape, node_map, cell_map, listed, first + np.arange(len(cells)))
+    mapping = dolfinx.fem.coordinate_element(shape, 1)._cpp_object
+    geometry = cpp.mesh.Geometry_float64(node_map, cells, mapping, boxes.points(labels), labels)
+    mesh = dolfinx.mesh.Mesh(cpp.mesh.Mesh_float64(comm, topology, geometry), domain)
+
+    (scalar, *_) = domain.ufl_coordinate_element().sub_elements
+    element = dolfinx.fem.finiteelement(shape, scalar, np.float64)._cpp_object
+    dofmap = cpp.fem.DofMap(mapping.create_dof_layout(), node_map, 1, listed, 1)
+    space = cpp.fem.FunctionSpace_float64(mesh._cpp_object, element, dofmap)
+    return dolfinx.fem.FunctionSpace(mesh, scalar, space)
+
+
+def _numbered(boxes: Boxes, comm: Comm) -> tuple[Indices, Any, Indices]:
+    """This rank's nodes by their labels, its own first; their map; and each box's among them."""
+    corners = boxes.corners()
+    if comm.size == 1:
+        labels = np.arange(corners[-1, -1] + 1)
+        return labels, dolfinx.common.IndexMap(comm, len(labels)), corners.astype(np.int32)
+    labels = np.sort(corners, axis=None, kind="stable")
+    labels = labels[np.diff(labels, prepend=-1) > 0]
+    owners = boxes.owners(labels)
+    order = np.argsort(np.where(owners == comm.rank, -1, owners), kind="stable")
+    owned, ghosts = np.split(labels[order], [np.count_nonzero(owners == comm.rank)])
+    owners, first = owners[order[len(owned) :]], comm.exscan(len(owned)) or 0
+    asked = comm.alltoall([ghosts[owners == rank] for rank in range(comm.size)])
+    numbers = np.concatenate(comm.alltoall([first + owned.searchsorted(each) for each in asked]))
+    node_map = dolfinx.common.IndexMap(comm, len(owned), numbers, owners, _TAG)
+    places = np.argsort(order).astype(np.int32)
+    return labels[order], node_map, places[labels.searchsorted(corners)]
