@@ -77,7 +77,11 @@ class _Spaced(tuple[float, ...]):
         count = math.ceil(float(end) / float(every) * (1 - 1e-12)) if end and frame else 0
         if count > MOST_OUTPUTS:
             raise CaseError(f"gives over {MOST_OUTPUTS:,} outputs. Make it longer.", "every")
-        self = cls(to_numbers(rounded(float(every) * np.arange(1.0, count, dtype=np.float64), DIGITS), TIME))
+        self = cls(
+            to_numbers(
+                rounded(float(every) * np.arange(1.0, count, dtype=np.float64), DIGITS), TIME
+            )
+        )
         self.interval = interval
         return self
 

@@ -18,11 +18,17 @@ from richardsx.inputs.plausibility import explain
 from richardsx.inputs.sheets import Sheet, plain, read_sheet
 from richardsx.inputs.stamps import Dates
 from richardsx.inputs.table import Table
-from richardsx.inputs.time_column import Part, ends_its_interval, find_time_columns, read_stamps
+from richardsx.inputs.time_column import (
+    Part,
+    TimeColumns,
+    ends_its_interval,
+    find_time_columns,
+    read_stamps,
+)
 from richardsx.inputs.timeline import Entries
 from richardsx.inputs.units import Dimension
 from richardsx.runtime.errors import CaseError
-from richardsx.runtime.parallel import Floats
+from richardsx.runtime.parallel import Floats, Indices
 
 _MISSING = {"na", "n/a", "nan", "null", "none", "#n/a", "-", "--", "---", "?", "missing"}
 
@@ -107,7 +113,17 @@ class Column(Table):
             raise CaseError(f"line {lines[cells.index(cell)]}: {error.problem}") from None
         values = np.fromiter(map(known.__getitem__, cells), float, len(cells))
 
-        stamps = read_stamps(sheet, when, mark)
+        asked = *when.items(), mark, self.date_order, self.time_unit, frame, offset_of(frame.start)
+        if asked not in sheet.known:
+            sheet.known[asked] = self._times(sheet, when, mark, frame)
+        times, numbers, *about = sheet.known[asked]
+        return Rows(sheet, at, Entries.of(times, values, numbers), *about)
+
+    def _times(
+        self, sheet: Sheet, when: TimeColumns, mark: str, frame: Frame
+    ) -> tuple[Floats, Indices, bool, str, list[str]]:
+        """Each row's time and line, and then what `Rows` has about them."""
+        stamps, lines = read_stamps(sheet, when, mark), sheet.lines
         ended = ends_its_interval(sheet, when, stamps)
         if dated := is_date(stamps[0]) or len(when) > 1:
             times, remarks = _since_start(stamps.dates(lines, self.date_order), frame)
@@ -121,9 +137,9 @@ class Column(Table):
                 raise CaseError(
                     f'line {lines[bad]}: "{stamps[bad] or ""}" is not a time or a date. Correct it.'
                 )
-            scale, remarks = unit_of_times(sheet, leading, self.time_unit, frame)
+            scale, remarks = unit_of_times(sheet, when["date"], self.time_unit, frame)
             times = (np.array(numbers) + 0.0) * float(scale)
-        return Rows(sheet, at, Entries.of(times, values, np.array(lines)), dated, ended, remarks)
+        return times, np.array(lines), dated, ended, remarks
 
     def _codes(self) -> dict[Cell, float]:
         """What each replacement means, by its text and by its number. The first of two counts."""
@@ -177,7 +193,8 @@ def _without_footer(sheet: Sheet, time_at: int) -> Sheet:
     width, count = len(sheet.header), len(sheet.lines)
     while count > 1 and not _could_be_a_time([*sheet.row(count - 1)[time_at:], None][0]):
         count -= 1
-    sheet = replace(sheet, lines=sheet.lines[:count], raw=sheet.raw[:count])
+    if count < len(sheet.lines):
+        sheet = replace(sheet, lines=sheet.lines[:count], raw=sheet.raw[:count])
     widths = np.fromiter(map(len, sheet.raw), int, count)
     for at in np.flatnonzero(widths != width).tolist() if sheet.separator else ():
         if sheet.separator == " " or any(map(str.strip, sheet.raw[at][width:])):

@@ -31,15 +31,15 @@ class Series:
     def at(self, time: Times) -> Any:
         """The value in force at `time`, or at each of an array of times."""
         if self.interpolation == "linear":
-            return np.interp(time, *self._arrays)
+            return np.interp(time, *self._columns)
         if isinstance(time, np.ndarray):
-            times, values = self._arrays
+            times, values = self._columns
             return values[times[1:].searchsorted(time, "right")]
         return self.values[bisect_right(self.times, time, 1) - 1]
 
     def changes(self, end: float) -> list[float]:
         """The times before `end` at which the value, or else its slope, really changes."""
-        times, levels = self._arrays
+        times, levels = self._columns
         if self.interpolation == "linear":
             levels = np.append(np.diff(levels) / np.diff(times), 0)
         return times[1:][(levels[1:] != levels[:-1]) & (times[1:] < end)].tolist()
@@ -50,5 +50,5 @@ class Series:
         return self.interpolation == "linear" and len({*self.values}) > 1
 
     @cached_property
-    def _arrays(self) -> tuple[Floats, Floats]:
+    def _columns(self) -> tuple[Floats, Floats]:
         return np.array(self.times, dtype=float), np.array(self.values, dtype=float)

@@ -36,6 +36,8 @@ class Sheet:
     raw: list[list[Any]]
     separator: str
     heading: list[list[Cell]]
+    # What has been read from these rows, for whoever reads another of their columns.
+    known: dict[Any, Any]
 
     def row(self, at: int) -> list[Cell]:
         """One row's cells."""
@@ -68,7 +70,8 @@ def read_sheet(path: Path, column: str, sheet: str | None) -> Sheet:
             header = [plain(cell) for cell in cells]
             if len(header) > 1 and plain(column) in header and (start := _body(layout.top, at)):
                 above = [cells for _, cells in layout.top[at : min(start, at + UNIT_ROWS)]]
-                return Sheet(header, *layout.data_from(start), layout.separator, above)
+                known = layout.known.setdefault(at, {})
+                return Sheet(header, *layout.data_from(start), layout.separator, above, known)
     headers = [
         cells
         for layout in layouts
@@ -117,6 +120,7 @@ class _Layout:
 
     def __init__(self, separator: str, content: list[Any]) -> None:
         self.separator, self._content = separator, content
+        self.known: dict[int, dict[Any, Any]] = {}
         self._data: dict[int, tuple[list[int], list[list[Any]]]] = {}
 
     @cached_property

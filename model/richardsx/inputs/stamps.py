@@ -39,7 +39,9 @@ class Stamps:
             if re.fullmatch(r"[12]\d{7}T?\d{2,6}", last):
                 return cls([cell[:8] for cell in cells], [cell[8:] for cell in cells])
             if between := re.search(r"([T ])\d\d?:\d\d", last):
-                mark = between[1]
+                mark, cut = between[1], between.start()
+                if {*map(len, cells)} == {len(last)} and {cell[cut] for cell in cells} == {mark}:
+                    return cls([cell[:cut] for cell in cells], [cell[cut:] for cell in cells])
                 cuts = [cell.rfind(mark, 0, cell.find(":")) for cell in cells]
                 days = [cell[:cut] for cell, cut in zip(cells, cuts, strict=True)]
                 return cls(days, [cell[cut:] for cell, cut in zip(cells, cuts, strict=True)])

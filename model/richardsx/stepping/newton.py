@@ -9,7 +9,7 @@ from petsc4py import PETSc
 
 from richardsx.discretisation.interfaces import Linearisation, Norms
 from richardsx.models.model import Model
-from richardsx.runtime.parallel import Floats, Indices, largest
+from richardsx.runtime.parallel import Indices, largest
 from richardsx.stepping.convergence import BALANCE, CRITERIA, Iterate
 from richardsx.stepping.coupling import correct_step
 from richardsx.stepping.linear import LinearSolver, presets
@@ -45,7 +45,12 @@ class Newton:
         self.excess = 0.0
 
         matrix = model.jacobian.matrix
-        self._iterate, self._residual = matrix.createVecs()
+        # Asking PETSc for its vectors' arrays each time would take a tenth of a column's step.
+        self._heads, self._residuals = np.zeros((2, matrix.getLocalSize()[0]))
+        self._iterate, self._residual = (
+            PETSc.Vec().createWithArray(each, matrix.getSizes()[0], len(model.unknowns), model.comm)
+            for each in (self._heads, self._residuals)
+        )
         self.snes = snes = PETSc.SNES().create(model.comm)
         snes.setType("newtonls")
         snes.getLineSearch().setType("basic")
@@ -61,9 +66,6 @@ class Newton:
         self.linear = LinearSolver(
             snes, choices, self.settings.petsc, self._rows if reduces else None
         )
-        # Asking PETSc for these each time would take a tenth of a column's step.
-        self._heads, self._residuals = self._iterate.array, self._residual.array
-        self._steps: Floats | None = None
 
     def solve(self, iterations: int) -> bool:
         """Iterate about so many times at most, and say whether the equations then balance."""
@@ -160,9 +162,7 @@ class Newton:
             self.linear_iterations += correct_step(self.snes.getKSP(), step, couplings)
         if progress.damping < 1:
             step.scale(progress.damping)
-        if self._steps is None:
-            self._steps = step.array
-        model.propose(self._steps)
+        model.propose(steps := step.array)
         self._linearise(self._next_matrix())
         model.update.skip_below(self._negligible)
         model.update.release_bounds(progress.releases_bounds)
@@ -171,7 +171,7 @@ class Newton:
             self._head_change = float(largest(model.comm, change.max(initial=0)))
         if self.settings.line_search == "bisection":
             self._bisect()
-        model.aim(self._heads, self._steps)
+        model.aim(self._heads, steps)
         step.stateIncrease()
         return True
 
