@@ -1,4 +1,4 @@
-"""Running a ParFlow executable on a Forsyth problem: the case's layers, and even cells in plan."""
+"""Running a ParFlow executable on a box of soil: the case's layers, and even cells in plan."""
 
 import os
 import struct
@@ -43,9 +43,14 @@ def _constant(prefix: str, value: object, name: str = "domain") -> dict[str, Any
     }
 
 
-def _keys(case: rx.Case, cells: tuple[int, int], z: np.ndarray) -> dict[str, Any]:
-    """Layers have unit thickness in ParFlow's own coordinates, and are scaled by `dzScale`."""
-    count, size = (*cells, len(z) - 1), (8 / cells[0], 8 / cells[1] if case.mesh.y else 1, 1)
+def box_keys(
+    case: rx.Case, cells: tuple[int, int], lengths: tuple[float, float], z: np.ndarray
+) -> dict[str, Any]:
+    """The case's soils in a closed box, with its first boundary as a source if that is a strip.
+
+    Layers have unit thickness in ParFlow's own coordinates, and are scaled by `dzScale`.
+    """
+    count, size = (*cells, len(z) - 1), (lengths[0] / cells[0], lengths[1] / cells[1], 1)
     whole = [(0, n * d) for n, d in zip(count, size, strict=True)]
     boxes = {"domain": whole}
     for n, region in enumerate(case.regions):
@@ -57,13 +62,14 @@ def _keys(case: rx.Case, cells: tuple[int, int], z: np.ndarray) -> dict[str, Any
 
     # Recharge enters the top cells, and in part those that the strip's edge cuts.
     strip, sources = case.boundaries[0], {"domain": 0.0}
+    ends = strip.x and strip.x[1], strip.y and strip.y[1]
     stretches = [
         [((0, end // d * d), 1), ((end // d * d, end // d * d + d), end % d / d)]
         if end
         else [(span, 1)]
-        for end, d, span in zip((strip.x[1], strip.y and strip.y[1]), size, whole, strict=False)
+        for end, d, span in zip(ends, size, whole, strict=False)
     ]
-    for n, ((x, part_x), (y, part_y)) in enumerate(product(*stretches)):
+    for n, ((x, part_x), (y, part_y)) in enumerate(product(*stretches) if strip.x else ()):
         boxes[f"s{n}"] = [x, y, (count[2] - 1, count[2])]
         sources[f"s{n}"] = strip.flux * part_x * part_y / (z[-1] - z[-2])
 
@@ -148,14 +154,24 @@ def _keys(case: rx.Case, cells: tuple[int, int], z: np.ndarray) -> dict[str, Any
     return keys | SOLVER
 
 
-def run_parflow(
-    executable: Path, case: rx.Case, cells: tuple[int, int]
-) -> tuple[float, float, dict[str, float]]:
-    """The seconds of the whole process and of its solver, and the water content at each probe."""
-    z = case.mesh.z.nodes(case.mesh.refine)
-    entries = [str(part) for pair in _keys(case, cells, z).items() for part in pair]
+def execute(
+    executable: Path, keys: dict[str, Any], maps: dict[str, np.ndarray] | None = None
+) -> tuple[float, float, np.ndarray]:
+    """The seconds of the whole process and of its solver, and the last saturation by z, y and x.
+
+    `maps` are files of values by y and x.
+    """
+    entries = [str(part) for pair in keys.items() for part in pair]
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
+        for name, values in (maps or {}).items():
+            shape, steps = (
+                (*values.shape[::-1], 1),
+                [keys[f"ComputationalGrid.D{a}"] for a in "XYZ"],
+            )
+            header = struct.pack(">3d3i3di9i", 0, 0, 0, *shape, *steps, 1, 0, 0, 0, *shape, 1, 1, 1)
+            (folder / name).write_bytes(header + values.astype(">f8").tobytes())
+            (folder / f"{name}.dist").write_text("0\n")
         (folder / "run.pfidb").write_text(
             f"{len(entries) // 2}\n" + "".join(f"{len(e)}\n{e}\n" for e in entries)
         )
@@ -167,17 +183,29 @@ def run_parflow(
             "OMP_NUM_THREADS": "1",
         }
         started = time.perf_counter()
-        subprocess.run(
-            [executable, "run"], cwd=folder, env=environment, capture_output=True, check=True
-        )
+        done = subprocess.run([executable, "run"], cwd=folder, env=environment, capture_output=True)
+        if done.returncode:
+            raise RuntimeError(f"ParFlow failed: {(done.stdout + done.stderr).decode()[-1000:]}")
         seconds = time.perf_counter() - started
         timings = dict(
             line.split(",")[:2] for line in (folder / "run.out.timing.csv").read_text().splitlines()
         )
         raw = sorted(folder.glob("run.out.satur.*.pfb"))[-1].read_bytes()
-    saturation = np.frombuffer(raw, ">f8", offset=100).reshape(
-        struct.unpack(">3i", raw[24:36])[::-1]
+    saturation = np.frombuffer(raw, ">f8", offset=100)
+    return (
+        seconds,
+        float(timings["KINSol"]),
+        saturation.reshape(struct.unpack(">3i", raw[24:36])[::-1]),
     )
+
+
+def run_forsyth(
+    executable: Path, case: rx.Case, cells: tuple[int, int]
+) -> tuple[float, float, dict[str, float]]:
+    """Those seconds for one of Forsyth's problems, and the water content at each probe."""
+    z = case.mesh.z.nodes(case.mesh.refine)
+    keys = box_keys(case, cells, (8, 8 if case.mesh.y else 1), z)
+    whole, solve, saturation = execute(executable, keys)
 
     def at(probe: rx.Probe) -> float:
         values = saturation
@@ -193,4 +221,4 @@ def run_parflow(
         ]
         return float(values) * case.soils[holding[-1].soil].theta_s
 
-    return seconds, float(timings["KINSol"]), {probe.name: at(probe) for probe in case.probes}
+    return whole, solve, {probe.name: at(probe) for probe in case.probes}

@@ -17,7 +17,7 @@ case = column(
     solver=rx.Solver(step=0.25),
 )
 runs = []
-for preset in linear.presets(DIMENSION, 1000, RANKS, blocks=False):
+for preset in linear.presets(DIMENSION, 1000, RANKS):
     newton.presets = lambda *_, **__: [preset]
     runs.append((preset["pc_type"], rx.simulate(case).summary["boundaries"]["out"]))
 rx.echo(json.dumps(runs))
@@ -28,6 +28,6 @@ rx.echo(json.dumps(runs))
 def test_every_preset_gives_the_same_answer_on_its_own(tmp_path, dimension, ranks):
     code = EVERY_PRESET.replace("DIMENSION", str(dimension)).replace("RANKS", str(ranks))
     kinds, outflows = zip(*json.loads(run_script(tmp_path, code, ranks)), strict=True)
-    assert "gamg" in kinds
+    assert "python" in kinds
     assert outflows[0] < 0
     assert outflows == pytest.approx([outflows[-1]] * len(outflows), rel=1e-5)

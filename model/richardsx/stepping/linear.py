@@ -11,6 +11,7 @@ from petsc4py import PETSc
 from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Indices
 from richardsx.stepping.reduced import ReducedSolve
+from richardsx.stepping.two_stage import TwoStage
 
 type Options = Mapping[str, Any]
 
@@ -22,6 +23,12 @@ _BICGSTAB = {"ksp_type": "bcgs", "ksp_pc_side": "right", "ksp_atol": 1e-300, "ks
 # Newton's own criteria stand in for these.
 _OVERRULED = ("snes_rtol", "snes_atol", "snes_stol", "snes_divergence_tolerance")
 
+# A solve that takes more iterations than this calls for a stronger preconditioner.
+SLOW = 80
+# The two stages cost as much as so many iterations of ILU(0) on the whole matrix, if that has at
+# least so many rows.
+MULTIGRID_PAYS, LEAST_FOR_MULTIGRID = 25, 1500
+
 _PREFIX, _prefixes = "richardsx", count()
 
 
@@ -29,30 +36,39 @@ def _nested(prefix: str, options: Options) -> dict[str, Any]:
     return {prefix + key: value for key, value in options.items()}
 
 
-def _ilu(ranks: int, levels: int, tolerance: float) -> Options:
+def _incomplete(ranks: int, levels: int) -> Options:
     ilu = {"pc_type": "ilu", "pc_factor_levels": levels, **_PIVOTS}
-    if ranks > 1:
-        ilu = {"pc_type": "asm" if levels else "bjacobi", **_nested("sub_", ilu)}
-    return {**_BICGSTAB, "ksp_rtol": tolerance, **ilu}
+    return {"pc_type": "asm" if levels else "bjacobi", **_nested("sub_", ilu)} if ranks > 1 else ilu
+
+
+def _ilu(ranks: int, levels: int, tolerance: float) -> Options:
+    return {**_BICGSTAB, "ksp_rtol": tolerance, **_incomplete(ranks, levels)}
 
 
 def _multigrid() -> Options:
-    """For large saturated zones, where ILU's iterations grow with the mesh."""
-    smoother = {
-        "ksp_type": "richardson",
-        "ksp_max_it": 1,
-        "pc_type": "bjacobi",
-        **_nested("sub_", _PIVOTS),
-    }
+    """BoomerAMG with sparse coarse levels and one sweep each way, or else PETSc's own."""
+    if PETSc.Sys.hasExternalPackage("hypre"):
+        own = {"coarsen_type": "HMIS", "interp_type": "ext+i", "P_max": 3, "no_CF": True}
+        own |= {"relax_type_down": "SOR/Jacobi", "relax_type_up": "backward-SOR/Jacobi"}
+        own |= {"strong_threshold": 0.5, "relax_type_coarse": "symmetric-SOR/Jacobi"}
+        return {"pc_type": "hypre", **_nested("pc_hypre_boomeramg_", own)}
+    smoother = {"ksp_type": "richardson", "ksp_max_it": 1, "pc_type": "bjacobi"}
     return {
-        **_BICGSTAB,
-        "ksp_rtol": 1e-5,
-        "ksp_max_it": 100,
         "pc_type": "gamg",
         "pc_gamg_agg_nsmooths": 0,
         "pc_gamg_threshold": 0.02,
-        **_nested("mg_levels_", smoother),
+        **_nested("mg_levels_", smoother | _nested("sub_", _PIVOTS)),
         **_nested("mg_coarse_sub_", _PIVOTS),
+    }
+
+
+def _two_stage(ranks: int) -> Options:
+    """Its few iterations are costly, and GMRES needs a fifth less of them."""
+    return {
+        **_BICGSTAB,
+        **{"ksp_type": "gmres", "ksp_rtol": 1e-4, "ksp_max_it": 100, "pc_type": "python"},
+        **_nested("pressure_", _multigrid()),
+        **_nested("rest_", _incomplete(ranks, 0)),
     }
 
 
@@ -65,14 +81,14 @@ def _direct(ranks: int, dimension: int) -> Options:
     return {"ksp_type": "preonly", **lu}
 
 
-def presets(dimension: int, nodes: int, ranks: int, blocks: bool) -> list[Options]:
+def presets(dimension: int, nodes: int, ranks: int) -> list[Options]:
     """What to try for a mesh, in order."""
     if dimension == 1:
         return [_direct(ranks, dimension)]
     choices = [
         _ilu(ranks, 0, 1e-4),
+        _two_stage(ranks),
         _ilu(ranks, 1, 1e-5),
-        *[_multigrid()] * (not blocks),
         _ilu(ranks, 3, 1e-8),
     ]
     if nodes <= (1_000_000 if dimension == 2 else 60_000):
@@ -89,12 +105,15 @@ class LinearSolver:
     def __init__(
         self,
         snes: PETSc.SNES,
+        jacobian: Any,
         presets: list[Options],
         chosen: Options,
         rows: Callable[[], Indices | None] | None = None,
     ) -> None:
         self.snes, self.presets, self._rows = snes, presets, rows
+        self._jacobian, self._size = jacobian, jacobian.matrix.getSize()[0]
         self._reduced: ReducedSolve | None = None
+        self._stages: TwoStage | None = None
         self._installed: Options = {}
         everyones = {k: v for k, v in PETSc.Options().getAll().items() if not k.startswith(_PREFIX)}
         self.chosen = {**everyones, **{key.lstrip("-"): value for key, value in chosen.items()}}
@@ -144,6 +163,17 @@ class LinearSolver:
             said = " ".join(line for line in lines[1:] if "() at " not in line) or lines[-1]
             raise CaseError(f"PETSc refuses these options: {said:.300}", "solver.petsc") from None
 
+    def begin(self) -> None:
+        """Start a step with nothing kept from the last, as a resumed run does."""
+        if self._stages:
+            self._stages.forget()
+
+    def is_slow(self, iterations: float) -> bool:
+        """Whether so many for each solve call for the next preset."""
+        if self.preset or self._size < LEAST_FOR_MULTIGRID:
+            return iterations > SLOW
+        return iterations * (self._reduced.share if self._reduced else 1) > MULTIGRID_PAYS
+
     def strengthen(self) -> bool:
         """Move on to the next preset, if there is one."""
         if self.preset + 1 == len(self.presets):
@@ -166,6 +196,9 @@ class LinearSolver:
             PETSc.Options().setValue(key, None if value is True else value)
         with self.refusals():
             self.snes.setFromOptions()
+        if ksp.getPC().getType() == "python" and "pc_python_type" not in self.chosen:
+            self._stages = TwoStage(self._jacobian, prefix)
+            ksp.getPC().setPythonContext(self._stages)
         if self._rows and not (preset or self.chosen):
             self._reduced = ReducedSolve(ksp, self._rows)
             ksp = PETSc.KSP().createPython(self._reduced, self.snes.comm)
@@ -176,9 +209,10 @@ class LinearSolver:
 
     def close(self) -> None:
         """Take this solver's options out of PETSc's database."""
-        if self._reduced:
-            self._reduced.close()
-            self._reduced = None
+        for part in (self._reduced, self._stages):
+            if part:
+                part.close()
+        self._reduced = self._stages = None
         for key in self._installed:
             PETSc.Options().delValue(key)
 

@@ -61,10 +61,10 @@ class Newton:
         snes.setTolerances(max_it=1 << 30)
         snes.setMaxFunctionEvaluations(1 << 30)
         nodes = self._nodes = model.domain.node_map.size_global
-        choices = presets(model.domain.dimension, nodes, model.comm.size, len(model.unknowns) > 1)
+        choices = presets(model.domain.dimension, nodes, model.comm.size)
         reduces = model.domain.dimension > 1 and nodes >= LEAST_REDUCED and len(model.unknowns) == 1
         self.linear = LinearSolver(
-            snes, choices, self.settings.petsc, self._rows if reduces else None
+            snes, model.jacobian, choices, self.settings.petsc, self._rows if reduces else None
         )
 
     def solve(self, iterations: int) -> bool:
@@ -75,6 +75,7 @@ class Newton:
         self._head_change = math.inf
         self._linearise(self._first_matrix)
         model.zone.forget()
+        self.linear.begin()
         model.update.skip_below(0.0)
         model.update.release_bounds(False)
         model.offer(self._heads)

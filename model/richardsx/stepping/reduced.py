@@ -18,6 +18,8 @@ class ReducedSolve:
         self._inner, self._rows = inner, rows
         self._nodes: Indices | None = None
         self._own: list[Any] = []
+        # Of the rows, in the last solve.
+        self.share = 1.0
 
     def solve(self, ksp: PETSc.KSP, right: PETSc.Vec, solution: PETSc.Vec) -> None:
         """PETSc calls this."""
@@ -42,6 +44,7 @@ class ReducedSolve:
             inner.solve(wanted, found)
             solution.zeroEntries()
             solution.array[nodes] = found.array_r
+        self.share = inner.getOperators()[0].getSize()[0] / matrix.getSize()[0]
         ksp.setIterationNumber(inner.getIterationNumber())
         ksp.setConvergedReason(inner.getConvergedReason())
 

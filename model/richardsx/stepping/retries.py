@@ -11,8 +11,6 @@ from richardsx.stepping.newton import Newton
 
 # Iterations that a step gets at first, and at most.
 ITERATIONS, MOST_ITERATIONS = 20, 400
-# A linear solve that takes more iterations than this calls for a stronger preconditioner.
-SLOW = 80
 
 
 @dataclass(slots=True)
@@ -93,7 +91,7 @@ def start_from_upstream_weighting(attempt: Attempt) -> None:
 def strengthen_a_slow_preconditioner(attempt: Attempt) -> None:
     """For the steps to come."""
     newton = attempt.newton
-    if attempt.solved and newton.linear_taken > SLOW * newton.taken:
+    if attempt.solved and newton.linear.is_slow(newton.linear_taken / max(newton.taken, 1)):
         newton.linear.strengthen()
 
 

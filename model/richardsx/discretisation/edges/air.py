@@ -5,11 +5,11 @@ import numpy as np
 from richardsx.discretisation.edges.active_set import ActiveSet
 from richardsx.discretisation.edges.arrays import KernelArrays
 from richardsx.discretisation.edges.jacobian import BlockJacobian
-from richardsx.discretisation.edges.kernel import doubles, ffi, pointer
+from richardsx.discretisation.edges.kernel import doubles, ffi, integers, pointer
 from richardsx.discretisation.edges.state import NodalState
 from richardsx.discretisation.terms import Term
 from richardsx.physics.air import Gas
-from richardsx.runtime.parallel import Floats
+from richardsx.runtime.parallel import Floats, Indices
 from richardsx.soils.curves import suction_holding
 
 # Within this much of saturation the curves are straight lines, as in Forsyth's paper, so that
@@ -42,6 +42,7 @@ class TwoPhaseState(NodalState):
         entries = len(arrays.jacobian.values)
         self._own: dict[str, np.ndarray] = {
             "connectivity": connectivity,
+            **{name: np.zeros_like(connectivity) for name in ("k", "k_slope")},
             "matrix_compressibility": compressibility,
             **{name: np.zeros(entries) for name in ("water_by_air", "air_by_air", "air_by_matric")},
             **{name: np.zeros(network.count) for name in ("residual", "conductance")},
@@ -90,9 +91,13 @@ class TwoPhaseState(NodalState):
 
     def block_jacobian(self) -> BlockJacobian:
         """Both equations' slopes by a and by c."""
-        scalar, own = self._arrays.jacobian, self._own
-        rows = [[own["water_by_air"], scalar.values], [own["air_by_air"], own["air_by_matric"]]]
-        return BlockJacobian(scalar, rows)
+
+        def gather(entries: Indices, blocks: Floats) -> None:
+            places = len(entries), integers(entries), doubles(blocks)
+            self._kernels.gather_blocks(self._flow, self._air, *places)
+
+        by_air = self._own["water_by_air"], self._own["air_by_air"]
+        return BlockJacobian(self._arrays.jacobian, gather, by_air)
 
     def assemble_air(self, bounds: ActiveSet) -> None:
         """Add the air's equation, once the water's is finished."""

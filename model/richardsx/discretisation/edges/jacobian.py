@@ -1,5 +1,7 @@
 """A PETSc matrix whose values live in an array that the assemblers write into."""
 
+from collections.abc import Callable
+
 import numpy as np
 from petsc4py import PETSc
 
@@ -23,16 +25,18 @@ class Jacobian:
         self.row_start = np.searchsorted(keys, row_keys).astype(np.int32)
         self.diagonal_entry = self.entries(diagonal, diagonal)
 
-        split = self.row_start[owned]
-        starts = self.row_start.astype(PETSc.IntType)
-        found = (keys % self._size).astype(PETSc.IntType)
-        near = starts[: owned + 1], found[:split] - halo.local_range[0], self.values[:split]
-        far = starts[owned:] - split, found[split:], self.values[split:-1]
-        comm = network.domain.comm
-        self.matrix = PETSc.Mat().createAIJWithArrays(
-            ((owned, self._size),) * 2, (near, far) if comm.size > 1 else near, comm=comm
-        )
+        self._comm, self._first = network.domain.comm, halo.local_range[0]
+        self.matrix = self.matrix_on(self.values)
         self._block = self.matrix.getDiagonalBlock()
+
+    def matrix_on(self, values: Floats) -> PETSc.Mat:
+        """A matrix with this pattern, whose values live in that array."""
+        owned, split = self._owned, self.row_start[self._owned]
+        starts, found = self.row_start.astype(PETSc.IntType), self.columns.astype(PETSc.IntType)
+        near = starts[: owned + 1], found[:split] - self._first, values[:split]
+        far = starts[owned:] - split, found[split:], values[split:-1]
+        parts = (near, far) if self._comm.size > 1 else near
+        return PETSc.Mat().createAIJWithArrays(((owned, self._size),) * 2, parts, comm=self._comm)
 
     @property
     def rows(self) -> Indices:
@@ -43,6 +47,10 @@ class Jacobian:
     def columns(self) -> Indices:
         """The global column of each value."""
         return self._sorted % self._size
+
+    def pressure_matrix(self) -> PETSc.Mat:
+        """A copy."""
+        return self.matrix_on(self.values.copy())
 
     def add_to_diagonal(self, amounts: Floats) -> None:
         """Shift each owned row's own entry."""
@@ -68,26 +76,37 @@ class Jacobian:
 
 
 class BlockJacobian:
-    """A matrix of 2 by 2 blocks, gathered from four arrays laid out as `scalar`'s values."""
+    """A matrix of 2 by 2 blocks with `scalar`'s pattern, which `gather` fills for some entries.
 
-    def __init__(self, scalar: Jacobian, blocks: list[list[Floats]]) -> None:
-        self.blocks = blocks
+    `by_air` has each equation's slopes by the air's pressure, laid out as `scalar`'s values.
+    """
+
+    def __init__(
+        self,
+        scalar: Jacobian,
+        gather: Callable[[Indices, Floats], None],
+        by_air: tuple[Floats, Floats],
+    ) -> None:
+        self._scalar, self._gather, self._by_air = scalar, gather, by_air
         owned, size = scalar.matrix.getSizes()[0]
         order = np.lexsort([scalar.columns, scalar.rows])
         starts = np.searchsorted(scalar.rows[order], np.arange(owned + 1))
-        block_pattern = starts.astype(PETSc.IntType), scalar.columns[order].astype(PETSc.IntType)
+        self._pattern = starts.astype(PETSc.IntType), scalar.columns[order].astype(PETSc.IntType)
         self.matrix = PETSc.Mat().createBAIJ(
-            ((2 * owned, 2 * size),) * 2, 2, csr=block_pattern, comm=scalar.matrix.comm
+            ((2 * owned, 2 * size),) * 2, 2, csr=self._pattern, comm=scalar.matrix.comm
         )
         self.matrix.setOption(PETSc.Mat.Option.NO_OFF_PROC_ENTRIES, True)
-        self._pattern = block_pattern
-        self._order = order
+        self._order, self._blocks = order.astype(np.int32), np.empty(4 * len(order))
 
     def mark_changed(self) -> None:
         """Copy the arrays' values into the matrix."""
-        by_entry = np.moveaxis(np.array(self.blocks), 2, 0)
-        self.matrix.setValuesBlockedCSR(*self._pattern, by_entry[self._order].ravel())
+        self._gather(self._order, self._blocks)
+        self.matrix.setValuesBlockedCSR(*self._pattern, self._blocks)
         self.matrix.assemble()
+
+    def pressure_matrix(self) -> PETSc.Mat:
+        """A new matrix: the slopes of the sum of both equations, at fixed saturations."""
+        return self._scalar.matrix_on(np.add(*self._by_air))
 
     def close(self) -> None:
         """Free PETSc's objects."""

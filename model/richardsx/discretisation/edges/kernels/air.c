@@ -13,7 +13,8 @@
 static inline Tangent air_k(const Wetness *w, double connectivity) {
     double empty = 1 - w->saturation;
     if (empty <= 0) return (Tangent){0, 0};
-    double integral = sqrt(w->k / pow(w->saturation, connectivity)), rest = larger(1 - integral, 0);
+    double tortuosity = connectivity == 0.5 ? sqrt(w->saturation) : pow(w->saturation, connectivity);
+    double integral = sqrt(w->k / tortuosity), rest = larger(1 - integral, 0);
     double by_head = integral / 2 * (w->log_slope - connectivity * w->capacity / w->saturation);
     double root = sqrt(empty);
     return (Tangent){root * rest * rest,
@@ -45,7 +46,7 @@ static void add_air_edges(Flow *flow, Air *air) {
         double fall = a[i] - a[j] + weight * (a[i] + a[j]), gamma = edge->gamma * air->mobility;
         bool down = gamma * fall > 0;
         int slot = down ? edge->upper_slot : edge->lower_slot;
-        Tangent k = air_k(&flow->wetness[slot], air->connectivity[slot]);
+        Tangent k = {air->k[slot], air->k_slope[slot]};
         double density = 1 + a[down ? i : j] / air->atmosphere, passage = gamma * density * k.value;
         double by_density = gamma * k.value * fall / air->atmosphere,
                by_k = gamma * density * k.slope * fall;
@@ -63,7 +64,7 @@ static void add_air_across(Flow *flow, Air *air, const Cell *cell, int n) {
     double lift[4], by_matric[4], by_air[4];
     for (int i = 0; i < n; i++) {
         double pressure = flow->air_pressure[cell->nodes[i]];
-        Tangent k = air_k(&flow->wetness[cell->slots[i]], air->connectivity[cell->slots[i]]);
+        Tangent k = {air->k[cell->slots[i]], air->k_slope[cell->slots[i]]};
         lift[i] = 1 + air->density * (cell->z[i] - cell->z[n - 1]) / air->atmosphere;
         at.potential[i] = lift[i] * pressure;
         at.k[i] = air->mobility * (1 + pressure / air->atmosphere) * k.value;
@@ -144,6 +145,10 @@ void assemble_air(Flow *flow, Air *air, Norms *norms) {
         memset(air->air_by_matric, 0, size);
     memset(air->residual, 0, flow->nodes * sizeof(double));
     memset(air->conductance, 0, flow->nodes * sizeof(double));
+    for (int s = 0; s < flow->first_slot[flow->nodes]; s++) {
+        Tangent k = air_k(&flow->wetness[s], air->connectivity[s]);
+        air->k[s] = k.value, air->k_slope[s] = k.slope;
+    }
     add_air_edges(flow, air);
     add_air_cells(flow, air);
     for (int node = 0; node < flow->owned; node++) {
@@ -187,6 +192,15 @@ void assemble_air(Flow *flow, Air *air, Norms *norms) {
         norms->air_imbalance += air->residual[node];
         norms->air_gross += fabs(air->inflow[node]);
         norms->air_round_off += DBL_EPSILON * flow->volume[node] * flow->rate;
+    }
+}
+
+/* The Jacobian's 2 by 2 blocks, row by row, for these entries of the scalar matrix. */
+void gather_blocks(const Flow *flow, const Air *air, int32_t count, const int32_t *entries,
+                   double *blocks) {
+    for (const int32_t *entry = entries; entry < entries + count; entry++) {
+        *blocks++ = air->water_by_air[*entry], *blocks++ = flow->matrix[*entry];
+        *blocks++ = air->air_by_air[*entry], *blocks++ = air->air_by_matric[*entry];
     }
 }
 

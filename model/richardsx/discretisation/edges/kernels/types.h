@@ -182,6 +182,7 @@ typedef struct {
     const int32_t *venting;   /* by node, as are the next two lines */
     double *old_content, *residual, *conductance, *inflow;
     int32_t *held;
+    double *k, *k_slope;      /* by slot: k_ra, and its slope by c */
     double *water_by_air, *air_by_air, *air_by_matric; /* blocks laid out as Flow's matrix */
 } Air;
 
@@ -219,6 +220,8 @@ void sum_changes(const Flow *flow, const History *history, double length, double
                  Changes *changes);
 double keep_rates(const Flow *flow, History *history, double length, double span);
 void assemble_air(Flow *flow, Air *air, Norms *norms);
+void gather_blocks(const Flow *flow, const Air *air, int32_t count, const int32_t *entries,
+                   double *blocks);
 void measure_air(const Flow *flow, const Air *air, double *content);
 void follow_heads(Flow *flow, Air *air);
 void move_both_phases(Flow *flow, Air *air, const double *step);
