@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from richardsx.case.case import Case
 from richardsx.geometry.points import describe
+from richardsx.meshing.domain import Domain
 from richardsx.models.model import Model
 from richardsx.runtime.errors import CaseError
-from richardsx.runtime.parallel import total
+from richardsx.runtime.parallel import Floats, Indices, total
 
 
 class Probes:
@@ -16,23 +18,8 @@ class Probes:
     def __init__(self, model: Model) -> None:
         self.model, case, state, domain = model, model.case, model.state, model.domain
         self.names = [probe.name for probe in case.probes]
-        points = np.zeros((len(case.probes), domain.dimension))
-        for index, probe in enumerate(case.probes):
-            for axis in "xyz":
-                if (getattr(probe, axis) is None) == (axis in domain.axes):
-                    problem = "is missing" if axis in domain.axes else "is not an axis of this mesh"
-                    raise CaseError(f"{problem}. {domain.extent()}", f"probes[{index + 1}].{axis}")
-            points[index] = [getattr(probe, axis) for axis in domain.axes]
-        cells, weights = domain.locate(points)
+        cells, weights = locate_probes(case, domain)
         self.mine = cells >= 0
-        for index in np.flatnonzero(total(state.comm, self.mine) == 0).tolist():
-            beyond = (points[index] < domain.low) | (points[index] > domain.high)
-            raise CaseError(
-                f'"{self.names[index]}" at {describe(points[index])} is outside the mesh. '
-                f"Move it. {domain.extent()}",
-                f"probes[{index + 1}]"
-                + (f".{domain.axes[beyond.argmax()]}" if beyond.any() else ""),
-            )
         self.weights = weights[self.mine]
         self.nodes = domain.cells[cells[self.mine]]
         self._meter = state.point_meter(cells[self.mine], self.weights)
@@ -47,3 +34,23 @@ class Probes:
             values[:, self.mine] = mine
             values = total(state.comm, values)
         return list(zip(self.names, *values.tolist(), strict=True))
+
+
+def locate_probes(case: Case, domain: Domain) -> tuple[Indices, Floats]:
+    """As `Domain.locate`. Each must be in the mesh."""
+    points = np.zeros((len(case.probes), domain.dimension))
+    for index, probe in enumerate(case.probes):
+        for axis in "xyz":
+            if (getattr(probe, axis) is None) == (axis in domain.axes):
+                problem = "is missing" if axis in domain.axes else "is not an axis of this mesh"
+                raise CaseError(f"{problem}. {domain.extent()}", f"probes[{index + 1}].{axis}")
+        points[index] = [getattr(probe, axis) for axis in domain.axes]
+    cells, weights = domain.locate(points)
+    for index in np.flatnonzero(total(domain.comm, cells >= 0) == 0).tolist():
+        beyond = (points[index] < domain.low) | (points[index] > domain.high)
+        raise CaseError(
+            f'"{case.probes[index].name}" at {describe(points[index])} is outside the mesh. '
+            f"Move it. {domain.extent()}",
+            f"probes[{index + 1}]" + (f".{domain.axes[beyond.argmax()]}" if beyond.any() else ""),
+        )
+    return cells, weights

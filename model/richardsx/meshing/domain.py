@@ -39,14 +39,19 @@ SAME_PLACE = 1e-9
 
 
 class Domain:
-    """A mesh without ghost cells. Nodes are P1 degrees of freedom, this rank's own first."""
+    """A mesh without ghost cells. Nodes are P1 degrees of freedom, this rank's own first.
 
-    def __init__(self, case: Case, comm: Comm) -> None:
+    On one rank it may be several `copies` of a grid, one after the other. Each copy then has its
+    own run of soils, as many as the case has.
+    """
+
+    def __init__(self, case: Case, comm: Comm, copies: int = 1) -> None:
+        self.copies = copies
         self.comm, self.source, self.regions = comm, case.mesh, case.zones
         self.drawing = _drawing(case, comm)
         self.is_grid = isinstance(case.mesh, Grid) or bool(self.drawing and self.drawing.grid)
         with about("mesh"):
-            distributed = distribute(case.mesh, self.drawing, comm)
+            distributed = distribute(case.mesh, self.drawing, comm, copies)
         self._boxes = distributed.boxes
         self.is_box = self._boxes is not None
         self.mesh, self.groups = distributed.mesh, distributed.groups
@@ -88,6 +93,7 @@ class Domain:
         soils = [list(case.soils).index(zone.soil) for zone in case.zones]
         soil_of_region = np.array(soils, dtype=np.int32)
         self.cell_soil: Indices = soil_of_region[self.cell_region]
+        self.cell_soil.reshape(copies, -1)[1:] += len(case.soils) * np.arange(1, copies)[:, None]
 
     @cached_property
     def centres(self) -> Floats:

@@ -23,21 +23,26 @@ type Span = list[tuple[int, int]]
 
 
 class Boxes:
-    """One rank's boxes, with z running fastest in each block, and the simplices of each in turn."""
+    """One rank's boxes, with z running fastest in each block, and the simplices of each in turn.
 
-    def __init__(self, grid: Grid, rank: int = 0, ranks: int = 1) -> None:
+    One rank may have several `copies` of the whole grid, which lie in one place and share no node.
+    """
+
+    def __init__(self, grid: Grid, rank: int = 0, ranks: int = 1, copies: int = 1) -> None:
         self.axes = [axis.nodes(grid.refine) for axis in grid.axes]
         self.shape = tuple(len(axis) for axis in self.axes)
         self._blocks = [*_blocks([(0, count - 1) for count in self.shape], ranks)]
         own = [_indices(span) for span, owner in self._blocks if owner == rank]
-        self._indices = np.concatenate(own, axis=1)
+        self._indices, self._copies = np.concatenate(own * copies, axis=1), copies
         self._orders = np.array([*permutations(range(len(self.shape)))])
 
     def corners(self) -> Indices:
         """The numbers of each box's nodes. Bit n of the column says which side of axis n."""
         strides = np.cumprod((1, *self.shape[:0:-1]))[::-1]
         sides = np.arange(2 ** len(strides))[:, None] >> np.arange(len(strides)) & 1
-        return (strides @ self._indices)[:, None] + sides @ strides
+        first = (strides @ self._indices).reshape(self._copies, -1)
+        first += math.prod(self.shape) * np.arange(self._copies)[:, None]
+        return first.reshape(-1, 1) + sides @ strides
 
     def split(self, by_corner: np.ndarray) -> np.ndarray:
         """From values at each box's `corners` to those at each simplex's."""
@@ -46,7 +51,7 @@ class Boxes:
 
     def points(self, numbers: Indices) -> Floats:
         """Where these nodes are."""
-        indices = np.unravel_index(numbers, self.shape)
+        indices = np.unravel_index(numbers % math.prod(self.shape), self.shape)
         return np.column_stack([axis[at] for axis, at in zip(self.axes, indices, strict=True)])
 
     def owners(self, numbers: Indices) -> Indices:

@@ -38,10 +38,12 @@ class Distributed:
     space: Any = None
 
 
-def distribute(source: MeshSource, drawing: "Drawing | None", comm: Comm) -> Distributed:
+def distribute(
+    source: MeshSource, drawing: "Drawing | None", comm: Comm, copies: int
+) -> Distributed:
     """Grids and converted files are never whole on one rank. Other meshes start on the first."""
     if isinstance(source, Grid) and not (drawing and drawing.grid):
-        return _grid_in_blocks(source, comm)
+        return _grid_in_blocks(source, comm, copies)
     converted = None
     if isinstance(source, MeshFile):
         converted = together(comm, lambda: Converted.beside(source.file))
@@ -70,10 +72,10 @@ def _share(comm: Comm, cells: Indices, points: Floats) -> dolfinx.mesh.Mesh:
     return mesh
 
 
-def _grid_in_blocks(grid: Grid, comm: Comm) -> Distributed:
+def _grid_in_blocks(grid: Grid, comm: Comm, copies: int) -> Distributed:
     machines = len(set(comm.allgather(MPI.Get_processor_name())))
     together(comm, lambda: require_room(grid.node_count, len(grid.axes), machines, comm.size))
-    boxes = together(comm, lambda: Boxes(grid, comm.rank, comm.size))
+    boxes = together(comm, lambda: Boxes(grid, comm.rank, comm.size, copies))
     space = grid_space(boxes, comm)
     return Distributed(space.mesh, [], boxes=boxes, space=space)
 

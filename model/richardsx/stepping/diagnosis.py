@@ -23,10 +23,11 @@ CRAWL_FAILURES, CRAWL_PROGRESS = 300, 1e-4
 
 
 class Diagnosis:
-    """Raises `SimulationError` on every rank."""
+    """Raises `SimulationError` on every rank. `node` is then this rank's most to blame."""
 
     def __init__(self, model: Model, scheme: TimeScheme) -> None:
         self.model, self.scheme, self.comm = model, scheme, model.comm
+        self.node = 0
         self._min_step = model.case.solver.min_step or 0.0
         ways_out = (model.prescribed.upper < np.inf) | (model.prescribed.leakance > 0)
         yields = ways_out.any() or model.holds_more_when_full or model.case.ufl_terms
@@ -99,7 +100,8 @@ class Diagnosis:
 
     def _stop(self, step: Step, cause: Cause) -> NoReturn:
         points, values = self.model.domain.points, cause.where
-        mine = values.max(initial=-np.inf), points[values.argmax() if len(values) else 0]
+        self.node = int(values.argmax()) if len(values) else 0
+        mine = values.max(initial=-np.inf), points[self.node]
         place = max(self.comm.allgather(mine), key=lambda found: found[0])[1]
         where = f"{describe(place)} {self.model.case.units.length}"
         raise SimulationError(f"{self.scheme.stopped(step)}, at {where}: {cause.reason}")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from richardsx.discretisation.interfaces import Step
 from richardsx.models.model import Model
 from richardsx.runtime.checkpointing import Kept
-from richardsx.runtime.parallel import anywhere, one_total, totals
+from richardsx.runtime.parallel import Floats, anywhere, one_total, totals
 
 # The error is averaged over at least this share of the soil that has changed since the start.
 # Over the moving front alone, steps would have to follow it cell by cell.
@@ -67,8 +67,10 @@ class History:
             then = now * (lengths[0] + lengths[1]) / (lengths[1] + lengths[2])
         elif self.lengths:
             now = step.length**2 / (lengths[0] + lengths[1])
-        sums = totals(self._comm, self._rates.changes(step, now, then))
-        error_squares, moved, moved_squares, gained, gained_squares = sums
+        return self._estimate_from(self._rates.changes(step, now, then), order)
+
+    def _estimate_from(self, changes: Floats, order: int) -> Estimate:
+        error_squares, moved, moved_squares, gained, gained_squares = totals(self._comm, changes)
         if not (moved_squares and gained_squares):
             return Estimate(0.0, order, self._amplitude)
         volume = max(moved**2 / moved_squares, REACH * gained**2 / gained_squares)

@@ -36,8 +36,8 @@ class Stepper:
     def __init__(self, model: Model) -> None:
         self.model, self.state, self.settings = model, model.state, model.case.solver
         self.scheme = scheme_for(model)
-        self.control, self.history, self.jumps = self.scheme.control, History(model), Jumps(model)
-        self.newton = (FluxUpdating if self.settings.method == "flux_updating" else Newton)(model)
+        self.control, self.jumps = self.scheme.control, Jumps(model)
+        self.history, self.newton = self._history_and_newton()
         self.diagnosis = Diagnosis(model, self.scheme)
         self.time = self.gross = self._last_gross = 0.0
         self.steps = self.failed_steps = self.rejected_steps = 0
@@ -128,6 +128,10 @@ class Stepper:
         """Free PETSc's objects."""
         self.newton.close()
         self.model.close()
+
+    def _history_and_newton(self) -> tuple[History, Newton]:
+        method = FluxUpdating if self.settings.method == "flux_updating" else Newton
+        return History(self.model), method(self.model)
 
     def _set_up(self, length: float, attempt: Attempt) -> Step:
         step = self.scheme.plan(self.time, length, self.history if attempt.uses_history else None)

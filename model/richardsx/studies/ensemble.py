@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +16,13 @@ from richardsx.results.result import Result
 from richardsx.running.identity import identity
 from richardsx.runtime.errors import CaseError, RichardsxError
 from richardsx.runtime.parallel import MPI, Comm, on_root, together
-from richardsx.simulation import simulate
+from richardsx.simulation import Simulation, simulate
 from richardsx.storage.lock import FolderLock
 from richardsx.storage.store import Store, replace_file
+from richardsx.studies.batch import LEAST_MEMBERS, can_batch, run_batch
 from richardsx.studies.design import FORMAT_VERSION, Study
-from richardsx.studies.statistics import FIELDS, gather_study, member_name
+from richardsx.studies.outcome import Outcome
+from richardsx.studies.statistics import gather_study, member_name
 from richardsx.studies.study_result import StudyResult
 
 # The keys that decide what each member is.
@@ -53,10 +56,17 @@ def run_study(
             runner.require_same(index, plan[index], store)
 
     def work() -> None:
-        for index in sorted({*range(study.size)} - {*done})[group::groups]:
-            status = runner.run(index, plan[index], store)
-            if progress and runner.comm.rank == 0:
-                print(f"member {index + 1} of {len(plan)}: {status}", file=sys.stderr, flush=True)
+        # Batches follow from the members' numbers, so that no stop and no ranks change an answer.
+        batched = not measure and can_batch(study) and min(study.batch, study.size) >= LEAST_MEMBERS
+        size, missing = study.batch if batched else 1, {*range(study.size)} - {*done}
+        batches = [range(study.size)[first : first + size] for first in range(0, study.size, size)]
+        for batch in [each for each in batches if missing.intersection(each)][group::groups]:
+            ready = runner.run_together({index: plan[index] for index in batch}) if batched else {}
+            for index in sorted(missing.intersection(batch)):
+                status = runner.run(index, plan[index], store, ready.get(index))
+                if progress and runner.comm.rank == 0:
+                    said = f"member {index + 1} of {len(plan)}: {status}"
+                    print(said, file=sys.stderr, flush=True)
 
     try:
         with FolderLock(folder, comm):
@@ -111,27 +121,41 @@ class _Runner:
                 problem = f"has changed since member {index + 1} in {self.folder} was run."
                 raise CaseError(f"{problem} Choose another --out.", key, self.study.source)
 
-    def run(self, index: int, values: dict[str, Any], store: Store) -> str:
-        name, arrays, known = member_name(index), {}, {}
+    def run_together(self, plan: dict[int, dict[str, Any]]) -> dict[int, tuple[Case, Outcome]]:
+        """Those of these members that finish as one system. A fault shows in a member's own run."""
+        cases, outcomes = {}, {}
+        for index, values in plan.items():
+            with suppress(CaseError):
+                cases[index] = self.study.member(values)
+        with suppress(CaseError):
+            outcomes = run_batch(cases, self._domain(self.study.case))
+        return {index: (cases[index], outcome) for index, outcome in outcomes.items()}
+
+    def run(
+        self, index: int, values: dict[str, Any], store: Store, ready: tuple[Case, Outcome] | None
+    ) -> str:
+        name, arrays, known, result = member_name(index), {}, {}, None
         try:
-            case = self.study.member(values)
+            case = ready[0] if ready else self.study.member(values)
             out = self.folder / "runs" / name if self.study.keep_runs else None
             domain = self._domain(case)
             known = identity(case, domain)
-            result = simulate(case, out, resume=True, comm=self.comm, _domain=domain)
+            if ready:
+                outcome = ready[1]
+            else:
+                result = simulate(case, out, resume=True, comm=self.comm, _domain=domain)
+                outcome = Outcome.of(result)
         except RichardsxError as error:
             if getattr(error, "interrupted", False):
                 raise
             record: dict[str, Any] = {"status": "failed", "message": str(error), "rows": []}
         else:
             mesh = known["mesh"] + known["regions"] + known["time"]
-            record = {"status": "finished", "message": "", "rows": self._rows(result)}
-            record |= {"mesh": mesh, "times": result.times.tolist(), "unit": result.budget.unit}
-            arrays = {
-                key: np.array([result.field(key, time) for time in result.times], np.float32)
-                for key in FIELDS
-            }
-            on_root(self.comm, lambda: self._keep_mesh(result, mesh, index))
+            rows = outcome.rows(self.measure(result) if self.measure and result else {})
+            record = {"status": "finished", "message": "", "rows": rows}
+            record |= {"mesh": mesh, "times": outcome.times, "unit": outcome.unit}
+            arrays = {key: values.astype(np.float32) for key, values in outcome.fields.items()}
+            on_root(self.comm, lambda: self._keep_mesh(case, result, mesh, index))
         about = {"format_version": FORMAT_VERSION, "record": json.dumps(record)}
         about["identity"] = json.dumps(known)
         on_root(self.comm, lambda: store.save(MPI.COMM_SELF, name, arrays, about))
@@ -144,33 +168,14 @@ class _Runner:
             self._last_domain, self._shape = Domain(case, self.comm), shape
         return self._last_domain
 
-    def _keep_mesh(self, result: Result, mesh: str, index: int) -> None:
+    def _keep_mesh(self, case: Case, result: Result | None, mesh: str, index: int) -> None:
         path = self.folder / "members" / f"mesh-{mesh}.h5"
         if not path.exists():
+            if result is None:
+                with Simulation(case, comm=self.comm, _domain=self._domain(case)) as unstarted:
+                    result = unstarted.result()
             path.parent.mkdir(exist_ok=True)
             # Another group may be writing the same mesh just now.
             draft = path.with_suffix(f".{index}.part")
             draft.write_bytes(result.store.content("mesh"))
             draft.replace(path)
-
-    def _rows(self, result: Result) -> list[tuple[str, str, float, float]]:
-        summary, budget = result.summary, result.budget
-        found = {
-            "inflow": budget.boundaries | budget.sinks,
-            "section": summary["sections"],
-            "storage": {"final": budget.final_storage, "change": budget.stored},
-            "solver": {key: summary[key] for key in ("balance_error", "nonlinear_iterations")},
-            "measure": self.measure(result) if self.measure else {},
-        }
-        rows = [
-            (what, name, summary["time"], float(value))
-            for what, each in found.items()
-            for name, value in each.items()
-        ]
-        for name, probe in result.probes.items():
-            rows += [
-                (what, name, time, value)
-                for time in result.times.tolist()
-                for what, value in zip(("head", "water_content"), probe.at(time), strict=True)
-            ]
-        return rows

@@ -12,9 +12,9 @@ from richardsx.storage.store import Store, replace_file
 from richardsx.storage.tables import write_table
 from richardsx.storage.xdmf import Index
 from richardsx.studies.design import Study
+from richardsx.studies.outcome import FIELDS
 from richardsx.studies.study_result import StudyResult, deviation
 
-FIELDS = ("head", "water_content")
 # Quantiles need every member at once, so nodes are taken this many values at a time.
 CHUNK_VALUES = 20_000_000
 

@@ -38,6 +38,10 @@ class ActiveSet:
         """Which owned nodes are at a bound."""
         return np.isin(self._arrays.active, [self._kernels.AT_UPPER, self._kernels.AT_LOWER])
 
+    def norms_by_copy(self) -> Norms:
+        """For a domain of several copies. Its entries are arrays, which follow the assemblies."""
+        return Norms(*self._arrays.block_norms.T)
+
     def norms(self) -> Norms:
         """Over all ranks."""
         comm, local = self._comm, self.local_norms

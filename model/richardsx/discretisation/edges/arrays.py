@@ -14,6 +14,9 @@ from richardsx.runtime.parallel import Floats, Indices, on_root, together
 from richardsx.soils.curves import compiled_law
 from richardsx.soils.soil import SATURATED_WITHIN
 
+# Less than a column of a grid, and enough that asking whether it has changed costs little.
+BLOCK = 16
+
 
 class KernelArrays:
     """Each is named as in the `Flow` structure of `kernels/types.h`, which explains it."""
@@ -55,9 +58,10 @@ class KernelArrays:
         self.exchanges = self.bind("exchanges", np.zeros(owned, dtype=np.uint8))
         for name in ("moved", "reached"):
             self.bind(name, np.zeros(network.count, dtype=np.uint8))
-        blocks = owned // self.kernels.BLOCK + 1
+        flow.block = BLOCK if domain.copies == 1 else owned // domain.copies
+        blocks = -(-owned // flow.block)
         self.bind("standing", np.zeros(blocks, dtype=np.uint8))
-        self.bind("block_norms", np.zeros(blocks * ffi.sizeof("Norms") // 8))
+        self.block_norms = self.bind("block_norms", np.zeros((blocks, ffi.sizeof("Norms") // 8)))
         self._stale = self.bind("stale", np.ones(network.count, dtype=np.uint8))
 
     def forget_edges(self) -> None:

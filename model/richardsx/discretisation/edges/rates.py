@@ -17,7 +17,8 @@ class Rates:
         self._nodal = nodal = np.zeros((5, arrays.owned))
         self._history = ffi.new("History *", [pointer(each) for each in nodal])
         self.last: Floats = nodal[1]
-        self._changes = np.zeros(5)
+        self._members = arrays.network.domain.copies
+        self._changes = np.zeros(5 * self._members)
         self._changes_pointer = pointer(self._changes)
 
     def memory(self) -> dict[str, Floats]:
@@ -37,8 +38,8 @@ class Rates:
         self._kernels.find_rates(self._flow, self._history, step.length, step.span)
 
     def changes(self, step: Step, now: float, then: float) -> Floats:
-        """This rank's `Changes`, with these weights on the last two changes of rate."""
-        weights = step.length, now, then
+        """This rank's `Changes` by copy, with these weights on the last two changes of rate."""
+        weights = step.length, now, then, self._members
         self._kernels.sum_changes(self._flow, self._history, *weights, self._changes_pointer)
         return self._changes
 

@@ -52,11 +52,11 @@ static void find_stale_nodes(Flow *flow) {
 
 /* A block stands as it is if nothing has changed in it since the bounds were last applied. */
 static void find_standing_blocks(Flow *flow) {
-    for (int start = 0; start < flow->owned; start += BLOCK) {
+    for (int start = 0; start < flow->owned; start += flow->block) {
         uint8_t changes = !flow->same_step;
         for (int node = start, end = end_of_block(flow, start); node < end; node++)
             changes |= flow->stale[node] | flow->exchanges[node];
-        flow->standing[start / BLOCK] = !changes;
+        flow->standing[start / flow->block] = !changes;
     }
 }
 
@@ -171,8 +171,8 @@ void assemble_soils(Flow *flow) {
     flow->corners == 4 ? add_cell_flows(flow, 4) : add_cell_flows(flow, 3);
     memset(flow->moved, false, flow->nodes);
     memset(flow->stale, false, flow->nodes);
-    for (int start = 0; start < flow->owned; start += BLOCK)
-        if (!flow->standing[start / BLOCK]) add_storage(flow, start, end_of_block(flow, start));
+    for (int start = 0; start < flow->owned; start += flow->block)
+        if (!flow->standing[start / flow->block]) add_storage(flow, start, end_of_block(flow, start));
 }
 
 /* Prescribed inflow, leakage, ponding and free drainage at one node. */
@@ -199,8 +199,8 @@ static void add_exchanges(Flow *flow, int node) {
 
 /* The boundaries and sinks, and the water that earlier steps carry in. */
 void add_boundaries(Flow *flow) {
-    for (int start = 0; start < flow->owned; start += BLOCK) {
-        if (flow->standing[start / BLOCK]) continue;
+    for (int start = 0; start < flow->owned; start += flow->block) {
+        if (flow->standing[start / flow->block]) continue;
         for (int node = start, end = end_of_block(flow, start); node < end; node++) {
             flow->residual[node] -= flow->carried[node] * flow->rate;
             if (flow->exchanges[node]) add_exchanges(flow, node);
@@ -331,9 +331,9 @@ static Norms bound_block(Flow *flow, int start, int end) {
 /* Hold nodes at their bounds, finish the Jacobian, and measure what is left of the residual. */
 void apply_bounds(Flow *flow, Norms *norms) {
     Norms m = {0};
-    for (int start = 0; start < flow->owned; start += BLOCK) {
-        Norms *b = &flow->block_norms[start / BLOCK];
-        if (!(flow->same_step && flow->standing[start / BLOCK]))
+    for (int start = 0; start < flow->owned; start += flow->block) {
+        Norms *b = &flow->block_norms[start / flow->block];
+        if (!(flow->same_step && flow->standing[start / flow->block]))
             *b = bound_block(flow, start, end_of_block(flow, start));
         if (b->worst > m.worst) m.worst = b->worst, m.worst_node = b->worst_node;
         m.imbalance += b->imbalance, m.lost += b->lost, m.gross += b->gross;

@@ -31,10 +31,10 @@ void find_rates(const Flow *flow, History *history, double length, double span) 
 }
 
 /* Over the nodes of free head, with the error `now` · (rate - last) - `then` · (last - before). */
-void sum_changes(const Flow *flow, const History *history, double length, double now, double then,
-                 Changes *changes) {
+static Changes changes_in(const Flow *flow, const History *history, double length, double now,
+                          double then, int start, int end) {
     Changes sums = {0};
-    for (int node = 0; node < flow->owned; node++) {
+    for (int node = start; node < end; node++) {
         /* A plate's suction, too, takes its node's water at once, however short the step. */
         double upper = flow->upper[node];
         bool sucked = upper < 0 && flow->old_head[node] >= upper && flow->head[node] >= upper;
@@ -48,7 +48,14 @@ void sum_changes(const Flow *flow, const History *history, double length, double
         sums.moved += moved, sums.moved_squares += moved * moved * per_volume;
         sums.gained += gained, sums.gained_squares += gained * gained * per_volume;
     }
-    *changes = sums;
+    return sums;
+}
+
+/* For each of so many equal runs of nodes. */
+void sum_changes(const Flow *flow, const History *history, double length, double now, double then,
+                 int32_t members, Changes *changes) {
+    for (int m = 0, size = flow->owned / members; m < members; m++)
+        changes[m] = changes_in(flow, history, length, now, then, m * size, (m + 1) * size);
 }
 
 /* Make the step just solved the last one, and return the sum of its rates' sizes. */

@@ -7,7 +7,7 @@ static inline double clamp(double x, double low, double high) {
 }
 
 static inline int end_of_block(const Flow *flow, int start) {
-    return start + BLOCK < flow->owned ? start + BLOCK : flow->owned;
+    return start + flow->block < flow->owned ? start + flow->block : flow->owned;
 }
 
 static inline bool is_saturated(const Wetness *w) { return w->excess >= 0; }

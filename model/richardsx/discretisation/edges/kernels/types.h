@@ -13,9 +13,6 @@ typedef enum { BLENDED, SWITCH, HEAD } Update;
 /* The active set. A node below `lower` is SUPPLY_LIMITED: the boundary gives it all that it can. */
 typedef enum { FREE, AT_UPPER, AT_LOWER, SUPPLY_LIMITED } Constraint;
 
-/* So many consecutive nodes are left out of an iteration together, if none of them has changed. */
-enum { BLOCK = 16 };
-
 /* One soil's part of one node: a sub-control volume. */
 typedef struct {
     double residual_water; /* V θ_r */
@@ -85,6 +82,8 @@ typedef struct {
 
 typedef struct {
     int32_t owned, nodes, edge_count, cell_count, corners;
+    /* So many consecutive nodes are left out of an iteration together, if none has changed. */
+    int32_t block;
     const int32_t *first_slot, *diagonal_entry, *row_start;
     /* By node: the first of the edges that it is the earlier end of, and of its `neighbours`. */
     const int32_t *first_edge, *first_neighbour, *neighbours;
@@ -217,7 +216,7 @@ int32_t overdraws(const Flow *flow, const History *history, double span);
 void carry_water(Flow *flow, const History *history, double span);
 void find_rates(const Flow *flow, History *history, double length, double span);
 void sum_changes(const Flow *flow, const History *history, double length, double now, double then,
-                 Changes *changes);
+                 int32_t members, Changes *changes);
 double keep_rates(const Flow *flow, History *history, double length, double span);
 void assemble_air(Flow *flow, Air *air, Norms *norms);
 void gather_blocks(const Flow *flow, const Air *air, int32_t count, const int32_t *entries,

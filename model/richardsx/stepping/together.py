@@ -1,0 +1,89 @@
+"""Stepping several copies of a column as one system, so that they share a step's fixed cost.
+
+They take the same steps and iterations, and each must meet every criterion on its own.
+"""
+
+import numpy as np
+
+from richardsx.discretisation.interfaces import Step
+from richardsx.models.model import Model
+from richardsx.runtime.parallel import Floats
+from richardsx.stepping.convergence import Iterate, no_water_is_lost, the_budget_closes
+from richardsx.stepping.history import REACH, Estimate, History
+from richardsx.stepping.newton import Newton
+from richardsx.stepping.retries import Attempt
+from richardsx.stepping.stepper import Stepper, Taken
+
+_TINY = np.finfo(float).tiny
+
+
+class SharedHistory(History):
+    """Its estimate is as strict as any copy's, and its decay as fast."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self._amplitudes, self._pending, self._activities = np.zeros((3, model.domain.copies))
+
+    def commit(self, step: Step, estimate: Estimate | None) -> None:
+        was_smooth, before = self.smooth, self._activities
+        super().commit(step, estimate)
+        self._amplitudes = self._pending
+        self._activities = np.abs(self._rates.last).reshape(len(before), -1).sum(axis=1)
+        fall = (before / np.maximum(self._activities, 1e-200)).max(
+            where=self._activities > 0, initial=1
+        )
+        self.decay = 2 * float(np.log(fall)) / sum(self.lengths) if was_smooth else 0.0
+
+    def _estimate_from(self, changes: Floats, order: int) -> Estimate:
+        error_squares, moved, moved_squares, gained, gained_squares = changes.reshape(-1, 5).T
+        size = gained_squares / (gained + _TINY)
+        volumes = np.maximum(moved**2 / (moved_squares + _TINY), REACH * gained / (size + _TINY))
+        errors = np.sqrt(error_squares / (volumes + _TINY))
+        self._pending = np.maximum(self._amplitudes, size)
+        error, relative = float(errors.max()), float((errors / (self._pending + 1e-200)).max())
+        return Estimate(error, order, error / relative if relative else 0.0)
+
+
+class SharedNewton(Newton):
+    """`by_copy` follows the assemblies. `moved` is each copy's gross flow so far."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self.by_copy, self.moved = model.bounds.norms_by_copy(), np.zeros(model.domain.copies)
+        self.span = 1.0
+
+    def _converged(self, iteration: int) -> bool:
+        if not super()._converged(iteration):
+            return False
+        gross = np.maximum(self.by_copy.gross, self.least_gross / len(self.moved))
+        at = Iterate(iteration, self.by_copy, gross, self.moved / self.span)  # type: ignore[arg-type]
+        return bool(np.all(no_water_is_lost(at) & the_budget_closes(at)))
+
+
+class SharedStepper(Stepper):
+    """For a model on a domain of several copies."""
+
+    newton: SharedNewton
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self._last_moved = np.zeros(model.domain.copies)
+
+    @property
+    def hardest(self) -> int:
+        """The copy at whose node the run was stopped."""
+        return self.diagnosis.node * len(self._last_moved) // self.state.owned
+
+    def _history_and_newton(self) -> tuple[History, Newton]:
+        return SharedHistory(self.model), SharedNewton(self.model)
+
+    def _set_up(self, length: float, attempt: Attempt) -> Step:
+        step = super()._set_up(length, attempt)
+        self.newton.span = step.span
+        return step
+
+    def _commit(self, step: Step, estimate: Estimate | None) -> Taken:
+        newton, taken = self.newton, super()._commit(step, estimate)
+        sums = self.scheme.add_up(step, newton.by_copy.gross, newton.moved, self._last_moved)
+        newton.moved, self._last_moved = sums
+        return taken
