@@ -66,7 +66,8 @@ def run_storm(executable: Path) -> tuple[float, float, np.ndarray]:
         "Solver.TerrainFollowingGrid": "True",
         "Solver.TerrainFollowingGrid.SlopeUpwindFormulation": "Upwind",
         "ICPressure.Type": "HydroStaticPatch",
-        "Geom.domain.ICPressure.Value": SATURATED,
+        # It takes this at the centres of the lowest cells.
+        "Geom.domain.ICPressure.Value": SATURATED - DEPTH / LAYERS / 2,
         "Geom.domain.ICPressure.RefGeom": "domain",
         "Geom.domain.ICPressure.RefPatch": "bottom",
         "Cycle.Names": "constant storm",

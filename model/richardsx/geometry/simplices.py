@@ -150,8 +150,10 @@ def basis_gradients(corners: Floats) -> Floats:
 
 def _edge_lengths(points: Floats, cells: Indices) -> Floats:
     """By edge and cell."""
-    pairs = combinations(cells.T, 2)
-    return np.array([np.linalg.norm(points[a] - points[b], axis=1) for a, b in pairs])
+    pairs, axes = combinations(np.ascontiguousarray(cells.T), 2), np.ascontiguousarray(points.T)
+    return np.array(
+        [np.sqrt(sum((axis.take(a) - axis.take(b)) ** 2 for axis in axes)) for a, b in pairs]
+    )
 
 
 def longest_edges(points: Floats, cells: Indices) -> Floats:

@@ -8,6 +8,7 @@ from richardsx.case.case import Case
 from richardsx.discretisation.edges.active_set import ActiveSet
 from richardsx.discretisation.edges.arrays import KernelArrays
 from richardsx.discretisation.edges.assembly import Edges
+from richardsx.discretisation.edges.column import ColumnSolve
 from richardsx.discretisation.edges.moving_zone import MovingZone
 from richardsx.discretisation.edges.rates import Rates
 from richardsx.discretisation.edges.state import NodalState
@@ -87,6 +88,8 @@ class Model(ABC):
         )
         self.bounds, self.rates = ActiveSet(arrays), Rates(arrays)
         self.zone = MovingZone(arrays)
+        in_order = domain.dimension == 1 and domain.is_box and self.comm.size == 1
+        self.column = ColumnSolve(arrays) if in_order and len(self.unknowns) == 1 else None
         self.update = NodalUpdate(arrays, state, "head" if freezes else settings.update)
         self.has_split_cells = edges.has_split_cells
         self.pore_volume = float(total(self.comm, state.pores.sum()))

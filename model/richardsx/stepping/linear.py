@@ -4,13 +4,11 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import count
-from typing import Any
+from typing import Any, Protocol
 
 from petsc4py import PETSc
 
 from richardsx.runtime.errors import CaseError
-from richardsx.runtime.parallel import Indices
-from richardsx.stepping.reduced import ReducedSolve
 from richardsx.stepping.two_stage import TwoStage
 
 type Options = Mapping[str, Any]
@@ -96,10 +94,19 @@ def presets(dimension: int, nodes: int, ranks: int) -> list[Options]:
     return choices
 
 
+class Shortcut(Protocol):
+    """The context of a KSP of type python. `share` is that of the rows in its last solve."""
+
+    share: float
+
+    def close(self) -> None:
+        """Free PETSc's objects."""
+
+
 class LinearSolver:
     """SNES's KSP, with one `preset` at a time. The user's options override all.
 
-    Without any such options, the first preset solves only for the `rows`, if those are given.
+    Without any such options, `shortcut` makes a KSP of type python from the first preset's.
     """
 
     def __init__(
@@ -108,11 +115,12 @@ class LinearSolver:
         jacobian: Any,
         presets: list[Options],
         chosen: Options,
-        rows: Callable[[], Indices | None] | None = None,
+        shortcut: Callable[[PETSc.KSP], Shortcut] | None,
     ) -> None:
-        self.snes, self.presets, self._rows = snes, presets, rows
+        self.snes, self.presets, self._make_shortcut = snes, presets, shortcut
         self._jacobian, self._size = jacobian, jacobian.matrix.getSize()[0]
-        self._reduced: ReducedSolve | None = None
+        self._shortcut: Shortcut | None = None
+        self._first = PETSc.KSP()
         self._stages: TwoStage | None = None
         self._installed: Options = {}
         everyones = {k: v for k, v in PETSc.Options().getAll().items() if not k.startswith(_PREFIX)}
@@ -172,7 +180,7 @@ class LinearSolver:
         """Whether so many for each solve call for the next preset."""
         if self.preset or self._size < LEAST_FOR_MULTIGRID:
             return iterations > SLOW
-        return iterations * (self._reduced.share if self._reduced else 1) > MULTIGRID_PAYS
+        return iterations * (self._shortcut.share if self._shortcut else 1) > MULTIGRID_PAYS
 
     def strengthen(self) -> bool:
         """Move on to the next preset, if there is one."""
@@ -199,9 +207,9 @@ class LinearSolver:
         if ksp.getPC().getType() == "python" and "pc_python_type" not in self.chosen:
             self._stages = TwoStage(self._jacobian, prefix)
             ksp.getPC().setPythonContext(self._stages)
-        if self._rows and not (preset or self.chosen):
-            self._reduced = ReducedSolve(ksp, self._rows)
-            ksp = PETSc.KSP().createPython(self._reduced, self.snes.comm)
+        if self._make_shortcut and not (preset or self.chosen):
+            self._shortcut = self._make_shortcut(ksp)
+            self._first, ksp = ksp, PETSc.KSP().createPython(self._shortcut, self.snes.comm)
             ksp.getPC().setType("none")
             ksp.setOperators(self.snes.getJacobian()[0])
             self.snes.setKSP(ksp)
@@ -209,10 +217,11 @@ class LinearSolver:
 
     def close(self) -> None:
         """Take this solver's options out of PETSc's database."""
-        for part in (self._reduced, self._stages):
+        for part in (self._shortcut, self._stages):
             if part:
                 part.close()
-        self._reduced = self._stages = None
+        self._first.destroy()
+        self._shortcut = self._stages = None
         for key in self._installed:
             PETSc.Options().delValue(key)
 

@@ -1,6 +1,7 @@
 """One step's nonlinear equations, solved by PETSc SNES with Newton's or Picard's matrix."""
 
 import math
+from collections.abc import Callable
 from itertools import product
 from typing import Any
 
@@ -12,7 +13,8 @@ from richardsx.models.model import Model
 from richardsx.runtime.parallel import Indices, largest
 from richardsx.stepping.convergence import BALANCE, CRITERIA, Iterate
 from richardsx.stepping.coupling import correct_step
-from richardsx.stepping.linear import LinearSolver, presets
+from richardsx.stepping.linear import LinearSolver, Shortcut, presets
+from richardsx.stepping.reduced import ReducedSolve
 from richardsx.stepping.safeguards import SAFEGUARDS, Progress
 
 Reason = PETSc.SNES.ConvergedReason
@@ -62,10 +64,8 @@ class Newton:
         snes.setMaxFunctionEvaluations(1 << 30)
         nodes = self._nodes = model.domain.node_map.size_global
         choices = presets(model.domain.dimension, nodes, model.comm.size)
-        reduces = model.domain.dimension > 1 and nodes >= LEAST_REDUCED and len(model.unknowns) == 1
-        self.linear = LinearSolver(
-            snes, model.jacobian, choices, self.settings.petsc, self._rows if reduces else None
-        )
+        options = self.settings.petsc
+        self.linear = LinearSolver(snes, model.jacobian, choices, options, self._shortcut())
 
     def solve(self, iterations: int) -> bool:
         """Iterate about so many times at most, and say whether the equations then balance."""
@@ -148,6 +148,14 @@ class Newton:
         model.jacobian.mark_changed()
         if matrix != model.jacobian.matrix:
             matrix.assemble()
+
+    def _shortcut(self) -> Callable[[PETSc.KSP], Shortcut] | None:
+        model = self.model
+        if column := model.column:
+            return lambda _: column
+        if model.domain.dimension > 1 and self._nodes >= LEAST_REDUCED and len(model.unknowns) == 1:
+            return lambda ksp: ReducedSolve(ksp, self._rows)
+        return None
 
     def _rows(self) -> Indices | None:
         """Those of the nodes at which water moves."""

@@ -51,7 +51,6 @@ class ReducedSolve:
     def close(self) -> None:
         """Free PETSc's objects."""
         self._release()
-        self._inner.destroy()
 
     def _release(self) -> None:
         self._inner.reset()

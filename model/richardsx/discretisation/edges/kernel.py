@@ -19,6 +19,7 @@ _SOURCES = (
     "terms",
     "update",
     "idle",
+    "column",
     "history",
     "air",
     "darcy",

@@ -72,8 +72,8 @@ static void clear_stale_nodes(Flow *flow) {
 }
 
 /* One end's share of an edge: the flow that leaves it, and that flow's slopes. */
-static inline void add_to_end(Flow *flow, int node, int slot, int entry, double outflow,
-                              double by_own, double by_other, double conductance, double through) {
+INLINE void add_to_end(Flow *flow, int node, int slot, int entry, double outflow,
+                       double by_own, double by_other, double conductance, double through) {
     if (!flow->stale[node]) return;
     flow->edge_outflow[node] += outflow;
     flow->edge_slope[node] += by_own;
@@ -82,7 +82,7 @@ static inline void add_to_end(Flow *flow, int node, int slot, int entry, double 
     flow->wetness[slot].outflow += larger(through, 0);
 }
 
-static inline void add_edge_flows(Flow *flow, const Edge *first, const Edge *end) {
+INLINE void add_edge_flows(Flow *flow, const Edge *first, const Edge *end) {
     for (const Edge *edge = first; edge < end; edge++) {
         if (!(flow->stale[edge->upper] | flow->stale[edge->lower])) continue;
         Wetness spare[2];
@@ -157,7 +157,7 @@ INLINE void add_cell_flows(Flow *flow, int n) {
     }
 }
 
-void assemble_soils(Flow *flow) {
+void assemble_soils(Flow *restrict flow) {
     refresh_soils(flow);
     find_stale_nodes(flow);
     find_standing_blocks(flow);
@@ -198,7 +198,7 @@ static void add_exchanges(Flow *flow, int node) {
 }
 
 /* The boundaries and sinks, and the water that earlier steps carry in. */
-void add_boundaries(Flow *flow) {
+void add_boundaries(Flow *restrict flow) {
     for (int start = 0; start < flow->owned; start += flow->block) {
         if (flow->standing[start / flow->block]) continue;
         for (int node = start, end = end_of_block(flow, start); node < end; node++) {
@@ -286,7 +286,7 @@ static inline void note_worst(Norms *norms, int node, double residual, double al
 /* A deferred residual may be this share of a node's water or air, and the next step still makes it good. */
 static const double DEFERRED_SHARE = 0.02;
 
-static Norms bound_block(Flow *flow, int start, int end) {
+static Norms bound_block(Flow *restrict flow, int start, int end) {
     Norms m = {0};
     for (int node = start; node < end; node++) {
         /* What conducts without an edge is elastic storage, leakage and uptake. */
@@ -329,7 +329,7 @@ static Norms bound_block(Flow *flow, int start, int end) {
 }
 
 /* Hold nodes at their bounds, finish the Jacobian, and measure what is left of the residual. */
-void apply_bounds(Flow *flow, Norms *norms) {
+void apply_bounds(Flow *restrict flow, Norms *norms) {
     Norms m = {0};
     for (int start = 0; start < flow->owned; start += flow->block) {
         Norms *b = &flow->block_norms[start / flow->block];

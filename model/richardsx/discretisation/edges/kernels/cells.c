@@ -8,8 +8,6 @@
  * goes from 1 to 0, and the edges' own fluxes q_e take over, on conductances γ⁺ ≥ 0.
  */
 
-#define INLINE static inline __attribute__((always_inline))
-
 /* The corners at the ends of each edge. Corners go from the highest to the lowest. */
 static const int PAIRS[6][2] = {{0, 1}, {0, 2}, {1, 2}, {0, 3}, {1, 3}, {2, 3}};
 
@@ -49,6 +47,26 @@ INLINE void weigh_smoothness(const Cell *cell, const Corners *at, int n, Outflow
         o->smooth_by[i] = slope * (inverse[i] / inverses - at->root[i] / sum);
 }
 
+/* `conduct_across` where Ψ is H, as in layers, in half the time. k̄ is `cube` times `root`. */
+INLINE void conduct_unbent(const Cell *cell, const Corners *at, int n, double cube, double root,
+                           Outflows *o) {
+    double k = o->smooth * cube * root, flows[4] = {0}, own[4] = {0}, k_through[4];
+#pragma GCC unroll 6
+    for (int e = 0; e < edges_of(n); e++) {
+        int i = PAIRS[e][0], j = PAIRS[e][1];
+        double flow = cell->gamma[e] * (at->potential[i] - at->potential[j]);
+        double c = o->conductance[e] = k * cell->gamma[e];
+        flows[i] += flow, flows[j] -= flow, own[i] += c, own[j] += c;
+        o->by_head[i][j] = o->by_head[j][i] = -c;
+    }
+    for (int m = 0; m < n; m++)
+        k_through[m] = cube * (o->smooth * cell->weight[m] * at->root[m] + o->smooth_by[m] * root);
+    for (int i = 0; i < n; i++) {
+        o->outflow[i] = k * flows[i], o->by_head[i][i] = own[i];
+        for (int m = 0; m < n; m++) o->through[i][m] = flows[i] * k_through[m];
+    }
+}
+
 /* Start `o` with λ k̄ R Ψ.
  *
  * k̄ is the fourth power of the mean fourth root, which is close to k_r's integral over the cell.
@@ -66,6 +84,10 @@ INLINE void conduct_across(const Cell *cell, const Corners *at, int n, Outflows 
         root += cell->weight[i] * (at->root[i] - at->root[0]);
     }
     double cube = root * root * root, k = o->smooth * cube * root;
+    if (cell->least_change == INFINITY) {
+        conduct_unbent(cell, at, n, cube, root, o);
+        return;
+    }
     double rise[4], share[4], variance = cell->least_change * cell->least_change, covariance = 0;
     double per_k = n / larger(sum_k, DBL_MIN);
     for (int i = 0; i < n; i++) {

@@ -1,5 +1,7 @@
 /* The soil laws at the nodes, and the water that they store. */
 
+#define INLINE static inline __attribute__((always_inline))
+
 static inline double smaller(double a, double b) { return a < b ? a : b; }
 static inline double larger(double a, double b) { return a > b ? a : b; }
 static inline double clamp(double x, double low, double high) {
@@ -106,7 +108,7 @@ static inline void enqueue(Flow *flow, Batch *batch, int slot, double head) {
 }
 
 /* Most of a dry domain is idle, so only heads that have changed are evaluated. */
-void refresh_soils(Flow *flow) {
+void refresh_soils(Flow *restrict flow) {
     Batch batches[BATCHES];
     for (int b = 0; b < BATCHES; b++) batches[b].count = 0;
     for (int node = 0; node < flow->nodes; node++) {

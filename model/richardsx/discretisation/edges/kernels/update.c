@@ -162,7 +162,7 @@ void bound_heads(Flow *flow) {
 }
 
 /* PETSc's step is the negative of δh. */
-void propose_heads(Flow *flow, const double *step) {
+void propose_heads(Flow *restrict flow, const double *step) {
     for (int node = 0; node < flow->owned; node++) {
         double head = flow->head[node], change = -step[node];
         /* Obtuse cells can aim a node at its bound for ever, though its residual has freed it. */

@@ -30,7 +30,7 @@ typedef struct {
 } Tangent;
 
 /* B(x) = x / (e^x - 1). Its series is exact to round-off below 0.1, and e^x overflows at 710. */
-static inline Tangent bernoulli(double x) {
+INLINE Tangent bernoulli(double x) {
     if (fabs(x) < 0.1) {
         double s = x * x;
         return (Tangent){1 - x / 2 +
@@ -43,7 +43,7 @@ static inline Tangent bernoulli(double x) {
 }
 
 /* The logarithmic mean of k and other, whose logarithms differ by a, and its slope by ln k. */
-static inline Tangent log_mean(double k, double other, double a) {
+INLINE Tangent log_mean(double k, double other, double a) {
     if (fabs(a) < 0.01) {
         double s = a * a, mean = (k + other) / 2 * (1 - s * (1. / 12 - s * (1. / 120)));
         return (Tangent){mean, mean * (0.5 + a * (1. / 12))};
@@ -56,7 +56,7 @@ static inline Tangent log_mean(double k, double other, double a) {
  *
  *     q = L Δh B(b) + k_upper drop,    b = drop Δ(ln k_r) / Δh,    L the logarithmic mean of k_r
  */
-static inline Flux fitted_unsaturated(const Wetness *upper, const Wetness *lower, double drop) {
+INLINE Flux fitted_unsaturated(const Wetness *upper, const Wetness *lower, double drop) {
     double a = upper->log_k - lower->log_k, rise = upper->excess - lower->excess;
     Tangent mean = log_mean(upper->k, lower->k, a);
     Tangent weight = {1, 0};
@@ -111,7 +111,7 @@ static inline Flux fitted_across(const Wetness *wet, const Wetness *dry, double 
                   by_pull * pull_through - gravity * (1 + (pull - lift) / root)};
 }
 
-static inline Flux fitted(const Wetness *upper, const Wetness *lower, double drop) {
+INLINE Flux fitted(const Wetness *upper, const Wetness *lower, double drop) {
     Flux f;
     if (!is_saturated(upper) && !is_saturated(lower)) {
         f = fitted_unsaturated(upper, lower, drop);
@@ -130,8 +130,8 @@ static inline Flux fitted(const Wetness *upper, const Wetness *lower, double dro
 }
 
 /* Only Forsyth's scheme, which is UPSTREAM on unsplit cells, has edges of negative γ. */
-static inline Flux edge_flux(Weighting weighting, const Wetness *upper, const Wetness *lower,
-                             double drop, double gamma) {
+INLINE Flux edge_flux(Weighting weighting, const Wetness *upper, const Wetness *lower,
+                      double drop, double gamma) {
     if (weighting == FITTED) return fitted(upper, lower, drop);
     return weighting == CENTRAL ? central(upper, lower, drop) : upstream(upper, lower, drop, gamma);
 }
