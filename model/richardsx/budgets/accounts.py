@@ -159,7 +159,7 @@ class Accounts:
         for pair in domain.everywhere(pairs):
             region, material = divmod(pair, len(materials.list))
             cells = np.flatnonzero(pairs == pair)
-            volume = domain.sum_over_ranks(domain.cells[cells], domain.corner_volumes(cells))
+            volume = domain.node_volumes(cells)
             slots = volumes.slots(np.flatnonzero(volume), material)
             parts.append(
                 (region, material, slots, volume[volume != 0] / volumes.slot_volume[slots])

@@ -87,6 +87,9 @@ class Galerkin:
     def flows(self) -> Flows:
         return self._edges.flows_with({term: each.inflow for term, each in self._terms.items()})
 
+    def shed(self) -> None:
+        """It assembles with all of it."""
+
     def links(self) -> Links:
         start, end = (self.domain.cells[:, at].ravel() for at in pairs_of(self.domain.dimension).T)
         return Links(start, end, np.ones(len(start)))

@@ -218,6 +218,9 @@ class Discretisation(Protocol):
     def flows(self) -> Flows:
         """Those of the last assembly, once the bounds have been applied."""
 
+    def shed(self) -> None:
+        """Free what only set-up needs, the making of meters included."""
+
     def links(self) -> Links:
         """All that carry a flow. A node's net outflow along them is its conduction term."""
 

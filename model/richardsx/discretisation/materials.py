@@ -56,6 +56,8 @@ class Materials:
         for index, (name, soil) in enumerate(case.soils.items()):
             with about(f"soils.{name}"):
                 self._add(soil, np.flatnonzero(domain.cell_soil == index))
+        if all(np.array_equal(axis, self.k_sat[:, 0]) for axis in self.k_sat.T[1:]):
+            self.k_sat = np.broadcast_to(self.k_sat[:, :1].copy(), self.k_sat.shape)
         self.conductivity = bedded(self.k_sat, *self._angles.T) if case.has_bedding else self.k_sat
 
     @cached_property

@@ -7,7 +7,7 @@ import dolfinx
 import numpy as np
 import ufl
 
-from richardsx.geometry.simplices import inverses
+from richardsx.geometry.simplices import CHUNK, inverses
 from richardsx.runtime.parallel import MPI, Floats, Indices
 
 # A point may lie outside a cell by this share of the cell's size.
@@ -27,12 +27,7 @@ def cells_touching(mesh: dolfinx.mesh.Mesh, points: Floats) -> tuple[Indices, In
     padding = OUTSIDE * np.ptp(nodes, axis=0).max()
     # A tree of all cells costs more than a large run's first steps. Only those level with a
     # point along every axis can hold it.
-    candidates = np.arange(len(mesh.geometry.dofmaps[0]), dtype=np.int32)
-    for along, places in zip(nodes.T, np.sort(points, axis=0).T, strict=True):
-        before, after = (places.searchsorted(along + shift) for shift in (-padding, padding))
-        corners = mesh.geometry.dofmaps[0].take(candidates, axis=0).T
-        first = reduce(np.minimum, map(before.take, corners))
-        candidates = candidates[first < reduce(np.maximum, map(after.take, corners))]
+    candidates = _level_with(nodes, mesh.geometry.dofmaps[0], points, padding)
     if not len(candidates):
         return candidates, candidates, np.empty((0, top + 1))
     tree = dolfinx.geometry.bb_tree(mesh, top, padding=padding, entities=candidates)
@@ -45,6 +40,22 @@ def cells_touching(mesh: dolfinx.mesh.Mesh, points: Floats) -> tuple[Indices, In
     inside = np.flatnonzero(shares.min(axis=1, initial=1) >= -OUTSIDE)
     shares = np.where(shares[inside] < OUTSIDE, 0, shares[inside])
     return which[inside], near.array[inside], shares / shares.sum(axis=1, keepdims=True)
+
+
+def _level_with(nodes: Floats, cells: Indices, points: Floats, padding: float) -> Indices:
+    counts = [
+        (places.searchsorted(along - padding), places.searchsorted(along + padding))
+        for along, places in zip(nodes.T, np.sort(points, axis=0).T, strict=True)
+    ]
+    found = []
+    for start in range(0, len(cells), CHUNK):
+        some = np.arange(start, min(start + CHUNK, len(cells)), dtype=np.int32)
+        for before, after in counts:
+            corners = cells.take(some, axis=0).T
+            first = reduce(np.minimum, map(before.take, corners))
+            some = some[first < reduce(np.maximum, map(after.take, corners))]
+        found.append(some)
+    return np.concatenate(found)
 
 
 class Sampler:

@@ -14,7 +14,7 @@ from richardsx.case.mesh import Grid, Polygons
 from richardsx.case.places import Section, Selection
 from richardsx.geometry.points import AXES, describe
 from richardsx.geometry.sampling import cells_touching
-from richardsx.geometry.simplices import MeshGroup, signed_sizes
+from richardsx.geometry.simplices import CHUNK, MeshGroup, signed_sizes
 from richardsx.meshing import control_volumes
 from richardsx.meshing.grid import box_numbers
 from richardsx.meshing.sources import distribute
@@ -135,6 +135,15 @@ class Domain:
             shares = (1 + girth / girth.sum(axis=1, keepdims=True)) / (count + 1)
         return self.cell_volumes[cells, None] * shares
 
+    def node_volumes(self, cells: Indices) -> Floats:
+        """The part of these cells that belongs to each owned node."""
+        volumes = np.zeros(len(self.points))
+        for some in np.split(cells, range(CHUNK, len(cells), CHUNK)):
+            np.add.at(
+                volumes, self.cells.take(some, axis=0).ravel(), self.corner_volumes(some).ravel()
+            )
+        return self.sum_over_ranks(np.arange(len(volumes))[:, None], volumes[:, None])
+
     def box_weights(self, cells: Indices | slice = slice(None)) -> Floats:
         """By cell and axis, the factor on K that goes with box volumes."""
         return self._by_path(control_volumes.box_weights, cells)
@@ -143,8 +152,10 @@ class Domain:
         """A rule that depends only on a tetrahedron's path through its box. Boxes repeat six."""
         if not self.is_box:
             return rule(self.points, self.cells[cells])
-        paths = np.arange(len(self.cells), dtype=np.int32)[cells] % 6
-        return rule(self.points, self.cells[:6]).take(paths, axis=0)
+        six = rule(self.points, self.cells[:6])
+        if isinstance(cells, slice):
+            return np.tile(six, (len(self.cells) // 6, 1))[cells]
+        return six.take(cells % 6, axis=0)
 
     @cached_property
     def layers(self) -> Indices:

@@ -14,6 +14,7 @@ from richardsx.case.record import fingerprint, plain_case
 from richardsx.results.result import Result
 from richardsx.running.watch import Watch
 from richardsx.runtime.checkpointing import Kept
+from richardsx.runtime.collection import return_free_memory
 from richardsx.runtime.errors import CaseError, SimulationError
 from richardsx.runtime.parallel import anywhere, on_root, together, total
 from richardsx.stepping.stepper import Stepper, Taken
@@ -50,6 +51,8 @@ class Recorder:
         self.model = model = stepper.model
         self.comm, self.case = model.comm, model.case
         self.ledger, self.accounts = Ledger(stepper), Accounts(stepper.scheme)
+        model.discretisation.shed()
+        return_free_memory()
         self.others = [QuantityLedger(each, stepper.scheme) for each in model.quantities]
         self.series = TimeSeries(stepper, self.ledger, self.accounts, self.others)
         self.fields = FieldWriter(model, folder)

@@ -1,5 +1,6 @@
-"""Sparing Python's collector the search for garbage where there is none."""
+"""When garbage is looked for, and when its memory goes back to the system."""
 
+import ctypes
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,3 +16,9 @@ def collection_paused() -> Iterator[None]:
     finally:
         if was_on:
             gc.enable()
+
+
+def return_free_memory() -> None:
+    """Hand the system what DOLFINx has freed in small pieces. Only glibc holds on to those."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)

@@ -24,6 +24,8 @@ def output_name(index: int) -> str:
 
 def in_space(vectors: Floats) -> Floats:
     """Points or vectors with x, y and z."""
+    if vectors.shape[1] == 3:
+        return vectors
     padded = np.zeros((len(vectors), 3))
     padded[:, COLUMNS[vectors.shape[1]]] = vectors
     return padded

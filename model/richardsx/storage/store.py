@@ -155,7 +155,7 @@ class Arrangement:
         if comm.size > 1:
             ranks = keys[:, 0].astype(np.int64) * comm.size // labels
             self._outgoing = [np.flatnonzero(ranks == rank) for rank in range(comm.size)]
-        self._order = np.lexsort(self._exchange(keys).T[::-1])
+        self._order = np.lexsort(self._exchange(keys).T[::-1]).astype(np.int32)
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """This rank's stretch of the arranged values."""

@@ -15,6 +15,7 @@ from richardsx.discretisation.edges.uptake import NodalUptake
 from richardsx.discretisation.form_terms import FormAssembler, UsersTerm
 from richardsx.discretisation.interfaces import Flows, Linearisation, Links, Meter, State, Step
 from richardsx.discretisation.terms import Term
+from richardsx.geometry.simplices import CHUNK
 from richardsx.runtime.parallel import Floats, Indices, total
 
 
@@ -132,6 +133,10 @@ class Edges:
     def flows(self) -> Flows:
         return self.flows_with({term: each.inflow for term, each in self._uptakes.items()})
 
+    def shed(self) -> None:
+        if not self._has_forms:
+            self._arrays.network.shed()
+
     def links(self) -> Links:
         return self._link_flows.links()
 
@@ -145,9 +150,11 @@ class Edges:
         network, domain = self._arrays.network, self._state.domain
         flux = np.zeros((len(domain.cells), domain.dimension))
         k_sat, slots = network.conductivity_on_edges(), self._state.cell_slots
-        mesh = len(flux), integers(domain.cells), integers(slots), doubles(domain.points)
-        tensors = doubles(k_sat), k_sat.ndim == 3
-        self._kernels.darcy_flux(self._flow, domain.dimension, *mesh, *tensors, doubles(flux))
+        for some in (slice(at, at + CHUNK) for at in range(0, len(flux), CHUNK)):
+            cells = len(flux[some]), integers(domain.cells[some]), integers(slots[some])
+            tensors = doubles(np.ascontiguousarray(k_sat[some])), k_sat.ndim == 3
+            mesh = domain.dimension, *cells, doubles(domain.points)
+            self._kernels.darcy_flux(self._flow, *mesh, *tensors, doubles(flux[some]))
         if len(own := network.obtuse.own):
             outflows = np.empty((len(network.cells), domain.dimension + 1))
             self._kernels.cell_outflows(self._flow, doubles(outflows))

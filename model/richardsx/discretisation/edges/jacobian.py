@@ -71,8 +71,12 @@ class Jacobian:
         return np.searchsorted(self._sorted, self._keys(rows, columns)).astype(np.int32)
 
     def _keys(self, rows: Indices, columns: Indices) -> Indices:
-        block = np.where(rows < self._owned, columns >= self._owned, 2)
-        return (block * self._owned + rows.astype(np.int64)) * self._size + self._global[columns]
+        keys = np.where(rows < self._owned, columns >= self._owned, 2)
+        keys *= self._owned
+        keys += rows
+        keys *= self._size
+        keys += self._global[columns]
+        return keys
 
 
 class BlockJacobian:

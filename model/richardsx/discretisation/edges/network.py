@@ -24,6 +24,7 @@ from richardsx.discretisation.edges.kernel import EDGE
 from richardsx.discretisation.edges.obtuse import ObtuseCells, pairs_of
 from richardsx.meshing.domain import Domain
 from richardsx.physics.water import conduction
+from richardsx.runtime.collection import return_free_memory
 from richardsx.runtime.parallel import Floats, Indices
 from richardsx.soils.bedding import as_tensors
 
@@ -43,29 +44,22 @@ class Network:
     ) -> None:
         """Without each soil's capillary length no cell is split, and a γ may be negative."""
         self.domain, self.owned = domain, domain.owned
-        self._conductivity, on_edges = conductivity, weighted(domain, conductivity)
+        self._conductivity = conductivity
         right_angled = domain.dimension == 1 or (domain.is_grid and conductivity.ndim == 2)
         self.is_split = capillary_lengths is not None and not right_angled
-        self._k_sat = cell_function(domain, as_tensors(on_edges) if self.is_split else on_edges)
-        self.stiffness = dolfinx.fem.create_matrix(
-            self._stiffness_form(np.arange(len(domain.cells)))
-        )
         # Completing the owned rows brings in neighbours that no local cell touches.
         self.halo = self.stiffness.index_map(1)
+        return_free_memory()
         self.count: int = self.owned + self.halo.num_ghosts
         self.obtuse = ObtuseCells.none()
         if capillary_lengths is not None and self.is_split:
-            tensors = np.array(as_tensors(on_edges))
+            tensors = np.array(as_tensors(weighted(domain, conductivity)))
             self.obtuse = ObtuseCells.split_off(
                 domain, self.halo, tensors, cell_soil, capillary_lengths
             )
             set_by_cell(self._k_sat, tensors)
         self.cells = self.obtuse.records
         self.elevation = self.spread(domain.points[: self.owned, -1])
-        self.rows = np.repeat(
-            np.arange(self.owned, dtype=np.int32), np.diff(self.stiffness.indptr[: self.owned + 1])
-        )
-        self.columns: Indices = self.stiffness.indices[: len(self.rows)]
 
         present = domain.everywhere(cell_soil)
         self.soil_count = max(present) + 1
@@ -93,6 +87,32 @@ class Network:
         self.cells["slots"] = self.slots(self.cells["nodes"], self.obtuse.soils[:, None])
         self.pairs = pairs_of(domain.dimension)
         self.link_count = len(self.edges) + len(self.cells) * len(self.pairs)
+
+    @cached_property
+    def stiffness(self) -> Any:
+        """A matrix with an entry for every two nodes of a cell."""
+        return dolfinx.fem.create_matrix(self._stiffness_form(np.arange(len(self.domain.cells))))
+
+    @cached_property
+    def rows(self) -> Indices:
+        """The row of each entry in its owned rows."""
+        counts = np.diff(self.stiffness.indptr[: self.owned + 1])
+        return np.repeat(np.arange(self.owned, dtype=np.int32), counts)
+
+    @property
+    def columns(self) -> Indices:
+        """And the column."""
+        return self.stiffness.indices[: len(self.rows)]
+
+    @cached_property
+    def _k_sat(self) -> Any:
+        on_edges = weighted(self.domain, self._conductivity)
+        return cell_function(self.domain, as_tensors(on_edges) if self.is_split else on_edges)
+
+    def shed(self) -> None:
+        """Free a quarter of a run's memory, which only set-up needs. It comes back if asked for."""
+        for name in ("stiffness", "rows", *["_k_sat"] * (not self.is_split)):
+            vars(self).pop(name, None)
 
     @cached_property
     def points(self) -> Floats:
@@ -158,7 +178,7 @@ class Network:
     def _volumes_and_links(self, cells: Indices) -> tuple[Floats, Indices, Floats]:
         """One soil's volumes, and the matrix entries and values of its conductances."""
         domain = self.domain
-        volume = domain.sum_over_ranks(domain.cells[cells], domain.corner_volumes(cells))
+        volume = domain.node_volumes(cells)
         values = self.conductances(cells)
         diagonal = self.spread(values[self.rows == self.columns])
         entries = np.flatnonzero((self.columns > self.rows) & (values != 0))
