@@ -52,17 +52,13 @@ def _run(source: str, finer: int = 1, **changes: Any) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
         result = rx.simulate(case, world.bcast(folder))
         world.barrier()
-    events = {
-        name: PETSc.Log.Event(name).getPerfInfo() for name in ("KSPSolve", "PCSetUp", "SNESSolve")
-    }
+    solves = PETSc.Log.Event("SNESSolve").getPerfInfo()
     return result.summary | {
-        "linear_seconds": events["KSPSolve"]["time"] + events["PCSetUp"]["time"],
         "halo": world.allreduce(halos[0]),
         # PETSc counts a message at both of its ends.
-        "messages": world.allreduce(events["SNESSolve"]["numMessages"]) / 2,
-        "message_bytes": world.allreduce(events["SNESSolve"]["messageLength"]) / 2,
+        "messages": world.allreduce(solves["numMessages"]) / 2,
+        "message_bytes": world.allreduce(solves["messageLength"]) / 2,
         "peak_bytes": world.allreduce(1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss),
-        "probes": {name: probe.water_content[-1] for name, probe in result.probes.items()},
     }
 
 

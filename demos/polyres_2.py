@@ -40,11 +40,12 @@ varied = rx.VanGenuchten(
         for key in keys
     }
 )
+whole = rx.Region("all", soil="blocked", polygon=[(-400, 0), (400, 0), (400, -500), (-400, -500)])
 
 ways = {
     "2a on the grid": case.replace(regions=polygons),
     "2a meshed": case.replace(regions=polygons, mesh=rx.Polygons(size=10)),
-    "2b": case.replace(regions=[], soils={"blocked": varied}),
+    "2b": case.replace(regions=[whole], soils={"blocked": varied}),
 }
 results = {name: rx.simulate(way, f"output/polyres_2/{name}") for name, way in ways.items()}
 

@@ -43,15 +43,17 @@ def test_no_rank_reads_the_whole_of_a_converted_mesh_or_a_grid(tmp_path, convert
         from richardsx.meshing.domain import Domain
         from richardsx.runtime.parallel import MPI
 
-        world, create = MPI.COMM_WORLD, dolfinx.mesh.create_mesh
+        world, create, given = MPI.COMM_WORLD, dolfinx.mesh.create_mesh, []
 
         def spy(comm, cells, *rest):
-            rx.echo(max(world.allgather(len(cells))) / world.allreduce(len(cells)))
+            given.append(len(cells))
             return create(comm, cells, *rest)
 
         dolfinx.mesh.create_mesh = spy
-        for mesh in (rx.MeshFile(r"{converted}"), grid(3, 12, 12)):
-            Domain(column(mesh=mesh), world)
+        Domain(column(mesh=rx.MeshFile(r"{converted}")), world)
+        given.append(len(Domain(column(mesh=grid(3, 12, 12)), world).cells))
+        for count in given:
+            rx.echo(max(world.allgather(count)) / world.allreduce(count))
     """
     shares = [float(line) for line in run_script(tmp_path, code, ranks=3).split()]
     assert shares == pytest.approx([1 / 3] * 2, abs=0.01)

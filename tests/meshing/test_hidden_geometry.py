@@ -10,6 +10,7 @@ import pytest
 from builders import column, grid, run_script
 
 import richardsx as rx
+from richardsx.geometry.sampling import Sampler
 
 SKY = rx.Atmosphere("sky", side="top", rain=1)
 OCC = 'SetFactory("OpenCASCADE");\nMesh.MeshSizeMax = 12;\n'
@@ -176,3 +177,10 @@ def test_each_cell_of_a_mixed_vtu_takes_its_own_value_beside_an_empty_field(tmp_
         time=rx.Time(steady=True),
     )
     assert rx.simulate(case).budget.boundaries["top"] == pytest.approx(3 / 102)
+
+
+def test_points_that_are_level_with_one_cell_alone_but_outside_it():
+    sampler = Sampler(np.linspace(0, 1, 20_001)[:, None], np.arange(20_000)[:, None] + [0, 1])
+    for place in np.linspace(0.10002, 0.90002, 9):
+        found = sampler.sample(sampler.cells.astype(float), np.array([[place], [2.0]]))
+        assert found == pytest.approx([20_000 * place, np.nan], nan_ok=True)

@@ -69,7 +69,6 @@ NEEDED_BY = {
         (steady_terrain, 2, 7),
     ],
     "return_to_the_jacobian_once_recovered": [(harsh_terrain, 2, 64), (steady_terrain, 2, 7)],
-    "release_nodes_that_cling_to_a_bound": [(harsh_terrain, 2, 179)],
     "couple_compensated_uptake": [(harsh_site, 1, 166)],
     "regularise_a_singular_matrix": [
         (harsh_case, 1, 50),

@@ -28,18 +28,21 @@ def cells_touching(mesh: dolfinx.mesh.Mesh, points: Floats) -> tuple[Indices, In
     # A tree of all cells costs more than a large run's first steps. Only those level with a
     # point along every axis can hold it.
     candidates = _level_with(nodes, mesh.geometry.dofmaps[0], points, padding)
-    if not len(candidates):
-        return candidates, candidates, np.empty((0, top + 1))
-    tree = dolfinx.geometry.bb_tree(mesh, top, padding=padding, entities=candidates)
-    near = dolfinx.geometry.compute_collisions_points(tree, np.pad(points, ((0, 0), (0, 3 - top))))
-    which = np.repeat(np.arange(len(points)), np.diff(near.offsets))
-    corners = nodes[mesh.geometry.dofmaps[0][near.array]]
+    if len(candidates) > 1:
+        tree = dolfinx.geometry.bb_tree(mesh, top, padding=padding, entities=candidates)
+        in_space = np.pad(points, ((0, 0), (0, 3 - top)))
+        near = dolfinx.geometry.compute_collisions_points(tree, in_space)
+        which, cells = np.repeat(np.arange(len(points)), np.diff(near.offsets)), near.array
+    else:
+        # DOLFINx reads beyond a tree of one cell, for any point that is outside it.
+        which, cells = np.arange(len(points) * len(candidates)), candidates.repeat(len(points))
+    corners = nodes[mesh.geometry.dofmaps[0][cells]]
     away = points[which] - corners[:, 0]
     shares = np.einsum("pa,pac->pc", away, inverses(corners[:, 1:] - corners[:, :1]))
     shares = np.column_stack([1 - shares.sum(axis=1), shares])
     inside = np.flatnonzero(shares.min(axis=1, initial=1) >= -OUTSIDE)
     shares = np.where(shares[inside] < OUTSIDE, 0, shares[inside])
-    return which[inside], near.array[inside], shares / shares.sum(axis=1, keepdims=True)
+    return which[inside], cells[inside], shares / shares.sum(axis=1, keepdims=True)
 
 
 def _level_with(nodes: Floats, cells: Indices, points: Floats, padding: float) -> Indices:

@@ -26,6 +26,7 @@ SLOW = 80
 # The two stages cost as much as so many iterations of ILU(0) on the whole matrix, if that has at
 # least so many rows.
 MULTIGRID_PAYS, LEAST_FOR_MULTIGRID = 25, 1500
+HAS_HYPRE: bool = PETSc.Sys.hasExternalPackage("hypre")
 
 _PREFIX, _prefixes = "richardsx", count()
 
@@ -45,7 +46,7 @@ def _ilu(ranks: int, levels: int, tolerance: float) -> Options:
 
 def _multigrid() -> Options:
     """BoomerAMG with sparse coarse levels and one sweep each way, or else PETSc's own."""
-    if PETSc.Sys.hasExternalPackage("hypre"):
+    if HAS_HYPRE:
         own = {"coarsen_type": "HMIS", "interp_type": "ext+i", "P_max": 3, "no_CF": True}
         own |= {"relax_type_down": "SOR/Jacobi", "relax_type_up": "backward-SOR/Jacobi"}
         own |= {"strong_threshold": 0.5, "relax_type_coarse": "symmetric-SOR/Jacobi"}

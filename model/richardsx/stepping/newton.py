@@ -77,7 +77,6 @@ class Newton:
         model.zone.forget()
         self.linear.begin()
         model.update.skip_below(0.0)
-        model.update.release_bounds(False)
         model.offer(self._heads)
         self._iterate.stateIncrease()
         self._balanced = False
@@ -174,7 +173,6 @@ class Newton:
         model.propose(steps := step.array)
         self._linearise(self._next_matrix())
         model.update.skip_below(self._negligible)
-        model.update.release_bounds(progress.releases_bounds)
         if self.settings.head_tolerance:
             change = np.abs(model.update.proposal - model.state.head[: model.domain.owned])
             self._head_change = float(largest(model.comm, change.max(initial=0)))

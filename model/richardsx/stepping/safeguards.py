@@ -49,7 +49,6 @@ class Progress:
     damping: float = 1.0
     monotone: bool = False
     coupled: bool = False
-    releases_bounds: bool = False
     updates_every_node: bool = False
     # The share of its conductance that is added to each diagonal entry.
     shift: float = 0.0
@@ -108,11 +107,6 @@ def return_to_the_jacobian_once_recovered(p: Progress) -> None:
         p.monotone = False
 
 
-def release_nodes_that_cling_to_a_bound(p: Progress) -> None:
-    """Obtuse cells can aim a node at its bound for ever, though its residual has freed it."""
-    p.releases_bounds = p.monotone and p.model.has_split_cells
-
-
 def couple_compensated_uptake(p: Progress) -> None:
     """Solve for its ties exactly, by Woodbury's formula."""
     p.coupled = p.iteration + 1 >= UNCOUPLED_ITERATIONS and not p.monotone
@@ -136,7 +130,6 @@ SAFEGUARDS: list[Callable[[Progress], None]] = [
     damp_a_cycle,
     make_the_matrix_monotone_after_a_cycle,
     return_to_the_jacobian_once_recovered,
-    release_nodes_that_cling_to_a_bound,
     couple_compensated_uptake,
     regularise_a_singular_matrix,
     abandon_a_lasting_cycle,

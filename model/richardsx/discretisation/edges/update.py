@@ -25,10 +25,6 @@ class NodalUpdate:
         """Let a node stay as it is if its step would mend less than this."""
         self._flow.negligible = residual
 
-    def release_bounds(self, on: bool) -> None:
-        """Move a node that its residual has freed off its bound, whatever the step says."""
-        self._flow.release_bounds = on
-
     def offer(self, iterate: Floats) -> None:
         """Make the state's heads the first iterate."""
         iterate[:] = self.proposal[:] = self._arrays.rounded[:] = self._state.head[: len(iterate)]

@@ -13,6 +13,7 @@ from richardsx.geometry.simplices import Block, RawMesh
 from richardsx.inputs.text import read_bytes, read_text
 from richardsx.meshing.limits import MAX_MESH_BYTES, machine_memory, require_room
 from richardsx.meshing.readers.exchange_files import read_exchange_file
+from richardsx.meshing.readers.mesh_cache import cached_path, keep, recall
 from richardsx.runtime.errors import CaseError
 
 # gmsh's language can start programs. A mesh from a colleague has no need to. These find
@@ -21,6 +22,7 @@ _COMMANDS = re.compile(r"\b(SystemCall|NonBlockingSystemCall|System|OnelabRun)\s
 _INCLUDES = re.compile(r'\b(?:Include|Merge)\s*\(?\s*"([^"]+)"')
 # Seconds after which a geometry that is still being meshed is surveyed for its size.
 PATIENCE = 1.0
+_WORKER = Path(__file__).with_name("gmsh_worker.py")
 _COMMENTS = re.compile(r'("[^"]*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
 
 
@@ -75,15 +77,25 @@ def _read_msh(path: Path) -> RawMesh:
 
 
 def run_gmsh(path: Path, size_factor: float = 1.0) -> RawMesh:
-    """Have gmsh read or mesh `path`."""
+    """Have gmsh read or mesh `path`, unless it has meshed the same before."""
+    cached = cached_path(path, size_factor, _WORKER)
+    if not (answer := cached and recall(cached)):
+        answer = _workers_answer(path, size_factor)
+        if cached:
+            keep(cached, answer)
+    arrays = pickle.loads(answer)
+    return RawMesh(arrays["points"], [Block(*each) for each in arrays["blocks"]], arrays["names"])
+
+
+def _workers_answer(path: Path, size_factor: float) -> bytes:
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as workers:
 
         def start(job: str) -> subprocess.Popen[bytes]:
-            script, answer = Path(__file__).with_name("gmsh_worker.py"), Path(scratch) / job
+            answer = Path(scratch) / job
             arguments = job, path, size_factor, machine_memory(), answer
             with answer.with_suffix(".log").open("wb") as log:
                 worker = subprocess.Popen(
-                    [sys.executable, "-P", script, *map(str, arguments)],
+                    [sys.executable, "-P", _WORKER, *map(str, arguments)],
                     stdin=subprocess.DEVNULL,
                     stdout=subprocess.DEVNULL,
                     stderr=log,
@@ -108,8 +120,7 @@ def run_gmsh(path: Path, size_factor: float = 1.0) -> RawMesh:
             if said.startswith("would"):
                 raise CaseError(said)
             raise CaseError(f"cannot be read by gmsh: {said:.300}. Check that gmsh opens it.")
-        arrays = pickle.loads(answer.read_bytes())
-    return RawMesh(arrays["points"], [Block(*each) for each in arrays["blocks"]], arrays["names"])
+        return answer.read_bytes()
 
 
 def _ends_within(worker: subprocess.Popen[bytes], seconds: float) -> bool:

@@ -100,7 +100,6 @@ typedef struct {
     int32_t any_varied;
     int32_t picard;
     int32_t monotone;      /* use Picard's slope where a flow grows with the head downstream */
-    int32_t release_bounds; /* move a node off its bound by its own residual, if that frees it */
     int32_t frozen;        /* use the edges' k_r of the last assembly that was not */
     int32_t same_step;     /* nothing but heads has changed since the bounds were last applied */
     double rate;           /* 1 / Δt */

@@ -165,9 +165,6 @@ void bound_heads(Flow *flow) {
 void propose_heads(Flow *restrict flow, const double *step) {
     for (int node = 0; node < flow->owned; node++) {
         double head = flow->head[node], change = -step[node];
-        /* Obtuse cells can aim a node at its bound for ever, though its residual has freed it. */
-        if (flow->release_bounds && head >= flow->upper[node] && change > 0)
-            change = -flow->residual[node] / flow->conductance[node];
         bool skipped = fabs(change) < NEGLIGIBLE_STEP * -head &&
                     fabs(change * flow->diagonal[node]) < flow->negligible &&
                     flow->deferred[node] == flow->residual[node];
