@@ -12,12 +12,10 @@ from importlib.metadata import version
 from pathlib import Path
 
 from richardsx.commands.conversion import convert
-from richardsx.commands.doctor import doctor
 from richardsx.commands.inspection import check
 from richardsx.importers.case_writer import write_case
 from richardsx.importers.hydrus import project_keys
 from richardsx.importers.loading import load
-from richardsx.reference.schema import case_schema
 from richardsx.results.result import open_result
 from richardsx.runtime.errors import CaseError, RichardsxError, SimulationError
 from richardsx.runtime.parallel import MPI, echo, on_root
@@ -26,7 +24,6 @@ from richardsx.studies.convergence import converge
 from richardsx.studies.ensemble import run_study
 from richardsx.studies.study_file import load_study
 from richardsx.verification import catalogue
-from richardsx.verification.report import verify
 
 INTERRUPTED = 130
 WORLD = MPI.COMM_WORLD
@@ -113,16 +110,22 @@ def _study(flags: Namespace) -> int:
 
 def _verify(flags: Namespace) -> int:
     """Run the benchmarks, and count them by their kind of evidence."""
+    from richardsx.verification.report import verify
+
     return 0 if verify(flags.names, echo) else 1
 
 
 def _schema(_flags: Namespace) -> None:
     """Print the JSON Schema of the case file, for editors."""
+    from richardsx.reference.schema import case_schema
+
     echo(json.dumps(case_schema(), indent=1))
 
 
 def _doctor(_flags: Namespace) -> int:
     """Print the stack's versions, and try one rank and two."""
+    from richardsx.commands.doctor import doctor
+
     if WORLD.size > 1:
         raise CaseError("starts its own ranks. Run it without mpirun.", "doctor")
     return 0 if doctor(echo) else 1

@@ -76,7 +76,6 @@ class Newton:
         self._linearise(self._first_matrix)
         model.zone.forget()
         self.linear.begin()
-        model.update.skip_below(0.0)
         model.offer(self._heads)
         self._iterate.stateIncrease()
         self._balanced = False
@@ -170,9 +169,9 @@ class Newton:
             self.linear_iterations += correct_step(self.snes.getKSP(), step, couplings)
         if progress.damping < 1:
             step.scale(progress.damping)
+        model.update.skip_below(self._negligible if progress.iteration else 0.0)
         model.propose(steps := step.array)
         self._linearise(self._next_matrix())
-        model.update.skip_below(self._negligible)
         if self.settings.head_tolerance:
             change = np.abs(model.update.proposal - model.state.head[: model.domain.owned])
             self._head_change = float(largest(model.comm, change.max(initial=0)))

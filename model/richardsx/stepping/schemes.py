@@ -106,7 +106,8 @@ class BackwardEuler(TimeScheme):
         return f"stopped at {self.model.case.moment(step.start)}"
 
     def balance_scales(self, step: Step, gross: float) -> tuple[float, float]:
-        return self.least_gross / self.duration, gross / step.span
+        # Spread over the run, so that all steps together lose no more than their share of it.
+        return max(self.least_gross, gross) / self.duration, gross / step.span
 
     def gross(self, norms: Norms) -> float:
         return norms.gross

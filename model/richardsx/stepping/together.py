@@ -50,12 +50,14 @@ class SharedNewton(Newton):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self.by_copy, self.moved = model.bounds.norms_by_copy(), np.zeros(model.domain.copies)
-        self.span = 1.0
+        # Of the step, and the least gross flow by which a copy is judged.
+        self.span, self.floor = 1.0, 0.0
 
     def _converged(self, iteration: int) -> bool:
         if not super()._converged(iteration):
             return False
-        gross = np.maximum(self.by_copy.gross, self.least_gross / len(self.moved))
+        least = np.maximum(self.moved / self.model.forcing.end, self.floor)
+        gross = np.maximum(self.by_copy.gross, least)
         at = Iterate(iteration, self.by_copy, gross, self.moved / self.span)  # type: ignore[arg-type]
         return bool(np.all(no_water_is_lost(at) & the_budget_closes(at)))
 
@@ -68,6 +70,7 @@ class SharedStepper(Stepper):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self._last_moved = np.zeros(model.domain.copies)
+        self.newton.floor = self.scheme.least_gross / self.scheme.duration / model.domain.copies
 
     @property
     def hardest(self) -> int:
