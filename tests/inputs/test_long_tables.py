@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import richardsx as rx
 from richardsx.inputs import varying
+from richardsx.inputs.cells import Cells, PlainRows
 from richardsx.inputs.dates import read_date
 from richardsx.inputs.quantities import rounded
 from richardsx.inputs.stamps import Stamps
@@ -30,10 +31,21 @@ def test_rounding_an_array_is_printing_each_number(values):
 @given(st.lists(st.tuples(st.integers(0, 10**6), st.sampled_from(SPELLINGS)), min_size=1))
 def test_a_column_of_dates_is_each_cells_date_in_any_mix_of_spellings(rows):
     cells = [(datetime(2019, 12, 1) + timedelta(minutes=at)).strftime(how) for at, how in rows]
-    dates = Stamps.of(cells).dates(range(len(cells)), "dmy")
+    dates = Stamps.of(Cells.of(cells)).dates(range(len(cells)), "dmy")
     each = [read_date(cell, "dmy") for cell in cells]
     assert dates.readings.tolist() == each
     assert dates.offsets.tolist() == [getattr(date, "offset", None) for date in each]
+
+
+@given(st.lists(st.lists(st.text("01.é -x", max_size=20), min_size=2, max_size=2), min_size=1))
+def test_plain_rows_give_the_cells_that_were_written(rows):
+    plain = PlainRows.of("\n".join(map(";".join, rows)), ";")
+    assert [*plain] == rows
+    columns = [Cells.of_bytes(plain.column(at)) for at in (0, 1)]
+    for cells, written in zip(columns, zip(*rows, strict=True), strict=True):
+        assert [*cells] == [*written]
+        assert cells.values == [*dict.fromkeys(written)]
+    assert [*Cells.together(columns)] == [*map(tuple, rows)]
 
 
 def test_a_changed_case_reads_its_table_again_only_if_that_could_differ(tmp_path, monkeypatch):

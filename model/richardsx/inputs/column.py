@@ -101,18 +101,19 @@ class Column(Table):
         leading = next(iter(when.values()), 0)
         sheet = _without_footer(sheet, when.get("year", leading))
         lines, cells = sheet.lines, sheet.column(at)
-        distinct = dict.fromkeys(cells)
-        mark = self.decimal or decimal_mark(chain(distinct, *sheet.first_rows(200)))
-        for cell in filter(is_ambiguous, () if mark else distinct):
-            line = lines[cells.index(cell)]
+        mark = self.decimal or decimal_mark(chain(cells.values, *sheet.first_rows(200)))
+        for cell in filter(is_ambiguous, () if mark else cells.values):
+            line = lines[cells.first_row(cell)]
             raise CaseError(f'line {line}: "{cell}" is ambiguous. Add decimal = "," or ".".')
         mark, codes = mark or ".", self._codes()
-        try:
-            known = {(cell := each): _value(each, mark, codes) for each in distinct}
-        except CaseError as error:
-            raise CaseError(f"line {lines[cells.index(cell)]}: {error.problem}") from None
-        values = np.fromiter(map(known.__getitem__, cells), float, len(cells))
 
+        def value(cell: Cell) -> float:
+            try:
+                return _value(cell, mark, codes)
+            except CaseError as error:
+                raise CaseError(f"line {lines[cells.first_row(cell)]}: {error.problem}") from None
+
+        values = cells.numbers(value)
         asked = *when.items(), mark, self.date_order, self.time_unit, frame, offset_of(frame.start)
         if asked not in sheet.known:
             sheet.known[asked] = self._times(sheet, when, mark, frame)
@@ -129,17 +130,17 @@ class Column(Table):
             times, remarks = _since_start(stamps.dates(lines, self.date_order), frame)
             remarks += ["time_unit does nothing, as it has dates"] * bool(self.time_unit)
         else:
-            whole = (
-                map(stamps.__getitem__, range(len(lines))) if any(stamps.clocks) else stamps.days
-            )
-            numbers = [read_number(stamp, mark) for stamp in whole]
-            for bad in [numbers.index(None)] if None in numbers else []:
+            numbers = stamps.whole().numbers(lambda stamp: read_number(stamp, mark))
+            for bad in np.flatnonzero(np.isnan(numbers)).tolist():
                 raise CaseError(
                     f'line {lines[bad]}: "{stamps[bad] or ""}" is not a time or a date. Correct it.'
                 )
             scale, remarks = unit_of_times(sheet, when["date"], self.time_unit, frame)
-            times = (np.array(numbers) + 0.0) * float(scale)
-        return times, np.array(lines), dated, ended, remarks
+            times = (numbers + 0.0) * float(scale)
+        in_file = (
+            np.arange(lines.start, lines.stop) if isinstance(lines, range) else np.array(lines)
+        )
+        return times, in_file, dated, ended, remarks
 
     def _codes(self) -> dict[Cell, float]:
         """What each replacement means, by its text and by its number. The first of two counts."""
@@ -195,7 +196,7 @@ def _without_footer(sheet: Sheet, time_at: int) -> Sheet:
         count -= 1
     if count < len(sheet.lines):
         sheet = replace(sheet, lines=sheet.lines[:count], raw=sheet.raw[:count])
-    widths = np.fromiter(map(len, sheet.raw), int, count)
+    widths = sheet.widths()
     for at in np.flatnonzero(widths != width).tolist() if sheet.separator else ():
         if sheet.separator == " " or any(map(str.strip, sheet.raw[at][width:])):
             raise CaseError(

@@ -1,8 +1,9 @@
 """Finding the header and the rows of a CSV or xlsx table, as people save them."""
 
 import csv
+import operator
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -10,6 +11,9 @@ from itertools import compress, islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from richardsx.inputs.cells import Cells, PlainRows
 from richardsx.inputs.dates import Cell, is_date
 from richardsx.inputs.text import read_bytes, read_text
 from richardsx.inputs.workbooks import Row, read_workbook
@@ -22,6 +26,9 @@ MAX_ROWS = 10_000_000
 # A quoted cell may run over this many lines.
 MAX_CELL_LINES = 20
 
+# Rows' numbers in the file, and their cells.
+type _Data = tuple[Sequence[int], Sequence[list[Any]]]
+
 
 @dataclass(frozen=True)
 class Sheet:
@@ -32,8 +39,8 @@ class Sheet:
     """
 
     header: list[str]
-    lines: list[int]
-    raw: list[list[Any]]
+    lines: Sequence[int]
+    raw: Sequence[list[Any]]
     separator: str
     heading: list[list[Cell]]
     # What has been read from these rows, for whoever reads another of their columns.
@@ -47,13 +54,30 @@ class Sheet:
         """Those of so many, or of all."""
         return [self.row(at) for at in range(min(count, len(self.raw)))]
 
-    def column(self, at: int) -> list[Cell]:
+    def column(self, at: int) -> Cells:
         """One cell of each row. A row that is too short has None."""
-        try:
-            cells = [row[at] for row in self.raw]
-        except IndexError:
-            cells = [row[at] if at < len(row) else None for row in self.raw]
-        return _tidied(cells) if self.separator else cells
+        return _column(self.raw, at, self.separator)
+
+    def column_bytes(self, at: int) -> np.ndarray | None:
+        """The same as bytes by row, if the file is plain enough."""
+        return _column_bytes(self.raw, at)
+
+    def widths(self) -> np.ndarray:
+        """How many cells each row has."""
+        if isinstance(self.raw, PlainRows):
+            return np.full(len(self.raw), self.raw.width)
+        return np.fromiter(map(len, self.raw), int, len(self.raw))
+
+
+def _column_bytes(rows: Sequence[list[Any]], at: int) -> np.ndarray | None:
+    return rows.column(at) if isinstance(rows, PlainRows) and at < rows.width else None
+
+
+def _column(rows: Sequence[list[Any]], at: int, separator: str) -> Cells:
+    if (content := _column_bytes(rows, at)) is not None:
+        return Cells.of_bytes(content).each(_tidy)
+    cells = Cells.of([row[at] if at < len(row) else None for row in rows])
+    return cells.each(_tidy) if separator else cells
 
 
 def plain(name: object) -> str:
@@ -118,39 +142,43 @@ def _body(rows: list[Row], at: int) -> int:
 class _Layout:
     """A workbook's sheet, or a text's lines as one separator divides them. No row is blank."""
 
-    def __init__(self, separator: str, content: list[Any]) -> None:
+    def __init__(self, separator: str, content: Any) -> None:
         self.separator, self._content = separator, content
         self.known: dict[int, dict[Any, Any]] = {}
-        self._data: dict[int, tuple[list[int], list[list[Any]]]] = {}
+        self._data: dict[int, _Data] = {}
 
     @cached_property
     def top(self) -> list[Row]:
         """The rows among which the header must be."""
+        count = MAX_PREAMBLE + UNIT_ROWS + 1
         if not self.separator:
-            return self._content[: MAX_PREAMBLE + UNIT_ROWS + 1]
-        records = _records(self._content, self.separator)
+            return self._content[:count]
+        records = _records(self._content.split("\n", 20 * count)[: 20 * count], self.separator)
         rows = ((number, _cells(number, line, self.separator)) for number, line in records)
         filled = ((n, [*map(_tidy, cells)]) for n, cells in rows if "".join(cells).strip())
-        return [*islice(filled, MAX_PREAMBLE + UNIT_ROWS + 1)]
+        return [*islice(filled, count)]
 
-    def data_from(self, start: int) -> tuple[list[int], list[list[Any]]]:
+    def data_from(self, start: int) -> _Data:
         """The lines and the raw cells of this row and all later ones, without comments."""
         if start not in self._data:
             if self.separator:
-                lines, rows = _split(self._content, self.top[start][0], self.separator)
+                first = self.top[start][0]
+                data = _split(self._content.split("\n", first - 1)[-1], first, self.separator)
             else:
-                lines, rows = map(list, zip(*self._content[start:], strict=True))
-            firsts = [row[0] if row else None for row in rows]
-            firsts = _tidied(firsts) if self.separator else firsts
-            if not all(firsts) or re.search(r"\n(?:[#%]|//)", "\n" + "\n".join(map(str, firsts))):
-                kept = [
-                    not _is_comment([first])
-                    and bool(first or not self.separator or "".join(row).strip())
-                    for first, row in zip(firsts, rows, strict=True)
-                ]
-                lines, rows = [*compress(lines, kept)], [*compress(rows, kept)]
-            self._data[start] = lines, rows
+                data = [n for n, _ in self._content[start:]], [c for _, c in self._content[start:]]
+            self._data[start] = self._without_remarks(*data)
         return self._data[start]
+
+    def _without_remarks(self, lines: Sequence[int], rows: Sequence[list[Any]]) -> _Data:
+        if (content := _column_bytes(rows, 0)) is not None and bytes(content[:, 0]).isalnum():
+            return lines, rows
+        firsts = _column(rows, 0, self.separator)
+        kept = ~firsts.numbers(lambda first: _is_comment([first]), bool)
+        for at in np.flatnonzero(
+            firsts.numbers(operator.not_, bool) & bool(self.separator)
+        ).tolist():
+            kept[at] = bool("".join(rows[at]).strip())
+        return (lines, rows) if kept.all() else ([*compress(lines, kept)], [*compress(rows, kept)])
 
 
 @lru_cache(maxsize=2)
@@ -163,17 +191,19 @@ def _layouts(path: Path, sheet: str | None, *_stamp: int) -> list[_Layout]:
     text = read_text(path)
     if text.count("\n") > MAX_ROWS:
         raise CaseError(f"has over {MAX_ROWS:,} rows. Keep only the period that you need.")
-    lines = text.rstrip("\n").split("\n")
-    return [_Layout(separator, lines) for separator in SEPARATORS if separator in text]
+    text = text.rstrip("\n")
+    return [_Layout(separator, text) for separator in SEPARATORS if separator in text]
 
 
-def _split(lines: list[str], first: int, separator: str) -> tuple[list[int], list[list[str]]]:
-    """From line number `first` on. They go in one pass, unless a quote runs over a line's end."""
-    lines = lines[first - 1 :]
+def _split(text: str, first: int, separator: str) -> _Data:
+    """Lines from number `first` on. They go in one pass, unless a quote runs over a line's end."""
+    if plain_rows := PlainRows.of(text, separator):
+        return range(first, first + len(plain_rows)), plain_rows
+    lines = text.split("\n")
     with suppress(csv.Error):
         rows = _reader(lines, separator, strict=True)
         if len(rows) == len(lines):
-            return [*range(first, first + len(rows))], rows
+            return range(first, first + len(rows)), rows
     records = [(number + first - 1, line) for number, line in _records(lines, separator)]
     return [number for number, _ in records], [_cells(*each, separator) for each in records]
 
@@ -200,14 +230,6 @@ def _tidy(cell: str | None) -> Cell:
     if cell.startswith(("=", "'")):
         cell = re.sub(r'^="(.*)"$|^\'', r"\1", cell).strip()
     return cell or None
-
-
-def _tidied(cells: list[Any]) -> list[Any]:
-    if all(cells) and "=" not in (text := "".join(cells)) and "'" not in text:
-        stripped = [*map(str.strip, cells)]
-        if all(stripped):
-            return stripped
-    return [*map(_tidy, cells)]
 
 
 def _records(lines: list[str], separator: str) -> Iterator[tuple[int, str]]:

@@ -1,13 +1,14 @@
 """A whole column of dates. Each distinct day and each distinct time of day is read once."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from richardsx.inputs.cells import Cells
 from richardsx.inputs.dates import Cell, offset_of, read_clock, read_date
 from richardsx.runtime.errors import CaseError
 
@@ -28,41 +29,52 @@ class Dates(NamedTuple):
 class Stamps:
     """Each row's time, as its day and the time of day after that, if those can be told apart."""
 
-    days: list[Cell]
-    clocks: list[str]
+    days: Cells
+    clocks: Cells
 
     @classmethod
-    def of(cls, cells: list[Any]) -> Self:
+    def of(cls, cells: Cells) -> Self:
         """Cells are cut as the last one suggests. A cut that makes no sense is undone later."""
-        last = cells[-1]
-        if {*map(type, cells)} == {str}:
-            if re.fullmatch(r"[12]\d{7}T?\d{2,6}", last):
-                return cls([cell[:8] for cell in cells], [cell[8:] for cell in cells])
-            if between := re.search(r"([T ])\d\d?:\d\d", last):
-                mark, cut = between[1], between.start()
-                if {*map(len, cells)} == {len(last)} and {cell[cut] for cell in cells} == {mark}:
-                    return cls([cell[:cut] for cell in cells], [cell[cut:] for cell in cells])
-                cuts = [cell.rfind(mark, 0, cell.find(":")) for cell in cells]
-                days = [cell[:cut] for cell, cut in zip(cells, cuts, strict=True)]
-                return cls(days, [cell[cut:] for cell, cut in zip(cells, cuts, strict=True)])
-        return cls(cells, [""] * len(cells))
+        texts, last = cells.values, cells.values[-1]
+        if {*map(type, texts)} != {str} or not (cut := _cut(last)):
+            return cls(cells, Cells([""], np.zeros(len(cells), dtype=int)))
+        cuts = [cut] * len(texts)
+        if ":" in last:
+            cuts = [text.rfind(last[cut], 0, text.find(":")) for text in texts]
+        days = Cells.of([text[:at] for text, at in zip(texts, cuts, strict=True)])
+        clocks = Cells.of([text[at:] for text, at in zip(texts, cuts, strict=True)])
+        return cls(*(Cells(each.values, each.places[cells.places]) for each in (days, clocks)))
+
+    @classmethod
+    def of_bytes(cls, rows: np.ndarray) -> Self | None:
+        """The same, if all are in ASCII, are equally long, and can be cut in one place."""
+        if rows.max() > 127 or not bytes(rows[:, [0, -1]]).isalnum():
+            return None
+        cut = _cut(last := bytes(rows[-1]).decode())
+        if not cut or (":" in last and (rows[:, cut] != rows[-1, cut]).any()):
+            return None
+        return cls(Cells.of_bytes(rows[:, :cut]), Cells.of_bytes(rows[:, cut:]))
 
     def __getitem__(self, at: int) -> Cell:
-        return f"{self.days[at]}{self.clocks[at]}" if self.clocks[at] else self.days[at]
+        return _joined((self.days[at], self.clocks[at]))
+
+    def whole(self) -> Cells:
+        """As they were written."""
+        return Cells.together([self.days, self.clocks]).each(_joined)
 
     def clocks_as_written(self) -> list[str]:
         """A stamp for each distinct time of day."""
-        by_clock = dict(zip(self.clocks, self.days, strict=True))
-        whole = {str(day) for day in self.days if isinstance(day, str)} if "" in by_clock else {}
-        return [*whole, *(f"{day}{clock}" for clock, day in by_clock.items() if clock)]
+        rows = np.zeros(len(self.clocks.values), dtype=int)
+        rows[self.clocks.places] = np.arange(len(self.clocks))
+        uncut = self.days.values if "" in self.clocks.values else []
+        return [each for each in (*uncut, *map(self.__getitem__, rows)) if isinstance(each, str)]
 
     def dates(self, lines: Sequence[int], order: str | None) -> Dates:
         """In the one order of day, month and year that fits all of them."""
-        days, clocks = _Distinct(self.days), _Distinct(self.clocks)
         orders = [order] if order else ["dmy", "mdy", "ymd"]
-        if all(not isinstance(day, str) or day[:4].isdigit() for day in days.values):
+        if all(not isinstance(day, str) or day[:4].isdigit() for day in self.days.values):
             orders = orders[:1]
-        readings = {each: self._read(days, clocks, each) for each in orders}
+        readings = {each: self._read(each) for each in orders}
         unread = {each: np.isnat(dates.readings) for each, dates in readings.items()}
         whole = {each: dates for each, dates in readings.items() if not unread[each].any()}
         if not whole:
@@ -83,9 +95,11 @@ class Stamps:
                 )
         return dates
 
-    def _read(self, days: "_Distinct", clocks: "_Distinct", order: str) -> Dates:
-        dates = _as_dates(days.mapped(lambda day: _microseconds(read_date(day, order))))
-        since_midnight, offsets = clocks.mapped(_clock).T.astype("timedelta64[us]")
+    def _read(self, order: str) -> Dates:
+        dates = _as_dates(
+            self.days.numbers(lambda day: _microseconds(read_date(day, order)), np.int64)
+        )
+        since_midnight, offsets = self.clocks.numbers(_clock, np.int64).T.astype("timedelta64[us]")
         has_clock = ~np.isnat(offsets)
         dates.readings[:] += since_midnight
         dates.offsets[has_clock] = offsets[has_clock]
@@ -97,13 +111,16 @@ class Stamps:
         return dates
 
 
-class _Distinct:
-    def __init__(self, cells: Sequence[Any]) -> None:
-        numbers = {cell: number for number, cell in enumerate(dict.fromkeys(cells))}
-        self.values, self._places = [*numbers], np.fromiter(map(numbers.__getitem__, cells), int)
+def _cut(stamp: str) -> int:
+    """Where its time of day begins, or 0."""
+    if re.fullmatch(r"[12]\d{7}T?\d{2,6}", stamp):
+        return 8
+    between = re.search(r"[T ]\d\d?:\d\d", stamp)
+    return between.start() if between else 0
 
-    def mapped(self, function: Callable[[Any], tuple[int, int]]) -> np.ndarray:
-        return np.array([*map(function, self.values)], dtype=np.int64)[self._places]
+
+def _joined(parts: tuple[Cell, str]) -> Cell:
+    return f"{parts[0]}{parts[1]}" if parts[1] else parts[0]
 
 
 def _as_dates(pairs: np.ndarray) -> Dates:
@@ -115,7 +132,10 @@ def _count(span: timedelta | None) -> int:
 
 
 def _microseconds(date: datetime | None) -> tuple[int, int]:
-    return _count(date.replace(tzinfo=None) - _EPOCH if date else None), _count(offset_of(date))
+    if date is None:
+        return _NONE, _NONE
+    reading = date.replace(tzinfo=None) if date.tzinfo else date
+    return _count(reading - _EPOCH), _count(offset_of(date))
 
 
 def _clock(text: str) -> tuple[int, int]:

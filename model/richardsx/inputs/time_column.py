@@ -4,10 +4,10 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime, timedelta
-from functools import cache
 from typing import Literal
 
 from richardsx.inputs import units
+from richardsx.inputs.cells import Cells
 from richardsx.inputs.dates import PIVOT, SERIAL_EPOCH, Cell, day_of_year, hour_of, is_date
 from richardsx.inputs.numerals import read_number
 from richardsx.inputs.sheets import Sheet, plain
@@ -114,29 +114,37 @@ def _is_dated(sheet: Sheet, column: int) -> bool:
 
 def read_stamps(sheet: Sheet, columns: TimeColumns, mark: str) -> Stamps:
     """Each row's time. A spreadsheet's day numbers become dates."""
+    if columns.keys() == {"date"} and not _is_dated(sheet, columns["date"]):
+        content = sheet.column_bytes(columns["date"])
+        if content is not None and (stamps := Stamps.of_bytes(content)):
+            return stamps
     cells = {part: sheet.column(at) for part, at in columns.items()}
     if "date" in cells:
         days = cells["date"]
         if _is_dated(sheet, columns["date"]):
-            numbers = [read_number(day, mark) or 0 for day in days]
-            if all(1e4 < day < 1e5 for day in numbers):
-                days = [SERIAL_EPOCH + timedelta(seconds=round(day * units.DAY)) for day in numbers]
+            numbers = days.each(lambda day: read_number(day, mark) or 0)
+            if all(1e4 < day < 1e5 for day in numbers.values):
+                days = numbers.each(
+                    lambda n: SERIAL_EPOCH + timedelta(seconds=round(n * units.DAY))
+                )
             else:
-                days = [f"{day!s:.4}-{str(day)[4:]}" for day in days]
+                days = days.each(lambda day: f"{day!s:.4}-{str(day)[4:]}")
     elif "year" in cells and cells.keys() & {"month", "day_of_year"}:
         parts = [part for part in cells if part not in _CLOCK_PARTS]
-        day = cache(lambda *row: _day(dict(zip(parts, row, strict=True)), mark))
-        days = [*map(day, *(cells[part] for part in parts))]
+        days = Cells.together([cells[part] for part in parts])
+        days = days.each(lambda row: _day(dict(zip(parts, row, strict=True)), mark))
     else:
         raise CaseError("needs a date in time_column, or a year with a month or a day_of_year.")
     if "hour" not in cells:
         return Stamps.of(days)
-    hours = {*cells["hour"]}
+    hours = cells["hour"].values
     packed = any((read_number(hour, mark) or 0) > 24 for hour in hours)
     packed |= any(re.fullmatch(r"0\d{3}", str(hour)) for hour in hours)
-    clock = cache(lambda *row: " " + _clock(row, packed, mark))
-    clocks = [*map(clock, *(cells[part] for part in _CLOCK_PARTS if part in cells))]
-    return Stamps([*map(cache(lambda day: str(day).removesuffix(" 00:00:00")), days)], clocks)
+    clocks = Cells.together([cells[part] for part in _CLOCK_PARTS if part in cells])
+    return Stamps(
+        days.each(lambda day: str(day).removesuffix(" 00:00:00")),
+        clocks.each(lambda row: " " + _clock(row, packed, mark)),
+    )
 
 
 def _day(parts: dict[Part, Cell], mark: str) -> Cell:

@@ -93,13 +93,15 @@ class Intervals:
     ) -> Self:
         """Unless it is `given`, the commonest interval is the usual one."""
         exact = np.diff(entries.time)
-        spans = rounded(exact, SPAN_DIGITS)
         usual, regular = frame.duration(units.DAY) if dated else inf, dated
-        if len(spans):
-            _, first, counts = np.unique(spans, return_index=True, return_counts=True)
-            usual = float(exact[first[counts.argmax()]])
+        if len(exact):
+            kinds, repeats = np.unique(exact, return_counts=True)
+            _, which = np.unique(rounded(kinds, SPAN_DIGITS), return_inverse=True)
+            counts = np.bincount(which, repeats)
+            common = kinds[which == counts.argmax()]
+            usual = float(exact[np.argmax((exact >= common[0]) & (exact <= common[-1]))])
             # Bare times may mark uneven spells, as in a table inside the case.
-            regular = dated or int(counts.max()) >= max(2, len(spans) / 2)
+            regular = dated or int(counts.max()) >= max(2, len(exact) / 2)
         return cls(frame, dated, given or usual, bool(regular or given), bool(given), at_end)
 
     @property

@@ -1,5 +1,6 @@
 """Taking one step: choosing its length, solving it, and judging it."""
 
+import math
 from typing import NamedTuple
 
 from richardsx.case.case import Case
@@ -43,6 +44,8 @@ class Stepper:
         self.steps = self.failed_steps = self.rejected_steps = 0
         # Whether the user has changed something since the last step.
         self._disturbed = False
+        # How long a step the formulas would allow, going by the last.
+        self._straight = math.inf
         # When the forcing last jumped.
         self._period_start = 0.0
         self._read_forcing()
@@ -83,6 +86,7 @@ class Stepper:
         proposed = step.length * (min(ratio, 1.0) if failures else ratio)
         # A step that was shortened only to land on a stop does not hold the next one back.
         self.length = max(proposed, self.length) if ratio >= 1 else proposed
+        self.length, self._straight = min(self.length, self._straight), math.inf
         if step.length < intended:
             self.jumps.learn(proposed)
         taken = self._commit(step, estimate)
@@ -210,6 +214,14 @@ class Stepper:
         elif remaining < 2 * length and not self.settings.step:
             length = remaining / 2
         if forcing.signals and not self.settings.step:
-            while length > 1e-6 * forcing.end and forcing.bend(self.time, length) > MAX_BEND:
-                length /= 2
+            while (
+                bend := forcing.bend(self.time, length)
+            ) > MAX_BEND and length > 1e-6 * forcing.end:
+                length *= max(_room_within(bend), CUT)
+            self._straight = max(length * _room_within(bend), 1e-6 * forcing.end)
         return length
+
+
+def _room_within(bend: float) -> float:
+    """The factor on a step that brings its bend a little below the limit. It goes as the square."""
+    return 0.85 * (MAX_BEND / bend) ** 0.5 if bend else math.inf
