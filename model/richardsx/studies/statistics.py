@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from richardsx.runtime.parallel import MPI
 from richardsx.storage.fields import Fields, output_name
+from richardsx.storage.pattern import Pattern
 from richardsx.storage.store import Store, replace_file
 from richardsx.storage.tables import write_table
 from richardsx.storage.xdmf import Index
@@ -15,7 +15,7 @@ from richardsx.studies.design import Study
 from richardsx.studies.outcome import FIELDS
 from richardsx.studies.study_result import StudyResult, deviation
 
-# Quantiles need every member at once, so nodes are taken this many values at a time.
+# Quantiles need every member at once, so outputs and nodes are taken this many values at a time.
 CHUNK_VALUES = 20_000_000
 
 
@@ -58,23 +58,26 @@ def _write_statistics(folder: Path, records: dict[str, Any], quantiles: tuple[fl
     index = Index(store)
     kinds = ["mean", "deviation", *(f"q{100 * share:02g}" for share in quantiles)]
 
-    def statistics(field: str, output: int, start: int) -> np.ndarray:
+    def statistics(field: str, outputs: slice, start: int) -> np.ndarray:
+        """By kind, output and node."""
         values = []
         for name in names:
             with members.opened(name) as file:
-                values.append(file[field][output, start : start + chunk])
+                values.append(file[field][outputs, start : start + chunk])
         stack = np.array(values, dtype=float)
-        return np.vstack(
-            [stack.mean(axis=0), deviation(stack), np.quantile(stack, quantiles, axis=0)]
+        return np.array(
+            [stack.mean(axis=0), deviation(stack), *np.quantile(stack, quantiles, axis=0)]
         )
 
-    for output, time in enumerate(record["times"]):
-        arrays: dict[str, np.ndarray] = {}
+    pattern, at_once = None, max(chunk // nodes, 1)
+    for first in range(0, len(record["times"]), at_once):
+        outputs, found = slice(first, first + at_once), dict[str, np.ndarray]()
         for field in FIELDS:
-            found = np.hstack(
-                [statistics(field, output, start) for start in range(0, nodes, chunk)]
-            )
-            arrays |= {f"{field}_{kind}": values for kind, values in zip(kinds, found, strict=True)}
-        store.save(MPI.COMM_SELF, output_name(output), arrays, {"time": time})
-        index.add(output_name(output), time)
+            parts = np.dstack([statistics(field, outputs, at) for at in range(0, nodes, chunk)])
+            found |= {f"{field}_{kind}": part for kind, part in zip(kinds, parts, strict=True)}
+        for at, time in enumerate(record["times"][outputs]):
+            arrays = {name: values[at] for name, values in found.items()}
+            pattern = pattern or Pattern(arrays)
+            store.put(output_name(first + at), pattern.filled(arrays, time))
+            index.add(output_name(first + at), time)
     index.flush()
