@@ -94,3 +94,28 @@ def test_every_rank_has_its_share_of_each_corner_of_a_large_grid(ranks):
         assert (parts[0].owners(first) == rank).all()
         in_corner = (part.points(first)[:, :2] < 0.5).all(axis=1)
         assert in_corner.sum() == pytest.approx(2 * 95**2 / ranks, rel=0.1)
+
+
+SPREAD = """
+import json
+from builders import column, grid, rx
+
+run = rx.Simulation(column(
+    2,
+    mesh=grid(2, cells=8, across=400, width=400),
+    initial={"water_table": 40},
+    boundaries=[rx.Atmosphere("sky", side="top", rain=30, x=(0, 170))],
+    sinks=[rx.Drain("drain", x=200.5, z=21, radius=1)],
+    sections=[rx.Section("cut", x=133)],
+    time={"end": 0.05},
+))
+run.advance_to()
+result = run.result()
+flows = result.budget.sinks | result.summary["sections"]
+rx.echo(json.dumps([*flows.values(), *result.field("head")]))
+"""
+
+
+def test_a_grid_in_many_blocks_gives_the_answer_of_one_and_may_be_left_open(tmp_path):
+    one, two = (json.loads(run_script(tmp_path, SPREAD, ranks)) for ranks in (1, 2))
+    assert two == pytest.approx(one, abs=1e-3)
