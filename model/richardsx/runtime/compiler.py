@@ -60,18 +60,16 @@ def foreign_interface(declarations: str) -> Any:
     except (OSError, SyntaxError, KeyError, ValueError):
         import cffi
 
-    parsed, code, names = cffi.FFI(), io.StringIO(), dict[str, Any]()
+    parsed = cffi.FFI()
     parsed.cdef(declarations)
     parsed.set_source("declarations", None)
-    with redirect_stdout(None):
-        parsed.emit_python_code(code)
-    with suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_suffix(f".{platform.node()}.{os.getpid()}")
-        draft.write_text(code.getvalue())
-        draft.replace(path)
-    exec(code.getvalue(), names)
-    return names["ffi"]
+    with tempfile.TemporaryDirectory() as scratch, redirect_stdout(io.StringIO()):
+        parsed.emit_python_code(written := f"{scratch}/declarations.py")
+        with suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            draft = path.with_suffix(f".{platform.node()}.{os.getpid()}")
+            shutil.copyfile(written, draft).replace(path)
+        return runpy.run_path(written)["ffi"]
 
 
 @cache
