@@ -127,10 +127,14 @@ class LinearSolver:
         everyones = {k: v for k, v in PETSc.Options().getAll().items() if not k.startswith(_PREFIX)}
         self.chosen = {**everyones, **{key.lstrip("-"): value for key, value in chosen.items()}}
         self._own = [key.lstrip("-") for key in chosen]
-        self.use(0)
-        if snes.getType() != "newtonls":
-            problem = "must stay newtonls, whose steps the solver reshapes. Remove it."
-            raise CaseError(problem, "solver.petsc.snes_type")
+        try:
+            self.use(0)
+            if snes.getType() != "newtonls":
+                problem = "must stay newtonls, whose steps the solver reshapes. Remove it."
+                raise CaseError(problem, "solver.petsc.snes_type")
+        except CaseError:
+            self.close()
+            raise
 
     def try_options(self) -> list[str]:
         """Solve once with a copy of the matrix, and give notice of options that nothing reads."""

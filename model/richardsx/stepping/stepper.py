@@ -1,6 +1,7 @@
 """Taking one step: choosing its length, solving it, and judging it."""
 
 import math
+from contextlib import ExitStack
 from typing import NamedTuple
 
 from richardsx.case.case import Case
@@ -48,9 +49,12 @@ class Stepper:
         self._straight = math.inf
         # When the forcing last jumped.
         self._period_start = 0.0
-        self._read_forcing()
-        self._size_first_step()
-        self.notices = self._try_options()
+        with ExitStack() as undo:
+            undo.callback(self.close)
+            self._read_forcing()
+            self._size_first_step()
+            self.notices = self._try_options()
+            undo.pop_all()
 
     @property
     def now(self) -> float:
