@@ -29,9 +29,13 @@ def test_the_same_geometry_is_meshed_once_and_a_damaged_copy_again(tmp_path, nod
     assert nodes(SQUARE, 0.5)[0] > count < nodes(SQUARE.replace("0.3", "0.1"))[0]
 
 
-def test_one_that_reads_another_file_is_meshed_each_time(tmp_path, nodes):
-    counts = []
+@pytest.mark.parametrize(
+    ("name", "is_kept"), [('"size.txt"', True), ('StrCat("size", ".txt")', False)]
+)
+def test_a_change_in_an_included_file_is_never_missed(tmp_path, nodes, name, is_kept):
+    counts, text = [], f"{SQUARE}Include {name};\n"
     for size in (0.3, 0.1):
         (tmp_path / "size.txt").write_text(f"Mesh.MeshSizeMax = {size};\n")
-        counts.append(nodes(f'{SQUARE}Include "size.txt";\n')[0])
+        counts.append(nodes(text)[0])
     assert counts[0] < counts[1]
+    assert nodes(text) == (counts[1], not is_kept)

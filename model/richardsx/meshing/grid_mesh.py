@@ -1,7 +1,7 @@
 """A grid as a DOLFINx mesh, put together from its parts.
 
 `create_mesh` would search the cells for their neighbours and renumber the nodes. That takes as long
-as a short solve, and a grid's own order suits the incomplete factorisation better.
+as a short solve. In the grid's own order, ILU's triangular solves are somewhat slower.
 """
 
 from typing import Any

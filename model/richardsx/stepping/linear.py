@@ -23,9 +23,9 @@ _OVERRULED = ("snes_rtol", "snes_atol", "snes_stol", "snes_divergence_tolerance"
 
 # A solve that takes more iterations than this calls for a stronger preconditioner.
 SLOW = 80
-# The two stages cost as much as so many iterations of ILU(0) on the whole matrix, if that has at
-# least so many rows.
-MULTIGRID_PAYS, LEAST_FOR_MULTIGRID = 25, 1500
+# By dimension, the two stages cost as much as so many iterations of ILU(0) on the whole matrix,
+# if that has at least so many rows.
+MULTIGRID_PAYS, LEAST_FOR_MULTIGRID = {1: math.inf, 2: 25, 3: 40}, 1500
 HAS_HYPRE: bool = PETSc.Sys.hasExternalPackage("hypre")
 
 _PREFIX, _prefixes = "richardsx", count()
@@ -181,11 +181,12 @@ class LinearSolver:
         if self._stages:
             self._stages.forget()
 
-    def is_slow(self, iterations: float) -> bool:
+    def is_slow(self, iterations: float, dimension: int) -> bool:
         """Whether so many for each solve call for the next preset."""
         if self.preset or self._size < LEAST_FOR_MULTIGRID:
             return iterations > SLOW
-        return iterations * (self._shortcut.share if self._shortcut else 1) > MULTIGRID_PAYS
+        share = self._shortcut.share if self._shortcut else 1
+        return iterations * share > MULTIGRID_PAYS[dimension]
 
     def strengthen(self) -> bool:
         """Move on to the next preset, if there is one."""

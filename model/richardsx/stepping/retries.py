@@ -91,7 +91,8 @@ def start_from_upstream_weighting(attempt: Attempt) -> None:
 def strengthen_a_slow_preconditioner(attempt: Attempt) -> None:
     """For the steps to come."""
     newton = attempt.newton
-    if attempt.solved and newton.linear.is_slow(newton.linear_taken / max(newton.taken, 1)):
+    each = newton.linear_taken / max(newton.taken, 1)
+    if attempt.solved and newton.linear.is_slow(each, newton.model.domain.dimension):
         newton.linear.strengthen()
 
 

@@ -6,26 +6,40 @@ import re
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+from typing import Any
 
 from richardsx.runtime.compiler import cache_folder
 
 # The most recently used meshes are kept, up to so many bytes in all.
 MOST_BYTES = 1 << 29
-# A script with one of these words depends on more than its own text, or does more than mesh.
+# With one of these words, a script depends on more than its text, or does more than mesh.
 _OUTSIDE = re.compile(
     rb"Include|Merge|File|Import|External|Onelab|Plugin|Get[A-Z]|Rand|Today|Directory|Save\b|Print"
 )
+_INCLUDE = re.compile(rb'\bInclude\s*"([^"\0]+)"\s*;')
 
 
 def cached_path(geometry: Path, size_factor: float, worker: Path) -> Path | None:
-    """Where its mesh is or would be, if its text alone decides that mesh."""
-    if geometry.suffix.lower() != ".geo" or _OUTSIDE.search(script := geometry.read_bytes()):
+    """Where its mesh is or would be, if its text and what that plainly includes decide the mesh."""
+    if geometry.suffix.lower() != ".geo" or (script := _whole_script(geometry)) is None:
         return None
     try:
         making = f"{size_factor!r} {version('gmsh')}".encode() + worker.read_bytes()
     except PackageNotFoundError:
         return None
     return cache_folder() / "meshes" / hashlib.sha256(making + script).hexdigest()[:32]
+
+
+def _whole_script(path: Path, within: tuple[Path, ...] = ()) -> bytes | None:
+    if not path.is_file() or path.resolve() in within:
+        return None
+    # Text and names of files take turns.
+    parts: list[Any] = _INCLUDE.split(path.read_bytes())
+    if any(map(_OUTSIDE.search, parts[::2])):
+        return None
+    names, within = map(os.fsdecode, parts[1::2]), (*within, path.resolve())
+    parts[1::2] = [_whole_script(path.parent / name, within) for name in names]
+    return None if None in parts else b"\0".join(parts)
 
 
 def recall(path: Path) -> bytes | None:
