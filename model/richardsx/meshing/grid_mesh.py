@@ -1,7 +1,7 @@
 """A grid as a DOLFINx mesh, put together from its parts.
 
 `create_mesh` would search the cells for their neighbours and renumber the nodes. That takes as long
-as a short solve. In the grid's own order, ILU's triangular solves are somewhat slower.
+as a short solve.
 """
 
 from typing import Any
@@ -15,6 +15,8 @@ from richardsx.runtime.parallel import Comm, Indices
 
 # For the messages by which DOLFINx finds which ranks share nodes. Any free tag will do.
 _TAG = 1931
+# So many columns are numbered together, by diagonals.
+ABREAST = 8
 
 
 def grid_space(boxes: Boxes, comm: Comm) -> Any:
@@ -42,16 +44,31 @@ def _numbered(boxes: Boxes, comm: Comm) -> tuple[Indices, Any, Indices]:
     """This rank's nodes by their labels, its own first; their map; and each box's among them."""
     corners = boxes.corners()
     if comm.size == 1:
-        labels = np.arange(corners[-1, -1] + 1)
-        return labels, dolfinx.common.IndexMap(comm, len(labels)), corners.astype(np.int32)
+        labels = _by_diagonals(np.arange(corners[-1, -1] + 1), boxes)
+        places = np.empty(len(labels), dtype=np.int32)
+        places[labels] = np.arange(len(labels))
+        return labels, dolfinx.common.IndexMap(comm, len(labels)), places[corners]
     labels = np.sort(corners, axis=None, kind="stable")
     labels = labels[np.diff(labels, prepend=-1) > 0]
     owners = boxes.owners(labels)
     order = np.argsort(np.where(owners == comm.rank, -1, owners), kind="stable")
-    owned, ghosts = np.split(labels[order], [np.count_nonzero(owners == comm.rank)])
-    owners, first = owners[order[len(owned) :]], comm.exscan(len(owned)) or 0
-    asked = comm.alltoall([ghosts[owners == rank] for rank in range(comm.size)])
-    numbers = np.concatenate(comm.alltoall([first + owned.searchsorted(each) for each in asked]))
-    node_map = dolfinx.common.IndexMap(comm, len(owned), numbers, owners, _TAG)
+    count = np.count_nonzero(owners == comm.rank)
+    order[:count] = labels.searchsorted(_by_diagonals(labels[order[:count]], boxes))
+    ghosts, owners, first = labels[order[count:]], owners[order[count:]], comm.exscan(count) or 0
     places = np.argsort(order).astype(np.int32)
+    asked = comm.alltoall([ghosts[owners == rank] for rank in range(comm.size)])
+    numbers = comm.alltoall([np.int64(first) + places[labels.searchsorted(each)] for each in asked])
+    node_map = dolfinx.common.IndexMap(comm, count, np.concatenate(numbers), owners, _TAG)
     return labels[order], node_map, places[labels.searchsorted(corners)]
+
+
+def _by_diagonals(labels: Indices, boxes: Boxes) -> Indices:
+    """An order with the same ILU(0) as the labels', in which no row waits for the one before it.
+
+    That halves the triangular solves. It is level scheduling (Saad, 2003), a few columns at a time.
+    """
+    if len(boxes.shape) == 1:
+        return labels
+    column, height = np.divmod(labels, boxes.shape[-1])
+    group, across = np.divmod(column, ABREAST)
+    return labels[np.argsort(group * (boxes.shape[-1] + ABREAST) + height + across, kind="stable")]

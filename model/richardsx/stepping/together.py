@@ -1,14 +1,15 @@
 """Stepping several copies of a column as one system, so that they share a step's fixed cost.
 
-They take the same steps and iterations, and each must meet every criterion on its own.
+They take the same steps, and each must meet every criterion on its own.
 """
 
 import numpy as np
+from petsc4py import PETSc
 
 from richardsx.discretisation.interfaces import Step
 from richardsx.models.model import Model
 from richardsx.runtime.parallel import Floats
-from richardsx.stepping.convergence import Iterate, no_water_is_lost, the_budget_closes
+from richardsx.stepping.convergence import Iterate, every_node_balances, no_water_is_lost, the_budget_closes
 from richardsx.stepping.history import REACH, Estimate, History
 from richardsx.stepping.newton import Newton
 from richardsx.stepping.retries import Attempt
@@ -54,12 +55,19 @@ class SharedNewton(Newton):
         self.span, self.floor = 1.0, 0.0
 
     def _converged(self, iteration: int) -> bool:
-        if not super()._converged(iteration):
+        if not iteration and not super()._converged(iteration):
+            self._solved = np.zeros(len(self.moved), dtype=bool)
             return False
         least = np.maximum(self.moved / self.model.forcing.end, self.floor)
         gross = np.maximum(self.by_copy.gross, least)
         at = Iterate(iteration, self.by_copy, gross, self.moved / self.span)  # type: ignore[arg-type]
-        return bool(np.all(no_water_is_lost(at) & the_budget_closes(at)))
+        self._solved = every_node_balances(at) & no_water_is_lost(at) & the_budget_closes(at)
+        return bool(np.all(self._solved))
+
+    def _precondition_step(self, iterate: PETSc.Vec, step: PETSc.Vec) -> bool:
+        """A copy that is solved stays as it is, and so costs next to nothing."""
+        step.array.reshape(len(self.moved), -1)[self._solved] = 0
+        return super()._precondition_step(iterate, step)
 
 
 class SharedStepper(Stepper):

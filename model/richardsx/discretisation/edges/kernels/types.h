@@ -209,7 +209,7 @@ void interpolate(const Flow *flow, int32_t count, const int32_t *nodes, const in
 void mark_moving(const Flow *flow, double negligible, const uint8_t *expected, uint8_t *moving,
                  double *counts);
 void mark_neighbours(const Flow *flow, const uint8_t *marked, uint8_t *wider);
-int32_t solve_column(const Flow *flow, const double *right, double *upper, double *solution);
+int32_t solve_column(const Flow *flow, const double *right, double *factors, double *solution);
 void bound_heads(Flow *flow);
 int32_t any_drier(const Flow *flow, double head);
 int32_t overdraws(const Flow *flow, const History *history, double span);

@@ -29,13 +29,15 @@ typedef struct {
     double value, slope;
 } Tangent;
 
-/* B(x) = x / (e^x - 1). Its series is exact to round-off below 0.1, and e^x overflows at 710. */
+/* B(x) = x / (e^x - 1). Its series is exact to round-off below 0.6, and e^x overflows at 710. */
 INLINE Tangent bernoulli(double x) {
-    if (fabs(x) < 0.1) {
-        double s = x * x;
-        return (Tangent){1 - x / 2 +
-                             s * (1. / 12 - s * (1. / 720 - s * (1. / 30240 - s * (1. / 1209600)))),
-                         -0.5 + x * (1. / 6 - s * (1. / 180 - s * (1. / 5040)))};
+    if (fabs(x) < 0.6) {
+        /* The even Bernoulli numbers over their factorials. */
+        static const double c[] = {1. / 12,       -1. / 720,               1. / 30240,      -1. / 1209600,
+                                   1. / 47900160, -691. / 1307674368000, 1. / 74724249600};
+        double s = x * x, value = 0, slope = 0;
+        for (int n = 6; n >= 0; n--) value = value * s + c[n], slope = slope * s + (2 * n + 2) * c[n];
+        return (Tangent){1 - x / 2 + s * value, -0.5 + x * slope};
     }
     if (x > 200) return (Tangent){0, 0};
     double inverse = 1 / (exp(x) - 1), value = x * inverse;
