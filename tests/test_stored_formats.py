@@ -2,9 +2,10 @@
 
 import shutil
 
+import h5py
 import numpy as np
 import pytest
-from builders import ROOT
+from builders import ROOT, column
 
 import richardsx as rx
 from richardsx.commands.cli import main
@@ -55,3 +56,16 @@ def test_a_run_begun_with_equal_shares_keeps_them_through_every_later_checkpoint
         assert "keeps those volumes" in resumed.summary["notes"][-1]
         inflow = resumed.summary["regions"]["loam"]["inflow"]
         assert inflow == pytest.approx(resumed.budget.boundaries | resumed.budget.sinks)
+
+
+def test_a_checkpoint_without_the_airs_rates_resumes(tmp_path):
+    case = column(air={}, boundaries=[rx.Atmosphere("sky", side="top", rain=2)])
+    with rx.Simulation(case, tmp_path) as run:
+        run.advance_to(case.time.end / 2)
+        run.checkpoint()
+    with h5py.File(tmp_path / "checkpoint.h5", "r+") as file:
+        file.attrs["format_version"] = 3
+        del file["history/air_rates"]
+    resumed = rx.simulate(case, tmp_path, resume=True)
+    assert resumed.summary["air_balance_error"] < 1e-6
+    assert resumed.budget.stored == pytest.approx(rx.simulate(case).budget.stored, rel=1e-3)

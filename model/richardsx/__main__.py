@@ -10,6 +10,7 @@ def main() -> int:
     """Run the command line."""
     # Searching all that was imported for garbage, at exit too, would add a tenth to a small run.
     gc.freeze()
+    gc.set_threshold(20_000)
     return cli.main()
 
 

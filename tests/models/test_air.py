@@ -228,7 +228,7 @@ def test_air_finishes_in_soil_whose_heads_dwarf_its_pressure():
 
 def test_soil_that_no_air_can_reach_drains_into_a_void_and_says_so():
     case = column(initial=rx.Initial(head=0), boundaries=[rx.FreeDrainage("base", side="bottom")])
-    alone = rx.simulate(case.replace(solver=rx.Solver(weighting="upstream", time_scheme="euler")))
+    alone = rx.simulate(case.replace(solver=rx.Solver(weighting="upstream")))
     sealed = rx.simulate(case.replace(air={}))
     # A void has one pressure throughout, as the open air has.
     assert sealed.budget.stored == pytest.approx(alone.budget.stored, rel=0.01)
@@ -244,3 +244,15 @@ def test_a_pore_connectivity_that_varies_reaches_the_air():
 
     assert stored(rx.Formula("-1 + 1e-9*z")) == pytest.approx(stored(-1), rel=1e-4)
     assert stored(0.5) != pytest.approx(stored(-1), rel=1e-2)
+
+
+def test_air_is_second_order_in_time():
+    sky = rx.Atmosphere("sky", side="top", rain=2)
+    case = column(air={}, boundaries=[sky, rx.Vent("base", side="bottom")])
+
+    def water(step):
+        solver = rx.Solver(step=step * case.time.end, time_scheme="bdf2")
+        return rx.simulate(case.replace(solver=solver)).field("water_content")
+
+    coarse, middle, fine = map(water, (1 / 20, 1 / 40, 1 / 80))
+    assert np.log2(np.abs(coarse - middle).max() / np.abs(middle - fine).max()) > 1.7

@@ -49,9 +49,9 @@ def wide_aquifer(seed, dimension, folder):
 NEEDED_BY = {
     "every_node_balances": [(steady, 1, 20), (steady, 1, 17)],
     "no_water_is_lost": [(harsh_case, 1, 1), (steady_terrain, 2, 27), (steady_terrain, 2, 34)],
-    "the_budget_closes": [(with_air, 1, 8), (harsh_site, 1, 37)],
+    "the_budget_closes": [(with_air, 1, 13), (with_air, 1, 36), (harsh_site, 1, 37)],
     "no_air_is_lost": [(with_air, 1, 109), (with_air, 1, 84)],
-    "a_guess_has_been_corrected": [(steady, 1, 17), (with_air, 1, 54)],
+    "a_guess_has_been_corrected": [(steady, 1, 17), (with_air, 1, 54), (steady, 1, 145)],
     "extend_while_the_saturated_zone_moves": [
         (steady, 1, 49),
         (steady, 1, 16),

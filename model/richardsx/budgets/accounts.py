@@ -155,11 +155,15 @@ class Accounts:
         """For each region and material in it: the slots, and the region's share of each."""
         domain, volumes, materials = self.domain, self.state.volumes, self.model.materials
         pairs = domain.cell_region * len(materials.list) + materials.of_cell
-        parts = []
-        for pair in domain.everywhere(pairs):
+        parts: list[tuple[int, int, Indices, Floats]] = []
+        present = domain.everywhere(pairs)
+        for pair in present:
             region, material = divmod(pair, len(materials.list))
-            cells = np.flatnonzero(pairs == pair)
-            volume = domain.node_volumes(cells)
+            if sum(other % len(materials.list) == material for other in present) == 1:
+                whole = np.flatnonzero((volumes.slot_soil == material) & (volumes.slot_volume > 0))
+                parts.append((region, material, whole, np.ones(len(whole))))
+                continue
+            volume = domain.node_volumes(np.flatnonzero(pairs == pair))
             slots = volumes.slots(np.flatnonzero(volume), material)
             parts.append(
                 (region, material, slots, volume[volume != 0] / volumes.slot_volume[slots])

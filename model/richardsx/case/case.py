@@ -37,7 +37,6 @@ _WITH_AIR = {
     "update": "blended",
     "line_search": "none",
     "head_tolerance": None,
-    "time_scheme": "euler",
     "time_weight": 1,
 }
 

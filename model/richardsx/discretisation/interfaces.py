@@ -35,7 +35,7 @@ class Step(NamedTuple):
 
     def volumes(self, rates: Any, last: Any) -> Any:
         """What flows at these rates move in it, if they moved `last` in the step before."""
-        return self.span * rates + self.memory * last
+        return self.span * rates + self.memory * last if self.memory else self.span * rates
 
 
 class Linearisation(NamedTuple):
@@ -126,6 +126,7 @@ class ControlVolumes(Protocol):
     volume: Floats
     first_slot: Indices
     slot_node: Indices
+    slot_soil: Indices
     slot_volume: Floats
 
     @property
@@ -149,7 +150,9 @@ class State(Protocol):
     theta_r: Floats
     theta_s: Floats
     pores: Floats
-    cell_slots: Indices
+
+    def slots_of(self, cells: Indices | slice) -> Indices:
+        """Those at the corners of these cells, in each one's own soil."""
 
     def start_from(self, head: Floats) -> None:
         """Make these heads at the owned nodes the state at the start of the next step."""

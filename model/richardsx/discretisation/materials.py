@@ -51,13 +51,16 @@ class Materials:
         )
         self.list: list[Material] = []
         self.of_cell: Indices = np.zeros(len(domain.cells), dtype=np.int32)
-        self.k_sat = np.zeros((len(domain.cells), domain.dimension))
+        given = (soil.k_sat or soil.permeability for soil in case.soils.values())
+        axes = domain.dimension if any(isinstance(each, tuple) for each in given) else 1
+        self.k_sat = np.zeros((len(domain.cells), axes))
         self._angles = np.zeros((len(domain.cells), 2 * case.has_bedding))
         for index, (name, soil) in enumerate(case.soils.items()):
             with about(f"soils.{name}"):
                 self._add(soil, np.flatnonzero(domain.cell_soil == index))
         if all(np.array_equal(axis, self.k_sat[:, 0]) for axis in self.k_sat.T[1:]):
-            self.k_sat = np.broadcast_to(self.k_sat[:, :1].copy(), self.k_sat.shape)
+            shape = len(domain.cells), domain.dimension
+            self.k_sat = np.broadcast_to(np.ascontiguousarray(self.k_sat[:, :1]), shape)
         self.conductivity = bedded(self.k_sat, *self._angles.T) if case.has_bedding else self.k_sat
 
     @cached_property
@@ -123,7 +126,7 @@ class Materials:
         if soil.permeability is not None:
             key, scale = "permeability", self._conductivity_of_unit_permeability
         found: dict[int, Any] = {}
-        for axis, value in enumerate(soil.by_axis(key, self.domain.dimension)):
+        for axis, value in enumerate(soil.by_axis(key, self.k_sat.shape[1])):
             if id(value) not in found:
                 found[id(value)] = self._in_cells(value, cells, key)
             self.k_sat[cells, axis] = scale * found[id(value)]
@@ -146,7 +149,13 @@ class Materials:
                 try:
                     keys = {name: float(values[at]) for name, values in (varied | angles).items()}
                     type(soil).read(
-                        dict(soil) | keys | {key: (self.k_sat[cells[at]] / scale).tolist()}
+                        dict(soil)
+                        | keys
+                        | {
+                            key: np.resize(
+                                self.k_sat[cells[at]] / scale, self.domain.dimension
+                            ).tolist()
+                        }
                     )
                 except CaseError as error:
                     place = describe(self.domain.centres[cells[at]])

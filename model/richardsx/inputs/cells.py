@@ -63,7 +63,7 @@ class Cells:
 
 def _distinct_rows(keys: list[np.ndarray]) -> tuple[Indices, Indices]:
     """The first row with each combination of keys, and for each row which of those it repeats."""
-    count = len(keys[0])
+    count, keys = len(keys[0]), [key for key in keys if (key != key[0]).any()] or keys[:1]
     # Runs of equal rows, such as a day's, need sorting only once.
     starts = np.flatnonzero(_differs_from_the_last(keys))
     keys = [key[starts] for key in keys]

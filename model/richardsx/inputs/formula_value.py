@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -34,7 +35,7 @@ class Formula:
                 raise CaseError('must be text in quotes, like "2 - z".')
             formula.parse(self.formula)
 
-    @property
+    @cached_property
     def variables(self) -> frozenset[str]:
         """Which of x, y, z and t it uses."""
         return formula.variables(formula.parse(self.formula))
@@ -67,7 +68,7 @@ class Formula:
         rows = where["t"].shape[:1] if "t" in used else ()
         values = np.empty((*rows, len(points)))
         values[:] = self._evaluate(where, points)
-        if not math.isfinite(values.sum()) and not np.isfinite(values).all():
+        if not math.isfinite(np.add.reduce(values, None)) and not np.isfinite(values).all():
             raise CaseError(
                 f"is not a finite number at {where_and_when(~np.isfinite(values), points, time)}. "
                 "Guard divisions, logarithms and roots with where() or maximum().",

@@ -6,7 +6,6 @@ path along the axes from the box's near corner to its far one, and there is one 
 
 import math
 from collections.abc import Iterator
-from itertools import permutations
 
 import numpy as np
 
@@ -17,6 +16,13 @@ from richardsx.runtime.parallel import Floats, Indices
 # Water often moves in one corner alone, so every rank gets a block in each of up to so many parts
 # of the grid. A block keeps at least so many columns, or its halo would cost more than it saves.
 MOST_PARTS, LEAST_COLUMNS = 16, {2: 32, 3: 400}
+
+# The orders of the axes, such that the simplices come as results list them and need no sorting.
+_ORDERS = {
+    1: [(0,)],
+    2: [(0, 1), (1, 0)],
+    3: [(2, 0, 1), (2, 1, 0), (1, 2, 0), (1, 0, 2), (0, 1, 2), (0, 2, 1)],
+}
 
 # By axis, the first box and the one after the last.
 type Span = list[tuple[int, int]]
@@ -34,7 +40,7 @@ class Boxes:
         self._blocks = [*_blocks([(0, count - 1) for count in self.shape], ranks)]
         own = [_indices(span) for span, owner in self._blocks if owner == rank]
         self._indices, self._copies = np.concatenate(own * copies, axis=1), copies
-        self._orders = np.array([*permutations(range(len(self.shape)))])
+        self._orders = np.array(_ORDERS[len(self.shape)])
 
     def corners(self) -> Indices:
         """The numbers of each box's nodes. Bit n of the column says which side of axis n."""

@@ -67,7 +67,7 @@ class Model(ABC):
     unknowns: ClassVar[tuple[str, ...]]
     # The scheme for k_r, unless the case chooses one.
     weighting: ClassVar[str]
-    # Whether the water's history predicts every unknown, as BDF2 and a first guess assume.
+    # Whether the water's last rates make a good first guess even where BDF2 would be unsafe.
     is_predictable: ClassVar[bool]
 
     def __init__(self, case: Case, domain: Domain, head: Floats | None = None) -> None:
@@ -86,7 +86,7 @@ class Model(ABC):
         self.discretisation: Discretisation = (
             Galerkin(edges, self.materials, settings) if settings.galerkin else edges
         )
-        self.bounds, self.rates = ActiveSet(arrays), Rates(arrays)
+        self.bounds, self.rates = ActiveSet(arrays), self._rates(arrays)
         self.zone = MovingZone(arrays)
         in_order = domain.dimension == 1 and domain.is_box and self.comm.size == 1
         self.column = ColumnSolve(arrays) if in_order and len(self.unknowns) == 1 else None
@@ -145,6 +145,9 @@ class Model(ABC):
     def close(self) -> None:
         """Free PETSc's objects, which every rank must do at the same point."""
         self.state.close()
+
+    def _rates(self, arrays: KernelArrays) -> Rates:
+        return Rates(arrays)
 
     @abstractmethod
     def _state(self, arrays: KernelArrays, oven_dry: float) -> NodalState: ...

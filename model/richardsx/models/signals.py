@@ -69,7 +69,7 @@ class Signal:
         """How far it is from a line in a step, as a share of its range."""
 
         def stray() -> Floats:
-            return np.abs(_STRAY @ self._stacked(self.over(start, length))).sum(axis=2)
+            return np.add.reduce(np.abs(_STRAY @ self._stacked(self.over(start, length))), 2)
 
         worst, by_part = 0.0, total(self._comm, together(self._comm, stray)).tolist()
         for (size, *gaps), scale in zip(by_part, self._range, strict=True):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from richardsx.case.case import Case
-from richardsx.discretisation.edges.air import TwoPhaseState
+from richardsx.discretisation.edges.air import TwoPhaseRates, TwoPhaseState
 from richardsx.discretisation.edges.arrays import KernelArrays
 from richardsx.discretisation.interfaces import Flows, Step
 from richardsx.discretisation.terms import Term
@@ -46,6 +46,9 @@ class TwoPhase(OnePhase):
 
     def _state(self, arrays: KernelArrays, oven_dry: float) -> TwoPhaseState:
         return TwoPhaseState(arrays, oven_dry, self.gas, self._pascals)
+
+    def _rates(self, arrays: KernelArrays) -> TwoPhaseRates:
+        return TwoPhaseRates(arrays, self.state)
 
     def _assemble(self) -> None:
         super()._assemble()

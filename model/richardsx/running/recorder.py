@@ -52,7 +52,7 @@ class Recorder:
         self.comm, self.case = model.comm, model.case
         self.ledger, self.accounts = Ledger(stepper), Accounts(stepper.scheme)
         model.discretisation.shed()
-        return_free_memory()
+        return_free_memory(model.domain.owned)
         self.others = [QuantityLedger(each, stepper.scheme) for each in model.quantities]
         self.series = TimeSeries(stepper, self.ledger, self.accounts, self.others)
         self.fields = FieldWriter(model, folder)

@@ -5,6 +5,9 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+# With fewer nodes on a rank, the time to get memory back matters more than the memory.
+LARGE = 100_000
+
 
 @contextmanager
 def collection_paused() -> Iterator[None]:
@@ -14,11 +17,15 @@ def collection_paused() -> Iterator[None]:
     try:
         yield
     finally:
+        if not gc.get_freeze_count():
+            # That makes them old, or the first search would go through them all.
+            gc.freeze()
+            gc.unfreeze()
         if was_on:
             gc.enable()
 
 
-def return_free_memory() -> None:
+def return_free_memory(nodes: int) -> None:
     """Hand the system what DOLFINx has freed in small pieces. Only glibc holds on to those."""
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+    if nodes >= LARGE and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)

@@ -87,7 +87,7 @@ class BackwardEuler(TimeScheme):
         settings = model.case.solver
         self.control, self.duration = control_for(settings, model), model.forcing.end
         self.first_step = settings.first_step or settings.step
-        self.predicts = model.is_predictable and settings.update == "blended"
+        self.predicts = settings.update == "blended"
         self.least_gross = LEAST_GROSS * model.pore_volume
 
     def longest_step(self) -> float:
@@ -206,4 +206,4 @@ def scheme_for(model: Model) -> TimeScheme:
         return Steady(model)
     if settings.time_weight < 1:
         return Theta(model)
-    return (Bdf2 if settings.second_order and model.is_predictable else BackwardEuler)(model)
+    return (Bdf2 if settings.second_order else BackwardEuler)(model)

@@ -154,7 +154,7 @@ class Stepper:
         newton, control = self.newton, self.control
         self.model.bounds.tolerate(STRICT, 0.0 if exact else control.deferrable, control.precision)
         newton.least_gross, newton.gross_so_far = self.scheme.balance_scales(step, self.gross)
-        if self.scheme.predicts:
+        if self.scheme.predicts and (step.memory or self.model.is_predictable):
             self.history.predict(step.length, control.needs_estimate)
         return attempt.solve()
 

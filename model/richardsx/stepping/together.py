@@ -9,7 +9,12 @@ from petsc4py import PETSc
 from richardsx.discretisation.interfaces import Step
 from richardsx.models.model import Model
 from richardsx.runtime.parallel import Floats
-from richardsx.stepping.convergence import Iterate, every_node_balances, no_water_is_lost, the_budget_closes
+from richardsx.stepping.convergence import (
+    Iterate,
+    every_node_balances,
+    no_water_is_lost,
+    the_budget_closes,
+)
 from richardsx.stepping.history import REACH, Estimate, History
 from richardsx.stepping.newton import Newton
 from richardsx.stepping.retries import Attempt
@@ -53,15 +58,16 @@ class SharedNewton(Newton):
         self.by_copy, self.moved = model.bounds.norms_by_copy(), np.zeros(model.domain.copies)
         # Of the step, and the least gross flow by which a copy is judged.
         self.span, self.floor = 1.0, 0.0
+        self._solved = np.zeros(len(self.moved), dtype=bool)
 
     def _converged(self, iteration: int) -> bool:
         if not iteration and not super()._converged(iteration):
-            self._solved = np.zeros(len(self.moved), dtype=bool)
+            self._solved[:] = False
             return False
         least = np.maximum(self.moved / self.model.forcing.end, self.floor)
         gross = np.maximum(self.by_copy.gross, least)
         at = Iterate(iteration, self.by_copy, gross, self.moved / self.span)  # type: ignore[arg-type]
-        self._solved = every_node_balances(at) & no_water_is_lost(at) & the_budget_closes(at)
+        self._solved[:] = every_node_balances(at) & no_water_is_lost(at) & the_budget_closes(at)
         return bool(np.all(self._solved))
 
     def _precondition_step(self, iterate: PETSc.Vec, step: PETSc.Vec) -> bool:

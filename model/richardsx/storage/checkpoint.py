@@ -12,7 +12,7 @@ from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats, together, total
 from richardsx.storage.store import Arrangement, Store, require_known_version
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 NAME = "checkpoint"
 # By part, what version 1 lacks. Nothing could change its runs from outside, and Galerkin's
 # assembler reported no flows between regions. Its first files had learnt nothing from jumps.
@@ -99,6 +99,9 @@ class Checkpoint:
                 if "volumes" in part.nodal and f"{name}/volumes" not in self.arrays:
                     self.arrays[f"{name}/volumes"] = np.zeros((self.domain.owned, 3))
                     self.values["history"]["smooth"] = 0
+            if self._version < 4 and "air_rates" in parts["history"].nodal:
+                self.arrays["history/air_rates"] = np.zeros(self.domain.owned)
+                self.values["history"]["smooth"] = 0
             for name, part in parts.items():
                 for key in part.attributes:
                     setattr(part.owner, key, self.values[name][key])

@@ -33,21 +33,19 @@ class FieldWriter:
         self._is_small = nodes <= SMALL
         self._pore_space = state.by_node(state.volumes.slot_volume * state.theta_s)
         self.by_node = Arrangement(self.comm, labels[: domain.owned, None], nodes)
-        self.by_cell = Arrangement(self.comm, labels[cells], nodes)
 
         # A node between soils has a water content in each, which sampling and pictures keep apart.
         soils = state.volumes.spread(np.diff(state.volumes.first_slot)[: domain.owned])
-        between = (soils > 1)[cells]
+        between, cells = (soils > 1)[cells], labels[cells]
+        self.by_cell = Arrangement(self.comm, cells, nodes)
         which, corner = np.nonzero(between)
-        self._slots = np.take_along_axis(state.cell_slots, corners, axis=1)[between]
-        self._by_corner = Arrangement(
-            self.comm, np.column_stack([labels[cells[which]], corner]), nodes
-        )
+        self._slots = state.slots_of(which)[np.arange(len(which)), corners[which, corner]]
+        self._by_corner = Arrangement(self.comm, np.column_stack([cells[which], corner]), nodes)
         between = self.by_cell(between)
         self._mesh = {
             "points": self.by_node(in_space(domain.points[: domain.owned])),
             "volume": self.by_node(state.volumes.volume),
-            "cells": self.by_cell(labels[cells]),
+            "cells": self.by_cell(cells),
             "region": self.by_cell(domain.cell_region + 1),
             "interface_corners": np.flatnonzero(between) + (self.comm.exscan(between.size) or 0),
         }

@@ -155,13 +155,25 @@ class Arrangement:
         if comm.size > 1:
             ranks = keys[:, 0].astype(np.int64) * comm.size // labels
             self._outgoing = [np.flatnonzero(ranks == rank) for rank in range(comm.size)]
-        self._order = np.lexsort(self._exchange(keys).T[::-1]).astype(np.int32)
+        keys, self._order = self._exchange(keys), None
+        if not _are_rising(keys):
+            self._order = np.lexsort(keys.T[::-1]).astype(np.int32)
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
-        """This rank's stretch of the arranged values."""
-        return self._exchange(values)[self._order]
+        """This rank's stretch of the arranged values, which may be the given array itself."""
+        values = self._exchange(values)
+        return values if self._order is None else values.take(self._order, axis=0)
 
     def _exchange(self, values: np.ndarray) -> np.ndarray:
         if self.comm.size == 1:
             return values
         return np.concatenate(self.comm.alltoall([values[chosen] for chosen in self._outgoing]))
+
+
+def _are_rising(rows: Indices) -> bool:
+    tied = np.ones(max(len(rows) - 1, 0), dtype=bool)
+    for column in rows.T:
+        if (tied & (column[1:] < column[:-1])).any():
+            return False
+        tied &= column[1:] == column[:-1]
+    return True

@@ -120,7 +120,7 @@ class Study(Table):
     ranks_per_member: Count = 1
     quantiles: Annotated[tuple[Annotated[Number, within(0, 1)], ...], LISTED] = (0.05, 0.5, 0.95)
     keep_runs: bool = False
-    batch: Count = 25
+    batch: Count = 50
     source: Path | None = None
 
     @model_validator(mode="after")

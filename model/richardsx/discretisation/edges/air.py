@@ -6,7 +6,9 @@ from richardsx.discretisation.edges.active_set import ActiveSet
 from richardsx.discretisation.edges.arrays import KernelArrays
 from richardsx.discretisation.edges.jacobian import BlockJacobian
 from richardsx.discretisation.edges.kernel import doubles, ffi, integers, pointer
+from richardsx.discretisation.edges.rates import Rates
 from richardsx.discretisation.edges.state import NodalState
+from richardsx.discretisation.interfaces import Step
 from richardsx.discretisation.terms import Term
 from richardsx.physics.air import Gas
 from richardsx.runtime.parallel import Floats, Indices
@@ -46,12 +48,13 @@ class TwoPhaseState(NodalState):
             "matrix_compressibility": compressibility,
             **{name: np.zeros(entries) for name in ("water_by_air", "air_by_air", "air_by_matric")},
             **{name: np.zeros(network.count) for name in ("residual", "conductance")},
-            **{name: np.zeros(self.owned) for name in ("old_content", "inflow")},
+            **{name: np.zeros(self.owned) for name in ("old_content", "carried", "inflow")},
             **{name: np.zeros(self.owned, dtype=np.int32) for name in ("venting", "held")},
         }
         for name, array in self._own.items():
             setattr(air, name, pointer(array))
         self.content, self.inflow = self._own["old_content"], self._own["inflow"]
+        self.carried = self._own["carried"]
         self.residual = self._own["residual"][: self.owned]
         self._straighten_curves()
 
@@ -73,7 +76,13 @@ class TwoPhaseState(NodalState):
     def commit(self) -> None:
         super().commit()
         self._old_matric[:] = self.matric
-        self._kernels.measure_air(self._flow, self._air, doubles(self.content))
+        self.content[:] = self.present_content()
+
+    def present_content(self) -> Floats:
+        """The air at each owned node, at the present heads."""
+        content = np.empty(self.owned)
+        self._kernels.measure_air(self._flow, self._air, doubles(content))
+        return content
 
     def roll_back(self) -> None:
         self.matric[:] = self._old_matric
@@ -129,3 +138,27 @@ class TwoPhaseState(NodalState):
         arrays.bind("straight_k", k)
         self._flow.straight_air = NEARLY_SATURATED
         arrays.evaluated_head[:] = np.nan
+
+
+class TwoPhaseRates(Rates):
+    """The air's last gain is carried into a step as the water's is."""
+
+    def __init__(self, arrays: KernelArrays, state: TwoPhaseState) -> None:
+        super().__init__(arrays)
+        self._state, self._last_air = state, np.zeros(arrays.owned)
+
+    def memory(self) -> dict[str, Floats]:
+        return super().memory() | {"air_rates": self._last_air}
+
+    def overdraw(self, span: float) -> bool:
+        left = self._state.content + span * self._last_air
+        emptied = left < -(NEARLY_SATURATED**2) * self._state.volumes.volume
+        return super().overdraw(span) or bool(emptied.any())
+
+    def carry(self, span: float) -> None:
+        super().carry(span)
+        self._state.carried[:] = span * self._last_air
+
+    def commit(self, step: Step) -> float:
+        self._last_air[:] = (self._state.present_content() - self._state.content) / step.length
+        return super().commit(step)

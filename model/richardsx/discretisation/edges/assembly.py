@@ -149,9 +149,9 @@ class Edges:
     def darcy_flux(self) -> Floats:
         network, domain = self._arrays.network, self._state.domain
         flux = np.zeros((len(domain.cells), domain.dimension))
-        k_sat, slots = network.conductivity_on_edges(), self._state.cell_slots
+        k_sat, slots = network.conductivity_on_edges(), self._state.slots_of
         for some in (slice(at, at + CHUNK) for at in range(0, len(flux), CHUNK)):
-            cells = len(flux[some]), integers(domain.cells[some]), integers(slots[some])
+            cells = len(flux[some]), integers(domain.cells[some]), integers(slots(some))
             tensors = doubles(np.ascontiguousarray(k_sat[some])), k_sat.ndim == 3
             mesh = domain.dimension, *cells, doubles(domain.points)
             self._kernels.darcy_flux(self._flow, *mesh, *tensors, doubles(flux[some]))

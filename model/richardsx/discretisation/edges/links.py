@@ -64,10 +64,13 @@ class LinkFlows:
     def _edges(self, wanted: np.ndarray, parts: Sequence[tuple[int, int]]) -> list[Feed]:
         network, domain = self._network, self._network.domain
         feeds: list[Feed] = []
-        near, materials = wanted[domain.cells].any(axis=1), self._arrays.materials.of_cell
+        materials = self._arrays.materials.of_cell
         for region, material in parts:
-            cells = np.flatnonzero(near & (domain.cell_region == region) & (materials == material))
-            values = network.conductances(cells)
+            if sum(other == material for _, other in parts) == 1:
+                feeds += self._whole_edges(wanted, region, material)
+                continue
+            cells = np.flatnonzero((domain.cell_region == region) & (materials == material))
+            values = network.conductances(cells[wanted[domain.cells[cells]].any(axis=1)])
             entries = np.flatnonzero(
                 (values != 0) & wanted[network.rows] & (network.rows != network.columns)
             )
@@ -76,6 +79,16 @@ class LinkFlows:
             nodes, gamma, edges = nodes[edges >= 0], -values[entries][edges >= 0], edges[edges >= 0]
             outward = np.where(network.edges["upper"][edges] == nodes, 1, -1)
             feeds.append((region, nodes, edges, outward * gamma / network.edges["gamma"][edges]))
+        return feeds
+
+    def _whole_edges(self, wanted: np.ndarray, region: int, material: int) -> list[Feed]:
+        """Those of a material that no other region has."""
+        network, feeds = self._network, []
+        for end, outward in (("upper", 1.0), ("lower", -1.0)):
+            nodes = network.edges[end]
+            edges = np.flatnonzero(wanted[nodes] & (nodes < network.owned))
+            edges = edges[network.slot_soil[network.edges["upper_slot"][edges]] == material]
+            feeds.append((region, nodes[edges], edges, np.full(len(edges), outward)))
         return feeds
 
     def _in_cells(self, wanted: np.ndarray) -> list[Feed]:

@@ -27,7 +27,8 @@ class MovingZone:
 
     def forget(self) -> None:
         """Have the next `follow` go by the state alone, as it does in a resumed run."""
-        self._expected[:], self._drawn_for = False, 0.0
+        if self._drawn_for:
+            self._expected[:], self._drawn_for = False, 0.0
 
     def follow(self, negligible: float) -> None:
         """Bring it up to the last assembly. `nodes` stays the same array for as long as it can."""

@@ -49,7 +49,7 @@ class Network:
         self.is_split = capillary_lengths is not None and not right_angled
         # Completing the owned rows brings in neighbours that no local cell touches.
         self.halo = self.stiffness.index_map(1)
-        return_free_memory()
+        return_free_memory(self.owned)
         self.count: int = self.owned + self.halo.num_ghosts
         self.obtuse = ObtuseCells.none()
         if capillary_lengths is not None and self.is_split:
@@ -113,6 +113,7 @@ class Network:
         """Free a quarter of a run's memory, which only set-up needs. It comes back if asked for."""
         for name in ("stiffness", "rows", *["_k_sat"] * (not self.is_split)):
             vars(self).pop(name, None)
+        vars(self.domain).pop("cell_volumes", None)
 
     @cached_property
     def points(self) -> Floats:
@@ -134,7 +135,7 @@ class Network:
 
     def slots(self, nodes: Indices, soils: Indices | int) -> Indices:
         """The slots of these soils at these nodes."""
-        return self._slot_at[nodes, soils]
+        return self._slot_at.take(nodes * np.int64(self.soil_count) + soils)
 
     def spread(self, owned_values: np.ndarray) -> Floats:
         """Values at owned nodes, extended to the halo."""

@@ -26,7 +26,6 @@ class NodalState:
         self.theta_r, self.theta_s = arrays.theta_r, arrays.theta_s
         self.pores: Floats = arrays.slots["pores"]
         self.is_elastic = bool(arrays.slots["elasticity"].any())
-        self.cell_slots = network.slots(self.domain.cells, arrays.materials.of_cell[:, None])
         self.driest = self._oven_dry = oven_dry
         own = network.first_slot[self.owned]
         self._own_slots = network.slot_node[:own], network.slot_soil[:own]
@@ -38,6 +37,10 @@ class NodalState:
         """A vector through which the halo of a nodal array is updated."""
         ghosts = self.volumes.halo.ghosts.astype(PETSc.IntType)
         return PETSc.Vec().createGhostWithArray(ghosts, values, (self.owned, None), comm=self.comm)
+
+    def slots_of(self, cells: Indices | slice) -> Indices:
+        soils = self._arrays.materials.of_cell[cells, None]
+        return self.volumes.slots(self.domain.cells[cells], soils)
 
     def exchange_heads(self) -> None:
         """Bring the halo's heads up to date: an iteration's only exchange with neighbours."""
@@ -97,7 +100,7 @@ class NodalState:
         return theta_r + (self.theta_s[slots] - theta_r) * self._arrays.wetness["saturation"][slots]
 
     def point_meter(self, cells: Indices, weights: Floats) -> Meter:
-        nodes, slots = self.domain.cells[cells], self.cell_slots[cells]
+        nodes, slots = self.domain.cells[cells], self.slots_of(cells)
         ranges = weights * (self.theta_s - self.theta_r)[slots]
         values, least = np.zeros((2, 2, len(cells)))
         least[1] = np.vecdot(weights, self.theta_r[slots])

@@ -161,7 +161,8 @@ void assemble_air(Flow *flow, Air *air, Norms *norms) {
             air->water_by_air[own] = flow->matrix[own];
         }
         double content = air_content(flow, air, node, &by_matric, &by_air);
-        double residual = air->residual[node] + (content - air->old_content[node]) * flow->rate;
+        double gain = content - air->old_content[node] - air->carried[node];
+        double residual = air->residual[node] + gain * flow->rate;
         air->air_by_matric[own] += by_matric * flow->rate;
         air->air_by_air[own] += by_air * flow->rate;
         /* The pressure is the difference of two heads, and has their round-off. */

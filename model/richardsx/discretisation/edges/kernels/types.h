@@ -178,7 +178,7 @@ typedef struct {
     double density, mobility; /* over the water's */
     const double *connectivity, *matrix_compressibility; /* by slot: l, and c_m per unit head */
     const int32_t *venting;   /* by node, as are the next two lines */
-    double *old_content, *residual, *conductance, *inflow;
+    double *old_content, *carried, *residual, *conductance, *inflow;
     int32_t *held;
     double *k, *k_slope;      /* by slot: k_ra, and its slope by c */
     double *water_by_air, *air_by_air, *air_by_matric; /* blocks laid out as Flow's matrix */

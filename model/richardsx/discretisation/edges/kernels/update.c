@@ -13,6 +13,7 @@ static const double MAX_BLENDED_CHANGE = 0.125;  /* less overshoot at fronts in 
 static const double MAX_GROWTH = 10;             /* of a suction or a pressure, per iteration */
 static const double LINEAR_WITHIN = 1e-3;        /* a smaller relative step needs no bending */
 static const double NEGLIGIBLE_STEP = 1e-4;          /* and a smaller one still may be left out */
+static const double SHORT_STEP = 0.1;            /* of the suction: bent by G's slope alone */
 static const double CLOSE_ENOUGH = 0.02;         /* of the change in G, before a last correction */
 /* A k_r this close to 1 is rounded up. Left a hair short, a node would block the pressure that
  * has to pass through it, and a column of such nodes would cost an iteration each. */
@@ -25,6 +26,7 @@ typedef struct {
     int first, last;
     double entry, storage, outflow, conductance;
     double flows; /* Σ w k_r */
+    bool rough;   /* whether a later iteration corrects the head */
 } Blend;
 
 /* G without D h, as what is filled and what is empty: each keeps its digits at one end. */
@@ -83,6 +85,11 @@ static double invert(const Blend *g, double suction, double change, Level *level
         double have = wet ? level->empty + d * suction : d * suction + larger(filled, 0);
         double want = wet ? empty : level->filled + larger(-filled, 0);
         double slope = suction * (wet ? (level->slope + d) / have : d / have + level->slope / want);
+        if (g->rough && !tries) {
+            /* The same step by Padé's approximants, and without a look at the law where it ends. */
+            double x = 2 * (want - have) / ((want + have) * slope), next = suction * (2 + x) / (2 - x);
+            if (fabs(x) * larger(slope, 1) < SHORT_STEP && next >= low) return next;
+        }
         if (have > want)
             high = suction, bracketed = true;
         else
@@ -99,7 +106,7 @@ static double invert(const Blend *g, double suction, double change, Level *level
 }
 
 static Blend storage_alone(const Flow *flow, int node) {
-    Blend g = {flow, flow->first_slot[node], flow->first_slot[node + 1], -INFINITY, 1, 0, 0, 0};
+    Blend g = {flow, flow->first_slot[node], flow->first_slot[node + 1], -INFINITY, 1, 0, 0, 0, false};
     for (int s = g.first; s < g.last; s++) g.entry = larger(g.entry, flow->wetness[s].entry_head);
     return g;
 }
@@ -116,7 +123,7 @@ static double blended_head(const Flow *flow, int node, double head, double step)
     if (fabs(step) < LINEAR_WITHIN * fabs(excess) || (excess >= 0 && excess + step >= 0))
         return head + step;
 
-    g.storage = flow->rate, g.outflow = 1, g.conductance = flow->conductance[node];
+    g.rough = true, g.storage = flow->rate, g.outflow = 1, g.conductance = flow->conductance[node];
     double pores = 0;
     for (int s = g.first; s < g.last; s++)
         pores += flow->slots[s].pores, g.flows += flow->wetness[s].outflow;
@@ -186,11 +193,13 @@ void predict_heads(Flow *flow, const double *rate, double span) {
             continue;
         Blend storage = storage_alone(flow, node);
         Level level = present_level(&storage);
-        double head = flow->head[node], change = clamp(gain, -level.filled / 2, level.empty / 2);
+        double head = flow->matric[node], change = clamp(gain, -level.filled / 2, level.empty / 2);
         if (level.slope <= 0) continue;
+        storage.rough = true;
         double step = change / level.slope;
         head = fabs(step) < 0.02 * (storage.entry - head) ? head + step
                                                           : head_after_gain(&storage, head, change);
+        if (flow->air_pressure) head += flow->air_pressure[node];
         flow->head[node] = within_limits(flow, node, head);
     }
 }
