@@ -35,6 +35,7 @@ FEATURES = {
         ["rain"],
     ),
     "emitter": ({"sinks": [rx.Emitter("drip", x=0, rate=1e-3)]}, ["sinks[1]"]),
+    "accuracy": ({"solver": {"accuracy": 0.02}}, ["accuracy"]),
     "resume": ({}, []),
 }
 

@@ -96,3 +96,9 @@ def test_problem_5_by_hand_holds_its_recharge_on_two_ranks(tmp_path):
 @pytest.mark.parametrize("ranks", [1, slow(2)])
 def test_the_coupled_heat_demo_cools_the_ground(tmp_path, ranks):
     assert "cooled from 10 to 3.4" in demo("coupled_heat", cwd=tmp_path, ranks=ranks)
+
+
+def test_the_adapted_mesh_takes_in_less_than_the_coarse_one(tmp_path):
+    printed = demo("adapted_mesh", cwd=tmp_path)
+    assert int(re.search(r"lets in ([+-]\d+)%", printed)[1]) > 5
+    assert (tmp_path / "output/adapted_mesh/mesh.png").exists()

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import date
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from richardsx.budgets.budget import Budget
 from richardsx.case.case import Case
@@ -18,7 +18,7 @@ from richardsx.inputs.keys import to_number
 from richardsx.meshing.domain import Domain
 from richardsx.models.choice import build_model
 from richardsx.results.result import Result
-from richardsx.running.identity import identity
+from richardsx.running.identity import identity, starts_from_own_folder
 from richardsx.running.live_fields import LiveFields
 from richardsx.running.progress import ProgressBar
 from richardsx.running.recorder import Recorder
@@ -31,6 +31,9 @@ from richardsx.stepping.stepper import Stepper
 from richardsx.storage.checkpoint import Checkpoint
 from richardsx.storage.lock import FolderLock
 
+if TYPE_CHECKING:
+    from richardsx.adaptation.search import Search
+
 CHECKPOINT_SECONDS = 600.0
 _FAILURES = SimulationError, CaseError, OSError
 
@@ -40,7 +43,8 @@ class Simulation:
 
     It writes its results into the folder `out` if given, and with `resume` goes on from the
     checkpoint there. Bad input raises `CaseError` and changes nothing. A step that cannot be taken
-    raises `SimulationError`, which has the result so far.
+    raises `SimulationError`, which has the result so far. With `[solver] accuracy`, making one
+    runs the whole case until it has found the mesh.
     """
 
     def __init__(
@@ -51,23 +55,32 @@ class Simulation:
         resume: bool = False,
         comm: Comm = MPI.COMM_WORLD,
         _domain: Domain | None = None,
+        _search: "Search | None" = None,
     ) -> None:
         started, folder = time.perf_counter(), None if out is None else Path(out).absolute()
         self._lock = FolderLock(folder, comm)
         with about(file=case.source), ExitStack() as undo:
             undo.callback(self._lock.release)
+            search = _search or _search_for(case, folder, resume, _domain, comm)
+            if search and not (_search or search.is_settled):
+                _in_passes(search, lambda _: _rehearse(case, search, comm))
+                search.repeat()
+                resume = False
             resumes = resume and folder and comm.bcast((folder / "checkpoint.h5").exists())
             if resumes:
                 self._lock.hold()
-            domain, checkpoint = _domain or Domain(case, comm), None
-            known = identity(case, domain, folder)
+            domain, checkpoint = search.domain() if search else _domain or Domain(case, comm), None
+            known = search.identity if search else identity(case, domain, folder)
             if resumes and folder:
                 checkpoint = Checkpoint(folder, domain, known)
                 domain = checkpoint.domain
             head = checkpoint.initial_head if checkpoint else starting_head(case, domain)
-            self._stepper = Stepper(build_model(case, domain, head))
+            tolerance = search.tolerance if search else None
+            self._stepper = Stepper(build_model(case, domain, head), tolerance)
             undo.callback(self._stepper.close)
-            self._recorder = Recorder(self._stepper, folder, started, known, self._lock, checkpoint)
+            self._recorder = Recorder(
+                self._stepper, folder, started, known, self._lock, checkpoint, search
+            )
             undo.pop_all()
         self._schedule = schedule_for(self._stepper)
         self._fields = LiveFields(self._stepper.model)
@@ -152,6 +165,7 @@ class Simulation:
         with about(file=self.case.source):
             changed = with_forcing(self.case, key, value)
             if changed is not self.case:
+                self._require_own_mesh()
                 self._stepper.change_forcing(changed)
                 self._recorder.note_change(key)
                 self._schedule.replan()
@@ -239,6 +253,7 @@ class Simulation:
 
     def _assign(self, name: str, value: Any) -> None:
         self._require_open()
+        self._require_own_mesh()
         self._adopt_edits()
         with about(file=self.case.source):
             self._fields.assign(name, value, self.time)
@@ -248,10 +263,17 @@ class Simulation:
         with about(file=self.case.source):
             head = self._fields.edited_head()
         if head is not None:
+            self._require_own_mesh()
             with self._recorder.adjusting():
                 self._stepper.restart_from(head)
             self._schedule.replan()
             self._fields.refresh()
+
+    def _require_own_mesh(self) -> None:
+        if self._recorder.search:
+            self._fields.refresh()
+            problem = "holds for the case as it was given, so the run cannot be changed."
+            raise CaseError(f"{problem} Remove it.", "solver.accuracy", self.case.source)
 
     def _require_open(self) -> None:
         if self._closed:
@@ -293,8 +315,6 @@ def simulate(
     With `resume`, it goes on from the checkpoint in `out`, if there is one. Raises `CaseError`
     for bad input, and `SimulationError` with the result so far if the run cannot go on.
     """
-    bar = ProgressBar(case.time.end, case.units.time, progress and comm.rank == 0)
-    signals = Interruptions(comm, checkpoint_seconds, active=out is not None)
     speaks = (progress or _notify) and comm.rank == 0
     said: set[str] = set()
 
@@ -303,15 +323,59 @@ def simulate(
             print(f"richardsx: {note}", file=sys.stderr, flush=True)
         said.update(notes)
 
-    with Simulation(case, out, resume=resume, comm=comm, _domain=_domain) as run:
-        tell(run.notes)
-        run.observe(lambda _: _attend(run, bar, signals))
-        try:
-            with bar, signals:
-                run.advance_to()
-                return run.result()
-        finally:
+    def solve(is_first: bool) -> Result:
+        bar = ProgressBar(case.time.end, case.units.time, progress and comm.rank == 0)
+        signals = Interruptions(comm, checkpoint_seconds, active=out is not None)
+        resumes = resume and is_first
+        with Simulation(
+            case, out, resume=resumes, comm=comm, _domain=_domain, _search=search
+        ) as run:
             tell(run.notes)
+            run.observe(lambda _: _attend(run, bar, signals))
+            try:
+                with bar, signals:
+                    run.advance_to()
+                    result = run.result()
+                tell([search.progress()] if search and progress else [])
+                return result
+            finally:
+                tell(run.notes)
+
+    with about(file=case.source):
+        search = _search_for(case, None if out is None else Path(out), resume, _domain, comm)
+    return _in_passes(search, solve) if search else solve(True)
+
+
+def _search_for(
+    case: Case, folder: Path | None, resume: bool, domain: Domain | None, comm: Comm
+) -> "Search | None":
+    """SciPy is slow to import, so only a case with an accuracy loads the search."""
+    if not case.solver.accuracy:
+        return None
+    from richardsx.adaptation.search import Search
+
+    if starts_from_own_folder(case, folder):
+        problem = "is read by every pass of [solver] accuracy, but the first would replace it."
+        raise CaseError(f"{problem} Write to another folder.", "initial.result")
+    domain = domain or Domain(case, comm)
+    search = Search(case, domain, identity(case, domain, folder))
+    if resume and folder:
+        search.load(folder)
+    return search
+
+
+def _in_passes(search: "Search", solve: Callable[[bool], Result]) -> Result:
+    result = solve(True)
+    while not search.is_settled:
+        search.go_on()
+        result = solve(False)
+    return result
+
+
+def _rehearse(case: Case, search: "Search", comm: Comm) -> Result:
+    with Simulation(case, comm=comm, _search=search) as run:
+        run.advance_to()
+        return run.result()
 
 
 def _attend(run: Simulation, bar: ProgressBar, signals: Interruptions) -> None:

@@ -8,7 +8,7 @@ from builders import column, grid, run_script
 
 import richardsx as rx
 from richardsx.discretisation.edges import arrays
-from richardsx.meshing.grid import Boxes
+from richardsx.meshing.grid import Boxes, grid_nodes
 from richardsx.stepping import linear
 from richardsx.verification.harsh import harsh_case
 from richardsx.verification.harsh_sites import harsh_site
@@ -87,7 +87,7 @@ def test_multigrid_takes_over_where_pressure_ties_the_mesh_together(monkeypatch,
 @pytest.mark.parametrize("ranks", [2, 3, 5])
 def test_every_rank_has_its_share_of_each_corner_of_a_large_grid(ranks):
     mesh = column(mesh=grid(3, cells=2, across=190, width=1)).mesh
-    parts = [Boxes(mesh, rank, ranks) for rank in range(ranks)]
+    parts = [Boxes(grid_nodes(mesh), rank, ranks) for rank in range(ranks)]
     firsts = [part.corners()[:, 0] for part in parts]
     assert len(np.unique(np.concatenate(firsts))) == sum(map(len, firsts)) == 2 * 190**2
     for rank, (part, first) in enumerate(zip(parts, firsts, strict=True)):

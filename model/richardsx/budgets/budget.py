@@ -30,6 +30,8 @@ class Budget:
     of: str = "Water"
     # The water that was added by setting the state.
     adjusted: float = 0.0
+    # By name, each flow's estimated absolute error, if the case asked for an accuracy.
+    errors: dict[str, float] = field(default_factory=dict)
 
     @classmethod
     def from_summary(cls, summary: dict[str, Any]) -> "Budget":
@@ -45,6 +47,7 @@ class Budget:
             ponded=summary["storage"]["ponded"],
             steady=summary["steady"],
             adjusted=summary["storage"].get("adjusted", 0.0),
+            errors=summary.get("errors", {}),
         )
 
     @classmethod
@@ -69,6 +72,8 @@ class Budget:
         rows = []
         for name, inflow in (self.boundaries | self.sinks).items():
             rows.append((name, f"{inflow:+.6g}"))
+            if name in self.errors:
+                rows.append(("  estimated error", f"±{self.errors[name]:.2g}"))
             parts = self.details.get(name, {}).items()
             rows += [(f"  {part.replace('_', ' ')}", f"{value:.6g}") for part, value in parts]
         if not self.steady:

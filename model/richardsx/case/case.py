@@ -11,7 +11,7 @@ from pydantic import Field, ValidatorFunctionWrapHandler, model_validator
 from richardsx.case.boundaries import AnyBoundary
 from richardsx.case.fluids import Air, Water
 from richardsx.case.idle_keys import idle_keys
-from richardsx.case.initial import Initial
+from richardsx.case.initial import Held, Initial
 from richardsx.case.mesh import AnyMesh
 from richardsx.case.places import Probe, Region, Section
 from richardsx.case.sinks import SINK_TYPES, Emitter, Sink, UflTerm
@@ -152,7 +152,17 @@ class Case(Table):
             self.require_constant_forcing()
         if self.air:
             self._require_what_works_with_air()
+        if self.solver.accuracy:
+            self._require_what_works_with_accuracy()
         return self
+
+    def _require_what_works_with_accuracy(self) -> None:
+        if not (self.boundaries or self.sinks):
+            problem = "is about the flows of boundaries and sinks, and the case has none."
+            raise CaseError(f"{problem} Use `richardsx converge` instead.", "solver.accuracy")
+        for key in (k for k, v in self.initial if isinstance(v, Held) and k != "result"):
+            problem = "has a value for each node, but [solver] accuracy changes the nodes."
+            raise CaseError(f"{problem} Give a formula, a function or a result.", f"initial.{key}")
 
     def _require_what_works_with_air(self) -> None:
         refused = [

@@ -33,6 +33,11 @@ class IterationControl(Table):
 class Solver(Table):
     """Choices of discretisation, iteration and step size."""
 
+    accuracy: Annotated[Number, within(1e-5, 0.5)] | None = None
+    """Refine the mesh and the steps until each boundary's and sink's flow is within this share."""
+    max_nodes: Count | None = None
+    """The most nodes that accuracy may use: by default 20,000, 200,000 or 500,000 by dimension."""
+
     assembler: Literal["edges", "galerkin"] | None = None
     """By default the edge kernel, unless another key needs DOLFINx's assembly."""
     weighting: Literal["fitted", "upstream", "central"] | None = None
@@ -79,10 +84,12 @@ class Solver(Table):
 
     @model_validator(mode="after")
     def _choices_agree(self) -> Self:
-        controls = ("tolerance", "saturation_change", "iteration_control", "step")
+        controls = ("accuracy", "tolerance", "saturation_change", "iteration_control", "step")
         chosen = [key for key in controls if getattr(self, key) is not None]
         if len(chosen) > 1:
             raise CaseError(f"and {chosen[0]} both size the steps. Keep one.", chosen[1])
+        if self.max_nodes and not self.accuracy:
+            raise CaseError("caps what accuracy refines. Add accuracy, or remove it.", "max_nodes")
         if self._galerkin_keys and self.assembler == "edges":
             raise CaseError('needs assembler = "galerkin".', self._galerkin_keys[0])
         if self.galerkin and self.weighting:

@@ -30,6 +30,10 @@ def check(case: Case, picture: Path | None = None, comm: Comm = MPI.COMM_WORLD) 
     """Find every fault that a run would find before its first step, and describe the set-up."""
     with about(file=case.source):
         domain = Domain(case, comm)
+        if case.solver.accuracy:
+            from richardsx.adaptation.search import Search
+
+            Search(case, domain, {})
         head = None if case.initial.steady else starting_head(case, domain)
         with closing(build_model(case, domain, head)) as model:
             Probes(model)

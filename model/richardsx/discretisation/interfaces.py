@@ -172,6 +172,9 @@ class State(Protocol):
     def water_content(self, slots: Indices | slice = ...) -> Floats:
         """θ in these slots."""
 
+    def log_conductivity(self) -> tuple[Floats, Floats]:
+        """ln k_r in every slot, and its slope by the head."""
+
     def point_meter(self, cells: Indices, weights: Floats) -> Meter:
         """What reads, as two rows, h and θ at these weights on the corners of these cells."""
 

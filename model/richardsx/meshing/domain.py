@@ -17,7 +17,7 @@ from richardsx.geometry.sampling import cells_touching
 from richardsx.geometry.simplices import CHUNK, MeshGroup, signed_sizes
 from richardsx.meshing import control_volumes
 from richardsx.meshing.grid import box_numbers
-from richardsx.meshing.sources import distribute
+from richardsx.meshing.sources import Distributed, distribute
 from richardsx.runtime.errors import CaseError, about, suggest
 from richardsx.runtime.parallel import (
     Comm,
@@ -42,18 +42,20 @@ class Domain:
     """A mesh without ghost cells. Nodes are P1 degrees of freedom, this rank's own first.
 
     On one rank it may be several `copies` of a grid, one after the other. Each copy then has its
-    own run of soils, as many as the case has.
+    own run of soils, as many as the case has. An `adapted` mesh stands in for the case's own.
     """
 
-    def __init__(self, case: Case, comm: Comm, copies: int = 1) -> None:
-        self.copies = copies
+    def __init__(
+        self, case: Case, comm: Comm, copies: int = 1, adapted: Distributed | None = None
+    ) -> None:
+        self.copies, self.is_adapted = copies, adapted is not None
         self.comm, self.source, self.regions = comm, case.mesh, case.zones
         self.drawing = _drawing(case, comm)
-        self.is_grid = isinstance(case.mesh, Grid) or bool(self.drawing and self.drawing.grid)
         with about("mesh"):
-            distributed = distribute(case.mesh, self.drawing, comm, copies)
+            distributed = adapted or distribute(case.mesh, self.drawing, comm, copies)
         self._boxes = distributed.boxes
         self.is_box = self._boxes is not None
+        self.is_grid = self.is_box or bool(self.drawing and self.drawing.grid and not adapted)
         self.mesh, self.groups = distributed.mesh, distributed.groups
         self._distributed = distributed
         self.dimension: int = self.mesh.topology.dim
@@ -244,13 +246,13 @@ class Domain:
         """Which of this rank's cells a selection takes. It must take some on some rank."""
         chosen = np.ones(len(self.cells), dtype=bool)
         if selection.ranges:
-            chosen = self.in_ranges(selection, self.centres)
+            chosen = self.in_ranges(selection, self._selected_by())
         if (polygon := self.polygon(selection)) is not None:
             from richardsx.meshing.drawn.drawing import contains
 
             if self.dimension == 1:
                 raise CaseError("needs a mesh in 2D or 3D. Use a range of z.", "polygon")
-            chosen &= contains(self._joined(polygon), self.centres)
+            chosen &= contains(self._joined(polygon), self._selected_by())
         elif selection.group is not None:
             members = self.group(selection.group, self.dimension).members
             chosen &= np.isin(self.mesh.topology.original_cell_index, members)
@@ -305,6 +307,10 @@ class Domain:
         """The distinct values that any rank has, in order. They are small, and not negative."""
         present = np.flatnonzero(np.bincount(found))
         return sorted(set().union(*self.comm.allgather(set(present.tolist()))))
+
+    def _selected_by(self) -> Floats:
+        inherited = self._distributed.parent_centres
+        return self.centres if inherited is None else inherited
 
     def _joined(self, corners: Any) -> Floats:
         """A polygon as it was meshed, with its neighbours' corners on its sides."""

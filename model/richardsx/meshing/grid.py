@@ -34,8 +34,8 @@ class Boxes:
     One rank may have several `copies` of the whole grid, which lie in one place and share no node.
     """
 
-    def __init__(self, grid: Grid, rank: int = 0, ranks: int = 1, copies: int = 1) -> None:
-        self.axes = [axis.nodes(grid.refine) for axis in grid.axes]
+    def __init__(self, axes: list[Floats], rank: int = 0, ranks: int = 1, copies: int = 1) -> None:
+        self.axes = axes
         self.shape = tuple(len(axis) for axis in self.axes)
         self._blocks = [*_blocks([(0, count - 1) for count in self.shape], ranks)]
         own = [_indices(span) for span, owner in self._blocks if owner == rank]
@@ -83,6 +83,11 @@ class Boxes:
 
     def _by_axis(self) -> Iterator[tuple[Floats, Indices]]:
         return zip(self.axes, self._indices, strict=True)
+
+
+def grid_nodes(grid: Grid) -> list[Floats]:
+    """The coordinates along each axis."""
+    return [axis.nodes(grid.refine) for axis in grid.axes]
 
 
 def box_numbers(grid: Grid, centres: Floats) -> Indices:

@@ -11,7 +11,7 @@ from richardsx.geometry.refinement import refine
 from richardsx.geometry.sampling import coordinate_element
 from richardsx.geometry.simplices import Block, MeshGroup, RawMesh, Simplices, to_simplices
 from richardsx.meshing.drawn.polygons import extrude, mesh_drawing
-from richardsx.meshing.grid import Boxes, box_numbers
+from richardsx.meshing.grid import Boxes, box_numbers, grid_nodes
 from richardsx.meshing.grid_mesh import grid_space
 from richardsx.meshing.limits import require_room
 from richardsx.meshing.readers.converted import Converted
@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 class Distributed:
     """`origins` gives the file's cell from which each local cell came.
 
-    A plain grid has none, but its `boxes`, and its P1 `space` ready.
+    A plain grid has none, but its `boxes`, and its P1 `space` ready. A mesh that was cut from the
+    user's has the centre of each cell's parent, by which ranges and polygons select it.
     """
 
     mesh: dolfinx.mesh.Mesh
@@ -36,6 +37,7 @@ class Distributed:
     origin_count: int = 0
     boxes: Boxes | None = None
     space: Any = None
+    parent_centres: Floats | None = None
 
 
 def distribute(
@@ -43,7 +45,9 @@ def distribute(
 ) -> Distributed:
     """Grids and converted files are never whole on one rank. Other meshes start on the first."""
     if isinstance(source, Grid) and not (drawing and drawing.grid):
-        return _grid_in_blocks(source, comm, copies)
+        machines, dimension = len(set(comm.allgather(MPI.Get_processor_name()))), len(source.axes)
+        together(comm, lambda: require_room(source.node_count, dimension, machines, comm.size))
+        return grid_in_blocks(grid_nodes(source), comm, copies)
     converted = None
     if isinstance(source, MeshFile):
         converted = together(comm, lambda: Converted.beside(source.file))
@@ -65,6 +69,13 @@ def distribute(
     )
 
 
+def shared_out(whole: Simplices, comm: Comm) -> Distributed:
+    """A mesh that every rank has whole."""
+    cells, points = np.array_split(whole.cells, comm.size), np.array_split(whole.points, comm.size)
+    mesh = _share(comm, cells[comm.rank], points[comm.rank])
+    return Distributed(mesh, whole.groups, whole.origins[mesh.topology.original_cell_index])
+
+
 def _share(comm: Comm, cells: Indices, points: Floats) -> dolfinx.mesh.Mesh:
     mesh = dolfinx.mesh.create_mesh(comm, cells, coordinate_element(points.shape[1]), points)
     if not comm.allreduce(len(mesh.topology.original_cell_index), op=min):
@@ -72,10 +83,9 @@ def _share(comm: Comm, cells: Indices, points: Floats) -> dolfinx.mesh.Mesh:
     return mesh
 
 
-def _grid_in_blocks(grid: Grid, comm: Comm, copies: int) -> Distributed:
-    machines = len(set(comm.allgather(MPI.Get_processor_name())))
-    together(comm, lambda: require_room(grid.node_count, len(grid.axes), machines, comm.size))
-    boxes = together(comm, lambda: Boxes(grid, comm.rank, comm.size, copies))
+def grid_in_blocks(axes: list[Floats], comm: Comm, copies: int = 1) -> Distributed:
+    """The grid with these nodes along its axes."""
+    boxes = together(comm, lambda: Boxes(axes, comm.rank, comm.size, copies))
     space = grid_space(boxes, comm)
     return Distributed(space.mesh, [], boxes=boxes, space=space)
 
@@ -125,7 +135,7 @@ def _grid_within(drawing: "Drawing", grid: Grid) -> Simplices:
     if len(grid.axes) == 1:
         raise CaseError("is a column, but the regions have polygons. Add x, or use ranges of z.")
     require_room(grid.node_count, len(grid.axes))
-    boxes = Boxes(grid)
+    boxes = Boxes(grid_nodes(grid))
     cells, points = boxes.split(boxes.corners()), boxes.points(np.arange(grid.node_count))
     centres = (points[cells[:, 0]] + points[cells[:, -1]]) / 2
     kept = shapely.intersects_xy(drawing.outline, centres[:, 0], centres[:, -1])

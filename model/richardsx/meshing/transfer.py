@@ -18,7 +18,11 @@ class Transfer:
         self.domain, source = domain, domain.source
         self.mesh, self._nodal, self._foreign = domain.mesh, domain.space, False
         self.labels: Indices = domain.node_labels
-        if isinstance(source, DolfinxMesh) and source.is_whole(domain.comm):
+        if (
+            isinstance(source, DolfinxMesh)
+            and source.is_whole(domain.comm)
+            and not domain.is_adapted
+        ):
             self.mesh, self._foreign = source.mesh.source, True
             self._nodal = dolfinx.fem.functionspace(self.mesh, ("Lagrange", 1))
             self.labels = gathered_nodes(self._nodal)

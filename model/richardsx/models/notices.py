@@ -35,7 +35,8 @@ def notices(case: Case, materials: Materials, edges: Edges, terms: list[Term]) -
     """Each notice is a paragraph."""
     found = [*_negative_edges(case, edges)]
     found += [text[0].upper() + text[1:] for _, text in jumping_curves(case)]
-    for index, name in enumerate(case.soils):
+    # With an accuracy, the estimated errors say what these guess.
+    for index, name in enumerate(() if case.solver.accuracy else case.soils):
         in_soil = materials.domain.cell_soil == index
         found += _obtuse_cells(case, materials, edges, name, in_soil)
         found += _films(case, materials, name, in_soil)

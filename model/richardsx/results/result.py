@@ -113,12 +113,14 @@ class Result(DrawableFields):
     @property
     def work(self) -> str:
         """The solver's effort in one line."""
-        s = self.summary
+        s, passes = self.summary, ""
+        if s.get("passes", 1) > 1:
+            passes = f", after {s['seconds']['earlier_passes']:.2f} s in earlier passes"
         return (
             f"{s['nodes']:,} nodes on {s['ranks']} rank{'s' * (s['ranks'] > 1)}: "
             f"{s['steps']:,} steps ({s['failed_steps']:,} failed), "
             f"{s['nonlinear_iterations']:,} nonlinear and {s['linear_iterations']:,} linear "
-            f"iterations, {s['seconds']['solve']:.2f} s"
+            f"iterations, {s['seconds']['solve']:.2f} s{passes}"
         )
 
 

@@ -19,9 +19,15 @@ def identity(case: Case, domain: Domain, out: Path | None = None) -> dict[str, s
     if isinstance(case.mesh, MeshFile):
         found["mesh.file"] = _mesh_digest(domain)
     # A run that starts from its own folder's results has moved them aside.
-    if isinstance(start, Path) and not (out and start.parents[1].resolve() == out.resolve()):
+    if isinstance(start, Path) and not starts_from_own_folder(case, out):
         found["initial.result"] = comm.bcast(on_root(comm, lambda: digest(*earlier_state(case))))
     return found
+
+
+def starts_from_own_folder(case: Case, out: Path | None) -> bool:
+    """Whether `[initial] result` is the folder that the run writes to."""
+    start = case.initial.result
+    return bool(isinstance(start, Path) and out and start.parents[1].resolve() == out.resolve())
 
 
 def _mesh_digest(domain: Domain) -> str:

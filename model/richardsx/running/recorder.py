@@ -5,13 +5,14 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from richardsx.budgets.accounts import Accounts
 from richardsx.budgets.budget import Ledger
 from richardsx.budgets.quantity_ledger import QuantityLedger
 from richardsx.case.record import fingerprint, plain_case
 from richardsx.results.result import Result
+from richardsx.running.coarseness import coarse_boundaries
 from richardsx.running.watch import Watch
 from richardsx.runtime.checkpointing import Kept
 from richardsx.runtime.collection import return_free_memory
@@ -25,6 +26,9 @@ from richardsx.storage.lock import FolderLock
 from richardsx.storage.store import Store, replace_file
 from richardsx.storage.summary import FORMAT_VERSION, summarise
 from richardsx.storage.time_series import TimeSeries
+
+if TYPE_CHECKING:
+    from richardsx.adaptation.search import Search
 
 # Between outputs and changes of forcing, the tables get at most this many rows.
 TABLE_ROWS = 500
@@ -46,11 +50,14 @@ class Recorder:
         identity: dict[str, str],
         lock: FolderLock,
         checkpoint: Checkpoint | None = None,
+        search: "Search | None" = None,
     ) -> None:
-        self.stepper, self.folder = stepper, folder
+        self.stepper, self.folder, self.search = stepper, folder, search
         self.model = model = stepper.model
         self.comm, self.case = model.comm, model.case
         self.ledger, self.accounts = Ledger(stepper), Accounts(stepper.scheme)
+        if search:
+            search.follow(stepper, resumes=checkpoint is not None)
         model.discretisation.shed()
         return_free_memory(model.domain.owned)
         self.others = [QuantityLedger(each, stepper.scheme) for each in model.quantities]
@@ -85,6 +92,8 @@ class Recorder:
         for other in self.others:
             other.add(taken.step)
         self.watch.read()
+        if self.search:
+            self.search.record(taken.step.length)
         self.last_step = taken.step.length
         since = self.stepper.time - self.recorded
         if at_stop or since >= self.stepper.scheme.duration / TABLE_ROWS:
@@ -120,6 +129,7 @@ class Recorder:
             save_checkpoint(
                 self.folder, self._kept(), self.model.domain, self.fields.by_node, known
             )
+            self._keep_search()
             took, self.owes_checkpoint = time.perf_counter() - now, False
             self._checkpoint_due = now + max(LEAST_SECONDS, WORK_PER_CHECKPOINT * took)
 
@@ -142,6 +152,10 @@ class Recorder:
         """Write the summary, and gather the result."""
         if not failure:
             together(self.comm, self.flush)
+        if self.search and ended and not failure:
+            self.search.judge(self.ledger.budget())
+            if ended := self.search.is_settled:
+                self._keep_search()
         status = "failed" if failure else "finished" if ended else "running"
         summary = self._summarise(status, failure, self.accounts)
         # A store of its own, which later outputs do not reach.
@@ -183,6 +197,10 @@ class Recorder:
                 self.checkpoint()
             together(self.comm, self._flush_if_due)
 
+    def _keep_search(self) -> None:
+        if self.search and self.folder:
+            self.search.save(self.folder)
+
     def _flush_if_due(self) -> None:
         if time.perf_counter() >= self._flush_due:
             self.flush()
@@ -214,6 +232,7 @@ class Recorder:
                 on_root(self.comm, lambda: keep_outputs(folder, self.fields.count))
             else:
                 on_root(self.comm, lambda: clear_for(folder, self.fingerprint))
+            self._keep_search()
             self._write_json("inputs", plain_case(self.case))
         # A crash must not leave an earlier "finished" beside this run's tables.
         self._summarise("running")
@@ -235,19 +254,25 @@ class Recorder:
     def _summarise(
         self, status: str, message: str = "", accounts: Accounts | None = None
     ) -> dict[str, Any]:
-        now = time.perf_counter()
+        now, budget = time.perf_counter(), self.ledger.budget()
         solve = self.seconds_before + now - self._solve_started
         setup = max(now - self._started - (solve - self._seconds_resumed), 0.0)
         summary = {
             "format_version": FORMAT_VERSION,
             "status": status,
             **({"message": message} if message else {}),
-            **summarise(self.stepper, self.ledger.budget(), accounts),
+            **summarise(self.stepper, budget, accounts),
             **{k: v for each in self.others for k, v in each.summary(self.stepper.gross).items()},
             **({"changed": self.changed} if self.changed else {}),
             "seconds": self.comm.bcast({"setup": setup, "solve": solve}),
             "fingerprint": self.fingerprint,
         }
+        if status == "finished":
+            summary["notes"] += coarse_boundaries(self.stepper, budget)
+        if self.search:
+            summary |= self.search.summary()
+            summary["seconds"]["earlier_passes"] = self.comm.bcast(self.search.seconds)
+            summary["notes"] += self.search.notices()
         summary["notes"] += self.watch.notices(summary["balance_error"], status == "finished")
         self.notes = summary["notes"]
         self._write_json("summary", summary)

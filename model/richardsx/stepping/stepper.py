@@ -17,7 +17,7 @@ from richardsx.stepping.history import Estimate, History
 from richardsx.stepping.newton import Newton
 from richardsx.stepping.retries import Attempt
 from richardsx.stepping.schemes import scheme_for
-from richardsx.stepping.steps import Solved
+from richardsx.stepping.steps import ByError, Solved
 
 # A step that fails is cut to this share.
 CUT = 0.25
@@ -35,9 +35,12 @@ class Taken(NamedTuple):
 class Stepper:
     """Advances a model. `gross` is all that has crossed its boundaries and sinks, either way."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, tolerance: float | None = None) -> None:
+        """A `tolerance` takes the place of the case's own in a run through time."""
         self.model, self.state, self.settings = model, model.state, model.case.solver
         self.scheme = scheme_for(model)
+        if tolerance and self.scheme.keeps_history:
+            self.scheme.control = ByError(tolerance)
         self.control, self.jumps = self.scheme.control, Jumps(model)
         self.history, self.newton = self._history_and_newton()
         self.diagnosis = Diagnosis(model, self.scheme)

@@ -156,16 +156,20 @@ class Checkpoint:
 
     def _require_same_case(self, file: Any, fingerprint: dict[str, str]) -> None:
         stored = json.loads(file.attrs["fingerprint"])
-        changed = [key for key in stored if stored[key] != fingerprint.get(key) and key != "title"]
+        require_same_case(stored, fingerprint, self.path)
         part = "state" if self._version >= 3 else "system"
         if file[f"{part}/initial_head"].shape[0] != self.domain.node_map.size_global:
-            changed.append("mesh")
-        if changed:
-            raise CaseError(
-                f"has changed since {self.path} was written. Change it back, or start afresh "
-                "without --resume, perhaps from [initial] result.",
-                changed[0],
-            )
+            require_same_case({"mesh": "another"}, fingerprint, self.path)
+
+
+def require_same_case(stored: dict[str, str], fingerprint: dict[str, str], path: Path) -> None:
+    """Refuse to go on from a file that another case wrote."""
+    for key in (key for key in stored if stored[key] != fingerprint.get(key) and key != "title"):
+        raise CaseError(
+            f"has changed since {path} was written. Change it back, or start afresh "
+            "without --resume, perhaps from [initial] result.",
+            key,
+        )
 
 
 def _renamed_in_3(part: str, key: str) -> tuple[str, str]:

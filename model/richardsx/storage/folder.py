@@ -14,6 +14,7 @@ _FILES = (
     "summary.json",
     "inputs.json",
     "checkpoint.h5",
+    "search.h5",
     "fields.xdmf",
     "fields/mesh.h5",
     "report.html",

@@ -85,6 +85,9 @@ def converge(
     """Run `levels` times, halving cells and steps each time, and estimate the case's errors."""
     if not 3 <= levels <= 8:
         raise CaseError("must be from 3 to 8: an order needs three runs.", "levels")
+    if case.solver.accuracy:
+        problem = "chooses its own meshes, and gives its own errors. Remove it, or use `run`."
+        raise CaseError(problem, "solver.accuracy", case.source)
     if case.solver.iteration_control:
         raise CaseError(
             "gives no way to halve the steps. Use tolerance or step instead.",

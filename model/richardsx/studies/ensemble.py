@@ -135,6 +135,7 @@ class _Runner:
         self, index: int, values: dict[str, Any], store: Store, ready: tuple[Case, Outcome] | None
     ) -> str:
         name, arrays, known, result = member_name(index), {}, {}, None
+        meshed: Result | None = None
         try:
             case = ready[0] if ready else self.study.member(values)
             out = self.folder / "runs" / name if self.study.keep_runs else None
@@ -144,7 +145,9 @@ class _Runner:
                 outcome = ready[1]
             else:
                 result = simulate(case, out, resume=True, comm=self.comm, _domain=domain)
-                outcome = Outcome.of(result)
+                # Each member adapts a mesh of its own, which has all the nodes of the user's.
+                meshed = self._unstarted(case) if case.solver.accuracy else result
+                outcome = Outcome.of(result, None if meshed is result else meshed.points)
         except RichardsxError as error:
             if getattr(error, "interrupted", False):
                 raise
@@ -155,7 +158,7 @@ class _Runner:
             record = {"status": "finished", "message": "", "rows": rows}
             record |= {"mesh": mesh, "times": outcome.times, "unit": outcome.unit}
             arrays = {key: values.astype(np.float32) for key, values in outcome.fields.items()}
-            on_root(self.comm, lambda: self._keep_mesh(case, result, mesh, index))
+            on_root(self.comm, lambda: self._keep_mesh(case, meshed, mesh, index))
         about = {"format_version": FORMAT_VERSION, "record": json.dumps(record)}
         about["identity"] = json.dumps(known)
         on_root(self.comm, lambda: store.save(MPI.COMM_SELF, name, arrays, about))
@@ -168,12 +171,16 @@ class _Runner:
             self._last_domain, self._shape = Domain(case, self.comm), shape
         return self._last_domain
 
+    def _unstarted(self, case: Case) -> Result:
+        """A result on the case's own mesh."""
+        case = case.replace(solver=case.solver.replace(accuracy=None, max_nodes=None))
+        with Simulation(case, comm=self.comm, _domain=self._domain(case)) as unstarted:
+            return unstarted.result()
+
     def _keep_mesh(self, case: Case, result: Result | None, mesh: str, index: int) -> None:
         path = self.folder / "members" / f"mesh-{mesh}.h5"
         if not path.exists():
-            if result is None:
-                with Simulation(case, comm=self.comm, _domain=self._domain(case)) as unstarted:
-                    result = unstarted.result()
+            result = result or self._unstarted(case)
             path.parent.mkdir(exist_ok=True)
             # Another group may be writing the same mesh just now.
             draft = path.with_suffix(f".{index}.part")

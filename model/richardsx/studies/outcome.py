@@ -27,9 +27,13 @@ class Outcome:
     sections: dict[str, float] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, result: Result) -> Self:
-        """From a run of its own."""
-        budget, times = result.budget, result.times.tolist()
+    def of(cls, result: Result, points: Floats | None = None) -> Self:
+        """From a run of its own. With `points`, only the nodes there are kept."""
+        budget, times, nodes = result.budget, result.times.tolist(), slice(None)
+        if points is not None:
+            from scipy.spatial import KDTree
+
+            nodes = KDTree(result.points).query(points)[1]
         return cls(
             times,
             budget.unit,
@@ -38,7 +42,7 @@ class Outcome:
             budget.balance_error,
             result.summary["nonlinear_iterations"],
             {
-                key: np.array([result.field(key, time) for time in times], np.float32)
+                key: np.array([result.field(key, time)[nodes] for time in times], np.float32)
                 for key in FIELDS
             },
             {name: np.array([*map(each.at, times)]) for name, each in result.probes.items()},

@@ -18,6 +18,8 @@ TABLE = BOTTOM | {"type": "head", "head": 0}
 TALBOT_POINTS = 24
 # The depth (m) that enters the loam of `vertical_flow`, from a column with very fine cells.
 PONDED_LOAM = 0.13824
+TABLE_DEPTH = 54.0
+GARDNERS_LOAM = {"theta_r": 0.08, "theta_s": 0.43, "alpha": 0.04, "n": 1.6, "k_sat": 50.0}
 
 
 def _case(time_unit: str, soil: dict[str, Any], length_unit: str = "cm", **keys: Any) -> Case:
@@ -27,22 +29,27 @@ def _case(time_unit: str, soil: dict[str, Any], length_unit: str = "cm", **keys:
 
 def evaporation_limit(run: Run) -> Iterator[Check]:
     """The most (cm/day) that rises from a water table 54 cm down, on graded cells."""
+    case, exact = evaporating(GARDNERS_LOAM)
+    ours = -run(case.replace(mesh={"z": graded_axis(TABLE_DEPTH)})).budget.boundaries["top"]
+    yield Check.within(0.005, "evaporation", ours, exact, "Gardner (1958)", Kind.EXACT)
+
+
+def evaporating(soil: dict[str, Any]) -> tuple[Case, float]:
+    """That case on cells of 1 cm, and its exact rate."""
     from scipy.optimize import brentq
 
-    depth, driest, k_sat = 54.0, -10_000.0, 50.0
+    depth, driest = TABLE_DEPTH, -10_000.0
     case = _case(
         "day",
-        {"theta_r": 0.08, "theta_s": 0.43, "alpha": 0.04, "n": 1.6, "k_sat": k_sat},
-        mesh={"z": graded_axis(depth)},
+        soil,
+        mesh={"z": (0, depth, round(depth))},
         initial={"water_table": 0},
         boundaries=[TOP | {"type": "atmosphere", "evaporation": 2, "min_head": driest}, TABLE],
         time={"steady": True},
     )
     suctions = np.geomspace(1e-6, -driest, 4000)
     k = Curves(case.soils["soil"], case.units).conductivity(-suctions)
-    exact = brentq(lambda rate: np.trapezoid(1 / (1 + rate / k), suctions) - depth, 1e-3, 2)
-    ours = -run(case).budget.boundaries["top"]
-    yield Check.within(0.005, "evaporation", ours, exact, "Gardner (1958)", Kind.EXACT)
+    return case, brentq(lambda rate: np.trapezoid(k / (k + rate), suctions) - depth, 1e-9, 2)
 
 
 def green_ampt(run: Run) -> Iterator[Check]:

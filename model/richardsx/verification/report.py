@@ -6,7 +6,7 @@ from functools import partial
 from richardsx.results.markdown import table
 from richardsx.runtime.errors import CaseError, suggest
 from richardsx.simulation import simulate
-from richardsx.verification import checks, columns, islam, manufactured, seepage, slopes
+from richardsx.verification import accuracy, checks, columns, islam, manufactured, seepage, slopes
 from richardsx.verification.catalogue import example, expected
 from richardsx.verification.evidence import MEANINGS, VERIFICATION, Benchmark, Check
 
@@ -24,6 +24,8 @@ STUDIES = (
     manufactured.manufactured,
     columns.vertical_flow,
     columns.evaporation_limit,
+    accuracy.accuracy_of_evaporation,
+    accuracy.accuracy_of_infiltration,
     columns.green_ampt,
     columns.srivastava_yeh,
     seepage.rectangular_dam,

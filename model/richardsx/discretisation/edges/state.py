@@ -99,6 +99,9 @@ class NodalState:
         theta_r = self.theta_r[slots]
         return theta_r + (self.theta_s[slots] - theta_r) * self._arrays.wetness["saturation"][slots]
 
+    def log_conductivity(self) -> tuple[Floats, Floats]:
+        return self._arrays.wetness["log_k"], self._arrays.wetness["log_slope"]
+
     def point_meter(self, cells: Indices, weights: Floats) -> Meter:
         nodes, slots = self.domain.cells[cells], self.slots_of(cells)
         ranges = weights * (self.theta_s - self.theta_r)[slots]

@@ -1,0 +1,153 @@
+"""Where a mesh errs: along each edge, how far the solution is from what the scheme assumes.
+
+It ranks the moves, and tells by how much the error has shrunk from one mesh to the next. It is no
+estimate of a flow's error on its own.
+"""
+
+import dolfinx
+import numpy as np
+from scipy.sparse import csr_array
+
+from richardsx.adaptation.plan import Plan
+from richardsx.geometry.simplices import inverses
+from richardsx.models.model import Model
+from richardsx.runtime.parallel import Floats, Indices, largest, total
+
+# No edge is worth halving below this share of the domain's size, or of its coordinates.
+SHORTEST, SHORTEST_ON_MAPS = 1e-7, 1e-10
+TINY = 1e-300
+
+
+class Indicator:
+    """Make it while the model is at its start. An edge joins two slots of one soil."""
+
+    def __init__(self, model: Model, plan: Plan) -> None:
+        self._model, domain, state = model, model.domain, model.state
+        slots, self._slot_node = state.slots_of(slice(None)), state.volumes.slot_node
+        self._cell_volumes, count = domain.cell_volumes, len(self._slot_node)
+        one, other = (slots[:, each] for each in np.triu_indices(domain.dimension + 1, 1))
+        keys = np.minimum(one, other) * np.int64(count) + np.maximum(one, other)
+        keys, edges = np.unique(keys, return_inverse=True)
+        ends = np.array(np.divmod(keys, count))
+        moves = plan.moves(*domain.node_labels[self._slot_node[ends]])
+
+        # A cell's edges share its volume once for each axis.
+        counts = (moves >= 0)[edges].sum(axis=1)
+        each = self._cell_volumes * domain.dimension / np.maximum(counts, 1)
+        self._around = _summing(edges, each, len(keys))[moves >= 0]
+        self._ends, self._moves = ends[:, moves >= 0], moves[moves >= 0]
+        self._volumes, self._move_count = self._around.sum(axis=1), len(plan.costs)
+        self._sides = np.subtract(*domain.points[self._slot_node[self._ends[::-1]]])
+        self._lengths = np.linalg.norm(self._sides, axis=1)
+        self._units = self._sides / self._lengths[:, None]
+        farthest = np.abs([domain.low, domain.high]).max()
+        self._is_long = self._lengths > max(SHORTEST * domain.size, SHORTEST_ON_MAPS * farthest)
+
+        self._soils = int(largest(domain.comm, state.volumes.slot_soil.max())) + 1
+        self._from_cells = _summing(slots, self._cell_volumes, count)
+        self._slot_volumes = self._shared(self._from_cells.sum(axis=1)[:, None]) + TINY
+        self._from_edges = _summing(self._ends.T, self._volumes, count)
+        squares = (self._units[:, :, None] * self._units[:, None]).reshape(len(self._units), -1)
+        spread = self._shared(self._from_edges @ squares) / self._slot_volumes
+        square = count, domain.dimension, domain.dimension
+        self._fit = inverses(spread.reshape(square) + 1e-9 * np.eye(domain.dimension))
+        self._fit /= self._slot_volumes[:, :, None]
+        self._start = state.water_content()
+
+        self._by_edge = np.zeros((3, len(self._moves)))
+        # By move and over all ranks: errors in storage and in flux, each times its weight, and
+        # the most water that a held head has put into its own node or taken from it.
+        self.sums = np.zeros((3, self._move_count))
+        # The sum of those weights, and the most water that has been out of its first place.
+        self.weight = self.shifted = 0.0
+
+    def add(self, duration: float) -> None:
+        """Enter the present state, as that of so long a time."""
+        model = self._model
+        flux, gain = model.discretisation.darcy_flux(), model.state.water_content() - self._start
+        speeds = np.sqrt(np.einsum("cx,cx->c", flux, flux))
+        mine = self._cell_volumes @ speeds, model.state.volumes.slot_volume @ np.abs(gain)
+        moving, shifted = total(model.comm, mine).tolist()
+        self._by_edge[0] += duration * moving * self._storage_errors(gain)
+        self._by_edge[1] += duration * self._flux_errors(flux)
+        held = self._at_edges(model.bounds.held())
+        forced = self._volumes[held] * np.abs(np.subtract(*gain[self._ends[:, held]])) / 2
+        self._by_edge[2, held] = np.maximum(self._by_edge[2, held], forced)
+        self.weight, self.shifted = self.weight + duration * moving, max(self.shifted, shifted / 2)
+
+    def collect(self) -> None:
+        """Bring `sums` up to date."""
+        now = total(self._model.comm, [*map(self._by_move, self._by_edge * self._is_long)])
+        self.sums[:2] += now[:2]
+        self.sums[2], self._by_edge[:2] = np.maximum(self.sums[2], now[2]), 0
+
+    def shares(self, gross: float, least_gross: float, scales: dict[str, float]) -> Floats:
+        """Each move's part of the error, as a share of the gross flow or of one that it borders."""
+        self.collect()
+        model, (stored, carried, forced) = self._model, self.sums
+        # Water at rest has a flux of round-off, which no mesh makes even.
+        weight = self.weight + least_gross * model.domain.size + TINY
+        if model.case.time.steady:
+            return carried / weight
+        least = np.full(self._move_count, np.inf)
+        for term in model.forcing.terms:
+            own = np.zeros(model.domain.owned, dtype=bool)
+            own[term.patch.nodes] = True
+            borders = total(model.comm, self._by_move(self._at_edges(own))) > 0
+            least[borders] = np.minimum(least[borders], scales[term.exchange.name])
+        overall = (stored / max(gross, least_gross, self.shifted) + carried) / weight
+        return np.maximum(overall, forced / least)
+
+    def _by_move(self, by_edge: np.ndarray) -> Floats:
+        return np.bincount(self._moves, by_edge, self._move_count)
+
+    def _at_edges(self, chosen: np.ndarray) -> np.ndarray:
+        """Which edges have just one end among these owned nodes."""
+        volumes = self._model.state.volumes
+        everywhere = chosen if self._model.comm.size == 1 else volumes.spread(chosen) > 0
+        return np.not_equal(*everywhere[self._slot_node][self._ends])
+
+    def _storage_errors(self, gain: Floats) -> Floats:
+        """The water between the straight line along each edge and the curve through its ends."""
+        one, other = self._ends
+        rise = gain[other] - gain[one]
+        sums = self._shared(self._from_edges @ (self._units * (rise / self._lengths)[:, None]))
+        slopes = np.einsum("sxy,sy->sx", self._fit, sums)
+        kinks = [
+            np.abs(np.einsum("ex,ex->e", slopes[end], self._sides) - rise) for end in self._ends
+        ]
+        return self._volumes * np.minimum(np.maximum(*kinks) / 4, np.abs(rise) / 2)
+
+    def _flux_errors(self, flux: Floats) -> Floats:
+        """The scheme takes ln k_r as linear in the head, and the flux as even, along an edge."""
+        (one, other), state = self._ends, self._model.state
+        head, (log_k, slope) = state.head[self._slot_node], state.log_conductivity()
+        with np.errstate(invalid="ignore", over="ignore"):
+            bend = np.abs((head[other] - head[one]) * (slope[other] - slope[one])) / 8
+            bend = np.nan_to_num(np.fmin(bend, np.abs(log_k[other] - log_k[one]) / 2))
+        carried = np.abs(np.einsum("ex,ex->e", self._around @ flux, self._units))
+        nodal = self._shared(self._from_cells @ flux) / self._slot_volumes
+        change, speed = nodal[other] - nodal[one], np.sqrt(np.einsum("sx,sx->s", nodal, nodal))
+        uneven = np.einsum("ex,ex->e", change, change) / (6 * (speed[one] + speed[other]) + TINY)
+        return carried * (bend / (1 + bend)) + self._volumes * uneven
+
+    def _shared(self, by_slot: Floats) -> Floats:
+        """Sums over all ranks, so that the partition does not show."""
+        domain = self._model.domain
+        if domain.comm.size == 1:
+            return by_slot
+        vector = dolfinx.la.vector(domain.node_map, self._soils * by_slot.shape[1])
+        table = vector.array.reshape(len(domain.points), self._soils, -1)
+        local = np.searchsorted(self._slot_node, len(domain.points))
+        places = self._slot_node[:local], self._model.state.volumes.slot_soil[:local]
+        table[places] = by_slot[:local]
+        vector.scatter_reverse(dolfinx.la.InsertMode.add)
+        vector.scatter_forward()
+        by_slot[:local] = table[places]
+        return by_slot
+
+
+def _summing(rows: Indices, weights: Floats, count: int) -> csr_array:
+    """The matrix that adds each item, times its weight, into each of its `rows`."""
+    starts, values = np.arange(len(rows) + 1) * rows.shape[1], np.repeat(weights, rows.shape[1])
+    return csr_array((values, rows.ravel(), starts), (len(rows), count)).T.tocsr()
