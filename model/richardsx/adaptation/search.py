@@ -149,7 +149,7 @@ class Search:
         reached = f'The flow of "{name}" is within about {_percent(share)}'
         if not self.errors:
             reached = "No finer mesh has been compared"
-        elif share <= self.accuracy:
+        elif self._judged.indicated > self._trusted(len(self.passes)):
             reached += ", but on meshes too coarse to be sure"
         if self._is_endless(self._judged):
             return [
