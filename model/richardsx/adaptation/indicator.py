@@ -45,7 +45,9 @@ class Indicator:
 
         self._soils = int(largest(domain.comm, state.volumes.slot_soil.max())) + 1
         self._from_cells = _summing(slots, self._cell_volumes, count)
-        self._slot_volumes = self._shared(self._from_cells.sum(axis=1)[:, None]) + TINY
+        self._slot_volumes = self._shared(self._from_cells.sum(axis=1)[:, None])
+        # The halo has slots that no cell of this rank touches.
+        self._slot_volumes[self._slot_volumes == 0] = 1
         self._from_edges = _summing(self._ends.T, self._volumes, count)
         squares = (self._units[:, :, None] * self._units[:, None]).reshape(len(self._units), -1)
         spread = self._shared(self._from_edges @ squares) / self._slot_volumes
