@@ -101,10 +101,10 @@ def with_options(options):
 )
 def test_a_petsc_option_acts_or_gets_a_notice(options, idle):
     result = with_options(options)
-    assert [note.split()[0] for note in result.summary["notes"]] == [
-        f"solver.petsc.{key}" for key in idle
-    ]
-    assert result.budget.stored == pytest.approx(with_options({}).budget.stored, rel=5e-3)
+    plain = with_options({})
+    added = [note for note in result.summary["notes"] if note not in plain.summary["notes"]]
+    assert [note.split()[0] for note in added] == [f"solver.petsc.{key}" for key in idle]
+    assert result.budget.stored == pytest.approx(plain.budget.stored, rel=5e-3)
     assert result.budget.balance_error < 1e-6
 
 

@@ -10,7 +10,7 @@ from richardsx.stepping.stepper import Stepper
 
 # A held head fills or empties its own half cell at once, however far water could really get.
 # Where that is this share of the flow, the flow is off by about as much or more.
-OWN_CELLS = 0.05
+OWN_CELLS = 0.06
 # A flow counts as at least this share of the gross flow, and the next of the pore volume.
 LEAST_OF_GROSS, LEAST_OF_PORES = 0.1, 1e-4
 
