@@ -8,7 +8,7 @@ import dolfinx
 import numpy as np
 
 from richardsx.geometry.sampling import coordinate_element
-from richardsx.geometry.simplices import inverses
+from richardsx.geometry.simplices import edge_keys, inverses
 from richardsx.runtime.parallel import MPI, Floats, Indices
 
 
@@ -35,7 +35,7 @@ class Bisected:
 
     def moves(self, one: Indices, other: Indices) -> Indices:
         """The edge between each two nodes."""
-        return np.searchsorted(self._edges, self._keys(one, other))
+        return np.searchsorted(self._edges, edge_keys(one, other, len(self.points)))
 
     def refined(self, chosen: np.ndarray) -> Self:
         """The numbering that comes out depends on nothing but the cuts."""
@@ -75,10 +75,7 @@ class Bisected:
     @cached_property
     def _edges(self) -> Indices:
         one, other = np.triu_indices(self.cells.shape[1], 1)
-        return np.unique(self._keys(self.cells[:, one], self.cells[:, other]))
-
-    def _keys(self, one: Indices, other: Indices) -> Indices:
-        return np.minimum(one, other) * np.int64(len(self.points)) + np.maximum(one, other)
+        return np.unique(edge_keys(self.cells[:, one], self.cells[:, other], len(self.points)))
 
 
 def _edge_ends(mesh: Any) -> Indices:

@@ -10,6 +10,7 @@ from richardsx.adaptation.plan import Ticks, parts_of
 from richardsx.case.case import Case
 from richardsx.case.mesh import Grid
 from richardsx.meshing.domain import Domain
+from richardsx.meshing.grid import grid_nodes
 from richardsx.meshing.sources import Distributed, grid_in_blocks
 from richardsx.runtime.parallel import Comm, Floats, Indices
 
@@ -26,7 +27,7 @@ class GridPlan:
     @classmethod
     def of(cls, case: Case, grid: Grid, domain: Domain) -> Self:
         """The user's grid, with nodes added where a region, boundary or sink ends between two."""
-        axes = [axis.nodes(grid.refine) for axis in grid.axes]
+        axes = grid_nodes(grid)
         for part in (*case.regions, *case.boundaries, *case.sinks):
             for name, ends in getattr(part, "ranges", {}).items():
                 axis = domain.axes.index(name)

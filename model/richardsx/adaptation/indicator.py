@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from richardsx.adaptation.plan import Plan
-from richardsx.geometry.simplices import inverses
+from richardsx.geometry.simplices import edge_keys, inverses
 from richardsx.models.model import Model
 from richardsx.runtime.parallel import Floats, Indices, largest, total
 
@@ -26,8 +26,7 @@ class Indicator:
         slots, self._slot_node = state.slots_of(slice(None)), state.volumes.slot_node
         self._cell_volumes, count = domain.cell_volumes, len(self._slot_node)
         one, other = (slots[:, each] for each in np.triu_indices(domain.dimension + 1, 1))
-        keys = np.minimum(one, other) * np.int64(count) + np.maximum(one, other)
-        keys, edges = np.unique(keys, return_inverse=True)
+        keys, edges = np.unique(edge_keys(one, other, count), return_inverse=True)
         ends = np.array(np.divmod(keys, count))
         moves = plan.moves(*domain.node_labels[self._slot_node[ends]])
 

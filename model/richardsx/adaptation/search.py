@@ -235,9 +235,10 @@ class Search:
 
     def _finer(self, shares: Floats) -> tuple[Indices, Plan] | None:
         """The moves that remove the most error for their nodes, as far as the cap allows."""
-        worth = shares / self.plan.costs
+        costs = self.plan.costs
+        worth = shares / costs
         order = np.argsort(-worth, kind="stable")
-        removed, added = np.cumsum(shares[order]), np.cumsum(self.plan.costs[order])
+        removed, added = np.cumsum(shares[order]), np.cumsum(costs[order])
         count = int(np.searchsorted(removed, BULK * removed[-1])) + 1
         while count and removed[count - 1] >= LEAST_BULK * removed[-1]:
             # Equals go together, or round-off would choose among them.

@@ -148,15 +148,8 @@ class Materials:
             for at in {pick(column) for column in columns for pick in (np.argmin, np.argmax)}:
                 try:
                     keys = {name: float(values[at]) for name, values in (varied | angles).items()}
-                    type(soil).read(
-                        dict(soil)
-                        | keys
-                        | {
-                            key: np.resize(
-                                self.k_sat[cells[at]] / scale, self.domain.dimension
-                            ).tolist()
-                        }
-                    )
+                    by_axis = np.resize(self.k_sat[cells[at]] / scale, self.domain.dimension)
+                    type(soil).read(dict(soil) | keys | {key: by_axis.tolist()})
                 except CaseError as error:
                     place = describe(self.domain.centres[cells[at]])
                     raise CaseError(f"at {place} it {error.problem}", error.key) from None

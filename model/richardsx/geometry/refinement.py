@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from richardsx.geometry.simplices import Simplices
+from richardsx.geometry.simplices import Simplices, edge_keys
 from richardsx.runtime.parallel import Floats, Indices
 
 # A simplex's children, from its corners and then its edges' midpoints in `combinations` order.
@@ -26,14 +26,14 @@ def refine(mesh: Simplices) -> Simplices:
     """The mesh with each cell split into 2, 4 or 8."""
     count, dimension = mesh.points.shape
 
-    def edge_keys(cells: Indices) -> Indices:
-        pairs = [np.minimum(a, b) * count + np.maximum(a, b) for a, b in combinations(cells.T, 2)]
+    def keys_of(cells: Indices) -> Indices:
+        pairs = [edge_keys(a, b, count) for a, b in combinations(cells.T, 2)]
         return np.array(pairs, dtype=np.int64).T.reshape(len(cells), len(pairs))
 
-    edges = np.unique(edge_keys(mesh.cells))
+    edges = np.unique(keys_of(mesh.cells))
 
     def children(cells: Indices) -> Indices:
-        nodes = np.hstack([cells, count + np.searchsorted(edges, edge_keys(cells))])
+        nodes = np.hstack([cells, count + np.searchsorted(edges, keys_of(cells))])
         return nodes[:, _CHILDREN[cells.shape[1]]].reshape(-1, cells.shape[1])
 
     brood = np.arange(2**dimension)

@@ -115,6 +115,11 @@ def unique_rows(rows: Indices) -> tuple[Indices, Indices]:
     return rows[order[new]], where
 
 
+def edge_keys(one: Indices, other: Indices, count: int) -> Indices:
+    """A number for the edge between each two of `count` nodes. `divmod` by that gives them back."""
+    return np.minimum(one, other) * np.int64(count) + np.maximum(one, other)
+
+
 def signed_sizes(points: Floats, cells: Indices) -> Floats:
     """Each simplex's length, area or volume, signed by the order of its corners."""
     sizes = np.empty(len(cells))

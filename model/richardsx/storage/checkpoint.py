@@ -159,17 +159,22 @@ class Checkpoint:
         require_same_case(stored, fingerprint, self.path)
         part = "state" if self._version >= 3 else "system"
         if file[f"{part}/initial_head"].shape[0] != self.domain.node_map.size_global:
-            require_same_case({"mesh": "another"}, fingerprint, self.path)
+            raise _changed_since(self.path, "mesh")
 
 
 def require_same_case(stored: dict[str, str], fingerprint: dict[str, str], path: Path) -> None:
     """Refuse to go on from a file that another case wrote."""
-    for key in (key for key in stored if stored[key] != fingerprint.get(key) and key != "title"):
-        raise CaseError(
-            f"has changed since {path} was written. Change it back, or start afresh "
-            "without --resume, perhaps from [initial] result.",
-            key,
-        )
+    for key in stored:
+        if stored[key] != fingerprint.get(key) and key != "title":
+            raise _changed_since(path, key)
+
+
+def _changed_since(path: Path, key: str) -> CaseError:
+    return CaseError(
+        f"has changed since {path} was written. Change it back, or start afresh "
+        "without --resume, perhaps from [initial] result.",
+        key,
+    )
 
 
 def _renamed_in_3(part: str, key: str) -> tuple[str, str]:
