@@ -1,12 +1,17 @@
 """The user's own mesh, whole on every rank, and what a finer one inherits from it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from richardsx.case.case import Case
+from richardsx.case.sinks import Spread
 from richardsx.geometry.simplices import MeshGroup, Simplices, basis_gradients, unique_rows
+from richardsx.inputs.spatial import PerCell
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.sources import Distributed, shared_out
+from richardsx.runtime.errors import about
 from richardsx.runtime.parallel import Comm, Floats, Indices
 
 # A node is on a face if it misses it by less than this share of its coordinates.
@@ -17,9 +22,13 @@ type Cut = tuple[Floats, Indices, Indices]
 
 
 class Base:
-    """`blocks` numbers each cell's group of cells, within which a finer mesh may cut otherwise."""
+    """`blocks` numbers each cell's group of cells, within which a finer mesh may cut otherwise.
 
-    def __init__(self, domain: Domain) -> None:
+    By cell and the corner that a face is opposite, it has the `neighbours` or -1, a number for the
+    `face_groups` or 0, and the `walls`: the faces that the case needs to stay where they are.
+    """
+
+    def __init__(self, case: Case, domain: Domain) -> None:
         def joined(mine: np.ndarray) -> np.ndarray:
             return np.concatenate(domain.comm.allgather(mine))
 
@@ -28,7 +37,7 @@ class Base:
         order = joined(domain.mesh.topology.original_cell_index).argsort()
         self.cells = np.sort(joined(domain.node_labels[domain.cells])[order], axis=1)
         self.dimension, self.blocks = domain.dimension, np.arange(len(order))
-        self._soils, self._centres = joined(domain.cell_soil)[order], joined(domain.centres)[order]
+        self.soils, self._centres = joined(domain.cell_soil)[order], joined(domain.centres)[order]
         origins, self._origin_count = domain.cell_origins()
         self._origins = joined(origins)[order]
         self._groups = [
@@ -37,26 +46,37 @@ class Base:
             if group.dimension >= self.dimension - 1
         ]
         self.gradients = basis_gradients(self.points[self.cells])
-        # Each cell's face opposite each corner, as its place among the distinct faces.
-        faces = [np.delete(self.cells, corner, axis=1) for corner in range(self.dimension + 1)]
-        self._faces, where = unique_rows(np.concatenate(faces))
-        self._face_of = where.reshape(len(faces), -1).T
+        self._faces, where = unique_rows(faces_of(self.cells).reshape(-1, self.dimension))
+        self._face_of = where.reshape(self.cells.shape)
+        cells = np.arange(len(order))[:, None]
+        both = np.bincount(where, cells.repeat(self.dimension + 1) + 1).astype(int)
+        self.neighbours = both[self._face_of] - cells - 2
 
-    def contacts(self) -> list[Indices]:
-        """For each two soils that touch, the faces between them."""
-        sides = np.full((2, len(self._faces)), [[self._soils.max()], [0]])
-        np.minimum.at(sides[0], self._face_of, self._soils[:, None])
-        np.maximum.at(sides[1], self._face_of, self._soils[:, None])
-        between = np.flatnonzero(sides[0] != sides[1])
-        pairs, pair = unique_rows(sides.T[between])
-        return [self._faces[between[pair == each]] for each in range(len(pairs))]
+        self.face_groups = np.zeros_like(self.cells)
+        for number, group in enumerate(self._groups, 1):
+            if group.dimension < self.dimension:
+                self.face_groups[self.among(group.members)] += number**2
+        bodies = joined(_bodies(case, domain))[order]
+        differs = (bodies[:, None] != bodies[self.neighbours]).any(axis=2)
+        self.walls = (self.neighbours < 0) | differs | (self.face_groups > 0)
+
+    def among(self, faces: Indices) -> np.ndarray:
+        """By cell and opposite corner, which faces are among these."""
+        return rows_among(self._faces, np.sort(faces, axis=1))[self._face_of]
+
+    def weights(self, cut: Cut) -> Floats:
+        """At each corner of each finer cell, those of its parent's corners. A zero is exact."""
+        points, cells, parents = cut
+        gradients = self.gradients[parents]
+        weights = (points[cells] - self.points[self.cells[parents, :1]]) @ gradients
+        weights[:, :, 0] += 1
+        slack = ROUND_OFF * np.abs(self.points).max() * np.linalg.norm(gradients, axis=1)
+        return weights * (weights > slack[:, None])
 
     def faces_on(self, faces: Indices, cut: Cut) -> Indices:
         """The faces of a finer mesh that lie on these of the user's."""
         points, cells, parents = cut
-        where = unique_rows(np.vstack([self._faces, np.sort(faces, axis=1)]))[1]
-        wanted = np.isin(where[: len(self._faces)], where[len(self._faces) :])
-        holders, corners = np.nonzero(wanted[self._face_of])
+        holders, corners = np.nonzero(self.among(faces))
 
         # Every finer cell in the block of each holder.
         order = np.argsort(self.blocks[parents], kind="stable")
@@ -76,11 +96,22 @@ class Base:
         found = near[has_face][on[has_face]].reshape(-1, self.dimension)
         return unique_rows(np.sort(found, axis=1))[0]
 
-    def distributed(self, cut: Cut, comm: Comm) -> Distributed:
-        """A finer mesh with the user's groups, in which every selection takes the same soil."""
+    def distributed(
+        self, cut: Cut, comm: Comm, covering: Callable[[Indices], Indices]
+    ) -> Distributed:
+        """A finer mesh with the user's groups, in which every selection takes the same soil.
+
+        `covering` gives its faces that lie on some of the user's.
+        """
         points, cells, parents = cut
-        mesh = Simplices(points, cells, [self._passed_on(g, cut) for g in self._groups], parents)
-        shared = shared_out(mesh, comm)
+
+        def members(group: MeshGroup) -> Indices:
+            if group.dimension < self.dimension:
+                return covering(group.members)
+            return np.flatnonzero(np.isin(parents, group.members))
+
+        groups = [replace(group, members=members(group)) for group in self._groups]
+        shared = shared_out(Simplices(points, cells, groups, parents), comm)
         mine = shared.origins
         return replace(
             shared,
@@ -89,7 +120,27 @@ class Base:
             parent_centres=self._centres[mine],
         )
 
-    def _passed_on(self, group: MeshGroup, cut: Cut) -> MeshGroup:
-        if group.dimension == self.dimension:
-            return replace(group, members=np.flatnonzero(np.isin(cut[2], group.members)))
-        return replace(group, members=self.faces_on(group.members, cut))
+
+def faces_of(by_corner: np.ndarray) -> np.ndarray:
+    """From values by cell and corner, those by cell, opposite corner and corner of that face."""
+    corners = np.arange(by_corner.shape[1])
+    return by_corner[:, [np.delete(corners, each) for each in corners]]
+
+
+def rows_among(rows: Indices, others: Indices) -> np.ndarray:
+    """Which rows are also in `others`."""
+    where = unique_rows(np.vstack([rows, others]))[1]
+    return np.isin(where[: len(rows)], where[len(rows) :])
+
+
+def _bodies(case: Case, domain: Domain) -> Indices:
+    """A row for each cell, which is the same in cells that the case does not tell apart."""
+    columns = [domain.cell_region]
+    for key, sink in case.parts("sinks"):
+        with about(key):
+            columns += [domain.select_cells(sink)] if isinstance(sink, Spread) else []
+    values = [value for soil in case.soils.values() for _, value in soil]
+    values += [each for value in values if isinstance(value, tuple) for each in value]
+    if any(isinstance(value, PerCell) for value in values):
+        columns.append(domain.cell_origins()[0])
+    return np.column_stack(columns)

@@ -71,7 +71,8 @@ class ColumnPlan:
         return replace(self, map=self.map.refined(edges), layers=self.layers.halved(layers))
 
     def distributed(self, comm: Comm) -> Distributed:
-        return self.base.distributed(self._cut(), comm)
+        cut = self._cut()
+        return self.base.distributed(cut, comm, lambda faces: self.base.faces_on(faces, cut))
 
     @property
     def _counts(self) -> list[int]:

@@ -267,7 +267,7 @@ class Search:
 def _plan_for(case: Case, given: Domain) -> Plan:
     if given.is_box and isinstance(case.mesh, Grid):
         return GridPlan.of(case, case.mesh, given)
-    base = Base(given)
+    base = Base(case, given)
     return ColumnPlan.of(base, given.slack) or UnstructuredPlan.of(case, base, given)
 
 

@@ -1,4 +1,4 @@
-"""Any other mesh: a move halves an edge, or one of the layers that line a surface."""
+"""Any other mesh: a move halves an edge, lines a surface, or halves one of the layers there."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,6 +10,7 @@ from richardsx.adaptation.base import Base, Cut
 from richardsx.adaptation.bisection import Bisected
 from richardsx.adaptation.lining import Lining
 from richardsx.adaptation.plan import Ticks, parts_of
+from richardsx.adaptation.surfaces import Surfaces
 from richardsx.case.case import Case
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.selection.patches import FaceFinder
@@ -17,74 +18,84 @@ from richardsx.meshing.sources import Distributed
 from richardsx.runtime.errors import about
 from richardsx.runtime.parallel import Comm, Floats, Indices
 
+ONE_LAYER = Ticks.of(np.array([0.0, 1.0]))
+
 
 @dataclass(frozen=True)
 class UnstructuredPlan:
-    """Each of the `surfaces`, as faces of the user's mesh, is lined in turn with its `layers`."""
+    """Each of the `surfaces` has its `layers`, or None while it is bare."""
 
-    base: Base
+    surfaces: Surfaces
     mesh: Bisected
-    surfaces: tuple[Indices, ...]
-    layers: tuple[Ticks, ...]
+    layers: tuple[Ticks | None, ...]
 
     @classmethod
     def of(cls, case: Case, base: Base, domain: Domain) -> Self:
-        """The surfaces are the contacts between soils, and each boundary."""
-        surfaces, finder = base.contacts(), FaceFinder(domain)
+        """The user's mesh as it is."""
+        boundaries, finder = [], FaceFinder(domain)
         for key, boundary in case.parts("boundaries"):
             with about(key):
                 pieces = finder.patch(boundary).pieces
             faces = domain.node_labels[pieces.nodes[pieces.weights.any(axis=1)]]
-            surfaces.append(np.concatenate(domain.comm.allgather(faces)))
-        surfaces = [each for each in surfaces if len(each) and base.dimension > 1]
+            boundaries.append(np.concatenate(domain.comm.allgather(faces)))
+        surfaces = Surfaces(base, boundaries)
+        if base.dimension == 1:
+            surfaces.of_face[:] = -1
         mesh = Bisected(base.points, base.cells, np.arange(len(base.cells)))
-        return cls(base, mesh, tuple(surfaces), (Ticks.of(np.array([0.0, 1.0])),) * len(surfaces))
+        return cls(surfaces, mesh, (None,) * len(surfaces.twins))
 
     @property
     def nodes(self) -> int:
-        return len(self._cut[0])
+        return len(self._lining.foot)
 
-    @property
+    @cached_property
     def costs(self) -> Floats:
-        edges = np.full(self._counts[0], self.mesh.cost)
-        for lining, layers in zip(self._linings, self.layers, strict=True):
-            # A new node on a surface brings its spokes.
-            spokes = lining.spoke_count / lining.on_surface.sum()
-            edges += lining.on_surface[self.mesh.ends].any(axis=0) * spokes * (len(layers.at) - 2)
-        spokes = [max(each.spoke_count, 1) for each in self._linings]
-        return np.append(edges, np.repeat(spokes, self._counts[1:]))
+        # A new node on a surface brings its columns.
+        stacks = np.bincount(self._lining.foot)[self.mesh.ends].mean(axis=0)
+        feet = [max(len(each), 1) for each in self._feet]
+        return np.append(stacks + self.mesh.cost - 1, np.repeat(feet, self._counts[1:]))
 
     def moves(self, one: Indices, other: Indices) -> Indices:
-        moves, left = np.full(len(one), -1), np.arange(len(one))
-        firsts = np.cumsum(self._counts)[:-1]
-        for lining, first in zip(self._linings[::-1], firsts[::-1], strict=True):
-            layer, old = lining.trace(one, other)
-            moves[left[layer >= 0]] = first + layer[layer >= 0]
-            left, (one, other) = left[old[0] >= 0], old[:, old[0] >= 0]
-        moves[left] = self.mesh.moves(one, other)
+        lining, firsts = self._lining, np.cumsum(self._counts)
+        # Lining a bare surface shortens all the edges that lead away from it.
+        by_edge = np.arange(firsts[0])
+        for first, feet, layers in zip(firsts, self._feet, self.layers, strict=False):
+            if layers is None:
+                by_edge[np.not_equal(*np.isin(self.mesh.ends, feet))] = first
+        surface, layer, is_level = lining.trace(one, other)
+        moves = np.where(surface >= 0, firsts[surface] + layer, -1)
+        along = is_level & (surface < 0)
+        moves[along] = by_edge[self.mesh.moves(lining.foot[one[along]], lining.foot[other[along]])]
         return moves
 
     def refined(self, chosen: np.ndarray) -> Self:
         edges, *parts = parts_of(chosen, self._counts)
-        layers = tuple(map(Ticks.halved, self.layers, parts))
+        layers = tuple(
+            each.halved(part) if each else ONE_LAYER if part.any() or parts[twin].any() else None
+            for each, part, twin in zip(self.layers, parts, self.surfaces.twins, strict=True)
+        )
         return replace(self, mesh=self.mesh.refined(edges), layers=layers)
 
     def distributed(self, comm: Comm) -> Distributed:
-        return self.base.distributed(self._cut, comm)
+        base, lining = self.surfaces.base, self._lining
+        return base.distributed(
+            lining.cut, comm, lambda faces: lining.covering(base.faces_on(faces, self._bare))
+        )
 
     @property
     def _counts(self) -> list[int]:
-        return [self.mesh.ends.shape[1], *(len(each.levels) for each in self.layers)]
-
-    @cached_property
-    def _linings(self) -> list[Lining]:
-        linings, cut = [], (self.mesh.points, self.mesh.cells, self.mesh.parents)
-        for faces, layers in zip(self.surfaces, self.layers, strict=True):
-            linings.append(Lining(cut, self.base.faces_on(faces, cut), layers.at))
-            cut = linings[-1].cut
-        return linings
+        return [self.mesh.ends.shape[1], *(len((each or ONE_LAYER).levels) for each in self.layers)]
 
     @property
-    def _cut(self) -> Cut:
-        mesh = self.mesh
-        return self._linings[-1].cut if self.surfaces else (mesh.points, mesh.cells, mesh.parents)
+    def _bare(self) -> Cut:
+        return self.mesh.points, self.mesh.cells, self.mesh.parents
+
+    @cached_property
+    def _lining(self) -> Lining:
+        return Lining(self._bare, self.surfaces, self.layers)
+
+    @property
+    def _feet(self) -> list[Indices]:
+        """The nodes on each surface."""
+        faces, surface = self._lining.faces, self._lining.surface
+        return [np.unique(faces[surface == each]) for each in range(len(self.layers))]
