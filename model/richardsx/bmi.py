@@ -43,7 +43,7 @@ class Bmi(bmipy.Bmi):
             raise CaseError(
                 "leaves no time to step through. Give an end.", "time.steady", case.source
             )
-        self.run = Simulation(case, comm=MPI.COMM_SELF)
+        self.run = Simulation(case, comm=MPI.COMM_SELF, _one_mesh=True)
         start = self.run.result()
         self._points, self._cells = start.points, start.cells
         self._dofs = self.run.node_numbers.argsort()

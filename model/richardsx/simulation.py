@@ -1,9 +1,10 @@
 """The time loop, which the user may own."""
 
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -56,16 +57,18 @@ class Simulation:
         comm: Comm = MPI.COMM_WORLD,
         _domain: Domain | None = None,
         _search: "Search | None" = None,
+        _one_mesh: bool = False,
     ) -> None:
         started, folder = time.perf_counter(), None if out is None else Path(out).absolute()
         self._lock = FolderLock(folder, comm)
         with about(file=case.source), ExitStack() as undo:
             undo.callback(self._lock.release)
-            search = _search or _search_for(case, folder, resume, _domain, comm)
-            if search and not (_search or search.is_settled):
-                _in_passes(search, lambda _: _rehearse(case, search, comm))
+            search = _search or _search_for(case, folder, resume, _domain, comm, not _one_mesh)
+            if search and not (_search or search.state.is_settled):
                 search.repeat()
-                resume = False
+                search.run(lambda: _rehearse(case, search, comm))
+                search.repeat()
+            resume = search.resumes if search else resume
             resumes = resume and folder and comm.bcast((folder / "checkpoint.h5").exists())
             if resumes:
                 self._lock.hold()
@@ -75,15 +78,14 @@ class Simulation:
                 checkpoint = Checkpoint(folder, domain, known)
                 domain = checkpoint.domain
             head = checkpoint.initial_head if checkpoint else starting_head(case, domain)
-            tolerance = search.tolerance if search else None
+            tolerance = search.state.tolerance if search else None
             self._stepper = Stepper(build_model(case, domain, head), tolerance)
             undo.callback(self._stepper.close)
             self._recorder = Recorder(
                 self._stepper, folder, started, known, self._lock, checkpoint, search
             )
             undo.pop_all()
-        self._schedule = schedule_for(self._stepper)
-        self._fields = LiveFields(self._stepper.model)
+        self._follow_stepper()
         self._observers: list[Callable[[Simulation], object]] = []
         self._closed = False
 
@@ -224,12 +226,32 @@ class Simulation:
             self._adopt_edits()
         self._lock.hold()
         try:
+            if (search := self._recorder.search) and self._stepper.time >= search.period.end:
+                self._change_mesh(search)
             self._recorder.record(*self._schedule.advance(stop))
         except _FAILURES as error:
             raise self._salvaged(error) from None
         self._fields.refresh()
         for observer in self._observers:
             observer(self)
+
+    def _follow_stepper(self) -> None:
+        search = self._recorder.search
+        self._schedule = schedule_for(self._stepper, search.period.end if search else math.inf)
+        self._fields = LiveFields(self._stepper.model)
+
+    def _change_mesh(self, search: "Search") -> None:
+        from richardsx.adaptation.handover import start_on
+
+        search.turn()
+        case, domain, before = self.case, search.domain(), self._stepper
+        head = (
+            start_on(domain, before.model) if case.initial.steady else starting_head(case, domain)
+        )
+        self._stepper = Stepper(build_model(case, domain, head), search.state.tolerance)
+        with closing(before):
+            self._recorder.move_to(self._stepper)
+        self._follow_stepper()
 
     def _stop(self, given: Any) -> float:
         self._require_open()
@@ -323,12 +345,11 @@ def simulate(
             print(f"richardsx: {note}", file=sys.stderr, flush=True)
         said.update(notes)
 
-    def solve(is_first: bool) -> Result:
+    def solve() -> Result:
         bar = ProgressBar(case.time.end, case.units.time, progress and comm.rank == 0)
         signals = Interruptions(comm, checkpoint_seconds, active=out is not None)
-        resumes = resume and is_first
         with Simulation(
-            case, out, resume=resumes, comm=comm, _domain=_domain, _search=search
+            case, out, resume=resume, comm=comm, _domain=_domain, _search=search
         ) as run:
             tell(run.notes)
             run.observe(lambda _: _attend(run, bar, signals))
@@ -343,11 +364,16 @@ def simulate(
 
     with about(file=case.source):
         search = _search_for(case, None if out is None else Path(out), resume, _domain, comm)
-    return _in_passes(search, solve) if search else solve(True)
+    return search.run(solve) if search else solve()
 
 
 def _search_for(
-    case: Case, folder: Path | None, resume: bool, domain: Domain | None, comm: Comm
+    case: Case,
+    folder: Path | None,
+    resume: bool,
+    domain: Domain | None,
+    comm: Comm,
+    moves: bool = True,
 ) -> "Search | None":
     """SciPy is slow to import, so only a case with an accuracy loads the search."""
     if not case.solver.accuracy:
@@ -358,18 +384,10 @@ def _search_for(
         problem = "is read by every pass of [solver] accuracy, but the first would replace it."
         raise CaseError(f"{problem} Write to another folder.", "initial.result")
     domain = domain or Domain(case, comm)
-    search = Search(case, domain, identity(case, domain, folder))
+    search = Search(case, domain, identity(case, domain, folder), moves)
     if resume and folder:
         search.load(folder)
     return search
-
-
-def _in_passes(search: "Search", solve: Callable[[bool], Result]) -> Result:
-    result = solve(True)
-    while not search.is_settled:
-        search.go_on()
-        result = solve(False)
-    return result
 
 
 def _rehearse(case: Case, search: "Search", comm: Comm) -> Result:

@@ -4,7 +4,6 @@ It ranks the moves, and tells by how much the error has shrunk from one mesh to 
 estimate of a flow's error on its own.
 """
 
-import dolfinx
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -16,6 +15,9 @@ from richardsx.runtime.parallel import Floats, Indices, largest, total
 # No edge is worth halving below this share of the domain's size, or of its coordinates.
 SHORTEST, SHORTEST_ON_MAPS = 1e-7, 1e-10
 TINY = 1e-300
+# The rows of the sums: errors in storage and in flux, each times its weight; the most water that
+# a held head has put into its own node or taken from it; and the number of that term.
+STORED, CARRIED, FORCED, TERM = range(4)
 
 
 class Indicator:
@@ -55,49 +57,46 @@ class Indicator:
         self._fit /= self._slot_volumes[:, :, None]
         self._start = state.water_content()
 
-        self._by_edge = np.zeros((3, len(self._moves)))
-        # By move and over all ranks: errors in storage and in flux, each times its weight, and
-        # the most water that a held head has put into its own node or taken from it.
-        self.sums = np.zeros((3, self._move_count))
-        # The sum of those weights, and the most water that has been out of its first place.
-        self.weight = self.shifted = 0.0
+        self._terms = np.zeros(len(self._moves))
+        for number, term in enumerate(model.forcing.terms):
+            own = np.zeros(domain.owned, dtype=bool)
+            own[term.patch.nodes] = True
+            self._terms[self._at_edges(own)] = number
+        self._by_edge, self._weight = np.zeros((3, len(self._moves))), 0.0
+        self._last: tuple[Floats, float] | None = None
+        # Whether there is anything to `take`, and the most water that has been out of its place.
+        self.has_news, self.shifted = False, 0.0
+
+    @property
+    def has_read(self) -> bool:
+        """Whether any state has been entered."""
+        return self._last is not None
 
     def add(self, duration: float) -> None:
-        """Enter the present state, as that of so long a time."""
+        """Enter the present state, which comes so long after the last."""
         model = self._model
         flux, gain = model.discretisation.darcy_flux(), model.state.water_content() - self._start
         speeds = np.sqrt(np.einsum("cx,cx->c", flux, flux))
         mine = self._cell_volumes @ speeds, model.state.volumes.slot_volume @ np.abs(gain)
         moving, shifted = total(model.comm, mine).tolist()
-        self._by_edge[0] += duration * moving * self._storage_errors(gain)
-        self._by_edge[1] += duration * self._flux_errors(flux)
+        now = np.array([moving * self._storage_errors(gain), self._flux_errors(flux)]), moving
+        # By the trapezoidal rule, the meshes before and after a moment both resolve its state.
+        last, self._last = self._last or now, now
+        self._by_edge[:FORCED] += duration / 2 * (last[0] + now[0])
+        self._weight += duration / 2 * (last[1] + now[1])
         held = self._at_edges(model.bounds.held())
         forced = self._volumes[held] * np.abs(np.subtract(*gain[self._ends[:, held]])) / 2
-        self._by_edge[2, held] = np.maximum(self._by_edge[2, held], forced)
-        self.weight, self.shifted = self.weight + duration * moving, max(self.shifted, shifted / 2)
+        self._by_edge[FORCED, held] = np.maximum(self._by_edge[FORCED, held], forced)
+        self.has_news, self.shifted = True, max(self.shifted, shifted / 2)
 
-    def collect(self) -> None:
-        """Bring `sums` up to date."""
-        now = total(self._model.comm, [*map(self._by_move, self._by_edge * self._is_long)])
-        self.sums[:2] += now[:2]
-        self.sums[2], self._by_edge[:2] = np.maximum(self.sums[2], now[2]), 0
-
-    def shares(self, gross: float, least_gross: float, scales: dict[str, float]) -> Floats:
-        """Each move's part of the error, as a share of the gross flow or of one that it borders."""
-        self.collect()
-        model, (stored, carried, forced) = self._model, self.sums
-        # Water at rest has a flux of round-off, which no mesh makes even.
-        weight = self.weight + least_gross * model.domain.size + TINY
-        if model.case.time.steady:
-            return carried / weight
-        least = np.full(self._move_count, np.inf)
-        for term in model.forcing.terms:
-            own = np.zeros(model.domain.owned, dtype=bool)
-            own[term.patch.nodes] = True
-            borders = total(model.comm, self._by_move(self._at_edges(own))) > 0
-            least[borders] = np.minimum(least[borders], scales[term.exchange.name])
-        overall = (stored / max(gross, least_gross, self.shifted) + carried) / weight
-        return np.maximum(overall, forced / least)
+    def take(self) -> tuple[float, Floats]:
+        """The sum of the weights since the last call, and the sums by move over all ranks."""
+        comm, by_edge = self._model.comm, self._by_edge * self._is_long
+        terms, forcing = np.zeros(self._move_count), by_edge[FORCED] > 0
+        np.maximum.at(terms, self._moves[forcing], self._terms[forcing])
+        sums = np.vstack([total(comm, [*map(self._by_move, by_edge)]), largest(comm, terms)])
+        weight, self._weight, self._by_edge[:], self.has_news = self._weight, 0.0, 0, False
+        return weight, sums
 
     def _by_move(self, by_edge: np.ndarray) -> Floats:
         return np.bincount(self._moves, by_edge, self._move_count)
@@ -137,14 +136,11 @@ class Indicator:
         domain = self._model.domain
         if domain.comm.size == 1:
             return by_slot
-        vector = dolfinx.la.vector(domain.node_map, self._soils * by_slot.shape[1])
-        table = vector.array.reshape(len(domain.points), self._soils, -1)
+        table = np.zeros((len(domain.points), self._soils, by_slot.shape[1]))
         local = np.searchsorted(self._slot_node, len(domain.points))
         places = self._slot_node[:local], self._model.state.volumes.slot_soil[:local]
         table[places] = by_slot[:local]
-        vector.scatter_reverse(dolfinx.la.InsertMode.add)
-        vector.scatter_forward()
-        by_slot[:local] = table[places]
+        by_slot[:local] = domain.add_up(table)[places]
         return by_slot
 
 

@@ -1,39 +1,34 @@
-"""Choosing each pass's mesh and steps, and telling when the flows are accurate enough."""
+"""Choosing each pass's meshes and steps, and telling when the flows are accurate enough."""
 
-import json
+import math
 import time
+from bisect import bisect_left
+from collections.abc import Callable
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from richardsx.adaptation.base import Base
-from richardsx.adaptation.columns import ColumnPlan
+from richardsx.adaptation.choice import plan_for
 from richardsx.adaptation.estimate import Pass, errors_of, grows_without_end
-from richardsx.adaptation.grids import GridPlan
 from richardsx.adaptation.indicator import Indicator
-from richardsx.adaptation.plan import Plan
-from richardsx.adaptation.unstructured import UnstructuredPlan
+from richardsx.adaptation.marking import BULK, Change, changed, finer
+from richardsx.adaptation.periods import Period, Stretch, extended, grouped, joined, room_in_last
+from richardsx.adaptation.search_file import NAME, Progress, load_progress, save_progress
 from richardsx.budgets.budget import Budget
 from richardsx.case.case import Case
-from richardsx.case.mesh import Grid
-from richardsx.case.sinks import Drain
-from richardsx.discretisation.drains import is_round
 from richardsx.meshing.domain import Domain
-from richardsx.runtime.errors import CaseError
-from richardsx.runtime.parallel import MPI, Floats, Indices, on_root, together
+from richardsx.runtime.errors import CaseError, SimulationError
+from richardsx.runtime.parallel import Floats, on_root, together
 from richardsx.stepping.stepper import Stepper
 from richardsx.stepping.steps import TOLERANCE
-from richardsx.storage.checkpoint import require_same_case
-from richardsx.storage.store import Store, require_known_version
+from richardsx.storage.checkpoint import checkpoint_time
+from richardsx.storage.store import Store
 
-FORMAT_VERSION = 1
-NAME = "search"
 # By dimension, unless four times the user's nodes are more.
 MOST_NODES = {1: 20_000, 2: 200_000, 3: 500_000}
 MOST_PASSES = 30
-# A pass refines what holds this share of the indicated error, or gives up below the next.
-BULK, LEAST_BULK = 0.85, 0.25
 # A flow below this share of the gross flow is held to the accuracy of one that large.
 FLOOR = 0.01
 # The estimate must be within this share of the accuracy.
@@ -49,135 +44,156 @@ STRIDE = 3
 class Search:
     """The passes so far, and the one in hand. Every rank holds the same.
 
-    Once it `is_settled`, the pass in hand is the last.
+    Unless the mesh `moves`, every pass has one period.
     """
 
     errors: dict[str, float]
-    # The pass in hand once it has ended, and then the moves and the mesh of the next.
+    # The pass in hand once it has ended, and then what leads to the next.
     _judged: Pass | None
-    _next: tuple[Indices, Plan] | None
+    _next: tuple[list[Change], list[Period]] | None
 
-    def __init__(self, case: Case, given: Domain, identity: dict[str, str]) -> None:
+    def __init__(
+        self, case: Case, given: Domain, identity: dict[str, str], moves: bool = True
+    ) -> None:
         assert case.solver.accuracy
         self.case, self.given, self.identity = case, given, identity
-        self.accuracy, self.plan = case.solver.accuracy, _plan_for(case, given)
-        self._most = case.solver.max_nodes or max(MOST_NODES[given.dimension], 4 * self.plan.nodes)
-        self._require_what_converges()
-        self.tolerance = 2 * TOLERANCE * min(self.accuracy / 0.01, 2) ** 1.5
-        self._tightest = max(TIGHTER**6 * self.tolerance, 1e-9)
-        self.passes: list[Pass] = []
-        self.is_settled, self.seconds = False, 0.0
-        self._chosen: list[Indices] = []
-        self._stored: tuple[Floats, float, float] | None = None
-        self._begin_pass()
+        self.accuracy, plan = case.solver.accuracy, plan_for(case, given)
+        self._moves = moves and not case.time.steady and not case.air
+        self._most = case.solver.max_nodes or max(MOST_NODES[given.dimension], 4 * plan.nodes)
+        if self._most <= plan.nodes:
+            problem = f"leaves no room: the mesh starts with {plan.nodes:,} nodes."
+            raise CaseError(f"{problem} Raise it, or start coarser.", "solver.max_nodes")
+        self.periods = self._first = [Period(case.time.end or math.inf, plan)]
+        self.state = Progress(2 * TOLERANCE * min(self.accuracy / 0.01, 2) ** 1.5)
+        self._tightest = max(TIGHTER**6 * self.state.tolerance, 1e-9)
+        self._started = time.perf_counter()
+        self.repeat()
+        # Whether the pass in hand goes on from a checkpoint.
+        self.resumes = False
+
+    @property
+    def period(self) -> Period:
+        """The one in hand."""
+        return self.periods[self.number]
 
     def domain(self) -> Domain:
-        """The mesh of the pass in hand."""
+        """Its mesh."""
         comm = self.given.comm
-        return Domain(self.case, comm, adapted=self.plan.distributed(comm))
+        return Domain(self.case, comm, adapted=self.period.plan.distributed(comm))
 
-    def follow(self, stepper: Stepper, resumes: bool) -> None:
-        """Begin the pass with this stepper, which is still at the start."""
-        self._stepper, self._indicator = stepper, Indicator(stepper.model, self.plan)
-        self._unread = 0.0
-        if resumes and self._stored:
-            self._indicator.sums[:], self._indicator.weight, self._indicator.shifted = self._stored
+    def run[T](self, solve: Callable[[], T]) -> T:
+        """Have the whole case solved until a pass is the last."""
+        while True:
+            try:
+                result = solve()
+            except SimulationError as error:
+                if not (error.unsolved and self.state.passes) or self.state.is_settled:
+                    raise
+                self._go_back(error.unsolved)
+                continue
+            if self.state.is_settled:
+                return result
+            self._go_on()
+
+    def repeat(self) -> None:
+        """Turn to the start of the pass in hand."""
+        state, now = self.state, time.perf_counter()
+        state.seconds, state.stretches, state.shifted = state.seconds + now - self._started, [], 0
+        self.errors, self.worst, self._started = {}, (np.inf, ""), now
+        self.number, self.resumes, self._judged, self._next = 0, False, None, None
+
+    def follow(self, stepper: Stepper) -> None:
+        """Go through the period in hand with this stepper, whose state is still that of time 0."""
+        self._stepper, self._indicator = stepper, Indicator(stepper.model, self.period.plan)
+        self._unread, self._steps = 0.0, 0
 
     def record(self, length: float) -> None:
         """Enter a step."""
+        self._steps += 1
         if self._stepper.scheme.keeps_history:
             self._unread += length
-            if self._stepper.steps % STRIDE == 0:
+            if self._stepper.steps % STRIDE == 0 or not self._indicator.has_read:
                 self._read()
+            if self._steps >= room_in_last(self._open()) and self._stepper.steps % STRIDE == 0:
+                self._collect()
+
+    def turn(self) -> None:
+        """End the period in hand, and turn to the next."""
+        self._close()
+        self.number += 1
 
     def judge(self, budget: Budget) -> None:
-        """End the pass: estimate its errors, and either settle or choose the next mesh."""
+        """End the pass: estimate its errors, and either settle or choose the next meshes."""
         if self._judged:
             return
-        self._unread += not self._stepper.scheme.keeps_history
-        self._read()
-        flows, gross = budget.boundaries | budget.sinks, self._stepper.gross
-        least = self._stepper.scheme.least_gross
-        scales = np.maximum(np.abs([*flows.values()]), max(FLOOR * gross, least, 1e-300))
-        shares = self._indicator.shares(gross, least, dict(zip(flows, scales, strict=True)))
-        self._judged = this = Pass(self.tolerance, float(shares.sum()), [*flows.values()])
-        if self.passes:
-            errors = errors_of([*self.passes, this])
+        state, stepper = self.state, self._stepper
+        if not stepper.scheme.keeps_history and not self._open():
+            self._unread = 1.0
+        self._close()
+        flows, least = budget.boundaries | budget.sinks, stepper.scheme.least_gross
+        scales = np.maximum(np.abs([*flows.values()]), max(FLOOR * stepper.gross, least, 1e-300))
+        shares = self._shares(dict(zip(flows, scales, strict=True)))
+        indicated = float(sum(each.sum() for each in shares))
+        self._judged = this = Pass(state.tolerance, indicated, [*flows.values()])
+        if state.passes:
+            errors = errors_of([*state.passes, this])
             self.errors = dict(zip(flows, errors.tolist(), strict=True))
             self.worst = max(zip((errors / scales).tolist(), flows, strict=True))
-        is_done = self.is_settled or self._is_accurate(this) or self._is_endless(this)
-        if not is_done and len(self.passes) < MOST_PASSES:
-            self._next = self._finer(shares)
-        self.is_settled = self._next is None
-
-    def go_on(self) -> None:
-        """Turn to the next pass."""
-        assert self._judged and self._next
-        trusted = self._trusted(len(self.passes) + 1) / (1 - BULK * 0.75)
-        is_near = not self.passes or self.worst[0] <= NEAR * self.accuracy
-        if is_near and self._judged.indicated <= trusted:
-            self.tolerance = max(TIGHTER * self.tolerance, self._tightest)
-        self.passes.append(self._judged)
-        chosen, self.plan = self._next
-        self._chosen.append(chosen)
-        self.seconds += time.perf_counter() - self._started
-        self._begin_pass()
-
-    def repeat(self) -> None:
-        """Take the last pass once more."""
-        self.seconds += time.perf_counter() - self._started
-        self._begin_pass()
+        is_done = state.is_settled or self._is_accurate(this) or self._is_endless(this)
+        if not is_done and len(state.passes) < MOST_PASSES:
+            self._next = finer(self.periods, state.stretches, shares, self._most)
+        state.is_settled = self._next is None
 
     def progress(self) -> str:
         """A line on the pass that has ended."""
-        share, name = self.worst
+        (share, name), count = self.worst, len(self.periods)
         found = f', the flow of "{name}" within about {_percent(share)}' if self.errors else ""
-        return f"pass {len(self.passes) + 1}: {self.plan.nodes:,} nodes{found}"
+        nodes = f"{max(each.plan.nodes for each in self.periods):,} nodes"
+        nodes = f"{count} meshes of up to {nodes}" if count > 1 else nodes
+        return f"pass {len(self.state.passes) + 1}: {nodes}{found}"
 
     def summary(self) -> dict[str, Any]:
         """Its entries in `summary.json`."""
         found: dict[str, Any] = {"errors": self.errors} if self.errors else {}
-        if self.is_settled and self._judged:
+        if self.state.is_settled and self._judged:
             found["accuracy_met"] = self._is_accurate(self._judged)
-        return {"passes": len(self.passes) + 1, **found}
+        passed = self.periods[: self.number + 1]
+        return found | {
+            "passes": len(self.state.passes) + 1,
+            "nodes": max(each.plan.nodes for each in passed),
+            "meshes": [
+                {"until": min(end, self._stepper.now), "nodes": plan.nodes} for end, plan in passed
+            ],
+        }
 
     def notices(self) -> list[str]:
         """What it reached, if that is less than was asked."""
-        if not (self.is_settled and self._judged) or self._is_accurate(self._judged):
+        state = self.state
+        if not (state.is_settled and self._judged) or self._is_accurate(self._judged):
             return []
-        (share, name), asked = self.worst, f"accuracy = {self.accuracy:g}"
+        (share, name), missed = self.worst, f"accuracy = {self.accuracy:g} was not reached"
         reached = f'The flow of "{name}" is within about {_percent(share)}'
         if not self.errors:
             reached = "No finer mesh has been compared"
-        elif self._judged.indicated > self._trusted(len(self.passes)):
+        elif self._judged.indicated > self._trusted(len(state.passes)):
             reached += ", but on meshes too coarse to be sure"
         if self._is_endless(self._judged):
             return [
-                f'{asked} was not reached: the flow of "{name}" changes as much with every '
-                "refinement. It is infinite where two boundaries hold different heads at one "
-                "point. Leave a gap between them, or make their heads agree there."
+                f'{missed}: the flow of "{name}" changes as much with every refinement. It is '
+                "infinite where two boundaries hold different heads at one point. Leave a gap "
+                "between them, or make their heads agree there."
             ]
-        if len(self.passes) >= MOST_PASSES:
-            return [f"{asked} was not reached in {MOST_PASSES} refinements. {reached}."]
-        limit = f"{asked} was not reached within {self._most:,} nodes"
+        if state.failure:
+            return [f"{missed}. {reached}. On a finer mesh the run {state.failure}"]
+        if len(state.passes) >= MOST_PASSES:
+            return [f"{missed} in {MOST_PASSES} refinements. {reached}."]
+        limit = f"{missed} within {self._most:,} nodes"
         return [f"{limit}. {reached}. Raise [solver] max_nodes to go on."]
 
     def save(self, folder: Path) -> None:
-        """Keep what `load` needs: the moves that led here, and the indicator so far."""
-        indicator, comm = self._indicator, self.given.comm
-        indicator.collect()
-        values = {
-            "passes": self.passes,
-            "tolerance": self.tolerance,
-            "is_settled": self.is_settled,
-            "seconds": self.seconds,
-            "weights": [indicator.weight, indicator.shifted],
-        }
-        about = {"format_version": FORMAT_VERSION, "fingerprint": json.dumps(self.identity)}
-        about["values"] = json.dumps(values, default=float)
-        arrays: dict[str, np.ndarray] = {f"moves_{n}": each for n, each in enumerate(self._chosen)}
-        arrays["sums"] = indicator.sums
-        on_root(comm, lambda: Store(folder).save(MPI.COMM_SELF, NAME, arrays, about, durable=True))
+        """Keep what `load` needs."""
+        self._collect()
+        on_root(self.given.comm, lambda: save_progress(self.state, folder, self.identity))
 
     def load(self, folder: Path) -> None:
         """Go on from the pass that a run in this folder had in hand, if there was one."""
@@ -185,40 +201,102 @@ class Search:
             together(self.given.comm, lambda: self._load(folder / f"{NAME}.h5"))
 
     def _load(self, path: Path) -> None:
+        reached = checkpoint_time(path.parent)
         try:
-            with Store(path.parent).opened(NAME) as file:
-                require_known_version(file.attrs["format_version"], FORMAT_VERSION, path)
-                require_same_case(json.loads(file.attrs["fingerprint"]), self.identity, path)
-                values = json.loads(file.attrs["values"])
-                self.passes = [Pass(*each) for each in values["passes"]]
-                self._chosen = [file[f"moves_{n}"][:] for n in range(len(self.passes))]
-                self._stored = file["sums"][:], *values["weights"]
-            self.tolerance, self.seconds = values["tolerance"], values["seconds"]
-            self.is_settled = values["is_settled"]
-            for chosen in self._chosen:
-                self.plan = self._after(chosen)
+            if not (state := load_progress(path, self.identity)):
+                return
+            self.state, self.periods = state, reduce(changed, state.changes, self._first)
         except CaseError:
             raise
         except (OSError, LookupError, ValueError, TypeError, RuntimeError):
             raise CaseError("is damaged. Start afresh without --resume.", file=path) from None
+        if reached is None:
+            self.repeat()
+        else:
+            self.number, self.resumes = bisect_left([p.end for p in self.periods], reached), True
+            # It is saved just before the checkpoint, and so may be ahead of that.
+            state.stretches = [each for each in state.stretches if each.period <= self.number]
 
-    def _begin_pass(self) -> None:
-        self.errors = {}
-        self.worst, self._started = (np.inf, ""), time.perf_counter()
-        self._judged = self._next = None
+    def _go_on(self) -> None:
+        assert self._judged and self._next
+        state = self.state
+        trusted = self._trusted(len(state.passes) + 1) / (1 - BULK * 0.75)
+        is_near = not state.passes or self.worst[0] <= NEAR * self.accuracy
+        if is_near and self._judged.indicated <= trusted:
+            state.tolerance = max(TIGHTER * state.tolerance, self._tightest)
+        changes, self.periods = self._next
+        state.passes.append(self._judged)
+        state.changes.append(changes)
+        self.repeat()
+
+    def _go_back(self, failure: str) -> None:
+        """The pass before a failed one is the best that can be had."""
+        state = self.state
+        state.tolerance, state.changes = state.passes.pop().tolerance, state.changes[:-1]
+        state.is_settled, state.failure = True, failure
+        self.periods = reduce(changed, state.changes, self._first)
+        self.repeat()
+
+    def _open(self) -> list[Stretch]:
+        return [each for each in self.state.stretches if each.period == self.number]
+
+    def _replace_open(self, stretches: list[Stretch]) -> None:
+        earlier = [each for each in self.state.stretches if each.period < self.number]
+        self.state.stretches = earlier + stretches
 
     def _read(self) -> None:
         if self._unread:
             self._indicator.add(self._unread)
             self._unread = 0.0
 
+    def _collect(self) -> None:
+        """Move the indicator's sums into the stretches."""
+        if self._indicator.has_news:
+            self.state.shifted = max(self.state.shifted, self._indicator.shifted)
+            at = self.number, self._stepper.now, max(self._steps, 1)
+            self._replace_open(extended(self._open(), Stretch(*at, *self._indicator.take())))
+            self._steps = 0
+
+    def _close(self) -> None:
+        self._read()
+        self._collect()
+        stretches, plan = self._open(), self.period.plan
+        stretches[-1].end = self.period.end
+        if self._moves:
+            is_tight = 2 * plan.nodes > self._most
+            self._replace_open(grouped(stretches, plan, self._moved(), is_tight))
+        else:
+            self._replace_open([joined(stretches)])
+
+    def _moved(self) -> float:
+        stepper = self._stepper
+        return max(stepper.gross, stepper.scheme.least_gross, self.state.shifted, 1e-300)
+
+    def _shares(self, scales: dict[str, float]) -> list[Floats]:
+        """By stretch, each move's part of the error, as a share of the flows."""
+        stretches, stepper = self.state.stretches, self._stepper
+        # Water at rest has a flux of round-off, which no mesh makes even.
+        weight = stepper.scheme.least_gross * self.given.size + 1e-300
+        weight += sum(each.weight for each in stretches)
+        if not stepper.scheme.keeps_history:
+            return [each.errors(np.inf) / weight for each in stretches]
+        by_term = np.array([scales[term.exchange.name] for term in stepper.model.forcing.terms])
+        forced = [each.forced(by_term) for each in stretches]
+        # The same water is forced in each period, and counts once.
+        sums = [each.sum() for each in forced]
+        once = max(sums) / (sum(sums) + 1e-300)
+        return [
+            np.maximum(each.errors(self._moved()) / weight, once * own)
+            for each, own in zip(stretches, forced, strict=True)
+        ]
+
     def _is_accurate(self, this: Pass) -> bool:
-        if not self.passes:
+        if not (passes := self.state.passes):
             return False
-        has_shorter_steps = self.case.time.steady or this.tolerance < self.passes[-1].tolerance
+        has_shorter_steps = self.case.time.steady or this.tolerance < passes[-1].tolerance
         return bool(
             self.worst[0] <= SAFETY * self.accuracy
-            and this.indicated <= self._trusted(len(self.passes))
+            and this.indicated <= self._trusted(len(passes))
             and (has_shorter_steps or this.tolerance <= self._tightest)
         )
 
@@ -226,49 +304,12 @@ class Search:
         """In a column every flow has a limit, and so may any on a mesh that is still coarse."""
         if self.given.dimension == 1 or not self.errors or this.indicated > self.accuracy:
             return False
-        worst = [*self.errors].index(self.worst[1])
-        return self.worst[0] > self.accuracy and grows_without_end([*self.passes, this], worst)
+        passes, worst = [*self.state.passes, this], [*self.errors].index(self.worst[1])
+        return self.worst[0] > self.accuracy and grows_without_end(passes, worst)
 
     def _trusted(self, earlier: int) -> float:
         """The most that the indicator may show after so many passes. One change proves little."""
         return self.accuracy * (TRUSTED if earlier > 1 else 1 / TRUSTED)
-
-    def _finer(self, shares: Floats) -> tuple[Indices, Plan] | None:
-        """The moves that remove the most error for their nodes, as far as the cap allows."""
-        costs = self.plan.costs
-        worth = shares / costs
-        order = np.argsort(-worth, kind="stable")
-        removed, added = np.cumsum(shares[order]), np.cumsum(costs[order])
-        count = int(np.searchsorted(removed, BULK * removed[-1])) + 1
-        while count and removed[count - 1] >= LEAST_BULK * removed[-1]:
-            # Equals go together, or round-off would choose among them.
-            chosen = np.flatnonzero(worth > worth[order[count - 1]] * (1 - 1e-6))
-            if (plan := self._after(chosen)).nodes <= self._most:
-                return chosen, plan
-            fits = 0.9 * (self._most - self.plan.nodes) / (plan.nodes - self.plan.nodes)
-            count = int(np.searchsorted(added, fits * added[count - 1]))
-        return None
-
-    def _after(self, chosen: Indices) -> Plan:
-        marks = np.zeros(len(self.plan.costs), dtype=bool)
-        marks[chosen] = True
-        return self.plan.refined(marks)
-
-    def _require_what_converges(self) -> None:
-        if self._most <= self.plan.nodes:
-            problem = f"leaves no room: the mesh starts with {self.plan.nodes:,} nodes."
-            raise CaseError(f"{problem} Raise it, or start coarser.", "solver.max_nodes")
-        for key, sink in self.case.parts("sinks"):
-            if isinstance(sink, Drain) and not sink.radius and is_round(sink, self.given):
-                problem = "is needed with [solver] accuracy, or the drain shrinks with its cells."
-                raise CaseError(f"{problem} Give the pipe's.", f"{key}.radius")
-
-
-def _plan_for(case: Case, given: Domain) -> Plan:
-    if given.is_box and isinstance(case.mesh, Grid):
-        return GridPlan.of(case, case.mesh, given)
-    base = Base(case, given)
-    return ColumnPlan.of(base, given.slack) or UnstructuredPlan.of(case, base, given)
 
 
 def _percent(share: float) -> str:

@@ -33,15 +33,17 @@ class Accounts:
         case, volumes = model.case, self.state.volumes
         self.names = [region.name for region in case.zones]
         self.terms = model.forcing.terms
-        self._parts = self._find_parts()
+        self.parts = self._find_parts()
         present = self._by_part(np.ones(len(volumes.slot_node))) > 0
         self._shared = np.flatnonzero(present.sum(axis=1) > 1)
         self._present = present[self._shared]
         self.has_galerkins_flows = True
         self._initial = self.water()
+        # The regions' accounts when the run came to this mesh, if it began on another.
+        self.earlier: dict[str, dict[str, Any]] = {}
         self.adjusted = np.zeros_like(self._initial)
 
-        parts = [(region, material) for region, material, _, _ in self._parts]
+        parts = [(region, material) for region, material, _, _ in self.parts]
         self._meters = section_meter(model), model.discretisation.region_meter(self._shared, parts)
         sizes = [len(case.sections), self._present.size, *(len(t.patch.nodes) for t in self.terms)]
         self._ends = np.cumsum(sizes)
@@ -61,6 +63,14 @@ class Accounts:
         if self._is_metered:
             inflows = np.concatenate([*(read() for read in self._meters), inflows])
         self.tally.add(step, inflows)
+
+    def carry_on(self, before: "Accounts", water: Floats) -> None:
+        """Go on from the accounts on another mesh, with this water by node and region."""
+        self.earlier, self._initial[:] = before.regions(), water
+
+    def kept_from_earlier(self) -> Kept:
+        """What a checkpoint also needs after that."""
+        return Kept(self, ("earlier",), {"initial": self._initial})
 
     def kept(self) -> dict[str, Kept]:
         """What a checkpoint needs, by name."""
@@ -102,6 +112,12 @@ class Accounts:
             received = self.scheme.stored(water - self._initial - self.adjusted)[self._shared]
             self._enter_terms(accounts, received)
             self._enter_neighbours(accounts, received)
+        for account, earlier in zip(accounts, self.earlier.values(), strict=False):
+            account["storage"]["initial"] = earlier["storage"]["initial"]
+            for name, inflow in earlier["inflow"].items():
+                _enter(account, name, -1, inflow)
+            if "sides" in account:
+                account["sides"] = np.add(account["sides"], earlier["sides"]).tolist()
         return dict(zip(self.names, accounts, strict=True))
 
     def _enter_terms(self, accounts: list[dict[str, Any]], received: Floats) -> None:
@@ -172,7 +188,7 @@ class Accounts:
 
     def _by_part(self, by_slot: Floats) -> Floats:
         table = np.zeros((self.state.owned, len(self.names)))
-        for region, _, slots, shares in self._parts:
+        for region, _, slots, shares in self.parts:
             table[self.state.volumes.slot_node[slots], region] += shares * by_slot[slots]
         return table
 

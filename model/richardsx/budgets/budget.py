@@ -8,7 +8,7 @@ import numpy as np
 
 from richardsx.budgets.tally import Tally
 from richardsx.discretisation.terms import Term
-from richardsx.runtime.parallel import total, totals
+from richardsx.runtime.parallel import Floats, total, totals
 from richardsx.stepping.stepper import Stepper, Taken
 
 ADJUSTED = "by setting the state"
@@ -103,10 +103,20 @@ class Ledger:
         self.adjusted = 0.0
         self._net = [not item for _, item in self.columns]
         self.initial_storage = self._storage()[0]
+        # By name, how much more stood on a boundary at time 0 than this mesh would show.
+        self.hidden_ponds: dict[str, float] = {}
 
     def add(self, taken: Taken) -> None:
         """Enter one step."""
         self.tally.add(taken.step, taken.flows.rates)
+
+    def carry_on(self, before: "Ledger") -> None:
+        """Go on from the budget on another mesh, once the tally has been brought over."""
+        self.initial_storage = before.initial_storage
+        for old, new in zip(before.model.forcing.terms, self.model.forcing.terms, strict=True):
+            if self._has_pond(new):
+                first = before._first_pond(old) - self._first_pond(new)
+                self.hidden_ponds[new.exchange.name] = first
 
     def row(self) -> list[float]:
         """Up to now: the storage, each column's total, the ponded water and the balance error."""
@@ -150,9 +160,15 @@ class Ledger:
 
     def _pond_gain(self, term: Term) -> float:
         """A boundary's inflow reaches its pond, and the soil only from there."""
-        model, nodes = self.model, term.patch.nodes
-        rise = np.maximum(model.state.head[nodes], 0) - np.maximum(model.initial_head[nodes], 0)
-        return float(total(model.comm, np.sum(term.condition.pond_area * rise)))
+        return self._pond(term, self.model.state.head) - self._first_pond(term)
+
+    def _first_pond(self, term: Term) -> float:
+        hidden = self.hidden_ponds.get(term.exchange.name, 0.0)
+        return self._pond(term, self.model.initial_head) + hidden
+
+    def _pond(self, term: Term, head: Floats) -> float:
+        depth = np.maximum(head[term.patch.nodes], 0)
+        return float(total(self.model.comm, np.sum(term.condition.pond_area * depth)))
 
     def _storage(self) -> tuple[float, float]:
         state = self.model.state

@@ -172,6 +172,24 @@ class State(Protocol):
     def water_content(self, slots: Indices | slice = ...) -> Floats:
         """θ in these slots."""
 
+    def effective_saturation(self) -> Floats:
+        """S_e in every slot."""
+
+    def elastic_water(self) -> Floats:
+        """What each slot holds by its elastic storage."""
+
+    def unknowns(self) -> dict[str, Floats]:
+        """By name, their values at the owned nodes."""
+
+    def try_out(self, unknowns: dict[str, Floats]) -> None:
+        """Evaluate the soils at these. Roll back or start afresh afterwards."""
+
+    def start_holding(self, water: Floats, elastic: Floats, near: dict[str, Floats]) -> None:
+        """Start the next step with so much water in each node's pond and above its θ_r.
+
+        What that leaves open is as in `near`. `elastic` is by slot.
+        """
+
     def log_conductivity(self) -> tuple[Floats, Floats]:
         """ln k_r in every slot, and its slope by the head."""
 

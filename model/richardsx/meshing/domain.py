@@ -288,20 +288,22 @@ class Domain:
 
     def sum_over_ranks(self, nodes: Indices, values: Floats) -> Floats:
         """Add up values at cells' or faces' corners, so each owned node has every rank's share."""
-        return self._summed(nodes, values).array[: self.owned].copy()
+        return self.sum_everywhere(nodes, values)[: self.owned]
 
     def sum_everywhere(self, nodes: Indices, values: Floats) -> Floats:
         """The same sums at all of this rank's nodes, be they its own or not."""
-        vector = self._summed(nodes, values)
-        vector.scatter_forward()
-        return vector.array.copy()
-
-    def _summed(self, nodes: Indices, values: Floats) -> Any:
-        vector = dolfinx.la.vector(self.node_map)
+        sums = np.zeros(len(self.points))
         for column, amounts in zip(nodes.T, values.T, strict=True):
-            vector.array[:] += np.bincount(column, amounts, len(self.points))
+            sums += np.bincount(column, amounts, len(self.points))
+        return self.add_up(sums)
+
+    def add_up(self, by_node: Floats) -> Floats:
+        """Amounts with a row for each of this rank's nodes, with all other ranks' added."""
+        vector = dolfinx.la.vector(self.node_map, math.prod(by_node.shape[1:]))
+        vector.array[:] = by_node.ravel()
         vector.scatter_reverse(dolfinx.la.InsertMode.add)
-        return vector
+        vector.scatter_forward()
+        return vector.array.reshape(by_node.shape).copy()
 
     def everywhere(self, found: Indices) -> list[int]:
         """The distinct values that any rank has, in order. They are small, and not negative."""

@@ -11,6 +11,7 @@ from richardsx.budgets.accounts import Accounts
 from richardsx.budgets.budget import Ledger
 from richardsx.budgets.quantity_ledger import QuantityLedger
 from richardsx.case.record import fingerprint, plain_case
+from richardsx.discretisation.interfaces import Step
 from richardsx.results.result import Result
 from richardsx.running.coarseness import coarse_boundaries
 from richardsx.running.watch import Watch
@@ -52,18 +53,9 @@ class Recorder:
         checkpoint: Checkpoint | None = None,
         search: "Search | None" = None,
     ) -> None:
-        self.stepper, self.folder, self.search = stepper, folder, search
-        self.model = model = stepper.model
-        self.comm, self.case = model.comm, model.case
-        self.ledger, self.accounts = Ledger(stepper), Accounts(stepper.scheme)
-        if search:
-            search.follow(stepper, resumes=checkpoint is not None)
-        model.discretisation.shed()
-        return_free_memory(model.domain.owned)
-        self.others = [QuantityLedger(each, stepper.scheme) for each in model.quantities]
-        self.series = TimeSeries(stepper, self.ledger, self.accounts, self.others)
-        self.fields = FieldWriter(model, folder)
-        self.fingerprint, self.watch = identity, Watch(stepper)
+        self.folder, self.search, self.fingerprint = folder, search, identity
+        self.comm, self.case = stepper.model.comm, stepper.model.case
+        self._follow(stepper)
         # The times of the last rows and of the last fields.
         self.recorded = self.written = -1.0
         self.last_step = self.seconds_before = self._seconds_resumed = 0.0
@@ -103,6 +95,22 @@ class Recorder:
         if at_output:
             self._keep_output()
 
+    def move_to(self, stepper: Stepper) -> None:
+        """Go on with this stepper, which is at time 0 on the mesh of the search's next period."""
+        from richardsx.adaptation.handover import hand_over
+
+        kept = self._kept(with_earlier_meshes=False)
+        ledger, accounts, series, fields = self.ledger, self.accounts, self.series, self.fields
+        self._follow(stepper)
+        for name, part in self._kept(with_earlier_meshes=False).items():
+            part.take_from(kept[name])
+        self.model.prescribe(Step(stepper.time, 0.0), jumped=True)
+        self.accounts.carry_on(accounts, hand_over(accounts, self.accounts))
+        self.ledger.carry_on(ledger)
+        self.series.tables = series.tables
+        self.fields.store, self.fields.index = fields.store, fields.index
+        stepper.carry_on()
+
     def flush(self) -> None:
         """Bring the tables and the index up to date. Only the first rank has anything to do."""
         self.series.flush()
@@ -126,10 +134,10 @@ class Recorder:
             self._solve_started = now
             # Resuming needs the case as it stands now, with any forcing that has been set.
             known = self.fingerprint | (fingerprint(self.model.case) if self.changed else {})
+            self._keep_search()
             save_checkpoint(
                 self.folder, self._kept(), self.model.domain, self.fields.by_node, known
             )
-            self._keep_search()
             took, self.owes_checkpoint = time.perf_counter() - now, False
             self._checkpoint_due = now + max(LEAST_SECONDS, WORK_PER_CHECKPOINT * took)
 
@@ -154,7 +162,7 @@ class Recorder:
             together(self.comm, self.flush)
         if self.search and ended and not failure:
             self.search.judge(self.ledger.budget())
-            if ended := self.search.is_settled:
+            if ended := self.search.state.is_settled:
                 self._keep_search()
         status = "failed" if failure else "finished" if ended else "running"
         summary = self._summarise(status, failure, self.accounts)
@@ -172,6 +180,8 @@ class Recorder:
             message = f"stopped at {self.case.moment(self.now)}: {message}"
         failure = SimulationError(f"{self.case.source}: {message}" if self.case.source else message)
         failure.interrupted = getattr(error, "interrupted", False)
+        if isinstance(error, SimulationError) and not error.interrupted:
+            failure.unsolved = message
         self.model.state.roll_back()
         self.owes_checkpoint = False
         # The summary is the smaller write, and may fit on a disk that refuses the fields.
@@ -187,6 +197,18 @@ class Recorder:
     def now(self) -> float:
         """The time under which the present state is kept."""
         return self.stepper.now
+
+    def _follow(self, stepper: Stepper) -> None:
+        """Set up all that belongs to one mesh."""
+        self.stepper, self.model = stepper, (model := stepper.model)
+        self.ledger, self.accounts = Ledger(stepper), Accounts(stepper.scheme)
+        if self.search:
+            self.search.follow(stepper)
+        model.discretisation.shed()
+        return_free_memory(model.domain.owned)
+        self.others = [QuantityLedger(each, stepper.scheme) for each in model.quantities]
+        self.series = TimeSeries(stepper, self.ledger, self.accounts, self.others)
+        self.fields, self.watch = FieldWriter(model, self.folder), Watch(stepper)
 
     def _keep_output(self) -> None:
         self.write_output()
@@ -213,7 +235,7 @@ class Recorder:
             self.series.begin(self.folder)
             self.fields.discard()
 
-    def _kept(self) -> dict[str, Kept]:
+    def _kept(self, with_earlier_meshes: bool = True) -> dict[str, Kept]:
         parts = {
             "recorder": Kept(
                 self, ("recorded", "written", "last_step", "seconds_before", "changed")
@@ -224,6 +246,9 @@ class Recorder:
             "ledger": Kept(self.ledger, ("adjusted",), summed=self.ledger.tally.arrays),
         }
         parts |= {other.quantity.name: other.kept() for other in self.others}
+        if with_earlier_meshes and self.search and self.search.number:
+            parts["earlier ledger"] = Kept(self.ledger, ("initial_storage", "hidden_ponds"))
+            parts["earlier accounts"] = self.accounts.kept_from_earlier()
         return parts | self.accounts.kept() | self.stepper.kept()
 
     def _open(self, resumed: bool) -> None:
@@ -237,7 +262,10 @@ class Recorder:
         # A crash must not leave an earlier "finished" beside this run's tables.
         self._summarise("running")
         self.series.begin(self.folder)
-        self.fields.begin(self.fields.count)
+        if self.search and self.search.number:
+            self.fields.list_kept()
+        else:
+            self.fields.begin(moves=bool(self.search and len(self.search.periods) > 1))
         if self.stepper.scheme.keeps_history and not resumed:
             self.write_output()
         together(self.comm, self.flush)
@@ -271,7 +299,7 @@ class Recorder:
             summary["notes"] += coarse_boundaries(self.stepper, budget)
         if self.search:
             summary |= self.search.summary()
-            summary["seconds"]["earlier_passes"] = self.comm.bcast(self.search.seconds)
+            summary["seconds"]["earlier_passes"] = self.comm.bcast(self.search.state.seconds)
             summary["notes"] += self.search.notices()
         summary["notes"] += self.watch.notices(summary["balance_error"], status == "finished")
         self.notes = summary["notes"]

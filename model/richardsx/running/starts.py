@@ -36,6 +36,7 @@ def earlier_state(case: Case) -> tuple[Floats, Indices, Floats]:
         length = UNITS[earlier.about["length_unit"]][0] / UNITS[case.units.length][0]
         times = earlier.times * UNITS[earlier.about["time_unit"]][0] / UNITS[case.units.time][0]
         chosen = len(times) - 1 if wanted is None else int(np.abs(times - wanted).argmin())
+        earlier = earlier.on_mesh_of(earlier.times[chosen])
         head, points = (
             length * earlier.field("head", earlier.times[chosen]),
             length * earlier.points,

@@ -21,3 +21,10 @@ class Kept:
     nodal: dict[str, np.ndarray] = field(default_factory=dict)
     nodes: Indices | slice = field(default_factory=lambda: slice(None))
     summed: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def take_from(self, other: "Kept") -> None:
+        """All that the same part has on another mesh, but for its nodal arrays."""
+        for key in self.attributes:
+            setattr(self.owner, key, getattr(other.owner, key))
+        for key, each in self.summed.items():
+            each[:] = other.summed[key]

@@ -42,6 +42,8 @@ class SimulationError(RichardsxError, RuntimeError):
     result: Any = None
     # Whether a signal stopped it, and not the case itself.
     interrupted = False
+    # Why the equations could not be solved, if that is what stopped it.
+    unsolved = ""
 
 
 class SetupError(RichardsxError, ImportError):

@@ -33,10 +33,10 @@ class Schedule(Protocol):
 
 
 class ToTheEnd:
-    """Steps land on every output, and on every jump in the forcing."""
+    """Steps land on every output, on every jump in the forcing, and where the mesh `lasts` to."""
 
-    def __init__(self, stepper: Stepper, end: float) -> None:
-        self.stepper, self.end = stepper, end
+    def __init__(self, stepper: Stepper, end: float, lasts: float) -> None:
+        self.stepper, self.end, self._lasts = stepper, end, min(lasts, end)
         self._outputs = {min(each, end) for each in stepper.model.case.time.outputs} | {end}
         self.replan()
 
@@ -46,12 +46,12 @@ class ToTheEnd:
 
     def advance(self, until: float) -> tuple[Taken, bool, bool]:
         stop = min(self._stops[bisect_right(self._stops, self.stepper.time)], until)
-        taken = self.stepper.advance(stop, reported=stop in self._outputs)
+        taken = self.stepper.advance(stop, reported=stop in self._outputs or stop == self._lasts)
         arrived = self.stepper.time == stop
         return taken, arrived, arrived and stop in self._outputs
 
     def replan(self) -> None:
-        self._stops = sorted(self._outputs.union(self.stepper.model.forcing.changes))
+        self._stops = sorted(self._outputs.union(self.stepper.model.forcing.changes, [self._lasts]))
 
 
 class ToSteadyState:
@@ -104,7 +104,7 @@ class ToSteadyState:
         return bool(not moving and stored <= STEADY_BALANCE * self.stepper.gross + 1e-18 * scale)
 
 
-def schedule_for(stepper: Stepper) -> Schedule:
+def schedule_for(stepper: Stepper, lasts: float = math.inf) -> Schedule:
     """The one that the case asks for."""
     end = stepper.model.case.time.end
-    return ToSteadyState(stepper) if end is None else ToTheEnd(stepper, end)
+    return ToSteadyState(stepper) if end is None else ToTheEnd(stepper, end, lasts)

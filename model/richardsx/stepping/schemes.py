@@ -82,10 +82,10 @@ class BackwardEuler(TimeScheme):
 
     keeps_history, per = True, ""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, tolerance: float | None = None) -> None:
         super().__init__(model)
         settings = model.case.solver
-        self.control, self.duration = control_for(settings, model), model.forcing.end
+        self.control, self.duration = control_for(model, tolerance), model.forcing.end
         self.first_step = settings.first_step or settings.step
         self.predicts = settings.update == "blended"
         self.least_gross = LEAST_GROSS * model.pore_volume
@@ -199,11 +199,11 @@ class Steady(TimeScheme):
         return 0 * change
 
 
-def scheme_for(model: Model) -> TimeScheme:
-    """The one that the model's case asks for."""
+def scheme_for(model: Model, tolerance: float | None = None) -> TimeScheme:
+    """The one that the model's case asks for, but with any `tolerance` in place of its own."""
     settings = model.case.solver
     if model.case.time.steady:
         return Steady(model)
     if settings.time_weight < 1:
-        return Theta(model)
-    return (Bdf2 if settings.second_order else BackwardEuler)(model)
+        return Theta(model, tolerance)
+    return (Bdf2 if settings.second_order else BackwardEuler)(model, tolerance)

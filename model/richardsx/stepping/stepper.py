@@ -17,10 +17,12 @@ from richardsx.stepping.history import Estimate, History
 from richardsx.stepping.newton import Newton
 from richardsx.stepping.retries import Attempt
 from richardsx.stepping.schemes import scheme_for
-from richardsx.stepping.steps import ByError, Solved
+from richardsx.stepping.steps import Solved
 
 # A step that fails is cut to this share.
 CUT = 0.25
+# On a new mesh the first step is Euler's, and this much shorter.
+AFTER_MOVING = 0.4
 # How far a formula of time may stray from a straight line in a step, as a share of its range.
 MAX_BEND = 0.01
 
@@ -38,9 +40,7 @@ class Stepper:
     def __init__(self, model: Model, tolerance: float | None = None) -> None:
         """A `tolerance` takes the place of the case's own in a run through time."""
         self.model, self.state, self.settings = model, model.state, model.case.solver
-        self.scheme = scheme_for(model)
-        if tolerance and self.scheme.keeps_history:
-            self.scheme.control = ByError(tolerance)
+        self.scheme = scheme_for(model, tolerance)
         self.control, self.jumps = self.scheme.control, Jumps(model)
         self.history, self.newton = self._history_and_newton()
         self.diagnosis = Diagnosis(model, self.scheme)
@@ -134,6 +134,12 @@ class Stepper:
         self.state.resume()
         self.newton.linear.use(self.newton.linear.preset)
         self.model.prescribe(Step(self.time, 0.0), jumped=True)
+
+    def carry_on(self) -> None:
+        """Go on from a state that has come from another mesh, whose last gains are no past."""
+        linear = self.newton.linear
+        linear.use(min(linear.preset, len(linear.presets) - 1))
+        self.history.smooth, self.length = 0, AFTER_MOVING * self.length
 
     def close(self) -> None:
         """Free PETSc's objects."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from richardsx.case.solver import IterationControl, Solver
+from richardsx.case.solver import IterationControl
 from richardsx.models.model import Model
 from richardsx.runtime.parallel import Floats, largest
 from richardsx.stepping.convergence import ROUND_OFF
@@ -126,10 +126,11 @@ class TowardsSteady(Control):
         )
 
 
-def control_for(settings: Solver, model: Model) -> Control:
-    """The control that the settings ask for."""
+def control_for(model: Model, tolerance: float | None) -> Control:
+    """The control that the case asks for."""
+    settings = model.case.solver
     if settings.saturation_change:
         return BySaturation(settings.saturation_change, model)
     if settings.iteration_control:
         return ByIterations(settings.iteration_control)
-    return Fixed() if settings.step else ByError(settings.tolerance or TOLERANCE)
+    return Fixed() if settings.step else ByError(tolerance or settings.tolerance or TOLERANCE)

@@ -34,6 +34,7 @@ RENAMED_IN_3 = {
     "jumps/dose": "volume",
     "stepper/_spell_start": "_period_start",
 }
+_DAMAGED = "is damaged. Start afresh without --resume."
 OLD_VOLUMES = (
     "This run began in a release that shared each cell equally among its corners, and keeps those "
     "volumes so that its water balances. Run it afresh for more even heads along the sides."
@@ -65,6 +66,17 @@ def save_checkpoint(
         "values": json.dumps(values, default=float),
     }
     Store(folder).save(domain.comm, NAME, arrays, about, durable=True)
+
+
+def checkpoint_time(folder: Path) -> float | None:
+    """How far the steps of the one in this folder had got, or None if there is none."""
+    if NAME not in Store(folder):
+        return None
+    try:
+        with Store(folder).opened(NAME) as file:
+            return float(json.loads(file.attrs["values"])["stepper"]["time"])
+    except (OSError, LookupError, ValueError, RuntimeError):
+        raise CaseError(_DAMAGED, file=folder / f"{NAME}.h5") from None
 
 
 class Checkpoint:
@@ -152,7 +164,7 @@ class Checkpoint:
         except CaseError:
             raise
         except (OSError, LookupError, ValueError, RuntimeError):
-            raise CaseError("is damaged. Start afresh without --resume.", file=self.path) from None
+            raise CaseError(_DAMAGED, file=self.path) from None
 
     def _require_same_case(self, file: Any, fingerprint: dict[str, str]) -> None:
         stored = json.loads(file.attrs["fingerprint"])

@@ -8,7 +8,15 @@ from richardsx.geometry.simplices import signed_sizes
 from richardsx.meshing.domain import Domain
 from richardsx.models.model import Model
 from richardsx.runtime.parallel import Indices, on_root
-from richardsx.storage.fields import FORMAT_VERSION, Fields, in_space, output_name
+from richardsx.storage.fields import (
+    FIRST_MESH,
+    FORMAT_VERSION,
+    ONE_MESH,
+    Fields,
+    in_space,
+    mesh_name,
+    output_name,
+)
 from richardsx.storage.pattern import Pattern
 from richardsx.storage.store import Arrangement, Store
 from richardsx.storage.xdmf import Index
@@ -24,7 +32,7 @@ class FieldWriter:
         self.model, self.comm = model, model.comm
         self.store = Store(folder and folder / "fields")
         self.index = Index(self.store)
-        self.count = 0
+        self.count, self._mesh_name = 0, FIRST_MESH
         self._pattern: Pattern | None = None
         domain, state = model.domain, model.state
         labels, nodes = domain.node_labels.astype(np.int32), domain.node_map.size_global
@@ -50,25 +58,30 @@ class FieldWriter:
             "interface_corners": np.flatnonzero(between) + (self.comm.exscan(between.size) or 0),
         }
 
-    def begin(self, kept: int = 0) -> None:
-        """Write the mesh, and list the outputs that a resumed run has already."""
+    def begin(self, moves: bool) -> None:
+        """Write the run's first mesh, after which others may come if it `moves`."""
         case = self.model.case
         about = {
-            "format_version": FORMAT_VERSION,
+            "format_version": FORMAT_VERSION if moves else ONE_MESH,
             "title": case.title.replace("\0", ""),
             "length_unit": case.units.length,
             "time_unit": case.units.time,
             "steady": case.time.steady,
             "regions": [region.name for region in case.zones],
         }
-        self.store.save(self.comm, "mesh", self._mesh, about)
-        self._mesh, self.count = {}, kept
+        self.store.save(self.comm, FIRST_MESH, self._mesh, about)
+        self._mesh = {}
+        self.list_kept()
 
-        def list_kept() -> None:
-            for number, time in enumerate(Fields(self.store).times if kept else ()):
-                self.index.add(output_name(number), time)
+    def list_kept(self) -> None:
+        """List the outputs that a resumed run has already."""
 
-        on_root(self.comm, list_kept)
+        def add_each() -> None:
+            fields = Fields(self.store)
+            for number, time in enumerate(fields.times if self.count else ()):
+                self.index.add(output_name(number), time, fields.meshes[number])
+
+        on_root(self.comm, add_each)
 
     def discard(self) -> None:
         """Have the next output be the first again."""
@@ -91,13 +104,16 @@ class FieldWriter:
             "interface_saturation": self._by_corner(own / state.theta_s[self._slots]),
         }
         name = output_name(self.count)
+        if self._mesh:
+            self.store.save(self.comm, mesh_name(self.count), self._mesh, {})
+            self._mesh, self._mesh_name = {}, mesh_name(self.count)
         if self._is_small:
             parts = self.comm.gather(fields) if self.comm.size > 1 else [fields]
             on_root(self.comm, lambda: self._write_small(name, parts or [], time))
         else:
             self.store.save(self.comm, name, fields, {"time": time})
         if self.comm.rank == 0:
-            self.index.add(name, time)
+            self.index.add(name, time, self._mesh_name)
         self.count += 1
 
     def _write_small(self, name: str, parts: list[dict[str, np.ndarray]], time: float) -> None:

@@ -12,7 +12,11 @@ from richardsx.runtime.errors import suggest
 from richardsx.runtime.parallel import Floats, Indices
 from richardsx.storage.store import Store, require_known_version
 
-FORMAT_VERSION = 1
+# Version 2 has further meshes. A run with one alone is still written as version 1.
+FORMAT_VERSION, ONE_MESH = 2, 1
+FIRST_MESH = "mesh"
+# On another mesh, a cell's own soil is sampled this far from a corner towards the centre.
+INWARD = 0.01
 # Where the case's axes go among ParaView's three, so that z is up in every dimension.
 COLUMNS = {1: [2], 2: [0, 2], 3: [0, 1, 2]}
 
@@ -20,6 +24,11 @@ COLUMNS = {1: [2], 2: [0, 2], 3: [0, 1, 2]}
 def output_name(index: int) -> str:
     """The store's name for an output."""
     return f"{index:05d}"
+
+
+def mesh_name(index: int) -> str:
+    """The store's name for a later mesh, on which the outputs are from this one on."""
+    return f"mesh_{output_name(index)}"
 
 
 def in_space(vectors: Floats) -> Floats:
@@ -32,17 +41,21 @@ def in_space(vectors: Floats) -> Floats:
 
 
 class Fields:
-    """A mesh with fields at the output times. `time` picks one of those, by default the last."""
+    """A mesh with fields at the output times. `time` picks one of those, by default the last.
 
-    def __init__(self, store: Store, is_root: bool = True) -> None:
-        self.store = store
+    Where the mesh has moved, it is the last output's, and other fields are interpolated to it.
+    """
+
+    def __init__(self, store: Store, is_root: bool = True, mesh: str | None = None) -> None:
+        self.store, self._chosen = store, mesh
+        self._other: Fields | None = None
         # False on all ranks but the first, so that a script needs no test before it draws.
         self.is_root = is_root
 
     @cached_property
     def about(self) -> dict[str, Any]:
         """The title, `length_unit`, `time_unit`, whether it is `steady`, and the regions' names."""
-        with self.store.opened("mesh") as file:
+        with self.store.opened(FIRST_MESH) as file:
             require_known_version(file.attrs["format_version"], FORMAT_VERSION, self.store.folder)
             return dict(file.attrs)
 
@@ -56,6 +69,24 @@ class Fields:
         return np.array(times)
 
     @cached_property
+    def meshes(self) -> list[str]:
+        """For each of those times, the name of its mesh."""
+        names = [FIRST_MESH]
+        for number in range(1, len(self.times)):
+            names.append(mesh_name(number) if mesh_name(number) in self.store else names[-1])
+        return names
+
+    def on_mesh_of(self, time: float | None) -> "Fields":
+        """The same fields, on the mesh that the run had at this time."""
+        mesh = self._mesh_at(time)
+        if mesh == self._mesh:
+            return self
+        if not (self._other and self._other._mesh == mesh):
+            self._other = Fields(self.store, self.is_root, mesh)
+            vars(self._other).update(times=self.times, meshes=self.meshes)
+        return self._other
+
+    @cached_property
     def names(self) -> list[str]:
         """The fields that there are."""
         with self.store.opened(output_name(0)) as file:
@@ -64,27 +95,29 @@ class Fields:
     @cached_property
     def points(self) -> Floats:
         """Node coordinates, with z last."""
-        return self._read("mesh", "points")[:, COLUMNS[self.cells.shape[1] - 1]]
+        return self._read(self._mesh, "points")[:, COLUMNS[self.cells.shape[1] - 1]]
 
     @cached_property
     def cells(self) -> Indices:
         """Each cell's nodes."""
-        return self._read("mesh", "cells")
+        return self._read(self._mesh, "cells")
 
     @cached_property
     def volumes(self) -> Floats:
         """Each node's volume: `volumes @ field("water_content")` is the water in the pores."""
-        return self._read("mesh", "volume")
+        return self._read(self._mesh, "volume")
 
     @cached_property
     def regions(self) -> Indices:
         """Each cell's region, counted from 1."""
-        return self._read("mesh", "region")
+        return self._read(self._mesh, "region")
 
     def field(self, name: str, time: float | None = None) -> Floats:
         """A field's values. The flux is by cell, and the rest by node."""
         if name not in self.names:
             raise KeyError(f'there is no field "{name}". {suggest(name, self.names)}')
+        if (own := self.on_mesh_of(time)) is not self:
+            return self._interpolated(own, name, time)
         values = self._read(self._output(time), name)
         return values[:, COLUMNS[self.points.shape[1]]] if values.ndim == 2 else values
 
@@ -95,14 +128,20 @@ class Fields:
             return np.repeat(values[:, None], self.cells.shape[1], axis=1)
         values = values[self.cells]
         if name in ("water_content", "saturation"):
-            corners = self._read("mesh", "interface_corners")
-            values.flat[corners] = self._read(self._output(time), f"interface_{name}")
+            corners, own = self._read(self._mesh, "interface_corners"), self.on_mesh_of(time)
+            if own is self:
+                values.flat[corners] = self._read(self._output(time), f"interface_{name}")
+            else:
+                centres = self.points[self.cells[corners // self.cells.shape[1]]].mean(axis=1)
+                places = (1 - INWARD) * self.points[self.cells.flat[corners]] + INWARD * centres
+                values.flat[corners] = own._near(own.by_corner(name, time), places)
         return values
 
     def sample(self, name: str, points: ArrayLike, time: float | None = None) -> Floats:
         """A field at any points, given as rows of coordinates. It is NaN outside the mesh."""
         places = np.asarray(points, dtype=float).reshape(-1, self.points.shape[1])
-        return self._sampler.sample(self.by_corner(name, time), places)
+        own = self.on_mesh_of(time)
+        return own._sampler.sample(own.by_corner(name, time), places)
 
     def along(
         self,
@@ -120,6 +159,8 @@ class Fields:
         """The mesh with all its fields. This needs the `pyvista` extra."""
         import pyvista
 
+        if (own := self.on_mesh_of(time)) is not self:
+            return own.to_pyvista(time)
         kind = {2: pyvista.CellType.LINE, 3: pyvista.CellType.TRIANGLE, 4: pyvista.CellType.TETRA}
         grid = pyvista.UnstructuredGrid(
             {kind[self.cells.shape[1]]: self.cells}, in_space(self.points)
@@ -132,7 +173,8 @@ class Fields:
 
     def to_dolfinx(self, name: str, time: float | None = None) -> Any:
         """A field as a function on a serial mesh: P1, or cell by cell for the flux."""
-        function = self._sampler.function(self.field(name, time))
+        own = self.on_mesh_of(time)
+        function = own._sampler.function(own.field(name, time))
         function.name = name
         return function
 
@@ -140,11 +182,41 @@ class Fields:
     def _sampler(self) -> Sampler:
         return Sampler(self.points, self.cells)
 
+    @cached_property
+    def _mesh(self) -> str:
+        return self._chosen or self._mesh_at(None)
+
+    def _mesh_at(self, time: float | None) -> str:
+        moves = self.about["format_version"] > ONE_MESH
+        return self.meshes[self._number(time)] if moves else FIRST_MESH
+
+    def _interpolated(self, own: "Fields", name: str, time: float | None) -> Floats:
+        by_corner = own.by_corner(name, time)
+        if by_corner.ndim == 3:
+            return own._near(by_corner, self.points[self.cells].mean(axis=1))
+        values = own._near(by_corner, self.points)
+        between = np.unique(self.cells.flat[self._read(self._mesh, "interface_corners")])
+        values[between] = own._near(own.field(name, time)[own.cells], self.points[between])
+        return values
+
+    def _near(self, by_corner: Floats, places: Floats) -> Floats:
+        """Values within the mesh. Round-off may put a place just outside a very thin cell."""
+        values = self._sampler.sample(by_corner, places)
+        if (missed := np.isnan(values).any(axis=tuple(range(1, values.ndim)))).any():
+            from scipy.spatial import KDTree
+
+            corners = KDTree(self.points[self.cells.ravel()]).query(places[missed])[1]
+            values[missed] = by_corner[np.divmod(corners, self.cells.shape[1])]
+        return values
+
     def _output(self, time: float | None) -> str:
+        return output_name(self._number(time))
+
+    def _number(self, time: float | None) -> int:
         index = len(self.times) - 1 if time is None else int(np.abs(self.times - time).argmin())
         if time is not None and not np.isclose(self.times[index], time, rtol=1e-9, atol=0):
             raise KeyError(f"{time:g} is not an output time. The nearest is {self.times[index]:g}.")
-        return output_name(index)
+        return index
 
     def _read(self, file: str, name: str) -> Any:
         with self.store.opened(file) as opened:

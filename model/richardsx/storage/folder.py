@@ -33,13 +33,20 @@ def keep_outputs(folder: Path, count: int) -> None:
         raise CaseError("has lost some of its fields. Start afresh without --resume.", file=folder)
     for later in outputs[count:]:
         later.unlink()
+    for mesh in _later_meshes(folder):
+        if int(mesh.stem.removeprefix("mesh_")) >= count:
+            mesh.unlink()
+
+
+def _later_meshes(folder: Path) -> list[Path]:
+    return [each for each in folder.glob("fields/*.h5") if re.fullmatch(r"mesh_\d{5,}", each.stem)]
 
 
 def clear_for(folder: Path, fingerprint: dict[str, str]) -> None:
     """Remove the same case's earlier results. Another's are moved to `earlier/`, with a notice."""
     folder.mkdir(parents=True, exist_ok=True)
     named = [folder / name for name in _FILES]
-    files = [file for file in named if file.is_file()] + outputs_in(folder)
+    files = [file for file in named if file.is_file()] + outputs_in(folder) + _later_meshes(folder)
     same = False
     with suppress(OSError, ValueError, LookupError, TypeError):
         same = json.loads((folder / "summary.json").read_bytes())["fingerprint"] == fingerprint

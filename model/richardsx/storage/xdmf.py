@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree as Xml
 
+from richardsx.storage.fields import FIRST_MESH
 from richardsx.storage.store import Store, replace_file
 
 TOPOLOGY = {2: "Polyline", 3: "Triangle", 4: "Tetrahedron"}
@@ -51,38 +52,42 @@ class Index:
     """`fields.xdmf`, beside the store's folder. Outputs are added at its end."""
 
     def __init__(self, store: Store) -> None:
-        self.store, self._grid = store, ""
-        self._unlisted: list[tuple[str, float]] = []
+        self.store = store
+        # By mesh, the text of an output on it.
+        self._grids: dict[str, str] = {}
+        self._unlisted: list[tuple[str, float, str]] = []
 
-    def add(self, name: str, time: float) -> None:
+    def add(self, name: str, time: float, mesh: str = FIRST_MESH) -> None:
         """Have the next `flush` list one more output."""
         if self.store.folder:
-            self._unlisted.append((name, time))
+            self._unlisted.append((name, time, mesh))
 
     def flush(self) -> None:
         """Bring the file up to date."""
         if not ((folder := self.store.folder) and self._unlisted):
             return
-        path, grid = folder.with_suffix(".xdmf"), self._grid or self._any_grid(folder.name)
-        grids = [grid.format(name=name, time=float(time)) for name, time in self._unlisted]
-        if self._grid:
+        path, known, grids = folder.with_suffix(".xdmf"), dict(self._grids), []
+        for name, time, mesh in self._unlisted:
+            known[mesh] = known.get(mesh) or self._any_grid(folder.name, name, mesh)
+            grids.append(known[mesh].format(name=name, time=float(time)))
+        if self._grids:
             ending = f"</Grid>\n{_END}"
             with path.open("r+b", buffering=0) as file:
                 _replace_ending(file, ending.encode(), "\n".join([*grids, ending]).encode())
         else:
             start = '<Grid Name="outputs" GridType="Collection" CollectionType="Temporal">'
             write_xdmf(path, [start, *grids, "</Grid>"])
-        self._grid, self._unlisted = grid, []
+        self._grids, self._unlisted = known, []
 
-    def _any_grid(self, folder: str) -> str:
+    def _any_grid(self, folder: str, name: str, on: str) -> str:
         """With places for an output's name and time."""
-        with self.store.opened("mesh") as mesh, self.store.opened(self._unlisted[0][0]) as output:
-            grid = mesh_grid(f"{folder}/mesh.h5", mesh)
+        with self.store.opened(on) as mesh, self.store.opened(name) as output:
+            grid = mesh_grid(f"{folder}/{on}.h5", mesh)
             Xml.SubElement(grid, "Time", Value="{time!r}")
             for key, dataset in output.items():
                 if not key.startswith("interface_"):
                     add_field(grid, folder + "/{name}.h5", dataset, by_cell=dataset.ndim == 2)
-            add_field(grid, f"{folder}/mesh.h5", mesh["region"], by_cell=True)
+            add_field(grid, f"{folder}/{on}.h5", mesh["region"], by_cell=True)
         Xml.indent(grid)
         return Xml.tostring(grid, encoding="unicode")
 

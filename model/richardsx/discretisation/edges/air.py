@@ -60,9 +60,7 @@ class TwoPhaseState(NodalState):
 
     def start_from(self, head: Floats) -> None:
         """The air starts at atmospheric pressure wherever there is any."""
-        first = self.volumes.first_slot[: self.owned + 1]
-        entry = np.maximum.reduceat(self._arrays.wetness["entry_head"][: first[-1]], first[:-1])
-        self.matric[: self.owned] = np.minimum(head, entry)
+        self.matric[: self.owned] = np.minimum(head, self._entry_heads())
         super().start_from(head)
 
     def exchange_heads(self) -> None:

@@ -13,6 +13,9 @@ from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats, Indices, together
 from richardsx.soils.curves import suction_holding
 
+# Amounts of water that differ by less than this share of the pores differ by round-off.
+SAME_WATER = 1e-15
+
 
 class NodalState:
     """`driest` is the least head that a sound case can have: oven-dry, or its start if lower."""
@@ -99,6 +102,48 @@ class NodalState:
         theta_r = self.theta_r[slots]
         return theta_r + (self.theta_s[slots] - theta_r) * self._arrays.wetness["saturation"][slots]
 
+    def effective_saturation(self) -> Floats:
+        return self._arrays.wetness["saturation"]
+
+    def elastic_water(self) -> Floats:
+        return self._arrays.slots["elastic_water"]
+
+    def unknowns(self) -> dict[str, Floats]:
+        return {"head": self.head[: self.owned]}
+
+    def try_out(self, unknowns: dict[str, Floats]) -> None:
+        for name, values in self.unknowns().items():
+            values[:] = unknowns[name]
+        self.refresh()
+
+    def start_holding(self, water: Floats, elastic: Floats, near: dict[str, Floats]) -> None:
+        def in_pores() -> Floats:
+            return self.by_node(self.pores * self.effective_saturation())
+
+        self.try_out(near)
+        head, matric = self.head[: self.owned], self._arrays.matric[: self.owned]
+        entry, full, air = self._entry_heads(), self.by_node(self.pores), head - matric
+        differs = np.abs(in_pores() + self.ponded() - water) > SAME_WATER * full
+        drained = np.flatnonzero(differs & (water < full * (1 - SAME_WATER)))
+
+        def held(suction: Floats) -> Floats:
+            matric[drained] = entry[drained] - suction
+            self._kernels.refresh_soils(self._flow)
+            return in_pores()[drained]
+
+        filled = np.maximum(matric, entry)
+        area = self._arrays.prescribed.pond_area
+        surface = np.flatnonzero(area)
+        depth = np.maximum(water - full, 0)[surface] / area[surface]
+        filled[surface] = np.where(depth > 0, depth, np.minimum(filled[surface], 0))
+        filled[drained] = entry[drained] - suction_holding(held, water[drained])
+        matric[differs] = np.maximum(
+            filled[differs], np.minimum(self.driest, near["head"][differs])
+        )
+        head[differs] = (matric + air)[differs]
+        self._arrays.slots["elastic_water"] = elastic
+        self._begin()
+
     def log_conductivity(self) -> tuple[Floats, Floats]:
         return self._arrays.wetness["log_k"], self._arrays.wetness["log_slope"]
 
@@ -171,6 +216,11 @@ class NodalState:
         for vector in self._ghosted:
             vector.destroy()
         self._arrays.jacobian.close()
+
+    def _entry_heads(self) -> Floats:
+        """Above these, all of each owned node's soils are saturated."""
+        first = self.volumes.first_slot[: self.owned + 1]
+        return np.maximum.reduceat(self._arrays.wetness["entry_head"][: first[-1]], first[:-1])
 
     def _begin(self) -> None:
         self.refresh()

@@ -1,0 +1,189 @@
+"""Carrying a run's state to another mesh, with the same water in each region.
+
+Each soil's effective saturation is interpolated, which changes nothing where the meshes agree.
+What the new mesh cannot show of the old is added to the nodes around it, within the range of the
+old values there. Heads follow from the water, and are interpolated only in saturated soil.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from richardsx.budgets.accounts import Accounts
+from richardsx.meshing.domain import Domain
+from richardsx.models.model import Model
+from richardsx.runtime.parallel import Floats, Indices, total
+
+# Nodes are the same if they differ by less than this share of their coordinates.
+SAME_NODE = 1e-14
+
+
+class Nodes:
+    """A mesh's nodes, by label, on every rank."""
+
+    def __init__(self, domain: Domain) -> None:
+        self.domain, self.labels = domain, domain.node_labels[: domain.owned]
+        self._order = self._joined(self.labels).argsort()
+        self.points = self.by_node(domain.points[: domain.owned])
+
+    def by_node(self, owned: np.ndarray) -> np.ndarray:
+        """All ranks' values, by label."""
+        return self._joined(owned)[self._order]
+
+    def around(self, points: Floats) -> tuple[Indices, Floats]:
+        """The corners of each point's cell, and their weights. Failing a cell, the nearest node."""
+        distances, nearest = KDTree(self.points).query(points)
+        width = self.domain.dimension + 1
+        nodes, weights = nearest[:, None].repeat(width, axis=1), np.eye(width)[0 * nearest]
+        apart = np.flatnonzero(distances > SAME_NODE * np.abs(self.points).max())
+        cells, shares = self.domain.locate(points[apart])
+        corners = self.domain.node_labels[self.domain.cells[cells[cells >= 0]]]
+        found = self._joined(apart[cells >= 0])
+        nodes[found], weights[found] = self._joined(corners), self._joined(shares[cells >= 0])
+        return nodes, weights
+
+    def _joined(self, mine: np.ndarray) -> np.ndarray:
+        comm = self.domain.comm
+        return np.concatenate(comm.allgather(mine)) if comm.size > 1 else mine
+
+
+class Whole(Nodes):
+    """A state on every rank. A *part* is one material's share of a node in one region."""
+
+    def __init__(self, accounts: Accounts) -> None:
+        super().__init__(accounts.domain)
+        self.model, state = accounts.model, accounts.state
+        # Materials count from the region's first, since another soil's may differ between meshes.
+        firsts = {region: material for region, material, *_ in accounts.parts[::-1]}
+        counts = [len(slots) for *_, slots, _ in accounts.parts]
+        regions, materials = np.array([each[:2] for each in accounts.parts]).T
+        kinds = (materials - [firsts[each] for each in regions]) * len(accounts.names) + regions
+        self.slots = np.concatenate([slots for *_, slots, _ in accounts.parts])
+        self._shares = np.concatenate([shares for *_, shares in accounts.parts])
+        self.own_nodes = state.volumes.slot_node[self.slots]
+        first = self.domain.comm.exscan(len(self.slots)) or 0
+        self.mine = slice(first, first + len(self.slots))
+
+        self.node, self.kind = map(
+            self._joined, (self.labels[self.own_nodes], kinds.repeat(counts))
+        )
+        self.region = self.kind % len(accounts.names)
+        self.volume, self.pores = self.amounts(state.volumes.slot_volume), self.amounts(state.pores)
+        self.residual = self.amounts(state.volumes.slot_volume * state.theta_r)
+
+    def amounts(self, by_slot: Floats) -> Floats:
+        """Each part's share of these."""
+        return self._joined(by_slot[self.slots] * self._shares)
+
+    def saturation(self) -> Floats:
+        """Each part's effective saturation now."""
+        return self._joined(self.model.state.effective_saturation()[self.slots])
+
+    def ponded(self, head: Floats) -> Floats:
+        """The water that stands on each part at these heads, as the accounts share it."""
+        model = self.model
+        area = self.by_node(model.prescribed.pond_area / model.state.volumes.volume)
+        return (area * np.maximum(head, 0))[self.node] * self.volume
+
+    def parts_at(self, nodes: Indices, weights: Floats, kinds: Indices) -> tuple[Indices, Floats]:
+        """The parts of these kinds at rows of nodes, and weights that add up to 1, or 0."""
+        order, keys = self._keys
+        wanted = nodes + kinds[:, None] * np.int64(len(self.points))
+        at = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+        return order[at], _as_shares(weights * (keys[at] == wanted))
+
+    @cached_property
+    def _keys(self) -> tuple[Indices, Indices]:
+        keys = self.node + self.kind * np.int64(len(self.points))
+        return keys.argsort(), np.sort(keys)
+
+
+def start_on(domain: Domain, before: Model) -> Floats:
+    """A model's heads at time 0, at the owned nodes of another mesh."""
+    old, new = Nodes(before.domain), Nodes(domain)
+    nodes, weights = old.around(new.points)
+    return np.vecdot(weights, old.by_node(before.initial_head)[nodes])[new.labels]
+
+
+def hand_over(before: Accounts, after: Accounts) -> Floats:
+    """Give the model of `after` the state of the other's.
+
+    It returns the water that each of its owned nodes was given in each region. A node has one
+    head, so water then passes between the soils that meet there.
+    """
+    old, new, state = Whole(before), Whole(after), after.state
+    nodes, weights = old.around(new.points)
+
+    def interpolated(owned: np.ndarray) -> Floats:
+        return np.einsum("nc,nc...->n...", weights, old.by_node(owned)[nodes])
+
+    def by_region(whole: Whole, amounts: Floats) -> Floats:
+        return np.bincount(whole.region, amounts, len(after.names))
+
+    head = interpolated(before.state.head[: before.state.owned])
+    guess = {key: interpolated(each)[new.labels] for key, each in before.state.unknowns().items()}
+    state.try_out(guess)
+    sources = old.parts_at(nodes[new.node], weights[new.node], new.kind)
+    is_held = interpolated(before.model.bounds.held().astype(float))[new.node] > 1 - 1e-12
+    saturation, low, high = _saturations(old, new, sources, is_held)
+
+    elastic = old.amounts(before.state.elastic_water())
+    stretched = new.volume * np.vecdot(sources[1], (elastic / old.volume)[sources[0]])
+    short = by_region(old, elastic) - by_region(new, stretched)
+    stretched += new.volume * (short / np.maximum(by_region(new, new.volume), 1e-300))[new.region]
+    ponded = new.ponded(head)
+    ponded *= total(state.comm, before.state.ponded().sum()) / max(ponded.sum(), 1e-300)
+
+    wanted = total(state.comm, before.water().sum(axis=0))
+    fixed = new.residual + stretched + ponded
+    # What is still missing goes where the meshes differ, and then wherever there is room.
+    for floor, ceiling in ((low, high), (saturation**2, saturation * (2 - saturation))):
+        short = (wanted - by_region(new, fixed + new.pores * saturation))[new.region]
+        room = np.maximum(np.where(short > 0, ceiling - saturation, saturation - floor), 0)
+        space = np.maximum(by_region(new, new.pores * room)[new.region], 1e-300)
+        saturation = saturation + room * np.clip(short, -space, space) / space
+    water = fixed + new.pores * saturation
+    # Where a soil's porosity varies, a full region may be smaller on this mesh. The next step
+    # drives out what has no room.
+    water += water * (wanted / np.maximum(by_region(new, water), 1e-300) - 1)[new.region]
+
+    def owned(amounts: Floats) -> Floats:
+        return np.bincount(new.own_nodes, amounts[new.mine], state.owned)
+
+    by_slot = np.bincount(new.slots, stretched[new.mine], len(state.pores))
+    state.start_holding(owned(new.pores * saturation + ponded), by_slot, guess)
+    for key, rates in before.model.rates.memory().items():
+        density = interpolated((rates.T / before.state.volumes.volume).T)[new.labels]
+        after.model.rates.memory()[key][:] = (density.T * state.volumes.volume).T
+    given = np.zeros((state.owned, len(after.names)))
+    np.add.at(given, (new.own_nodes, new.region[new.mine]), water[new.mine])
+    after.model.rates.memory()["excess"][:] = (after.water() - given).sum(axis=1)
+    return given
+
+
+def _saturations(
+    old: Whole, new: Whole, sources: tuple[Indices, Floats], is_held: np.ndarray
+) -> tuple[Floats, Floats, Floats]:
+    """Each new part's, and the least and the greatest of the old ones around it."""
+    before, (parts, weights) = old.saturation(), sources
+    saturation = np.where(weights.any(axis=1), np.vecdot(weights, before[parts]), new.saturation())
+    seen = np.where(weights > 0, before[parts], saturation[:, None])
+    low, high = seen.min(axis=1), seen.max(axis=1)
+
+    nodes, weights = new.around(old.points)
+    parts, weights = new.parts_at(nodes[old.node], weights[old.node], old.kind)
+    lost = before - np.vecdot(weights, saturation[parts])
+    which, corner = np.nonzero(weights)
+    np.minimum.at(low, parts[which, corner], before[which])
+    np.maximum.at(high, parts[which, corner], before[which])
+    # A boundary would undo any change at once, and book it as a flow.
+    low[is_held] = high[is_held] = saturation[is_held]
+    has_room = np.where(lost[:, None] > 0, (high > saturation)[parts], (low < saturation)[parts])
+    given = _as_shares(weights * has_room) * (old.pores * lost)[:, None]
+    saturation += np.bincount(parts.ravel(), given.ravel(), len(saturation)) / new.pores
+    return np.clip(saturation, low, high), low, high
+
+
+def _as_shares(weights: Floats) -> Floats:
+    return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)

@@ -1,0 +1,74 @@
+"""`search.h5`: the moves that led to the pass in hand, and its indicator so far."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from richardsx.adaptation.estimate import Pass
+from richardsx.adaptation.marking import Change
+from richardsx.adaptation.periods import Stretch
+from richardsx.runtime.parallel import MPI
+from richardsx.storage.checkpoint import require_same_case
+from richardsx.storage.store import Store, require_known_version
+
+FORMAT_VERSION = 2
+NAME = "search"
+
+
+@dataclass
+class Progress:
+    """`changes` led on from each of the `passes`. The rest is of the pass in hand.
+
+    `shifted` is the most water that has been out of its first place, and `failure` why a finer
+    pass was given up.
+    """
+
+    tolerance: float
+    passes: list[Pass] = field(default_factory=list)
+    changes: list[list[Change]] = field(default_factory=list)
+    stretches: list[Stretch] = field(default_factory=list)
+    shifted: float = 0.0
+    is_settled: bool = False
+    seconds: float = 0.0
+    failure: str = ""
+
+
+def save_progress(progress: Progress, folder: Path, identity: dict[str, str]) -> None:
+    """On one rank."""
+    arrays: dict[str, np.ndarray] = {}
+    for number, changes in enumerate(progress.changes):
+        arrays |= {f"moves_{number}_{at}": each.moves for at, each in enumerate(changes)}
+    arrays |= {f"sums_{at}": each.sums for at, each in enumerate(progress.stretches)}
+    values = vars(progress) | {
+        "changes": [[each[:2] for each in changes] for changes in progress.changes],
+        "stretches": [(s.period, s.end, s.steps, s.weight) for s in progress.stretches],
+    }
+    about = {
+        "format_version": FORMAT_VERSION,
+        "fingerprint": json.dumps(identity),
+        "values": json.dumps(values, default=float),
+    }
+    Store(folder).save(MPI.COMM_SELF, NAME, arrays, about, durable=True)
+
+
+def load_progress(path: Path, identity: dict[str, str]) -> Progress | None:
+    """None for version 1, whose moves belong to other thin layers. That search starts again."""
+    with Store(path.parent).opened(NAME) as file:
+        require_known_version(file.attrs["format_version"], FORMAT_VERSION, path)
+        require_same_case(json.loads(file.attrs["fingerprint"]), identity, path)
+        if file.attrs["format_version"] == 1:
+            return None
+        values: dict[str, Any] = json.loads(file.attrs["values"])
+        values["passes"] = [Pass(*each) for each in values["passes"]]
+        values["changes"] = [
+            [Change(*each[:2], file[f"moves_{number}_{at}"][:]) for at, each in enumerate(changes)]
+            for number, changes in enumerate(values["changes"])
+        ]
+        values["stretches"] = [
+            Stretch(period, end, steps, weight, file[f"sums_{at}"][:])
+            for at, (period, end, steps, weight) in enumerate(values["stretches"])
+        ]
+    return Progress(**values)
