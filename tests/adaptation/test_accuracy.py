@@ -3,7 +3,8 @@ import shutil
 
 import numpy as np
 import pytest
-from builders import COLUMN, ROOT, assert_each_account_closes, column, grid, run_file, summary_in
+from adaptation.meshes import ON_TRIANGLES
+from builders import ROOT, assert_each_account_closes, column, grid, run_file, summary_in
 
 import richardsx as rx
 from richardsx.commands.cli import main
@@ -13,12 +14,6 @@ from richardsx.verification.geometry import write_box
 
 POND = rx.Head("pond", side="top", head=0)
 STORED = ROOT / "tests" / "stored" / "4"
-ON_TRIANGLES = (
-    COLUMN.replace("z = { breaks = [0, 100], cells = [50] }", 'file = "box.geo"')
-    .replace('type = "flux"\nflux = 10', 'type = "head"\nhead = 0')
-    .replace("end = 1", "end = 0.05")
-    + "x = 9\n[solver]\naccuracy = 0.05\n"
-)
 
 
 def ponded(dimension=1, accuracy=0.02, **changes):

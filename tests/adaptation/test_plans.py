@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from adaptation.meshes import KINDS, at_random
 from builders import column, grid
 
 import richardsx as rx
@@ -10,56 +11,7 @@ from richardsx.geometry.simplices import signed_sizes
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.selection.patches import FaceFinder
 from richardsx.runtime.parallel import MPI
-from richardsx.verification.harsh_terrain import harsh_terrain
-
-SOILS = {"loam": rx.texture("loam"), "sand": rx.texture("sand")}
-# Two soils, one above the other. The section is in map coordinates.
-SECTION = """
-SetFactory("OpenCASCADE");
-Rectangle(1) = {500000, 0, 0, 60, 50}; Rectangle(2) = {500000, 50, 0, 60, 50}; Coherence;
-Physical Surface("low") = {1}; Physical Surface("high") = {2};
-Physical Curve("top") = Curve In BoundingBox {499999, 99, -1, 500061, 101, 1};
-Mesh.MeshSizeMax = 25;
-"""
-BLOCK = """
-SetFactory("OpenCASCADE");
-Box(1) = {0, 0, 0, 60, 60, 50}; Box(2) = {0, 0, 50, 60, 60, 50}; Coherence;
-Physical Volume("low") = {1}; Physical Volume("high") = {2};
-Physical Surface("top") = Surface In BoundingBox {-1, -1, 99, 61, 61, 101};
-Mesh.MeshSizeMin = 50;
-"""
-
-
-def from_file(text, folder):
-    (folder / "mesh.geo").write_text(text)
-    return column(
-        mesh=rx.MeshFile(folder / "mesh.geo"),
-        soils=SOILS,
-        regions=[
-            rx.Region("a", soil="sand", group="low"),
-            rx.Region("b", soil="loam", group="high"),
-        ],
-        boundaries=[rx.Head("pond", group="top", head=0), rx.Head("wall", side="left", head=-9)],
-    )
-
-
-def from_grid(dimension):
-    return column(
-        mesh=grid(dimension, 4),
-        soils=SOILS,
-        regions=[rx.Region("a", soil="sand"), rx.Region("b", soil="loam", z=(50, 100))],
-        boundaries=[rx.Head("pond", side="top", head=0)],
-    )
-
-
-KINDS = {
-    "column": ("GridPlan", lambda _: from_grid(1)),
-    "grid": ("GridPlan", lambda _: from_grid(3)),
-    "triangles": ("UnstructuredPlan", lambda folder: from_file(SECTION, folder)),
-    "tetrahedra": ("UnstructuredPlan", lambda folder: from_file(BLOCK, folder)),
-    "hillside": ("ColumnPlan", lambda folder: harsh_terrain(1, 2, folder)),
-    "terrain": ("ColumnPlan", lambda folder: harsh_terrain(1, 3, folder)),
-}
+from richardsx.verification.harsh import harsh_case
 
 
 def measures(case, domain):
@@ -74,28 +26,55 @@ def test_random_moves_change_no_volume_or_area(kind, tmp_path):
     case = KINDS[kind][1](tmp_path).replace(solver={"accuracy": 0.01})
     given, rng = Domain(case, MPI.COMM_WORLD), np.random.default_rng(0)
     search = Search(case, given, {})
-    assert type(search.plan).__name__ == KINDS[kind][0]
-    for _ in range(2):
-        costs, before = search.plan.costs, search.plan.nodes
-        chosen = rng.random(len(costs)) < 0.1
-        chosen[[0, -1, -2, -3]] = True
-        search.plan = search.plan.refined(chosen)
-        domain = search.domain()
-        assert len(domain.points) == search.plan.nodes > before
+    plan = search.period.plan
+    assert type(plan).__name__ == KINDS[kind][0]
+    for _ in range(3):
+        before, plan = plan, at_random(plan, rng)
+        domain = Domain(case, MPI.COMM_WORLD, adapted=plan.distributed(MPI.COMM_WORLD))
+        assert len(domain.points) == plan.nodes > before.nodes
         assert measures(case, domain) == pytest.approx(measures(case, given), rel=1e-8)
         assert np.abs(signed_sizes(domain.points, domain.cells)).min() > 1e-7
-        assert domain.is_layered == given.is_layered
+        assert domain.is_layered >= given.is_layered
         if KINDS[kind][0] != "ColumnPlan":
             by_soil = [np.bincount(each.cell_soil, each.cell_volumes) for each in (domain, given)]
             assert by_soil[0] == pytest.approx(by_soil[1], rel=1e-8)
     one, other = (
         domain.cells[:, each].ravel() for each in np.triu_indices(domain.dimension + 1, 1)
     )
-    moves = search.plan.moves(domain.node_labels[one], domain.node_labels[other])
-    assert len(search.plan.costs) - 1 == moves.max()
+    moves = plan.moves(domain.node_labels[one], domain.node_labels[other])
+    assert len(plan.costs) - 1 == moves.max()
 
 
 def test_a_range_that_ends_inside_a_cell_of_a_grid_gets_a_node():
     source = rx.Source("in", rate=0.001, z=(0, 33))
     result = rx.simulate(column(mesh=grid(1, 4), sinks=[source], solver={"accuracy": 0.05}))
     assert result.budget.sinks["in"] == pytest.approx(0.033)
+
+
+@pytest.mark.parametrize(("dimension", "seed"), [(2, 7), (2, 17), (3, 1), (3, 7), (3, 11)])
+def test_layers_on_ragged_contacts_leave_each_soil_its_volume(dimension, seed, tmp_path):
+    case = harsh_case(seed, dimension, tmp_path).replace(solver={"accuracy": 0.01})
+    given, rng = Domain(case, MPI.COMM_WORLD), np.random.default_rng(seed)
+    plan = Search(case, given, {}).period.plan
+    for _ in range(3):
+        plan = at_random(plan, rng, share=0.01)
+    domain = Domain(case, MPI.COMM_WORLD, adapted=plan.distributed(MPI.COMM_WORLD))
+    by_soil = [np.bincount(each.cell_soil, each.cell_volumes) for each in (domain, given)]
+    assert by_soil[0] == pytest.approx(by_soil[1], rel=1e-10)
+    assert measures(case, domain)[:2] == pytest.approx(measures(case, given)[:2], rel=1e-10)
+
+
+def test_layers_move_neither_a_sink_nor_values_by_cell(tmp_path):
+    case = KINDS["triangles"][1](tmp_path).replace(solver={"accuracy": 0.01})
+    count = Domain(case, MPI.COMM_WORLD).cell_origins()[1]
+    k_sat = rx.PerCell(np.linspace(1, 9, count))
+    soils = {name: soil.replace(k_sat=k_sat) for name, soil in case.soils.items()}
+    source = rx.Source("in", rate=0.001, z=(80, 100))
+    for each, measure in (
+        (case.replace(soils=soils), lambda d: np.bincount(d.cell_origins()[0], d.cell_volumes)),
+        (case.replace(sinks=[source]), lambda d: d.cell_volumes[d.select_cells(source)].sum()),
+    ):
+        given = Domain(each, MPI.COMM_WORLD)
+        plan = at_random(Search(each, given, {}).period.plan, np.random.default_rng(0))
+        domain = Domain(each, MPI.COMM_WORLD, adapted=plan.distributed(MPI.COMM_WORLD))
+        assert measure(domain) == pytest.approx(measure(given), rel=1e-8)

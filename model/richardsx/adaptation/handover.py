@@ -11,6 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from richardsx.budgets.accounts import Accounts
+from richardsx.discretisation.interfaces import Water
 from richardsx.meshing.domain import Domain
 from richardsx.models.model import Model
 from richardsx.runtime.parallel import Floats, Indices, total
@@ -121,6 +122,9 @@ def hand_over(before: Accounts, after: Accounts) -> Floats:
     def by_region(whole: Whole, amounts: Floats) -> Floats:
         return np.bincount(whole.region, amounts, len(after.names))
 
+    def evenly(amounts: Floats) -> Floats:
+        return new.volume * (amounts / np.maximum(by_region(new, new.volume), 1e-300))[new.region]
+
     head = interpolated(before.state.head[: before.state.owned])
     guess = {key: interpolated(each)[new.labels] for key, each in before.state.unknowns().items()}
     state.try_out(guess)
@@ -130,8 +134,7 @@ def hand_over(before: Accounts, after: Accounts) -> Floats:
 
     elastic = old.amounts(before.state.elastic_water())
     stretched = new.volume * np.vecdot(sources[1], (elastic / old.volume)[sources[0]])
-    short = by_region(old, elastic) - by_region(new, stretched)
-    stretched += new.volume * (short / np.maximum(by_region(new, new.volume), 1e-300))[new.region]
+    stretched += evenly(by_region(old, elastic) - by_region(new, stretched))
     ponded = new.ponded(head)
     ponded *= total(state.comm, before.state.ponded().sum()) / max(ponded.sum(), 1e-300)
 
@@ -144,15 +147,16 @@ def hand_over(before: Accounts, after: Accounts) -> Floats:
         space = np.maximum(by_region(new, new.pores * room)[new.region], 1e-300)
         saturation = saturation + room * np.clip(short, -space, space) / space
     water = fixed + new.pores * saturation
-    # Where a soil's porosity varies, a full region may be smaller on this mesh. The next step
-    # drives out what has no room.
-    water += water * (wanted / np.maximum(by_region(new, water), 1e-300) - 1)[new.region]
+    # Where porosity varies, a region that is full may have fewer pores on this mesh, or more.
+    # The difference is kept as stored water that no head moves, like that of elastic storage.
+    rest = evenly(wanted - by_region(new, water))
+    water, stretched = water + rest, stretched + rest
 
     def owned(amounts: Floats) -> Floats:
         return np.bincount(new.own_nodes, amounts[new.mine], state.owned)
 
     by_slot = np.bincount(new.slots, stretched[new.mine], len(state.pores))
-    state.start_holding(owned(new.pores * saturation + ponded), by_slot, guess)
+    state.start_holding(Water(owned(new.pores * saturation), owned(ponded), by_slot), before.state)
     for key, rates in before.model.rates.memory().items():
         density = interpolated((rates.T / before.state.volumes.volume).T)[new.labels]
         after.model.rates.memory()[key][:] = (density.T * state.volumes.volume).T

@@ -58,7 +58,7 @@ class Search:
         assert case.solver.accuracy
         self.case, self.given, self.identity = case, given, identity
         self.accuracy, plan = case.solver.accuracy, plan_for(case, given)
-        self._moves = moves and not case.time.steady and not case.air
+        self._moves = moves and not case.time.steady
         self._most = case.solver.max_nodes or max(MOST_NODES[given.dimension], 4 * plan.nodes)
         if self._most <= plan.nodes:
             problem = f"leaves no room: the mesh starts with {plan.nodes:,} nodes."

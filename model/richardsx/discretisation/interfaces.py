@@ -108,6 +108,14 @@ class Norms(NamedTuple):
     worst_rank: int = 0
 
 
+class Water(NamedTuple):
+    """By owned node, the water above θ_r and that which stands on it. `elastic` is by slot."""
+
+    in_pores: Floats
+    ponded: Floats
+    elastic: Floats
+
+
 class Links(NamedTuple):
     """Pairs of nodes between which water flows. Ranks that list one count a `share` each."""
 
@@ -182,12 +190,12 @@ class State(Protocol):
         """By name, their values at the owned nodes."""
 
     def try_out(self, unknowns: dict[str, Floats]) -> None:
-        """Evaluate the soils at these. Roll back or start afresh afterwards."""
+        """Evaluate the soils at these. Go on with `start_holding`."""
 
-    def start_holding(self, water: Floats, elastic: Floats, near: dict[str, Floats]) -> None:
-        """Start the next step with so much water in each node's pond and above its θ_r.
+    def start_holding(self, water: Water, before: "State") -> None:
+        """Start the next step with this water, and with all else that another mesh's state held.
 
-        What that leaves open is as in `near`. `elastic` is by slot.
+        What that leaves open stays as it was last tried out.
         """
 
     def log_conductivity(self) -> tuple[Floats, Floats]:

@@ -72,6 +72,11 @@ class Painter:
         )
         self.points, self.cells = fields.points[keys // count], where.reshape(fields.cells.shape)
 
+    def at(self, time: float | None) -> "Painter":
+        """That of the mesh which the run had then."""
+        fields = self.fields.on_mesh_of(time)
+        return self if fields is self.fields else Painter(fields)
+
     def moment(self, time: float | None) -> str:
         """A time in words."""
         if self.fields.about["steady"]:
@@ -105,6 +110,8 @@ class Painter:
         """One field at one time or, in 1D, at several. `limits` fix the scale."""
         if self.dimension == 1:
             return self._profiles(figure, name, time, limits)
+        if (own := self.at(time)) is not self:
+            return own.draw(figure, name, time, limits)
         values = self.values(name, time)
         low, high = limits or (values.min(), values.max())
         levels = np.linspace(low, max(high, low + 1e-6 * max(abs(low), 1e-6)), LEVELS + 1)
@@ -129,8 +136,10 @@ class Painter:
         """The wetting front in 3D, coloured by its elevation."""
         axes: Any = figure.add_subplot(projection="3d")
         low, high = self.points.min(axis=0), self.points.max(axis=0)
-        level = FRONT * max(self._gain(None).max(), self._gain(time).max())
-        points, triangles, _ = cut(self._gain(time) - level, self.fields.cells, self.fields.points)
+        own = self.at(time)
+        gain = own._gain(time)
+        level = FRONT * max(self._gain(None).max(), gain.max())
+        points, triangles, _ = cut(gain - level, own.fields.cells, own.fields.points)
         if level > 1e-9 and len(triangles):
             axes.plot_trisurf(
                 *points.T,
@@ -152,9 +161,9 @@ class Painter:
     @cached_property
     def _focus(self) -> Floats:
         """The centre of the change by the end, or of a study's spread, or else of the domain."""
-        fields = self.fields
+        fields = self.fields.on_mesh_of(None)
         if "water_content" in fields.names:
-            change = np.abs(self._gain(None))
+            change = np.abs(self.at(None)._gain(None))
         else:
             change = fields.field("water_content_deviation")
         weights = fields.volumes * (change if change.any() else 1)
@@ -164,16 +173,16 @@ class Painter:
         self, figure: Figure, name: str, time: float | None, limits: tuple[float, float] | None
     ) -> None:
         axes = figure.add_subplot(xlabel=self.label(name), ylabel=self.label("z"))
-        upward = np.take_along_axis(
-            self.cells, np.argsort(self.points[self.cells, 0], axis=1), axis=1
-        )
-        order = upward[np.argsort(self.points[upward[:, 0], 0])].ravel()
         times = self.fields.times if time is None else np.array([time])
         times = thinned(times, MAX_PROFILES)
         colours = colormaps["viridis"](np.linspace(0.25, 0.85, len(times))[::-1])
         for shown, colour in zip(times, colours, strict=True):
-            values = self.values(name, shown)[order]
-            axes.plot(values, self.points[order, 0], color=colour, label=self.moment(shown))
+            own = self.at(shown)
+            heights = own.points[:, 0]
+            upward = np.take_along_axis(own.cells, np.argsort(heights[own.cells], axis=1), axis=1)
+            order = upward[np.argsort(heights[upward[:, 0]])].ravel()
+            values = own.values(name, shown)[order]
+            axes.plot(values, heights[order], color=colour, label=self.moment(shown))
         if limits and limits[1] > limits[0]:
             axes.set_xlim(limits[0] - 0.04 * np.ptp(limits), limits[1] + 0.04 * np.ptp(limits))
         axes.legend(frameon=False)

@@ -130,14 +130,14 @@ def _frames(result: Result) -> Iterator[str]:
 
 def _figures(painter: Painter, name: str, times: Floats) -> Iterator[Figure]:
     """One picture for each time, all on one scale."""
-    values = [] if name == FRONT else [painter.values(name, time) for time in times]
+    values = [] if name == FRONT else [painter.at(time).values(name, time) for time in times]
     size = (7, 5.5) if name == FRONT else SIZES[painter.dimension]
     for time in times:
         figure = Figure(figsize=size, layout="constrained")
         if name == FRONT:
             painter.front(figure, time)
         else:
-            painter.draw(figure, name, time, (np.min(values), np.max(values)))
+            painter.draw(figure, name, time, (min(map(np.min, values)), max(map(np.max, values))))
         yield figure
 
 

@@ -116,8 +116,9 @@ class Result(DrawableFields):
         s, passes = self.summary, ""
         if s.get("passes", 1) > 1:
             passes = f", after {s['seconds']['earlier_passes']:.2f} s in earlier passes"
+        meshes = f"{len(s['meshes'])} meshes of up to " if len(s.get("meshes", ())) > 1 else ""
         return (
-            f"{s['nodes']:,} nodes on {s['ranks']} rank{'s' * (s['ranks'] > 1)}: "
+            f"{meshes}{s['nodes']:,} nodes on {s['ranks']} rank{'s' * (s['ranks'] > 1)}: "
             f"{s['steps']:,} steps ({s['failed_steps']:,} failed), "
             f"{s['nonlinear_iterations']:,} nonlinear and {s['linear_iterations']:,} linear "
             f"iterations, {s['seconds']['solve']:.2f} s{passes}"

@@ -101,12 +101,15 @@ class Recorder:
 
         kept = self._kept(with_earlier_meshes=False)
         ledger, accounts, series, fields = self.ledger, self.accounts, self.series, self.fields
+        others = self.others
         self._follow(stepper)
         for name, part in self._kept(with_earlier_meshes=False).items():
             part.take_from(kept[name])
         self.model.prescribe(Step(stepper.time, 0.0), jumped=True)
         self.accounts.carry_on(accounts, hand_over(accounts, self.accounts))
         self.ledger.carry_on(ledger)
+        for new, old in zip(self.others, others, strict=True):
+            new.initial = old.initial
         self.series.tables = series.tables
         self.fields.store, self.fields.index = fields.store, fields.index
         stepper.carry_on()
@@ -249,6 +252,7 @@ class Recorder:
         if with_earlier_meshes and self.search and self.search.number:
             parts["earlier ledger"] = Kept(self.ledger, ("initial_storage", "hidden_ponds"))
             parts["earlier accounts"] = self.accounts.kept_from_earlier()
+            parts |= {f"earlier {o.quantity.name}": Kept(o, ("initial",)) for o in self.others}
         return parts | self.accounts.kept() | self.stepper.kept()
 
     def _open(self, resumed: bool) -> None:

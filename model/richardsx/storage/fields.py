@@ -143,6 +143,11 @@ class Fields:
         own = self.on_mesh_of(time)
         return own._sampler.sample(own.by_corner(name, time), places)
 
+    def like_nodes(self, name: str, points: Floats, time: float | None = None) -> Floats:
+        """A nodal field at points within the mesh. Between soils that is their mean."""
+        own = self.on_mesh_of(time)
+        return own._near(own.field(name, time)[own.cells], points)
+
     def along(
         self,
         name: str,
@@ -196,7 +201,7 @@ class Fields:
             return own._near(by_corner, self.points[self.cells].mean(axis=1))
         values = own._near(by_corner, self.points)
         between = np.unique(self.cells.flat[self._read(self._mesh, "interface_corners")])
-        values[between] = own._near(own.field(name, time)[own.cells], self.points[between])
+        values[between] = own.like_nodes(name, self.points[between], time)
         return values
 
     def _near(self, by_corner: Floats, places: Floats) -> Floats:

@@ -106,6 +106,7 @@ class _Runner:
     def __init__(self, study: Study, comm: Comm, folder: Path, measure: Measure | None) -> None:
         self.study, self.comm, self.folder, self.measure = study, comm, folder, measure
         self._shape: object = None
+        self._last_start: tuple[Domain, Result] | None = None
 
     def require_same(self, index: int, values: dict[str, Any], store: Store) -> None:
         """Refuse to go on if a file that a stored member read has changed since."""
@@ -145,7 +146,7 @@ class _Runner:
                 outcome = ready[1]
             else:
                 result = simulate(case, out, resume=True, comm=self.comm, _domain=domain)
-                # Each member adapts a mesh of its own, which has all the nodes of the user's.
+                # Each member adapts meshes of its own, but the statistics need the user's nodes.
                 meshed = self._unstarted(case) if case.solver.accuracy else result
                 outcome = Outcome.of(result, None if meshed is result else meshed.points)
         except RichardsxError as error:
@@ -174,8 +175,11 @@ class _Runner:
     def _unstarted(self, case: Case) -> Result:
         """A result on the case's own mesh."""
         case = case.replace(solver=case.solver.replace(accuracy=None, max_nodes=None))
-        with Simulation(case, comm=self.comm, _domain=self._domain(case)) as unstarted:
-            return unstarted.result()
+        domain = self._domain(case)
+        if not (self._last_start and self._last_start[0] is domain):
+            with Simulation(case, comm=self.comm, _domain=domain) as unstarted:
+                self._last_start = domain, unstarted.result()
+        return self._last_start[1]
 
     def _keep_mesh(self, case: Case, result: Result | None, mesh: str, index: int) -> None:
         path = self.folder / "members" / f"mesh-{mesh}.h5"

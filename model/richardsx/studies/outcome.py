@@ -28,12 +28,14 @@ class Outcome:
 
     @classmethod
     def of(cls, result: Result, points: Floats | None = None) -> Self:
-        """From a run of its own. With `points`, only the nodes there are kept."""
-        budget, times, nodes = result.budget, result.times.tolist(), slice(None)
-        if points is not None:
-            from scipy.spatial import KDTree
+        """From a run of its own. With `points`, its fields are kept there and not at its nodes."""
+        budget, times = result.budget, result.times.tolist()
 
-            nodes = KDTree(result.points).query(points)[1]
+        def values(key: str, time: float) -> Floats:
+            return (
+                result.field(key, time) if points is None else result.like_nodes(key, points, time)
+            )
+
         return cls(
             times,
             budget.unit,
@@ -41,10 +43,7 @@ class Outcome:
             (budget.initial_storage, budget.final_storage),
             budget.balance_error,
             result.summary["nonlinear_iterations"],
-            {
-                key: np.array([result.field(key, time)[nodes] for time in times], np.float32)
-                for key in FIELDS
-            },
+            {key: np.array([values(key, time) for time in times], np.float32) for key in FIELDS},
             {name: np.array([*map(each.at, times)]) for name, each in result.probes.items()},
             result.summary["sections"],
         )

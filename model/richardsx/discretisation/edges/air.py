@@ -8,10 +8,10 @@ from richardsx.discretisation.edges.jacobian import BlockJacobian
 from richardsx.discretisation.edges.kernel import doubles, ffi, integers, pointer
 from richardsx.discretisation.edges.rates import Rates
 from richardsx.discretisation.edges.state import NodalState
-from richardsx.discretisation.interfaces import Step
+from richardsx.discretisation.interfaces import State, Step, Water
 from richardsx.discretisation.terms import Term
 from richardsx.physics.air import Gas
-from richardsx.runtime.parallel import Floats, Indices
+from richardsx.runtime.parallel import Floats, Indices, total
 from richardsx.soils.curves import suction_holding
 
 # Within this much of saturation the curves are straight lines, as in Forsyth's paper, so that
@@ -62,6 +62,34 @@ class TwoPhaseState(NodalState):
         """The air starts at atmospheric pressure wherever there is any."""
         self.matric[: self.owned] = np.minimum(head, self._entry_heads())
         super().start_from(head)
+
+    def unknowns(self) -> dict[str, Floats]:
+        return super().unknowns() | {"matric": self.matric[: self.owned]}
+
+    def start_holding(self, water: Water, before: State) -> None:
+        """The air's pressure then rises evenly by what keeps its amount, except under a pond."""
+        assert isinstance(before, TwoPhaseState)
+        head, area = self.head[: self.owned], self._arrays.prescribed.pond_area
+        pressure, is_ponded = self.air_pressure[: self.owned].copy(), water.ponded > 0
+        self._fill_pores(water.in_pores)
+        level = self.matric[: self.owned] + pressure
+
+        def excess(rise: float) -> float:
+            head[:] = np.where(area > 0, np.minimum(level + rise, 0), level + rise)
+            head[is_ponded] = water.ponded[is_ponded] / area[is_ponded]
+            self.refresh()
+            return float(total(self.comm, self.present_content().sum() - before.content.sum()))
+
+        rise, little = 0.0, 1e-6 * self._air.atmosphere
+        # The amount is all but linear in the pressure, and with next to no air it is round-off.
+        for _ in range(3):
+            at_rise = excess(rise)
+            slope = (excess(rise + little) - at_rise) / little
+            if slope * self._air.atmosphere > NEARLY_SATURATED * total(self.comm, self.pores.sum()):
+                rise -= at_rise / slope
+        excess(rise)
+        self._arrays.slots["elastic_water"] = water.elastic
+        self._begin()
 
     def exchange_heads(self) -> None:
         super().exchange_heads()

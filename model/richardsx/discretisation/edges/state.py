@@ -7,14 +7,14 @@ from petsc4py import PETSc
 
 from richardsx.discretisation.edges.arrays import KernelArrays
 from richardsx.discretisation.edges.kernel import doubles, integers
-from richardsx.discretisation.interfaces import ControlVolumes, Meter
+from richardsx.discretisation.interfaces import ControlVolumes, Meter, State, Water
 from richardsx.geometry.points import describe
 from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats, Indices, together
 from richardsx.soils.curves import suction_holding
 
 # Amounts of water that differ by less than this share of the pores differ by round-off.
-SAME_WATER = 1e-15
+SAME_WATER = 1e-13
 
 
 class NodalState:
@@ -116,32 +116,17 @@ class NodalState:
             values[:] = unknowns[name]
         self.refresh()
 
-    def start_holding(self, water: Floats, elastic: Floats, near: dict[str, Floats]) -> None:
-        def in_pores() -> Floats:
-            return self.by_node(self.pores * self.effective_saturation())
-
-        self.try_out(near)
-        head, matric = self.head[: self.owned], self._arrays.matric[: self.owned]
-        entry, full, air = self._entry_heads(), self.by_node(self.pores), head - matric
-        differs = np.abs(in_pores() + self.ponded() - water) > SAME_WATER * full
-        drained = np.flatnonzero(differs & (water < full * (1 - SAME_WATER)))
-
-        def held(suction: Floats) -> Floats:
-            matric[drained] = entry[drained] - suction
-            self._kernels.refresh_soils(self._flow)
-            return in_pores()[drained]
-
-        filled = np.maximum(matric, entry)
-        area = self._arrays.prescribed.pond_area
+    def start_holding(self, water: Water, before: State) -> None:
+        head, area = self.head[: self.owned], self._arrays.prescribed.pond_area
+        near, full = head.copy(), self.by_node(self.pores)
+        # A pond stands on full pores alone.
+        both = water.in_pores + water.ponded
+        self._fill_pores(np.minimum(both, full))
         surface = np.flatnonzero(area)
-        depth = np.maximum(water - full, 0)[surface] / area[surface]
-        filled[surface] = np.where(depth > 0, depth, np.minimum(filled[surface], 0))
-        filled[drained] = entry[drained] - suction_holding(held, water[drained])
-        matric[differs] = np.maximum(
-            filled[differs], np.minimum(self.driest, near["head"][differs])
-        )
-        head[differs] = (matric + air)[differs]
-        self._arrays.slots["elastic_water"] = elastic
+        depth = (water.ponded + (water.in_pores - full))[surface] / area[surface]
+        is_ponded = (depth > 0) & (near[surface] > 0)
+        head[surface] = np.where(is_ponded, depth, np.minimum(head[surface], 0))
+        self._arrays.slots["elastic_water"] = water.elastic
         self._begin()
 
     def log_conductivity(self) -> tuple[Floats, Floats]:
@@ -216,6 +201,26 @@ class NodalState:
         for vector in self._ghosted:
             vector.destroy()
         self._arrays.jacobian.close()
+
+    def _fill_pores(self, water: Floats) -> None:
+        """Change the matric head of each node that does not hold so much above θ_r."""
+
+        def in_pores() -> Floats:
+            return self.by_node(self.pores * self.effective_saturation())
+
+        matric, entry = self._arrays.matric[: self.owned], self._entry_heads()
+        full, driest = self.by_node(self.pores), np.minimum(self.driest, matric)
+        differs = np.abs(in_pores() - water) > SAME_WATER * full
+        drained = np.flatnonzero(differs & (water < full * (1 - SAME_WATER)))
+        matric[differs] = entry[differs]
+
+        def held(suction: Floats) -> Floats:
+            matric[drained] = entry[drained] - suction
+            self._kernels.refresh_soils(self._flow)
+            return in_pores()[drained]
+
+        found = entry[drained] - suction_holding(held, water[drained])
+        matric[drained] = np.maximum(found, driest[drained])
 
     def _entry_heads(self) -> Floats:
         """Above these, all of each owned node's soils are saturated."""
