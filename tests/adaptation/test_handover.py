@@ -73,7 +73,7 @@ def test_so_it_is_with_each_feature(feature):
     water, states, result = moved_halfway(from_grid(2).replace(**FEATURES[feature]))
     assert_sound(water, states, result)
     budget = result.budget
-    if "sky" in budget.details:
+    if feature in ("pond", "air"):
         soaked = budget.boundaries["sky"] - budget.ponded
         assert budget.details["sky"]["infiltration"] == pytest.approx(soaked)
     if feature == "air":

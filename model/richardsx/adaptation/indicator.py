@@ -7,6 +7,7 @@ estimate of a flow's error on its own.
 import numpy as np
 from scipy.sparse import csr_array
 
+from richardsx.adaptation.corners import Corners
 from richardsx.adaptation.plan import Plan
 from richardsx.geometry.simplices import edge_keys, inverses
 from richardsx.models.model import Model
@@ -15,9 +16,10 @@ from richardsx.runtime.parallel import Floats, Indices, largest, total
 # No edge is worth halving below this share of the domain's size, or of its coordinates.
 SHORTEST, SHORTEST_ON_MAPS = 1e-7, 1e-10
 TINY = 1e-300
-# The rows of the sums: errors in storage and in flux, each times its weight; the most water that
-# a held head has put into its own node or taken from it; and the number of that term.
-STORED, CARRIED, FORCED, TERM = range(4)
+# The rows of the sums: errors in storage and in flux, each times its weight; the flow at a node
+# that two terms hold, of which neither knows its part; the most water that a held head has put
+# into its own node or taken from it; and the numbers of the terms that have those two.
+STORED, CARRIED, SHARED, FORCED, TERMS = range(5)
 
 
 class Indicator:
@@ -57,12 +59,9 @@ class Indicator:
         self._fit /= self._slot_volumes[:, :, None]
         self._start = state.water_content()
 
-        self._terms = np.zeros(len(self._moves))
-        for number, term in enumerate(model.forcing.terms):
-            own = np.zeros(domain.owned, dtype=bool)
-            own[term.patch.nodes] = True
-            self._terms[self._at_edges(own)] = number
-        self._by_edge, self._weight = np.zeros((3, len(self._moves))), 0.0
+        self._corners = Corners(model, self._slot_node[self._ends], self._volumes)
+        self._terms = self._find_terms()
+        self._by_edge, self._weight = np.zeros((TERMS, len(self._moves))), 0.0
         self._last: tuple[Floats, float] | None = None
         # Whether there is anything to `take`, and the most water that has been out of its place.
         self.has_news, self.shifted = False, 0.0
@@ -79,12 +78,17 @@ class Indicator:
         speeds = np.sqrt(np.einsum("cx,cx->c", flux, flux))
         mine = self._cell_volumes @ speeds, model.state.volumes.slot_volume @ np.abs(gain)
         moving, shifted = total(model.comm, mine).tolist()
-        now = np.array([moving * self._storage_errors(gain), self._flux_errors(flux)]), moving
+        errors = (
+            moving * self._storage_errors(gain),
+            self._flux_errors(flux),
+            self._corners.errors(),
+        )
+        now = np.array(errors), moving
         # By the trapezoidal rule, the meshes before and after a moment both resolve its state.
         last, self._last = self._last or now, now
         self._by_edge[:FORCED] += duration / 2 * (last[0] + now[0])
         self._weight += duration / 2 * (last[1] + now[1])
-        held = self._at_edges(model.bounds.held())
+        held = np.not_equal(*self._at_ends(model.bounds.held()))
         forced = self._volumes[held] * np.abs(np.subtract(*gain[self._ends[:, held]])) / 2
         self._by_edge[FORCED, held] = np.maximum(self._by_edge[FORCED, held], forced)
         self.has_news, self.shifted = True, max(self.shifted, shifted / 2)
@@ -92,8 +96,10 @@ class Indicator:
     def take(self) -> tuple[float, Floats]:
         """The sum of the weights since the last call, and the sums by move over all ranks."""
         comm, by_edge = self._model.comm, self._by_edge * self._is_long
-        terms, forcing = np.zeros(self._move_count), by_edge[FORCED] > 0
-        np.maximum.at(terms, self._moves[forcing], self._terms[forcing])
+        terms, corners = np.zeros((2, self._move_count)), self._corners
+        shared, forced = by_edge[SHARED, corners.edges] > 0, by_edge[FORCED] > 0
+        np.maximum.at(terms[0], self._moves[corners.edges[shared]], corners.terms[shared])
+        np.maximum.at(terms[1], self._moves[forced], self._terms[forced])
         sums = np.vstack([total(comm, [*map(self._by_move, by_edge)]), largest(comm, terms)])
         weight, self._weight, self._by_edge[:], self.has_news = self._weight, 0.0, 0, False
         return weight, sums
@@ -101,11 +107,19 @@ class Indicator:
     def _by_move(self, by_edge: np.ndarray) -> Floats:
         return np.bincount(self._moves, by_edge, self._move_count)
 
-    def _at_edges(self, chosen: np.ndarray) -> np.ndarray:
-        """Which edges have just one end among these owned nodes."""
+    def _at_ends(self, owned: np.ndarray) -> np.ndarray:
+        """Values at the owned nodes, as a row for each end of the edges."""
         volumes = self._model.state.volumes
-        everywhere = chosen if self._model.comm.size == 1 else volumes.spread(chosen) > 0
-        return np.not_equal(*everywhere[self._slot_node][self._ends])
+        everywhere = owned if self._model.comm.size == 1 else volumes.spread(owned)
+        return everywhere[self._slot_node][self._ends]
+
+    def _find_terms(self) -> Indices:
+        """The term that each edge borders."""
+        numbers = np.zeros(len(self._moves), dtype=int)
+        for number, term in enumerate(self._model.forcing.terms):
+            own = np.isin(np.arange(self._model.domain.owned), term.patch.nodes)
+            numbers[np.not_equal(*self._at_ends(own))] = number
+        return numbers
 
     def _storage_errors(self, gain: Floats) -> Floats:
         """The water between the straight line along each edge and the curve through its ends."""

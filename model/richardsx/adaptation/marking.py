@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from richardsx.adaptation.periods import Period, Stretch
+from richardsx.adaptation.plan import parts_of
 from richardsx.runtime.parallel import Floats, Indices
 
 # A pass refines what holds this share of the indicated error, or gives up below the next.
@@ -25,35 +26,38 @@ def changed(periods: list[Period], changes: list[Change]) -> list[Period]:
 
 
 def finer(
-    periods: list[Period], stretches: list[Stretch], shares: list[Floats], most: int
+    periods: list[Period], stretches: list[Stretch], errors: list[list[Floats]], most: int
 ) -> tuple[list[Change], list[Period]] | None:
     """A period for each stretch, with the moves that remove the most error for their work.
 
-    No mesh gets over `most` nodes. If that leaves too little to gain, there is no next pass.
+    Each kind of `errors`, by stretch and move, loses its bulk. No mesh gets over `most` nodes. If
+    that leaves too little to gain on the first kind, there is no next pass.
     """
-    costs = [periods[each.period].plan.costs for each in stretches]
-    worths = [
-        share / cost / each.steps
-        for share, cost, each in zip(shares, costs, stretches, strict=True)
-    ]
-    order = np.argsort(-np.concatenate(worths), kind="stable")
-    removed = np.cumsum(np.concatenate(shares)[order])
-    least = np.concatenate(worths)[order[np.searchsorted(removed, BULK * removed[-1])]]
+    work = np.concatenate([periods[each.period].plan.costs * each.steps for each in stretches])
+    worth = np.max([_worth(np.concatenate(kind), work) for kind in errors], axis=0)
     found = [
-        _within(most, periods, each, worth, least)
-        for each, worth in zip(stretches, worths, strict=True)
+        _within(most, periods, each, own)
+        for each, own in zip(stretches, parts_of(worth, [*map(len, errors[0])]), strict=True)
     ]
     changes, after = [change for change, _ in found], [period for _, period in found]
-    gained = sum(share[change.moves].sum() for share, change in zip(shares, changes, strict=True))
-    return (changes, after) if gained >= LEAST_BULK * removed[-1] else None
+    gained = sum(own[change.moves].sum() for own, change in zip(errors[0], changes, strict=True))
+    return (changes, after) if gained >= LEAST_BULK * sum(map(np.sum, errors[0])) else None
+
+
+def _worth(errors: Floats, work: Floats) -> Floats:
+    """Each move's error for its work, scaled so that those of the bulk have at least 1."""
+    worth = errors / work
+    order = np.argsort(-worth, kind="stable")
+    removed = np.cumsum(errors[order])
+    return worth / (worth[order[np.searchsorted(removed, BULK * removed[-1])]] or 1)
 
 
 def _within(
-    most: int, periods: list[Period], stretch: Stretch, worth: Floats, least: float
+    most: int, periods: list[Period], stretch: Stretch, worth: Floats
 ) -> tuple[Change, Period]:
-    """The moves that are worth so much, or the best of them that the cap allows."""
+    """The moves that are worth it, or the best of them that the cap allows."""
     plan = periods[stretch.period].plan
-    order = np.argsort(-worth, kind="stable")
+    order, least = np.argsort(-worth, kind="stable"), 1.0
     added = np.cumsum(plan.costs[order])
     while True:
         # Equals go together, or round-off would choose among them.

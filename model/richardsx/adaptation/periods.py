@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from richardsx.adaptation.indicator import CARRIED, FORCED, STORED, TERM
+from richardsx.adaptation.indicator import CARRIED, FORCED, SHARED, STORED, TERMS
 from richardsx.adaptation.plan import Plan
 from richardsx.runtime.parallel import Floats
 
@@ -40,9 +40,8 @@ class Stretch:
     sums: Floats
 
     def __add__(self, later: Self) -> Self:
-        sums = np.vstack([(self.sums + later.sums)[:FORCED], self.sums[FORCED:]])
-        greater = later.sums[FORCED] > self.sums[FORCED]
-        sums[FORCED:, greater] = later.sums[FORCED:, greater]
+        sums = self.sums + later.sums
+        sums[FORCED:] = np.maximum(self.sums[FORCED:], later.sums[FORCED:])
         steps, weight = self.steps + later.steps, self.weight + later.weight
         return type(self)(self.period, later.end, steps, weight, sums)
 
@@ -50,9 +49,9 @@ class Stretch:
         """By move, those of storage and flux, where so much water has moved in all."""
         return self.sums[STORED] / moved + self.sums[CARRIED]
 
-    def forced(self, scales: Floats) -> Floats:
-        """By move, the water that a held head forces, as a share of that term's flow."""
-        return self.sums[FORCED] / scales[self.sums[TERM].astype(int)]
+    def at_terms(self, scales: Floats) -> Floats:
+        """By move, the shared flow and the forced water, as shares of their term's flow."""
+        return self.sums[[SHARED, FORCED]] / scales[self.sums[TERMS:].astype(int)]
 
 
 def room_in_last(stretches: list[Stretch]) -> int:

@@ -32,11 +32,13 @@ MOST_PASSES = 30
 # A flow below this share of the gross flow is held to the accuracy of one that large.
 FLOOR = 0.01
 # The estimate must be within this share of the accuracy.
-SAFETY = 0.8
+SAFETY = 0.6
 # In accuracies: the indicated error above which flows that agree may do so by chance.
 TRUSTED = 5.0
 # In accuracies: the error from which on each pass also takes the next share of the tolerance.
-NEAR, TIGHTER = 5.0, 0.3
+NEAR, TIGHTER = 3.0, 0.3
+# In accuracies: a kind of error that need not shrink.
+NEGLIGIBLE = 0.25
 # The indicator reads one step in so many.
 STRIDE = 3
 
@@ -132,7 +134,8 @@ class Search:
         self._close()
         flows, least = budget.boundaries | budget.sinks, stepper.scheme.least_gross
         scales = np.maximum(np.abs([*flows.values()]), max(FLOOR * stepper.gross, least, 1e-300))
-        shares = self._shares(dict(zip(flows, scales, strict=True)))
+        general, at_terms = self._shares(dict(zip(flows, scales, strict=True)))
+        shares = [*map(np.maximum, general, at_terms)]
         indicated = float(sum(each.sum() for each in shares))
         self._judged = this = Pass(state.tolerance, indicated, [*flows.values()])
         if state.passes:
@@ -141,7 +144,12 @@ class Search:
             self.worst = max(zip((errors / scales).tolist(), flows, strict=True))
         is_done = state.is_settled or self._is_accurate(this) or self._is_endless(this)
         if not is_done and len(state.passes) < MOST_PASSES:
-            self._next = finer(self.periods, state.stretches, shares, self._most)
+            # A flow that stands still proves nothing if the pass has left its kind of error alone.
+            kinds = [shares]
+            for kind in (general, at_terms) if self._is_near(this) else ():
+                if sum(map(np.sum, kind)) > NEGLIGIBLE * self.accuracy:
+                    kinds.append(kind)
+            self._next = finer(self.periods, state.stretches, kinds, self._most)
         state.is_settled = self._next is None
 
     def progress(self) -> str:
@@ -220,9 +228,7 @@ class Search:
     def _go_on(self) -> None:
         assert self._judged and self._next
         state = self.state
-        trusted = self._trusted(len(state.passes) + 1) / (1 - BULK * 0.75)
-        is_near = not state.passes or self.worst[0] <= NEAR * self.accuracy
-        if is_near and self._judged.indicated <= trusted:
+        if self._is_near(self._judged):
             state.tolerance = max(TIGHTER * state.tolerance, self._tightest)
         changes, self.periods = self._next
         state.passes.append(self._judged)
@@ -272,32 +278,35 @@ class Search:
         stepper = self._stepper
         return max(stepper.gross, stepper.scheme.least_gross, self.state.shifted, 1e-300)
 
-    def _shares(self, scales: dict[str, float]) -> list[Floats]:
-        """By stretch, each move's part of the error, as a share of the flows."""
+    def _shares(self, scales: dict[str, float]) -> tuple[list[Floats], list[Floats]]:
+        """By stretch and move, errors as shares of the gross flow, and of a term's own flow."""
         stretches, stepper = self.state.stretches, self._stepper
         # Water at rest has a flux of round-off, which no mesh makes even.
         weight = stepper.scheme.least_gross * self.given.size + 1e-300
         weight += sum(each.weight for each in stretches)
-        if not stepper.scheme.keeps_history:
-            return [each.errors(np.inf) / weight for each in stretches]
         by_term = np.array([scales[term.exchange.name] for term in stepper.model.forcing.terms])
-        forced = [each.forced(by_term) for each in stretches]
-        # The same water is forced in each period, and counts once.
-        sums = [each.sum() for each in forced]
-        once = max(sums) / (sum(sums) + 1e-300)
-        return [
-            np.maximum(each.errors(self._moved()) / weight, once * own)
-            for each, own in zip(stretches, forced, strict=True)
-        ]
+        own = [each.at_terms(by_term) for each in stretches]
+        # The same water is forced in each period, and counts once. A steady state stores none.
+        sums, is_timed = [forced.sum() for _, forced in own], stepper.scheme.keeps_history
+        once = is_timed * max(sums) / (sum(sums) + 1e-300)
+        moved = self._moved() if is_timed else np.inf
+        general = [each.errors(moved) / weight for each in stretches]
+        return general, [once * forced + shared for shared, forced in own]
+
+    def _is_near(self, this: Pass) -> bool:
+        """Whether the next pass may be the last."""
+        passes = self.state.passes
+        trusted = self._trusted(len(passes) + 1) / (1 - BULK * 0.75)
+        return this.indicated <= trusted and (not passes or self.worst[0] <= NEAR * self.accuracy)
 
     def _is_accurate(self, this: Pass) -> bool:
         if not (passes := self.state.passes):
             return False
-        has_shorter_steps = self.case.time.steady or this.tolerance < passes[-1].tolerance
+        was_near = this.tolerance < passes[-1].tolerance or this.tolerance <= self._tightest
         return bool(
             self.worst[0] <= SAFETY * self.accuracy
             and this.indicated <= self._trusted(len(passes))
-            and (has_shorter_steps or this.tolerance <= self._tightest)
+            and was_near
         )
 
     def _is_endless(self, this: Pass) -> bool:

@@ -19,6 +19,8 @@ from richardsx.verification.geometry import write_box
 
 # The series stops where its terms have decayed to e^-40.
 DECAY = 40.0
+# That of the inflow falls as 1 / k², and is then within a millionth.
+TERMS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,15 @@ class TracyBox:
         return float(
             self.k_sat * self.size**across * (dry + (1 - dry) * (2 / np.pi) ** across * wave)
         )
+
+    def inflow(self, time: float) -> float:
+        """The exact water that has entered through the top by then."""
+        across, c = self.dimension - 1, self.alpha * (self.theta_s - self.theta_r) / self.k_sat
+        waves = np.arange(1, TERMS + 1) * np.pi / self.size
+        gamma = (self._beta**2 + waves**2) / c
+        early = 2 / (self.size * c) * np.sum((waves / gamma) ** 2 * -np.expm1(-gamma * time))
+        wet = (1 - np.exp(self.alpha * self.dry_head)) * (2 * self.size / np.pi) ** across
+        return float(self.steady_inflow() * time + self.k_sat * wet * early / self.alpha)
 
     @property
     def _beta(self) -> float:
