@@ -7,22 +7,27 @@ import argparse
 import signal
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 from petsc4py import PETSc
 
 import richardsx as rx
-from richardsx.runtime.parallel import MPI
+from richardsx.runtime.parallel import MPI, on_root
 from richardsx.verification import cover
 from richardsx.verification.accuracy import ASKED, asking, true_and_estimated, very_fine_column
-from richardsx.verification.evidence import root_mean_square
 from richardsx.verification.harsh import harsh_case
 from richardsx.verification.tracy import TracyBox
 
+ROOT = Path(__file__).parents[1]
 WORLD = MPI.COMM_WORLD
 # Errors below this are not worth estimating well.
 NEGLIGIBLE = ASKED / 4
+
+# An error, the most nodes, and the seconds.
+type Cost = tuple[float, int, float]
 
 
 class TooSlowError(Exception):
@@ -84,30 +89,75 @@ def sections() -> None:
     harsh(2, 20)
 
 
-def tracy() -> None:
-    """On gmsh's triangles. The error is that of the water contents at the end."""
-    box, folder = TracyBox(), tempfile.TemporaryDirectory()
+def timed(case: rx.Case) -> tuple[rx.Result, float]:
+    """Meshing and compiling are left out."""
+    rx.check(case)
+    started = time.perf_counter()
+    return rx.simulate(case), time.perf_counter() - started
 
-    def run(cells: int, **solver: float) -> tuple[float, int, float]:
-        case = box.case(cells, 20, Path(folder.name), solver=solver)
-        rx.check(case)
-        started = time.perf_counter()
-        result = rx.simulate(case)
-        seconds = time.perf_counter() - started
-        errors = result.field("water_content") - box.water_content(box.head(result.points, 20))
-        return root_mean_square(errors, result.volumes), result.summary["nodes"], seconds
 
-    with folder:
-        error, nodes, seconds = run(10, accuracy=ASKED)
-        even = [run(25, tolerance=1e-3)]
-        while even[-1][0] > error or len(even) < 2:
-            even.append(run(25 << len(even), tolerance=1e-3 / 8 ** len(even)))
-    errors, *costs = np.log(even[::-1]).T
-    their_nodes, their_seconds = (np.exp(np.interp(np.log(error), errors, each)) for each in costs)
+def beside_even(what: str, ours: Cost, even: list[Cost]) -> None:
+    """Beyond the finest even mesh, costs go on as they did between the last two."""
+    errors, *costs = np.log(even).T
+    at = max(min(np.sum(errors > np.log(ours[0])), len(even) - 1), 1)
+    share = (np.log(ours[0]) - errors[at - 1]) / (errors[at] - errors[at - 1])
+    nodes, seconds = (np.exp(each[at - 1] + share * (each[at] - each[at - 1])) for each in costs)
     rx.echo(
-        f"Tracy: error {error:.1e} on {nodes:,} nodes in {seconds:.1f} s; an even mesh needs "
-        f"{their_nodes:,.0f} nodes and {their_seconds:.1f} s"
+        f"{what}: error {ours[0]:.2%} on {ours[1]:,} nodes in {ours[2]:.1f} s, which is "
+        f"{ours[1] / nodes:.2g} of the nodes and {ours[2] / seconds:.2g} of the time of an even "
+        f"mesh{' (extrapolated)' * bool(share > 1)}. Even meshes: "
+        + "; ".join(f"{error:.2%} on {n:,} in {s:.1f} s" for error, n, s in even)
     )
+
+
+def tracy() -> None:
+    """On gmsh's triangles: the worst of the flows, and the water that is misplaced at the end."""
+    box, end = TracyBox(), 20
+    side = (box.stored(end) - box.inflow(end)) / 2
+    exact = {"top": box.inflow(end), "left": side, "right": side}
+
+    def run(cells: int, **solver: float) -> tuple[Cost, Cost]:
+        result, seconds = timed(box.case(cells, end, Path(folder), solver=solver))
+        flow = max(abs(result.budget.boundaries[name] / exact[name] - 1) for name in exact)
+        off = result.field("water_content") - box.water_content(box.head(result.points, end))
+        cost = result.summary["nodes"], seconds
+        return (flow, *cost), (result.volumes @ np.abs(off) / box.stored(end), *cost)
+
+    with shared_folder() as folder:
+        ours = run(10, accuracy=ASKED)
+        even = [run(50 << level, tolerance=1e-3 / 4**level) for level in range(4)]
+    for at, what in enumerate(("Tracy's flows", "Tracy's water contents")):
+        beside_even(what, ours[at], [each[at] for each in even])
+
+
+def forsyth() -> None:
+    """Its one flow is given, so the error is the water that is misplaced beside a fine grid."""
+    case = rx.example("forsyth_5")
+    level = {"breaks": [0, 1, 2.25, 2.73, 3, 4.2, 8], "cells": [10, 18, 10, 6, 24, 4]}
+    upward = {"breaks": [0, 2, 2.85, 4, 5, 5.6, 6.1, 6.5], "cells": [1, 6, 32, 28, 16, 14, 12]}
+    grid = {"x": level, "y": level, "z": upward}
+    fine = rx.simulate(case.replace(mesh=grid, solver={"tolerance": 2e-4}))
+    low, high = np.array([0, 0, 2.5]), np.array([4.5, 4.5, 6.5])
+    places = np.random.default_rng(0).uniform(low, high, (50_000, 3))
+    right, block = fine.sample("water_content", places), ROOT / "meshes" / "lined_block.geo"
+
+    def run(size: float, **solver: float) -> Cost:
+        text = f'far = {size}; water_table = 0; Include "{block}";\nField[1].VIn = far;\n'
+        on_root(WORLD, lambda: (Path(folder) / f"{size}.geo").write_text(text))
+        mesh = {"file": Path(folder) / f"{size}.geo"}
+        result, seconds = timed(case.replace(mesh=mesh, solver=solver))
+        off = np.abs(result.sample("water_content", places) - right).mean() * np.prod(high - low)
+        return off / fine.budget.stored, result.summary["nodes"], seconds
+
+    with shared_folder() as folder:
+        beside_even("Forsyth 5", run(0.8, accuracy=ASKED), [*map(run, (0.4, 0.2, 0.13))])
+
+
+@contextmanager
+def shared_folder() -> Iterator[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        yield WORLD.bcast(folder)
+        WORLD.barrier()
 
 
 def cover_outflow() -> None:
@@ -115,12 +165,12 @@ def cover_outflow() -> None:
     rx.echo(f"{result}\nIt converges to {cover.OUTFLOW}.")
 
 
-PARTS = {part.__name__: part for part in (columns, sections, tracy, cover_outflow)}
+PARTS = {part.__name__: part for part in (columns, sections, tracy, forsyth, cover_outflow)}
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("parts", nargs="*", default=list(PARTS), help=", ".join(PARTS))
-parser.add_argument("--first-seed", type=int, default=100)
-parser.add_argument("--seconds", type=int, default=10, help="what a harsh case may take")
-parser.add_argument("--max-nodes", type=int, default=15_000, help="the cover's")
+parser.add_argument("--first-seed", type=int, default=200)
+parser.add_argument("--seconds", type=int, default=60, help="what a harsh case may take")
+parser.add_argument("--max-nodes", type=int, help="a cap for the cover")
 flags = parser.parse_args()
 for part in flags.parts:
     PARTS[part]()

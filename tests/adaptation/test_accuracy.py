@@ -119,16 +119,21 @@ def test_a_stepped_run_has_the_mesh_and_the_answer_of_a_whole_one(tmp_path):
     assert again.budget.errors == pytest.approx(resumed.budget.errors)
 
 
-def test_a_stored_search_goes_on_from_the_middle_of_a_pass(tmp_path):
-    folder = shutil.copytree(STORED, tmp_path / "run") / "adapted"
+@pytest.mark.parametrize(("sample", "meshes"), [("adapted", 0), ("moved", 2)])
+def test_a_stored_search_goes_on_from_the_middle_of_a_pass(sample, meshes, tmp_path):
+    """One of version 1 starts again."""
+    folder = shutil.copytree(STORED, tmp_path / "run") / sample
     case, stopped = rx.load(folder / "case.toml"), rx.open(folder / "stopped")
     assert (stopped.summary["status"], stopped.summary["passes"]) == ("failed", 3)
+    assert len(stopped.summary.get("meshes", ())) == meshes
+    final = stopped.volumes @ stopped.field("water_content")
+    assert final == pytest.approx(stopped.budget.final_storage)
     with pytest.raises(rx.CaseError, match=r"solver.*has changed"):
         rx.simulate(asking(case, 0.2), folder / "stopped", resume=True)
     resumed, whole = rx.simulate(case, folder / "stopped", resume=True), rx.simulate(case)
     assert resumed.summary["accuracy_met"]
-    assert resumed.summary["passes"] > 3
     assert resumed.budget.boundaries == pytest.approx(whole.budget.boundaries, rel=0.01)
+    assert resumed.budget.balance_error < 1e-6
     (folder / "stopped" / "search.h5").write_bytes(b"damaged")
     with pytest.raises(rx.CaseError, match=r"search\.h5.*damaged"):
         rx.simulate(case, folder / "stopped", resume=True)

@@ -38,7 +38,7 @@ class GridPlan:
 
     @property
     def nodes(self) -> int:
-        return math.prod(self._shape)
+        return math.prod(self._shape.tolist())
 
     @property
     def costs(self) -> Floats:

@@ -16,6 +16,8 @@ from richardsx.runtime.parallel import Floats, Indices, largest, total
 # No edge is worth halving below this share of the domain's size, or of its coordinates.
 SHORTEST, SHORTEST_ON_MAPS = 1e-7, 1e-10
 TINY = 1e-300
+# Where ln k_r spans this much, an obtuse cell's flow is off by about the next share in any soil.
+FRONT, AT_FRONTS = 4.0, 0.3
 # The rows of the sums: errors in storage and in flux, each times its weight; the flow at a node
 # that two terms hold, of which neither knows its part; the most water that a held head has put
 # into its own node or taken from it; and the numbers of the terms that have those two.
@@ -138,7 +140,10 @@ class Indicator:
         head, (log_k, slope) = state.head[self._slot_node], state.log_conductivity()
         with np.errstate(invalid="ignore", over="ignore"):
             bend = np.abs((head[other] - head[one]) * (slope[other] - slope[one])) / 8
-            bend = np.nan_to_num(np.fmin(bend, np.abs(log_k[other] - log_k[one]) / 2))
+            span = np.abs(log_k[other] - log_k[one])
+            bend = np.nan_to_num(np.fmin(bend, span / 2))
+        if self._model.has_split_cells:
+            bend = np.maximum(bend, AT_FRONTS * (span > FRONT))
         carried = np.abs(np.einsum("ex,ex->e", self._around @ flux, self._units))
         nodal = self._shared(self._from_cells @ flux) / self._slot_volumes
         change, speed = nodal[other] - nodal[one], np.sqrt(np.einsum("sx,sx->s", nodal, nodal))

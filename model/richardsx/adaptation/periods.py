@@ -50,8 +50,10 @@ class Stretch:
         return self.sums[STORED] / moved + self.sums[CARRIED]
 
     def at_terms(self, scales: Floats) -> Floats:
-        """By move, the shared flow and the forced water, as shares of their term's flow."""
-        return self.sums[[SHARED, FORCED]] / scales[self.sums[TERMS:].astype(int)]
+        """By move, the shared flow, the forced water and 1 beside a held head, over its flow."""
+        shared, held = scales[self.sums[TERMS:].astype(int)]
+        forced = self.sums[FORCED]
+        return np.array([self.sums[SHARED] / shared, forced / held, (forced > 0) / held])
 
 
 def room_in_last(stretches: list[Stretch]) -> int:

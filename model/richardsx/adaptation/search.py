@@ -37,8 +37,6 @@ SAFETY = 0.6
 TRUSTED = 5.0
 # In accuracies: the error from which on each pass also takes the next share of the tolerance.
 NEAR, TIGHTER = 3.0, 0.3
-# In accuracies: a kind of error that need not shrink.
-NEGLIGIBLE = 0.25
 # The indicator reads one step in so many.
 STRIDE = 3
 
@@ -145,10 +143,7 @@ class Search:
         is_done = state.is_settled or self._is_accurate(this) or self._is_endless(this)
         if not is_done and len(state.passes) < MOST_PASSES:
             # A flow that stands still proves nothing if the pass has left its kind of error alone.
-            kinds = [shares]
-            for kind in (general, at_terms) if self._is_near(this) else ():
-                if sum(map(np.sum, kind)) > NEGLIGIBLE * self.accuracy:
-                    kinds.append(kind)
+            kinds = [shares, general, at_terms] if self._is_near(this) else [shares]
             self._next = finer(self.periods, state.stretches, kinds, self._most)
         state.is_settled = self._next is None
 
@@ -287,11 +282,16 @@ class Search:
         by_term = np.array([scales[term.exchange.name] for term in stepper.model.forcing.terms])
         own = [each.at_terms(by_term) for each in stretches]
         # The same water is forced in each period, and counts once. A steady state stores none.
-        sums, is_timed = [forced.sum() for _, forced in own], stepper.scheme.keeps_history
+        sums, is_timed = [forced.sum() for _, forced, _ in own], stepper.scheme.keeps_history
         once = is_timed * max(sums) / (sum(sums) + 1e-300)
         moved = self._moved() if is_timed else np.inf
+        self._has_corners = sum(shared.sum() for shared, *_ in own) > self.accuracy
         general = [each.errors(moved) / weight for each in stretches]
-        return general, [once * forced + shared for shared, forced in own]
+        # An error beside a held head is that term's own, however small its part of all flow.
+        return general, [
+            once * forced + shared + beside * stepper.gross * errors
+            for (shared, forced, beside), errors in zip(own, general, strict=True)
+        ]
 
     def _is_near(self, this: Pass) -> bool:
         """Whether the next pass may be the last."""
@@ -311,7 +311,8 @@ class Search:
 
     def _is_endless(self, this: Pass) -> bool:
         """In a column every flow has a limit, and so may any on a mesh that is still coarse."""
-        if self.given.dimension == 1 or not self.errors or this.indicated > self.accuracy:
+        is_coarse = this.indicated > self.accuracy and not self._has_corners
+        if self.given.dimension == 1 or not self.errors or is_coarse:
             return False
         passes, worst = [*self.state.passes, this], [*self.errors].index(self.worst[1])
         return self.worst[0] > self.accuracy and grows_without_end(passes, worst)

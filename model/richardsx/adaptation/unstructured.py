@@ -1,4 +1,4 @@
-"""Any other mesh: a move halves an edge, lines a surface, or halves one of the layers there."""
+"""Any other mesh: a move halves an edge, or one of the layers that line a surface."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,6 +18,8 @@ from richardsx.meshing.sources import Distributed
 from richardsx.runtime.errors import about
 from richardsx.runtime.parallel import Comm, Floats, Indices
 
+# A bare surface is lined once this share of its nodes need shorter edges across it alone.
+WIDESPREAD = 0.4
 ONE_LAYER = Ticks.of(np.array([0.0, 1.0]))
 
 
@@ -52,29 +54,33 @@ class UnstructuredPlan:
     def costs(self) -> Floats:
         # A new node on a surface brings its columns.
         stacks = np.bincount(self._lining.foot)[self.mesh.ends].mean(axis=0)
-        feet = [max(len(each), 1) for each in self._feet]
-        return np.append(stacks + self.mesh.cost - 1, np.repeat(feet, self._counts[1:]))
+        feet = [len(each) for each in self._feet]
+        return np.append(
+            stacks + self.mesh.cost - 1, np.repeat(np.maximum(feet, 1), self._counts[1:])
+        )
 
     def moves(self, one: Indices, other: Indices) -> Indices:
         lining, firsts = self._lining, np.cumsum(self._counts)
-        # Lining a bare surface shortens all the edges that lead away from it.
-        by_edge = np.arange(firsts[0])
-        for first, feet, layers in zip(firsts, self._feet, self.layers, strict=False):
-            if layers is None:
-                by_edge[np.not_equal(*np.isin(self.mesh.ends, feet))] = first
         surface, layer, is_level = lining.trace(one, other)
         moves = np.where(surface >= 0, firsts[surface] + layer, -1)
         along = is_level & (surface < 0)
-        moves[along] = by_edge[self.mesh.moves(lining.foot[one[along]], lining.foot[other[along]])]
+        moves[along] = self.mesh.moves(lining.foot[one[along]], lining.foot[other[along]])
         return moves
 
     def refined(self, chosen: np.ndarray) -> Self:
         edges, *parts = parts_of(chosen, self._counts)
-        layers = tuple(
-            each.halved(part) if each else ONE_LAYER if part.any() or parts[twin].any() else None
-            for each, part, twin in zip(self.layers, parts, self.surfaces.twins, strict=True)
-        )
-        return replace(self, mesh=self.mesh.refined(edges), layers=layers)
+        layers = [each and each.halved(part) for each, part in zip(self.layers, parts, strict=True)]
+        kept = edges.copy()
+        for number, feet in enumerate(self._feet):
+            is_on = np.isin(self.mesh.ends, feet)
+            away = edges & (is_on[0] != is_on[1])
+            reached = np.setdiff1d(
+                self.mesh.ends[is_on & away], self.mesh.ends[:, edges & is_on.all(axis=0)]
+            )
+            if not self.layers[number] and len(reached) > WIDESPREAD * len(feet):
+                layers[number] = layers[self.surfaces.twins[number]] = ONE_LAYER
+                kept &= ~away
+        return replace(self, mesh=self.mesh.refined(kept), layers=tuple(layers))
 
     def distributed(self, comm: Comm) -> Distributed:
         base, lining = self.surfaces.base, self._lining
@@ -84,7 +90,7 @@ class UnstructuredPlan:
 
     @property
     def _counts(self) -> list[int]:
-        return [self.mesh.ends.shape[1], *(len((each or ONE_LAYER).levels) for each in self.layers)]
+        return [self.mesh.ends.shape[1], *(len(each.levels) if each else 0 for each in self.layers)]
 
     @property
     def _bare(self) -> Cut:

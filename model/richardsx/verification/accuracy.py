@@ -50,7 +50,7 @@ def accuracy_of_evaporation(run: Run) -> Iterator[Check]:
         yield Check.within(ASKED, name, ours, exact, "Gardner (1958)", Kind.EXACT)
 
 
-def asking(case: Case, accuracy: float = ASKED, **more: int) -> Case:
+def asking(case: Case, accuracy: float = ASKED, **more: int | None) -> Case:
     """The case with an accuracy for its only solver setting."""
     return case.replace(solver={"accuracy": accuracy, **more})
 

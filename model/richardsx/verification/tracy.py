@@ -67,6 +67,15 @@ class TracyBox:
         wet = (1 - np.exp(self.alpha * self.dry_head)) * (2 * self.size / np.pi) ** across
         return float(self.steady_inflow() * time + self.k_sat * wet * early / self.alpha)
 
+    def stored(self, time: float) -> float:
+        """The exact gain in storage by then."""
+        z = np.linspace(0, self.size, 4001)
+        middle = np.column_stack([np.full((len(z), self.dimension - 1), self.size / 2), z])
+        gain = self.water_content(self.head(middle, time)) - self.water_content(
+            self.dry_head + 0 * z
+        )
+        return float(np.trapezoid(gain, z) * (2 * self.size / np.pi) ** (self.dimension - 1))
+
     @property
     def _beta(self) -> float:
         return float(np.sqrt(self.alpha**2 / 4 + (self.dimension - 1) * (np.pi / self.size) ** 2))
