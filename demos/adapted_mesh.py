@@ -20,7 +20,7 @@ case = rx.Case(
     time=rx.Time(end=6, outputs=[0.5, 2.5]),
 )
 coarse = rx.simulate(case)
-adapted = rx.simulate(case.replace(solver=rx.Solver(accuracy=0.02)), OUT, progress=True)
+adapted = rx.simulate(case.replace(solver=rx.Solver(accuracy=0.01)), OUT, progress=True)
 rx.echo(adapted)
 excess = coarse.budget.boundaries["canal"] / adapted.budget.boundaries["canal"] - 1
 rx.echo(f"On the first mesh, of {len(coarse.points)} nodes, the canal loses {excess:+.0%}.")

@@ -19,6 +19,11 @@ with _collection_paused():
     from richardsx.case.stress import Feddes, SShaped
     from richardsx.case.timing import Time
     from richardsx.commands.inspection import check
+    from richardsx.fitting.curve_fit import fit_curves
+    from richardsx.fitting.description import Experiment, Fit, Observation, Parameter, Posterior
+    from richardsx.fitting.entry import fit
+    from richardsx.fitting.fit_file import load_fit
+    from richardsx.fitting.misfit import Misfit
     from richardsx.importers.loading import load
     from richardsx.inputs.column import Column
     from richardsx.inputs.formula_value import Formula
@@ -38,6 +43,7 @@ with _collection_paused():
         Kosugi,
         VanGenuchten,
     )
+    from richardsx.soils.pedotransfer import rosetta
     from richardsx.soils.soil import Soil
     from richardsx.soils.textures import texture
     from richardsx.studies.convergence import converge
@@ -62,7 +68,9 @@ __all__ = [
     "Duration",
     "Durner",
     "Emitter",
+    "Experiment",
     "Feddes",
+    "Fit",
     "Flux",
     "Formula",
     "FreeDrainage",
@@ -76,10 +84,14 @@ __all__ = [
     "Leaky",
     "Length",
     "MeshFile",
+    "Misfit",
     "Number",
+    "Observation",
+    "Parameter",
     "PerCell",
     "PerLength",
     "Polygons",
+    "Posterior",
     "Probe",
     "Profile",
     "RandomField",
@@ -110,9 +122,13 @@ __all__ = [
     "converge",
     "echo",
     "example",
+    "fit",
+    "fit_curves",
     "load",
+    "load_fit",
     "load_study",
     "open",
+    "rosetta",
     "run_study",
     "simulate",
     "texture",

@@ -64,7 +64,10 @@ def load_progress(path: Path, identity: dict[str, str]) -> Progress | None:
         values: dict[str, Any] = json.loads(file.attrs["values"])
         values["passes"] = [Pass(*each) for each in values["passes"]]
         values["changes"] = [
-            [Change(*each[:2], file[f"moves_{number}_{at}"][:]) for at, each in enumerate(changes)]
+            [
+                Change(each[0], each[1], file[f"moves_{number}_{at}"][:])
+                for at, each in enumerate(changes)
+            ]
             for number, changes in enumerate(values["changes"])
         ]
         values["stretches"] = [

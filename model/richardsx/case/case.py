@@ -245,3 +245,13 @@ class Case(Table):
     def zones(self) -> tuple[Region, ...]:
         """The regions, or the one that a case with a single soil implies."""
         return self.regions or tuple(Region(name=name, soil=name) for name in self.soils)
+
+
+def _given(value: Any) -> Case:
+    if not isinstance(value, Case):
+        raise CaseError("must be the path of a case file or, in Python, a Case.")
+    return value
+
+
+# The annotation of a case within a study or a fit.
+GivenCase = Annotated[Case, Converted(_given)]

@@ -11,8 +11,10 @@ from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
+from richardsx.commands import fitting
 from richardsx.commands.conversion import convert
 from richardsx.commands.inspection import check
+from richardsx.fitting.entry import fit
 from richardsx.importers.case_writer import write_case
 from richardsx.importers.hydrus import project_keys
 from richardsx.importers.loading import load
@@ -31,6 +33,10 @@ WORLD = MPI.COMM_WORLD
 
 def _default_folder(source: Path) -> Path:
     return Path("output") / source.resolve().stem
+
+
+def _picture(out: Path, name: str) -> Path:
+    return out if out.suffix in (".png", ".svg", ".pdf") else out / name
 
 
 def _run(flags: Namespace) -> None:
@@ -52,10 +58,7 @@ def _run(flags: Namespace) -> None:
 
 def _check(flags: Namespace) -> None:
     """Describe and draw a case without solving it."""
-    picture = flags.out or _default_folder(flags.case)
-    if picture.suffix not in (".png", ".svg", ".pdf"):
-        picture /= "map.png"
-    echo(check(load(flags.case), picture))
+    echo(check(load(flags.case), _picture(flags.out or _default_folder(flags.case), "map.png")))
 
 
 def _report(flags: Namespace) -> None:
@@ -106,6 +109,24 @@ def _study(flags: Namespace) -> int:
     if not flags.quiet:
         echo(f"{result}\nResults are in {out}")
     return 3 if result.failures else 0
+
+
+def _fit(flags: Namespace) -> None:
+    """Fit a case's values to measurements, or go on with a fit."""
+    out = flags.out or _default_folder(flags.fit)
+    result = fit(flags.fit, out, progress=not flags.quiet)
+    if not flags.quiet:
+        echo(f"{result}\nResults are in {out}")
+
+
+def _curves(flags: Namespace) -> None:
+    """Fit soil laws to a table of retention and conductivity points."""
+    fitting.curves(flags, _picture(flags.out or _default_folder(flags.table), "curves.png"))
+
+
+def _rosetta(flags: Namespace) -> None:
+    """Estimate a soil from its sand, silt and clay."""
+    fitting.rosetta(flags)
 
 
 def _verify(flags: Namespace) -> int:
@@ -172,6 +193,22 @@ def _parser() -> argparse.ArgumentParser:
         _study, "the folder for the results (output/STUDY)", quiet=True, study="a TOML study file"
     )
     flag("--resume", action="store_true", help="implied: a study always goes on where it stopped")
+    what = "a TOML fit file, or a HYDRUS-1D project folder with a FIT.IN"
+    flag = add(_fit, "the folder for the results (output/FIT)", quiet=True, fit=what)
+    flag("--resume", action="store_true", help="implied: a fit always goes on where it stopped")
+    flag = add(_curves, "the picture, or its folder (output/TABLE)", table="a CSV or xlsx table")
+    flag("--length", default="cm", help="the unit of the results, and of bare columns (cm)")
+    flag("--time", default="day", help="likewise (day)")
+    for column in ("head", "water-content", "conductivity"):
+        flag(f"--{column}", metavar="COLUMN", help="its column, if the name does not tell")
+    flag("--where", action="append", default=[], metavar="COLUMN=VALUE", help="only these rows")
+    flag("--law", action="append", default=[], help="only this soil model (all)")
+    flag("--fix", action="append", default=[], metavar="KEY=VALUE", help="hold a parameter")
+    flag("--decimal", choices=[".", ","], help="the decimal mark, where that is ambiguous")
+    flag = add(_rosetta)
+    for grain in ("sand", "silt", "clay"):
+        flag(grain, type=float, help="in percent by weight")
+    flag("density", type=float, nargs="?", help="the dry bulk density in g/cm³")
     add(_verify)("names", nargs="*", help="only those whose names start like these")
     add(_schema)
     add(_doctor)

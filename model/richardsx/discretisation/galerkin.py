@@ -61,9 +61,9 @@ class Galerkin:
             if before != [lumped.parts for lumped in self._terms.values()]:
                 self._compile()
 
-    def linearise(self, choice: Linearisation) -> None:
+    def linearise(self, choice: Linearisation) -> bool:
         self._choice = choice
-        self._edges.linearise(choice)
+        return self._edges.linearise(choice)
 
     def weight_upstream(self, on: bool) -> None:
         """An element has no upstream node."""

@@ -183,6 +183,15 @@ class State(Protocol):
     def effective_saturation(self) -> Floats:
         """S_e in every slot."""
 
+    def capacity(self) -> Floats:
+        """dθ/dh in every slot."""
+
+    def storage_slopes(self) -> tuple[Floats, Floats, Floats]:
+        """By owned node, the slopes of the water in pores and pond, and of a step's elastic gain.
+
+        The last is the negative of the slope of that gain by the old head.
+        """
+
     def elastic_water(self) -> Floats:
         """What each slot holds by its elastic storage."""
 
@@ -235,8 +244,8 @@ class Discretisation(Protocol):
     def begin(self, step: Step, time: float, changed: bool) -> None:
         """Prepare a step, whose flows are taken at `time`, and whose terms may have `changed`."""
 
-    def linearise(self, choice: Linearisation) -> None:
-        """Choose the matrix of the assemblies to come."""
+    def linearise(self, choice: Linearisation) -> bool:
+        """Choose the matrix of the assemblies to come, and say whether the last one's differs."""
 
     def weight_upstream(self, on: bool) -> None:
         """Take every k_r from upstream, for a first guess, or go back to the case's scheme."""

@@ -103,11 +103,16 @@ def require_flows_fit(exchange: Exchange, domain: Domain) -> None:
             raise CaseError(f'has the wrong unit. Flows here are {per}, like "{like}".', key)
 
 
-def _drainage(exchange: Exchange, patch: Patch, materials: Materials) -> dict[int, Floats]:
-    pieces, domain = patch.pieces, materials.domain
+def drained_by_piece(patch: Patch, materials: Materials) -> Floats:
+    """What drains freely from each corner of each face, when it is saturated."""
+    pieces = patch.pieces
     # The flux under a unit gradient is -K e_z, which dipping beds turn from the vertical.
     pull = as_tensors(materials.conductivity[pieces.cells])[:, -1]
-    saturated = pieces.weights * np.maximum(-np.sum(pull * pieces.normals, axis=1), 0)[:, None]
+    return pieces.weights * np.maximum(-np.sum(pull * pieces.normals, axis=1), 0)[:, None]
+
+
+def _drainage(exchange: Exchange, patch: Patch, materials: Materials) -> dict[int, Floats]:
+    pieces, domain, saturated = patch.pieces, materials.domain, drained_by_piece(patch, materials)
     of_piece = materials.of_cell[pieces.cells]
     present = domain.everywhere(of_piece[saturated.any(axis=1)])
     if not present:

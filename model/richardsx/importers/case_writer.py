@@ -3,6 +3,7 @@
 import json
 import re
 import textwrap
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,7 @@ def write_case(keys: dict[str, Any], path: Path) -> list[Path]:
                 columns["time"] = [*value["times"], keys["time"]["end"]]
                 columns[name := f"{part['name']} {key}"] = [*value["values"], value["values"][-1]]
                 part[key] = {"file": table.name, "column": name, "fill": "previous", "decimal": "."}
-    texts = {path: "\n".join(_lines(keys)) + "\n"}
+    texts = {path: toml_text(keys)}
     if columns:
         rows = (",".join(map(_value, row)) for row in zip(*columns.values(), strict=True))
         texts[table] = "\n".join([",".join(columns), *rows]) + "\n"
@@ -44,7 +45,8 @@ def write_case(keys: dict[str, Any], path: Path) -> list[Path]:
     return list(texts)
 
 
-def _lines(keys: dict[str, Any]) -> list[str]:
+def toml_text(keys: dict[str, Any]) -> str:
+    """A case's keys, or some of them."""
     tables: list[tuple[str, dict[str, Any]]] = []
     plain = {}
     for key, value in keys.items():
@@ -59,7 +61,7 @@ def _lines(keys: dict[str, Any]) -> list[str]:
     lines = _pairs(plain)
     for heading, table in tables:
         lines += ["", heading, *_pairs(table)]
-    return lines
+    return "\n".join(lines) + "\n"
 
 
 def _pairs(table: dict[str, Any], prefix: str = "") -> list[str]:
@@ -68,7 +70,7 @@ def _pairs(table: dict[str, Any], prefix: str = "") -> list[str]:
         line = f"{prefix}{_key(key)} = {_value(value)}"
         if len(line) > 100 and isinstance(value, dict):
             lines += _pairs(value, f"{prefix}{_key(key)}.")
-        elif len(line) > 100 and isinstance(value, list) and not isinstance(value[0], str):
+        elif len(line) > 100 and isinstance(value, list) and '"' not in line:
             lines += textwrap.wrap(line, 100, subsequent_indent="    ", break_on_hyphens=False)
         else:
             lines.append(line)
@@ -88,4 +90,6 @@ def _value(value: Any) -> str:
         return "[" + ", ".join(map(_value, value)) + "]"
     if isinstance(value, str):
         return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+    if isinstance(value, bool | date):
+        return value.isoformat() if isinstance(value, date) else str(value).lower()
     return repr(float(value) + 0.0).removesuffix(".0")

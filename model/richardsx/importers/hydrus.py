@@ -29,7 +29,7 @@ EVEN = 1e-3
 # dtMax holds as far as it asks for this many steps. A shorter one is there to keep HYDRUS going.
 MOST_STEPS_BY_LIMIT = 200
 # Per metre. A smaller α is HYDRUS's way to write a plate, which no suction desaturates.
-PLATE_ALPHA, PLATE_ENTRY = 1e-10, "-1e6 m"
+PLATE_ALPHA, PLATE_ENTRY = 1e-10, "-1000 m"
 
 
 def read_project(folder: Path) -> Case:
@@ -39,9 +39,10 @@ def read_project(folder: Path) -> Case:
         return Case.read(keys | {"source": folder})
 
 
-def project_keys(folder: Path) -> Values:
-    """The project as the tables of a case file."""
+def project_keys(folder: Path, soil_rows: list[list[float]] | None = None) -> Values:
+    """The project as the tables of a case file, with these rows in place of its soils'."""
     s = read_selector(folder)
+    s["soils"] = soil_rows or s["soils"]
     profile = read_profile(folder, s)
     weather = read_atmosphere(folder) if s["TopInf"] or s["BotInf"] else {}
     length, time = s["LUnit"].lower(), _TIME_UNITS.get(s["TUnit"].lower())

@@ -1,4 +1,4 @@
-"""SELECTOR.IN, PROFILE.DAT and ATMOSPH.IN of HYDRUS-1D, in file versions 3 and 4.
+"""SELECTOR.IN, PROFILE.DAT and ATMOSPH.IN of HYDRUS-1D, up to file version 4.
 
 Values keep the names that the HYDRUS manual gives them.
 """
@@ -24,8 +24,8 @@ def read_selector(folder: Path) -> Values:
 
 
 def _selector(file: ProjectFile) -> Values:
-    if file.version not in (3, 4):
-        raise file.error("is not of file version 3 or 4. Open and save the project in HYDRUS-1D 4.")
+    if file.version not in (0, 3, 4):
+        raise file.error("is not of file version 4 or earlier. Save the project in HYDRUS-1D 4.")
     _, _, heading, _, length, time, _ = (file.line("the units").strip() for _ in range(7))
     s: Values = {"path": file.path, "heading": heading, "LUnit": length, "TUnit": time, "notes": []}
     s |= file.record("lWat lChem lTemp lSink lRoot lShort lWDep lScreen AtmInf lEquil", "lInverse")
@@ -35,9 +35,14 @@ def _selector(file: ProjectFile) -> Values:
         raise file.refusal("lWDep", BY_TEMPERATURE)
     if s["lRoot"] and s["lSink"]:
         raise file.refusal("lRoot", "root growth")
-    s |= file.record(
-        "lSnow", "lHP1 lMeteo lVapor lActRSU lFlux lIrrig" if file.version == 4 else "lHP1"
-    )
+    s |= {"lSnow": False, "lHP1": False}
+    if file.version:
+        s |= file.record(
+            "lSnow", "lHP1 lMeteo lVapor lActRSU lFlux lIrrig" if file.version == 4 else "lHP1"
+        )
+    elif s["lSink"] and (s["lChem"] or s["lTemp"]):
+        problem = "has roots beside solutes or heat, in the format before version 3."
+        raise file.error(f"{problem} Open and save the project in HYDRUS-1D 4.", "lSink")
     if s["lSnow"] and s["lTemp"]:
         raise file.refusal("lSnow", "snow")
     s |= file.record("NMat NLay CosAlpha")
@@ -63,7 +68,8 @@ def _selector(file: ProjectFile) -> Values:
     steps = file.record("dt dtMin dtMax dMul dMul2 ItMin ItMax MPL", lines=2)
     prints = file.whole(steps["MPL"], "MPL", 0)
     s |= file.record("tInit tMax") | {"dtMax": steps["dtMax"]}
-    file.record("lPrintD nPrintSteps tPrintInterval")
+    if file.version:
+        file.record("lPrintD nPrintSteps tPrintInterval")
     file.line("TPrint")
     s["TPrint"] = file.numbers("TPrint", prints) if prints else []
     if not s["lSink"]:
@@ -110,7 +116,11 @@ def _pass_solutes(file: ProjectFile, materials: int) -> int:
 def _roots(file: ProjectFile, s: Values, solutes: int | None) -> Values:
     """cRootMax stands before OmegaC once for each solute. Without their count, OmegaC is last."""
     heading = file.heading("iMoSink", 2)
-    words = file.words(2 + (solutes or 0), "iMoSink OmegaC")
+    if file.version:
+        words = file.words(2 + (solutes or 0), "iMoSink OmegaC")
+    else:
+        # Compensation came with version 3.
+        words, solutes = [file.words(1, "iMoSink")[0], "1"], 0
     numbers = [*takewhile(lambda word: re.match(r"[-+.\d]", word), words)] or words
     at = len(numbers) - 1 if solutes is None else 1 + solutes
     roots: Values = {

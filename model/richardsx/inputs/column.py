@@ -93,13 +93,31 @@ class Column(Table):
 
     def rows(self, frame: Frame) -> Rows:
         """Read the file. Values stay in the column's own unit."""
-        sheet = read_sheet(self.file, self.column, self.sheet)
-        if sheet.header.count(plain(self.column)) > 1:
-            raise CaseError(f'has two columns "{self.column}". Rename one.')
-        at = sheet.header.index(plain(self.column))
+        sheet, at = self._sheet()
         when = find_time_columns(sheet, at, self.time_column)
         leading = next(iter(when.values()), 0)
         sheet = _without_footer(sheet, when.get("year", leading))
+        values, mark = self._values(sheet, at)
+        asked = *when.items(), mark, self.date_order, self.time_unit, frame, offset_of(frame.start)
+        if asked not in sheet.known:
+            sheet.known[asked] = self._times(sheet, when, mark, frame)
+        times, numbers, *about = sheet.known[asked]
+        return Rows(sheet, at, Entries.of(times, values, numbers), *about)
+
+    def numbers(self) -> tuple[Sheet, int, Floats]:
+        """Read a file that has no times: its sheet, and the column's place and values there."""
+        sheet, at = self._sheet()
+        sheet = _without_footer(sheet, None)
+        return sheet, at, self._values(sheet, at)[0]
+
+    def _sheet(self) -> tuple[Sheet, int]:
+        sheet = read_sheet(self.file, self.column, self.sheet)
+        if sheet.header.count(plain(self.column)) > 1:
+            raise CaseError(f'has two columns "{self.column}". Rename one.')
+        return sheet, sheet.header.index(plain(self.column))
+
+    def _values(self, sheet: Sheet, at: int) -> tuple[Floats, str]:
+        """With the decimal mark."""
         lines, cells = sheet.lines, sheet.column(at)
         mark = self.decimal or decimal_mark(chain(cells.values, *sheet.first_rows(200)))
         for cell in filter(is_ambiguous, () if mark else cells.values):
@@ -113,12 +131,7 @@ class Column(Table):
             except CaseError as error:
                 raise CaseError(f"line {lines[cells.first_row(cell)]}: {error.problem}") from None
 
-        values = cells.numbers(value)
-        asked = *when.items(), mark, self.date_order, self.time_unit, frame, offset_of(frame.start)
-        if asked not in sheet.known:
-            sheet.known[asked] = self._times(sheet, when, mark, frame)
-        times, numbers, *about = sheet.known[asked]
-        return Rows(sheet, at, Entries.of(times, values, numbers), *about)
+        return cells.numbers(value), mark
 
     def _times(
         self, sheet: Sheet, when: TimeColumns, mark: str, frame: Frame
@@ -189,10 +202,11 @@ def _since_start(dates: Dates, frame: Frame) -> tuple[Floats, list[str]]:
     return frame.durations((readings - began) / np.timedelta64(1, "s")), remarks
 
 
-def _without_footer(sheet: Sheet, time_at: int) -> Sheet:
+def _without_footer(sheet: Sheet, time_at: int | None) -> Sheet:
     """Without totals or remarks at the end. No row may be wider than the header."""
     width, count = len(sheet.header), len(sheet.lines)
-    while count > 1 and not _could_be_a_time([*sheet.row(count - 1)[time_at:], None][0]):
+    columns = slice(None) if time_at is None else slice(time_at, time_at + 1)
+    while count > 1 and not any(map(_could_be_a_time, sheet.row(count - 1)[columns])):
         count -= 1
     if count < len(sheet.lines):
         sheet = replace(sheet, lines=sheet.lines[:count], raw=sheet.raw[:count])

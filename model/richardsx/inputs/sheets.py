@@ -96,6 +96,13 @@ def read_sheet(path: Path, column: str, sheet: str | None) -> Sheet:
                 above = [cells for _, cells in layout.top[at : min(start, at + UNIT_ROWS)]]
                 known = layout.known.setdefault(at, {})
                 return Sheet(header, *layout.data_from(start), layout.separator, above, known)
+    raise CaseError(f'has no column "{column}". {suggest(column, header_of(path, sheet))}')
+
+
+def header_of(path: Path, sheet: str | None = None) -> list[str]:
+    """The names in the widest row that could be a header."""
+    stamp = path.stat()
+    layouts = _layouts(path, sheet, stamp.st_mtime_ns, stamp.st_size)
     headers = [
         cells
         for layout in layouts
@@ -106,8 +113,7 @@ def read_sheet(path: Path, column: str, sheet: str | None) -> Sheet:
         raise CaseError(
             "has no header with rows below it. It needs a column of times and one of values."
         )
-    names = [str(cell).lstrip("# ") for cell in max(headers, key=len) if cell]
-    raise CaseError(f'has no column "{column}". {suggest(column, names)}')
+    return [str(cell).lstrip("# ") for cell in max(headers, key=len) if cell]
 
 
 def _is_data(cells: list[Cell]) -> bool:

@@ -26,10 +26,9 @@ _RATES = {"inflow": 0, "max_supply": 1, "leakance": 2}
 class Forcing:
     """All boundaries and sinks of a case. Without an `end` they stay as they are at time 0."""
 
-    def __init__(self, case: Case, arrays: KernelArrays) -> None:
+    def __init__(self, case: Case, arrays: KernelArrays, finder: FaceFinder) -> None:
         materials, self.domain = arrays.materials, arrays.materials.domain
         self.comm, self.end = self.domain.comm, case.frame.end
-        finder = FaceFinder(self.domain)
         self.notices = [*check_cracks(finder)]
         self.terms = [
             build_term(*part, materials, finder) for part in case.parts("boundaries", "sinks")

@@ -19,6 +19,7 @@ from richardsx.discretisation.materials import Materials
 from richardsx.discretisation.terms import Term
 from richardsx.inputs.units import UNITS
 from richardsx.meshing.domain import Domain
+from richardsx.meshing.selection.patches import FaceFinder
 from richardsx.models.forcing import Forcing
 from richardsx.models.gauges import Gauge, forced_heads
 from richardsx.models.initial import initial_head
@@ -70,16 +71,27 @@ class Model(ABC):
     # Whether the water's last rates make a good first guess even where BDF2 would be unsafe.
     is_predictable: ClassVar[bool]
 
-    def __init__(self, case: Case, domain: Domain, head: Floats | None = None) -> None:
+    def __init__(
+        self,
+        case: Case,
+        domain: Domain,
+        head: Floats | None = None,
+        like: "Model | None" = None,
+        finder: FaceFinder | None = None,
+    ) -> None:
+        """It may share work with a model `like` it, and a `finder`, on the same domain."""
         self.case, self.domain, self.comm = case, domain, domain.comm
         self.materials, settings = Materials(case, domain), case.solver
-        arrays = KernelArrays(case, self.materials)
+        self._shared: KernelArrays = KernelArrays(
+            case, self.materials, like._shared if like else None
+        )
+        arrays = self._shared
         self.balance, self.prescribed = arrays.balance, arrays.prescribed
         self.jacobian: Any = arrays.jacobian
         self.state = state = self._state(arrays, OVEN_DRY / UNITS[case.units.length][0])
         self.initial_head = (initial_head(case, state) if head is None else head).copy()
         state.start_from(self.initial_head)
-        self.forcing = Forcing(case, arrays)
+        self.forcing = Forcing(case, arrays, finder or FaceFinder(domain))
         weighting = settings.weighting or ("central" if settings.galerkin else self.weighting)
         freezes = settings.method == "flux_updating"
         self._edges = edges = Edges(arrays, state, self.forcing.table, weighting, freezes)
@@ -122,9 +134,21 @@ class Model(ABC):
 
     def evaluate(self) -> Norms:
         """Assemble the residual and the Jacobian at the state's heads."""
+        self.assemble()
+        return self.bounds.norms()
+
+    def assemble(self) -> None:
+        """The same, without the norms."""
         self.state.exchange_heads()
         self._assemble()
-        return self.bounds.norms()
+
+    def shares(self) -> list[Floats]:
+        """By term and node, its part in the flow that holds the node at a bound."""
+        return self.forcing.table.shares(self.bounds.held(), self.balance.reaction)
+
+    def inflow_slopes(self) -> list[Floats]:
+        """By term and node, the slope of the rest of its inflow by the head."""
+        return self._edges.inflow_slopes()
 
     def commit(self, step: Step, flows: Flows) -> None:
         """Keep the step just solved."""
@@ -181,8 +205,11 @@ class Model(ABC):
         """Hand SNES the residual of the last evaluation."""
 
     @abstractmethod
-    def couplings(self) -> list[tuple[Floats, Floats]]:
-        """Each u and v whose product u vᵀ the last Jacobian lacks, as SNES's vectors."""
+    def couplings(self, bounded: bool = True) -> list[tuple[Floats, Floats]]:
+        """Each u and v whose product u vᵀ the last Jacobian lacks, as SNES's vectors.
+
+        If that was `bounded`, it has no such part in the rows of held nodes.
+        """
 
     @abstractmethod
     def propose(self, step: Floats) -> None:

@@ -53,12 +53,12 @@ class OnePhase(Model):
     def fill_residual(self, residual: Floats) -> None:
         residual[:] = self.balance.residual
 
-    def couplings(self) -> list[tuple[Floats, Floats]]:
+    def couplings(self, bounded: bool = True) -> list[tuple[Floats, Floats]]:
         pairs = []
         for nodes, *at_nodes in self.discretisation.couplings():
             u, v = np.zeros((2, self.domain.owned))
             u[nodes], v[nodes] = at_nodes
-            pairs.append((np.where(self.bounds.held(), 0, u), v))
+            pairs.append((np.where(self.bounds.held() & bounded, 0, u), v))
         return pairs
 
     def propose(self, step: Floats) -> None:

@@ -85,8 +85,9 @@ class TwoPhase(OnePhase):
     def fill_residual(self, residual: Floats) -> None:
         residual[:] = self._paired(self.balance.residual, self.state.residual)
 
-    def couplings(self) -> list[tuple[Floats, Floats]]:
-        return [(self._paired(u, 0 * u), self._paired(v, v)) for u, v in super().couplings()]
+    def couplings(self, bounded: bool = True) -> list[tuple[Floats, Floats]]:
+        pairs = super().couplings(bounded)
+        return [(self._paired(u, 0 * u), self._paired(v, v)) for u, v in pairs]
 
     def propose(self, step: Floats) -> None:
         self.state.move(step)

@@ -52,11 +52,16 @@ _CONTROLS = """\
 
 def write_report(result: Result, path: Path) -> None:
     """Write the page."""
+    write_page(result.summary["title"] or "richardsx run", _sections(result), path)
+
+
+def write_page(title: str, sections: Iterable[str], path: Path) -> None:
+    """Any page in the report's style. Its sections are HTML."""
     script = Path(__file__).with_suffix(".js").read_text("utf-8")
     page = _PAGE.format(
-        title=escape(result.summary["title"] or "richardsx run"),
+        title=escape(title),
         style=Path(__file__).with_suffix(".css").read_text("utf-8"),
-        body="\n".join(_sections(result)),
+        body="\n".join(sections),
         script=script,
         digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
@@ -101,7 +106,8 @@ def _sections(result: Result) -> Iterator[str]:
     yield html_table(["library", "version"], [*summary["versions"].items()])
 
 
-def _image(figure: Figure, alt: str, **data: object) -> str:
+def image(figure: Figure, alt: str, **data: object) -> str:
+    """A picture within a page."""
     figure.savefig(png := io.BytesIO(), format="png", dpi=100)
     more = "".join(f' data-{key}="{escape(str(value))}"' for key, value in data.items())
     content = base64.b64encode(png.getvalue()).decode()
@@ -109,7 +115,7 @@ def _image(figure: Figure, alt: str, **data: object) -> str:
 
 
 def _images(figures: Iterable[Figure]) -> Iterator[str]:
-    return (_image(figure, f"{figure.axes[0].get_ylabel()} against time") for figure in figures)
+    return (image(figure, f"{figure.axes[0].get_ylabel()} against time") for figure in figures)
 
 
 def _frames(result: Result) -> Iterator[str]:
@@ -124,7 +130,7 @@ def _frames(result: Result) -> Iterator[str]:
         shown = name.replace("_", " ")
         for index, figure in enumerate(_figures(painter, name, times)):
             moment = painter.moment(times[index])
-            yield _image(figure, f"{shown}, {moment}", field=shown, time=index, moment=moment)
+            yield image(figure, f"{shown}, {moment}", field=shown, time=index, moment=moment)
     yield "</div>"
 
 

@@ -21,10 +21,25 @@ from richardsx.storage.store import Store
 
 def starting_head(case: Case, domain: Domain) -> Floats | None:
     """The heads at the owned nodes, or None if `[initial]` gives them directly."""
-    head = None
-    if case.initial.result:
-        head = together(domain.comm, lambda: _earlier_head(case, domain))
+    head = first_guess(case, domain)
     return _steady_head(case, domain, head) if case.initial.steady else head
+
+
+def first_guess(case: Case, domain: Domain) -> Floats | None:
+    """The same, before any steady start has settled."""
+    if case.initial.result:
+        return together(domain.comm, lambda: _earlier_head(case, domain))
+    return None
+
+
+def steady_start(case: Case) -> Case:
+    """The steady case with whose heads this one starts."""
+    own = case.initial.boundaries
+    # Unvalidated, since the forcing may change with time. It stays as it is at time 0.
+    timeless = case.time.model_copy(update={"steady": True, "end": None})
+    return case.model_copy(
+        update={"air": None, "time": timeless} | ({"boundaries": own, "sinks": ()} if own else {})
+    )
 
 
 def earlier_state(case: Case) -> tuple[Floats, Indices, Floats]:
@@ -78,13 +93,7 @@ def _earlier_head(case: Case, domain: Domain) -> Floats:
 
 
 def _steady_head(case: Case, domain: Domain, guess: Floats | None) -> Floats:
-    own = case.initial.boundaries
-    # Unvalidated, since the forcing may change with time. It stays as it is at time 0.
-    timeless = case.time.model_copy(update={"steady": True, "end": None})
-    steady = case.model_copy(
-        update={"air": None, "time": timeless} | ({"boundaries": own, "sinks": ()} if own else {})
-    )
-    stepper = Stepper(build_model(steady, domain, guess))
+    stepper = Stepper(build_model(steady_start(case), domain, guess))
     schedule = ToSteadyState(stepper)
     with closing(stepper):
         try:

@@ -35,7 +35,7 @@ class Schedule(Protocol):
 class ToTheEnd:
     """Steps land on every output, on every jump in the forcing, and where the mesh `lasts` to."""
 
-    def __init__(self, stepper: Stepper, end: float, lasts: float) -> None:
+    def __init__(self, stepper: Stepper, end: float, lasts: float = math.inf) -> None:
         self.stepper, self.end, self._lasts = stepper, end, min(lasts, end)
         self._outputs = {min(each, end) for each in stepper.model.case.time.outputs} | {end}
         self.replan()

@@ -37,6 +37,8 @@ class Taken(NamedTuple):
 class Stepper:
     """Advances a model. `gross` is all that has crossed its boundaries and sinks, either way."""
 
+    _strict = STRICT
+
     def __init__(self, model: Model, tolerance: float | None = None) -> None:
         """A `tolerance` takes the place of the case's own in a run through time."""
         self.model, self.state, self.settings = model, model.state, model.case.solver
@@ -161,7 +163,9 @@ class Stepper:
 
     def _solve(self, step: Step, attempt: Attempt, exact: bool) -> bool:
         newton, control = self.newton, self.control
-        self.model.bounds.tolerate(STRICT, 0.0 if exact else control.deferrable, control.precision)
+        self.model.bounds.tolerate(
+            self._strict, 0.0 if exact else control.deferrable, control.precision
+        )
         newton.least_gross, newton.gross_so_far = self.scheme.balance_scales(step, self.gross)
         if self.scheme.predicts and (step.memory or self.model.is_predictable):
             self.history.predict(step.length, control.needs_estimate)

@@ -54,8 +54,15 @@ def clear_for(folder: Path, fingerprint: dict[str, str]) -> None:
         for file in files:
             file.unlink()
         return
+    set_aside(folder, files, "case")
+
+
+def set_aside(folder: Path, files: list[Path], whose: str) -> None:
+    """Move any such files of the folder to `earlier/`, with a notice."""
+    if not files:
+        return
     aside = next(path for n in count(1) if not (path := folder / "earlier" / str(n)).exists())
-    (aside / "fields").mkdir(parents=True)
     for file in files:
-        file.rename(aside / file.relative_to(folder))
-    print(f"richardsx: moved another case's results to {aside}", file=sys.stderr, flush=True)
+        (moved := aside / file.relative_to(folder)).parent.mkdir(parents=True, exist_ok=True)
+        file.rename(moved)
+    print(f"richardsx: moved another {whose}'s results to {aside}", file=sys.stderr, flush=True)

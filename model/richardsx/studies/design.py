@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from richardsx.case.case import Case
+from richardsx.case.case import Case, GivenCase
 from richardsx.case.dotted_keys import change, matches
-from richardsx.inputs.keys import LISTED, POSITIVE, Converted, Count, Number, Whole, within
+from richardsx.inputs.keys import LISTED, POSITIVE, Count, Number, Whole, within
 from richardsx.inputs.quantities import Quantity
 from richardsx.inputs.random_field import Correlation, RandomField
 from richardsx.inputs.table import Table
@@ -99,18 +99,12 @@ def _is_plain(value: Any) -> bool:
     return all(map(_is_plain, value)) if isinstance(value, tuple) else isinstance(value, float)
 
 
-def _case(value: Any) -> Case:
-    if not isinstance(value, Case):
-        raise CaseError("must be the path of a case file or, in Python, a Case.")
-    return value
-
-
 class Study(Table):
     """Every combination of the sweeps, each with the same `members` random draws."""
 
     positional = ("case",)
     format_version: Annotated[Count, within(high=FORMAT_VERSION)] = FORMAT_VERSION
-    case: Annotated[Case, Converted(_case)]
+    case: GivenCase
     sweeps: tuple[Sweep, ...] = ()
     samples: tuple[Sample, ...] = ()
     fields: tuple[Heterogeneity, ...] = ()

@@ -5,6 +5,7 @@ import numpy as np
 from richardsx.discretisation.edges.arrays import KernelArrays
 from richardsx.discretisation.edges.kernel import pointer
 from richardsx.discretisation.interfaces import Norms
+from richardsx.runtime.parallel import Indices
 
 
 class ActiveSet:
@@ -13,6 +14,7 @@ class ActiveSet:
     def __init__(self, arrays: KernelArrays) -> None:
         self._arrays, self._flow, self._kernels = arrays, arrays.flow, arrays.kernels
         self._comm = arrays.network.domain.comm
+        self._exchanging = np.flatnonzero(arrays.exchanges)
         self.local_norms = np.zeros(len(Norms._fields) - 1)
         self._pointer = pointer(self.local_norms)
 
@@ -37,6 +39,14 @@ class ActiveSet:
     def held(self) -> np.ndarray:
         """Which owned nodes are at a bound."""
         return np.isin(self._arrays.active, [self._kernels.AT_UPPER, self._kernels.AT_LOWER])
+
+    def holding(self) -> tuple[Indices, np.ndarray]:
+        """Those nodes, and which of them are at the upper one."""
+        nodes = self._exchanging
+        active = self._arrays.active[nodes]
+        at_upper = active == self._kernels.AT_UPPER
+        is_held = at_upper | (active == self._kernels.AT_LOWER)
+        return nodes[is_held], at_upper[is_held]
 
     def norms_by_copy(self) -> Norms:
         """For a domain of several copies. Its entries are arrays, which follow the assemblies."""

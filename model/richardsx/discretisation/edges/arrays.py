@@ -10,7 +10,7 @@ from richardsx.discretisation.edges.kernel import SLOT, WETNESS, ffi, kernels, p
 from richardsx.discretisation.edges.network import Network
 from richardsx.discretisation.interfaces import Balance, Prescribed
 from richardsx.discretisation.materials import Materials
-from richardsx.runtime.parallel import Floats, Indices, on_root, together
+from richardsx.runtime.parallel import Floats, Indices, anywhere, on_root, together
 from richardsx.soils.curves import compiled_law
 from richardsx.soils.soil import SATURATED_WITHIN
 
@@ -21,7 +21,10 @@ BLOCK = 16
 class KernelArrays:
     """Each is named as in the `Flow` structure of `kernels/types.h`, which explains it."""
 
-    def __init__(self, case: Case, materials: Materials) -> None:
+    def __init__(
+        self, case: Case, materials: Materials, like: "KernelArrays | None" = None
+    ) -> None:
+        """It shares the network of others `like` it, if that is the same."""
         self.materials, domain = materials, materials.domain
         self.owned = owned = domain.owned
         # The first rank compiles; the others then find the code in the cache.
@@ -29,7 +32,11 @@ class KernelArrays:
         self.kernels, self._laws = together(domain.comm, self._compile)
         # Forsyth's scheme keeps its edges of negative γ.
         lengths = None if case.solver.weighting == "upstream" else materials.capillary_lengths
-        self.network = network = Network(domain, materials.of_cell, materials.conductivity, lengths)
+        if like and not anywhere(domain.comm, like._conducts_otherwise(materials)):
+            network = like.network
+        else:
+            network = Network(domain, materials.of_cell, materials.conductivity, lengths)
+        self.network: Network = network
         self.flow = flow = ffi.new("Flow *")
         self._bound: dict[str, np.ndarray] = {}
         flow.owned, flow.nodes, flow.edge_count = owned, network.count, len(network.edges)
@@ -81,6 +88,12 @@ class KernelArrays:
     def own(self, name: str, value: float = 0.0) -> Floats:
         """A new array for the owned nodes."""
         return self.bind(name, np.full(self.owned, value))
+
+    def _conducts_otherwise(self, other: Materials) -> bool:
+        # Obtuse cells in layers lean by their soil's capillary length.
+        leans = len(self.network.cells) > 0 and other.domain.is_layered
+        names = ["of_cell", "conductivity", *["capillary_lengths"] * leans]
+        return not all(np.array_equal(getattr(self.materials, n), getattr(other, n)) for n in names)
 
     def _compile(self) -> tuple[Any, Any]:
         laws = [compiled_law(material.soil) for material in self.materials.list]

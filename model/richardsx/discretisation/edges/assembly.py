@@ -75,14 +75,16 @@ class Edges:
             for each in self._uptakes.values():
                 each.place_kinks(step.implicitness)
 
-    def linearise(self, choice: Linearisation) -> None:
+    def linearise(self, choice: Linearisation) -> bool:
         if choice == self._choice:
-            return
+            return False
         flow, self._choice = self._flow, choice
         wanted = choice.picard, choice.monotone, choice.frozen
-        if wanted != (flow.picard, flow.monotone, flow.frozen):
-            flow.picard, flow.monotone, flow.frozen = wanted
-            self._arrays.forget_edges()
+        if wanted == (flow.picard, flow.monotone, flow.frozen):
+            return any(each.uptake.compensation < 1 for each in self._uptakes.values())
+        flow.picard, flow.monotone, flow.frozen = wanted
+        self._arrays.forget_edges()
+        return True
 
     def weight_upstream(self, on: bool) -> None:
         name = "ALL_UPSTREAM" if on else self._weighting.upper()
@@ -132,6 +134,15 @@ class Edges:
 
     def flows(self) -> Flows:
         return self.flows_with({term: each.inflow for term, each in self._uptakes.items()})
+
+    def inflow_slopes(self) -> list[Floats]:
+        """By term and node, that of the term's inflow by the head, without what holds a bound."""
+        wetness = self._arrays.wetness
+        given = self.table.slopes(wetness["k"] * wetness["log_slope"])
+        return [
+            self._uptakes[term].slopes() if term in self._uptakes else slopes
+            for term, slopes in zip(self.terms, given, strict=True)
+        ]
 
     def shed(self) -> None:
         if not self._has_forms:

@@ -5,6 +5,7 @@ from petsc4py import PETSc
 
 from richardsx.discretisation.edges.arrays import KernelArrays
 from richardsx.discretisation.edges.kernel import doubles
+from richardsx.runtime.parallel import Floats
 
 _REASONS = (
     PETSc.KSP.ConvergedReason.DIVERGED_PCSETUP_FAILED,
@@ -26,6 +27,13 @@ class ColumnSolve:
         solved = self._solve(self._flow, doubles(right.array_r), self._room, doubles(solution))
         ksp.setIterationNumber(1)
         ksp.setConvergedReason(_REASONS[solved])
+
+    def solved(self, right: Floats) -> Floats | None:
+        """The same for an array, unless the matrix is singular."""
+        found = np.empty_like(right)
+        return (
+            found if self._solve(self._flow, doubles(right), self._room, doubles(found)) else None
+        )
 
     def close(self) -> None:
         """It has nothing of PETSc's."""

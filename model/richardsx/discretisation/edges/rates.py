@@ -12,7 +12,7 @@ class Rates:
     """`last` is each owned node's inflow per unit time in the last step."""
 
     def __init__(self, arrays: KernelArrays) -> None:
-        self._flow, self._kernels = arrays.flow, arrays.kernels
+        self._arrays, self._flow, self._kernels = arrays, arrays.flow, arrays.kernels
         # As in `History` of `kernels/types.h`.
         self._nodal = nodal = np.zeros((5, arrays.owned))
         self._history = ffi.new("History *", [pointer(each) for each in nodal])
@@ -36,6 +36,14 @@ class Rates:
     def measure(self, step: Step) -> None:
         """Find the rates of the step just solved."""
         self._kernels.find_rates(self._flow, self._history, step.length, step.span)
+
+    def follow(self, other: "Rates", step: Step) -> None:
+        """Commit a step without assembling it, as if it had the residuals of the other's."""
+        self._kernels.measure_gains(self._flow)
+        self._arrays.balance.residual[:] = other._arrays.balance.residual
+        self._arrays.deferred[:] = other._arrays.deferred
+        self.measure(step)
+        self.commit(step)
 
     def changes(self, step: Step, now: float, then: float) -> Floats:
         """This rank's `Changes` by copy, with these weights on the last two changes of rate."""

@@ -105,6 +105,22 @@ class NodalState:
     def effective_saturation(self) -> Floats:
         return self._arrays.wetness["saturation"]
 
+    def capacity(self) -> Floats:
+        return (self.theta_s - self.theta_r) * self._arrays.wetness["capacity"]
+
+    def storage_slopes(self) -> tuple[Floats, Floats, Floats]:
+        arrays, head = self._arrays, self.head[: self.owned]
+        saturation, capacity = arrays.wetness["saturation"], arrays.wetness["capacity"]
+        stored = self.by_node(self.pores * capacity) + arrays.prescribed.pond_area * (head >= 0)
+        if not self.is_elastic:
+            return stored, 0 * stored, 0 * stored
+        least = arrays.wetness["entry_head"] - arrays.materials.elastic_range
+        new, old = (each[self.volumes.slot_node] for each in (self.head, self.old_head))
+        rise = np.maximum(new, least) - np.maximum(old, least)
+        scale = arrays.slots["elasticity"] * self.pores * saturation
+        by_new = self.by_node(scale * (2 * capacity * rise + saturation * (new >= least)))
+        return stored, by_new, self.by_node(scale * saturation * (old >= least))
+
     def elastic_water(self) -> Floats:
         return self._arrays.slots["elastic_water"]
 

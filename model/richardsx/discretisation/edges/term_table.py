@@ -1,5 +1,7 @@
 """All boundaries and sinks in one table, for `kernels/terms.c`. It serves either assembler."""
 
+from typing import Any
+
 import numpy as np
 
 from richardsx.case.conditions import Condition
@@ -30,7 +32,7 @@ class TermTable:
         self._by_term, self._nodal = [*self.inflows.values()], table[-1]
 
         drains = _free_drainage(arrays, terms, first)
-        self._arrays = dict(zip(_ROWS, table, strict=True)) | drains
+        self._arrays: dict[str, Any] = dict(zip(_ROWS, table, strict=True)) | drains
         self._arrays |= {"first": first, "nodes": nodes}
         self._arrays |= {"bounded": self._flags[0], "cut_back": self._flags[1]}
         self._terms = ffi.new("Terms *", {key: pointer(each) for key, each in self._arrays.items()})
@@ -60,6 +62,22 @@ class TermTable:
     def share(self, term: Term, lower: Floats, upper: Floats) -> None:
         """Give a term its part of the flow that holds each of its nodes at either bound."""
         self._rows[term][-3][:], self._rows[term][-2][:] = lower, upper
+
+    def shares(self, is_held: np.ndarray, reaction: Floats) -> list[Floats]:
+        """By term and node, its part in the flow that holds the node, whichever way that goes."""
+        return [
+            np.where(reaction[term.patch.nodes] > 0, *self._rows[term][-3:-1])
+            * (is_held[term.patch.nodes] & term.condition.bounded)
+            for term in self.terms
+        ]
+
+    def slopes(self, drained: Floats) -> list[Floats]:
+        """Those of what `find_inflows` gives, if k_r has these slopes in each slot."""
+        found, arrays = -self._arrays["leakance"], self._arrays
+        np.add.at(
+            found, arrays["drain_places"], -arrays["drainage"] * drained[arrays["drain_slots"]]
+        )
+        return np.split(found, arrays["first"][1:-1])[: len(self.terms)]
 
     def find_inflows(self) -> None:
         """Fill `inflows` with what the kernels assembled of the conditions and free drainage."""

@@ -6,7 +6,7 @@ from richardsx.case.conditions import Condition
 from richardsx.discretisation.compensation import compensate
 from richardsx.discretisation.edges.arrays import KernelArrays
 from richardsx.discretisation.edges.kernel import doubles, integers
-from richardsx.runtime.parallel import Floats, Indices
+from richardsx.runtime.parallel import Floats, Indices, total
 
 
 class NodalUptake:
@@ -42,6 +42,13 @@ class NodalUptake:
         if implicitness < 1:
             self._ends -= (1 - implicitness) * self._arrays.old_head[self.nodes]
             self._ends /= implicitness
+
+    def slopes(self) -> Floats:
+        """Those of its total inflow by each node's head, after a `coupled` assembly."""
+        slopes, comm = self._demand * self._slope, self._arrays.network.domain.comm
+        if self.coupling:
+            slopes -= total(comm, self.coupling[0].sum()) * self.coupling[1]
+        return slopes
 
     def add(self, coupled: bool) -> None:
         """Add it to the residual and the Jacobian."""

@@ -215,6 +215,15 @@ static void add_exchanges(Flow *flow, int node) {
     flow->floor[node] = -INFINITY, flow->ceiling[node] = INFINITY;
 }
 
+/* The water that each node has gained at the present heads, without any of the flows. */
+void measure_gains(Flow *flow) {
+    refresh_soils(flow);
+    add_storage(flow, 0, flow->owned);
+    for (int node = 0; node < flow->owned; node++)
+        flow->gain[node] += flow->pond_area[node] * (larger(flow->head[node], 0) - larger(flow->old_head[node], 0));
+    flow->same_step = false;
+}
+
 /* The boundaries and sinks, and the water that earlier steps carry in. */
 void add_boundaries(Flow *restrict flow) {
     for (int start = 0; start < flow->owned; start += flow->block) {
@@ -318,6 +327,8 @@ static Norms bound_block(Flow *restrict flow, int start, int end) {
             water += slot->pores * w->saturation;
             response += slot->pores * w->capacity * flow->rate + slot->drain * w->k * w->log_slope;
             saturated &= is_saturated(w);
+            /* Flows go by the head above the entry head, which for a plate is a large number. */
+            m.round_off += DBL_EPSILON * conductance * fabs(w->entry_head);
         }
         double volume = flow->volume[node];
         double terms = conductance * (fabs(flow->head[node]) + flow->size);

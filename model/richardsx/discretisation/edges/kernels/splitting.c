@@ -17,6 +17,8 @@ static const double UPRIGHT = 1e-10;
 static const double ROOM_SPARED = 1e-7;
 /* A smaller share of what an edge could carry is not worth an edge. */
 static const double NEGLIGIBLE_SHARE = 1e-4;
+/* Edges within this share are equally steep, or round-off in K would choose between them. */
+static const double AS_STEEP = 1 - 1e-5;
 /* The monotone fit starts this much lower on an edge that crosses layers, and so prefers others. */
 static const double ACROSS_LAYERS = 1e-3;
 /* Enough to fit within a few percent, too few to undo that preference among like edges. */
@@ -114,7 +116,7 @@ static void fill_edges(const Simplex *cell, Tensor room, const double *most, con
         double drop = cell->side[e][cell->dimension - 1];
         steepness[e] = e == upright ? INFINITY : drop * drop * most[e];
         int at = e;
-        for (; at > 0 && steepness[order[at - 1]] < steepness[e]; at--) order[at] = order[at - 1];
+        for (; at > 0 && steepness[order[at - 1]] < AS_STEEP * steepness[e]; at--) order[at] = order[at - 1];
         order[at] = e;
     }
     for (int turn = 0; turn < cell->edges; turn++) {

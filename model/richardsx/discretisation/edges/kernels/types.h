@@ -188,6 +188,7 @@ void split_cells(int32_t dimension, int32_t count, const int32_t *cell_nodes, co
                  const int32_t *layers, double *tensors, Split *splits);
 void refresh_soils(Flow *flow);
 void assemble_soils(Flow *flow);
+void measure_gains(Flow *flow);
 void add_boundaries(Flow *flow);
 void add_inflow(Flow *flow, int32_t count, const int32_t *nodes, const double *potential,
                 const double *factor, const double *slope, double *inflow);

@@ -1,0 +1,1 @@
+"""Fitting the values of cases to measurements."""
