@@ -100,5 +100,12 @@ def test_the_coupled_heat_demo_cools_the_ground(tmp_path, ranks):
 
 def test_the_adapted_mesh_takes_in_less_than_the_coarse_one(tmp_path):
     printed = demo("adapted_mesh", cwd=tmp_path)
-    assert int(re.search(r"lets in ([+-]\d+)%", printed)[1]) > 5
+    assert int(re.search(r"canal loses ([+-]\d+)%", printed)[1]) > 5
     assert (tmp_path / "output/adapted_mesh/mesh.png").exists()
+
+
+@pytest.mark.parametrize("ranks", [1, slow(2)])
+def test_the_conductivity_field_is_recovered(tmp_path, ranks):
+    printed = demo("conductivity_field", cwd=tmp_path, ranks=ranks)
+    assert float(re.search(r"truth by ([\d.]+)\.", printed)[1]) > 0.9
+    assert (tmp_path / "output/conductivity_field/field.png").exists()

@@ -10,7 +10,7 @@ PACKAGE = ROOT / "model" / "richardsx"
 LAYERS = """
     runtime geometry inputs soils case importers meshing physics discretisation models stepping
     budgets storage adaptation pictures results running simulation bmi
-    derivatives report reference studies fitting verification commands __main__ __init__
+    derivatives report studies fitting reference verification commands __main__ __init__
 """.split()  # noqa: SIM905
 
 

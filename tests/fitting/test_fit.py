@@ -85,7 +85,8 @@ def test_the_command_finds_the_truth_and_writes_a_case_that_runs(folder, capsys)
     summary = json.loads((folder / "out" / "fit.json").read_text())
     found = {key: each["value"] for key, each in summary["parameters"].items()}
     assert found == pytest.approx({"soils.loam.k_sat": 24.96, "soils.loam.alpha": 0.036}, rel=5e-3)
-    assert summary["objective"] < 0.01 < summary["parameters"]["soils.loam.k_sat"]["standard_error"]
+    assert summary["objective"] < 1e-4 * summary["first_objective"]
+    assert 0 < summary["parameters"]["soils.loam.k_sat"]["standard_error"] < 5
     assert summary["runs"] < 30
     fitted = rx.load(folder / "out" / "fitted.toml")
     assert (fitted.soils["loam"].k_sat, fitted.time.start) == (
@@ -132,19 +133,25 @@ def test_errors_and_bands_are_those_of_a_mean():
 
 
 def test_a_prior_and_the_posterior_follow_bayess_rule(tmp_path):
-    precision = 6 * 1.5**2 / 4 + 1 / 0.5**2
-    mean = (1.5 * FLOWS.sum() / 4 + 21 / 0.5**2) / precision
-    fit = darcy(
-        first={"mean": 21, "deviation": 0.5}, observed={"deviation": 2}, posterior={"steps": 40}
+    """At a head of 0 the water content is theta_s, so the posterior is normal."""
+    values, key = np.array([0.40, 0.41, 0.415]), "soils.loam.theta_s"
+    precision = 3 / 0.02**2 + 1 / 0.01**2
+    mean, error = (values.sum() / 0.02**2 + 0.43 / 0.01**2) / precision, precision**-0.5
+    full = {"soil": "loam", "quantity": "water_content", "heads": [0] * 3, "deviation": 0.02}
+    fit = rx.Fit(
+        case=DARCY,
+        parameters=[rx.Parameter(key, mean=0.43, deviation=0.01)],
+        observations=[rx.Observation(values=values, **full)],
+        posterior=rx.Posterior(steps=300),
     )
     result = rx.fit(fit, tmp_path)
-    assert result.values["soils.loam.k_sat"] == pytest.approx(mean, rel=1e-4)
-    assert result.standard_errors["soils.loam.k_sat"] == pytest.approx(precision**-0.5, rel=1e-3)
-    samples = result.samples["soils.loam.k_sat"]
-    assert samples.mean() == pytest.approx(mean, abs=0.15)
-    assert samples.std() == pytest.approx(precision**-0.5, rel=0.3)
+    assert result.values[key] == pytest.approx(mean, rel=1e-4)
+    assert result.standard_errors[key] == pytest.approx(error, rel=1e-3)
+    samples = result.samples[key]
+    assert samples.mean() == pytest.approx(mean, abs=error / 3)
+    assert samples.std() == pytest.approx(error, rel=0.2)
     assert "autocorrelation" in result.summary["notes"][-1]
-    longer = rx.fit(fit.replace(posterior={"steps": 43}), tmp_path).samples["soils.loam.k_sat"]
+    longer = rx.fit(fit.replace(posterior={"steps": 303}), tmp_path).samples[key]
     assert longer[: len(samples) - 12] == pytest.approx(samples[12:])
 
 

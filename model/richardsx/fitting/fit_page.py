@@ -17,12 +17,12 @@ from richardsx.results.markdown import html_table
 from richardsx.runtime.parallel import Floats
 
 # More observations than this are in the tables alone.
-MOST_CHARTS = 40
+MOST_CHARTS = 16
 
 
 def write_fit_page(result: FitResult, path: Path) -> None:
     """Write the page."""
-    write_page(f"Fit: {result.case.title or 'richardsx'}", _sections(result), path)
+    write_page(result.case.title or "richardsx fit", _sections(result), path)
 
 
 def _sections(result: FitResult) -> Iterator[str]:

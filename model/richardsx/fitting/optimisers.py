@@ -42,9 +42,8 @@ def starts(unknowns: list[Unknown], count: int, seed: int) -> Floats:
 
 
 def values_at(unknowns: list[Unknown], coordinates: Floats) -> Floats:
-    """Within their bounds, whatever round-off does."""
-    pairs = zip(unknowns, coordinates, strict=True)
-    return np.array([np.clip(each.value(at), each.low, each.high) for each, at in pairs])
+    """One for each."""
+    return np.array([each.value(at) for each, at in zip(unknowns, coordinates, strict=True)])
 
 
 def linearised(trials: Trials, trial: Trial) -> tuple[Floats, Floats]:

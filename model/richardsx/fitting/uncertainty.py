@@ -72,11 +72,7 @@ class Uncertainty:
         found: dict[str, dict[str, Any]] = {}
         for each, value, error in zip(unknowns, values.tolist(), self.errors.tolist(), strict=True):
             at, is_known = each.coordinate(value), error < np.inf
-            ends = np.clip(
-                np.sort(each.value(at + self.width * error * np.array([-1, 1]))),
-                each.low,
-                each.high,
-            )
+            ends = np.sort(each.value(at + self.width * error * np.array([-1, 1])))
             found[each.name] = {
                 "value": value,
                 "standard_error": abs(each.slope(value)) * error if is_known else None,

@@ -44,11 +44,12 @@ class Unknown:
     is_lognormal: bool
 
     def value(self, coordinate: Any) -> Any:
-        """At this coordinate."""
+        """At this coordinate, but within its bounds."""
         if self.limit is None:
-            return self.start + self.scale * coordinate
+            return np.clip(self.start + self.scale * coordinate, self.low, self.high)
         with np.errstate(over="ignore"):
-            return self.limit + (self.start - self.limit) * np.exp(coordinate)
+            found = self.limit + (self.start - self.limit) * np.exp(coordinate)
+        return np.clip(found, self.low, self.high)
 
     def slope(self, value: Any) -> Any:
         """Of the value by the coordinate."""

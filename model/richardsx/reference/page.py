@@ -11,6 +11,7 @@ from richardsx.case.mesh import Axis
 from richardsx.case.places import Probe, Region, Section
 from richardsx.case.solver import IterationControl, Solver
 from richardsx.case.timing import Time
+from richardsx.fitting.description import Experiment, Fit, Observation, Parameter, Posterior
 from richardsx.inputs.column import Column
 from richardsx.inputs.random_field import RandomField
 from richardsx.reference.definitions import CHOICES, SOIL_SHORTHANDS, Key, about, keys_of
@@ -37,8 +38,15 @@ TABLES: dict[str, Any] = {
     "A value from a file": Column,
     "A random field": RandomField,
 }
+FIT_TABLES: dict[str, Any] = {
+    "Fit": Fit,
+    "A fit's `[[parameters]]`": Parameter,
+    "A fit's `[[observations]]`": Observation,
+    "A fit's `[[experiments]]`": Experiment,
+    "A fit's `[posterior]`": Posterior,
+}
 INTRODUCTION = """\
-# Every key of the case file
+# Every key of a case and of a fit
 
 This page and `richardsx schema` are made from the classes that read a case. In Python the same
 keys are keyword arguments. [The case file](case-file.md) explains units and values that vary.
@@ -48,7 +56,11 @@ The unit column shows a key's dimension; any unit of that dimension will do.
 
 def reference_page() -> str:
     """The page, as Markdown."""
-    parts = [part for heading, table in TABLES.items() for part in _section(heading, table)]
+    parts = [
+        part
+        for heading, table in (TABLES | FIT_TABLES).items()
+        for part in _section(heading, table)
+    ]
     return "\n".join([INTRODUCTION, *parts])
 
 

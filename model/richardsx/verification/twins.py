@@ -41,7 +41,7 @@ def twin(seed: int, is_noisy: bool) -> tuple[Fit, Floats]:
     """A pond on a column, and then evaporation, and the truth of what is fitted.
 
     The soil is a texture's, changed at random. The first guess is 5 times off in k_sat and 3 times
-    in α, either way. An ordinary run makes the data, on steps of its own.
+    in α, either way. An ordinary run of the same case makes the data.
     """
     rng = np.random.default_rng([seed, 16])
     theta_r, theta_s, alpha, n, k_sat = [*TEXTURES.values()][rng.integers(len(TEXTURES))]
