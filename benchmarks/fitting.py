@@ -26,7 +26,7 @@ SIX = [
 
 
 def storm(mesh: rx.Grid) -> tuple[rx.Case, list[rx.Observation]]:
-    """Two days of rain on part of a loam, eight of drying, and three sensors that are read daily."""
+    """Two days of rain on part of a loam, eight of drying, and three sensors read daily."""
     level = dict.fromkeys([a for a in "xy" if getattr(mesh, a)], 20)
     rain = {"times": [0, 2], "values": [10, 0]}
     case = rx.Case(
@@ -128,8 +128,8 @@ def unsoda() -> None:
             refusals[error.problem] += 1
     errors = {code: each for part in WORLD.allgather(errors) for code, each in part.items()}
     rx.echo(
-        f"UNSODA: {len(errors)} of {len(curves)} fit, in {time.perf_counter() - started:.0f} s; median "
-        f"RMSE {np.median([*errors.values()]):.4f}, and {max(errors.values()):.4f} at worst; "
+        f"UNSODA: {len(errors)} of {len(curves)} fit, in {time.perf_counter() - started:.0f} s; "
+        f"median RMSE {np.median([*errors.values()]):.4f}, and {max(errors.values()):.4f} at worst; "
         + ", ".join(f"{errors[code]:.5f} on {code}" for code in (4440, 3393, 1270))
         + f". Refused: {dict(WORLD.allreduce(refusals))}"
     )
@@ -141,7 +141,8 @@ def hydrus() -> None:
         text = next(f for f in folder.iterdir() if f.name.upper() == "FIT.OUT").read_text("latin-1")
         sums = re.findall(r"(?m)^ +\d+ +(\d*\.\d{4}D[-+]\d\d)", text)
         seconds = re.findall(r"time \[sec\] +([\d.]+)", text)
-        theirs = f"HYDRUS: {sums[-1] if sums else '?'} in {float(seconds[-1]) if seconds else np.nan:.1f} s"
+        took = float(seconds[-1]) if seconds else np.nan
+        theirs = f"HYDRUS: {sums[-1] if sums else '?'} in {took:.1f} s"
         try:
             rx.echo(f"{folder.name}: {rx.fit(folder).work}. {theirs}")
         except (rx.CaseError, rx.SimulationError) as error:

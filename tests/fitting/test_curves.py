@@ -10,6 +10,7 @@ from scipy.optimize import curve_fit
 
 import richardsx as rx
 from richardsx.commands.cli import main
+from richardsx.fitting.curve_table import read_points
 
 UNITS = rx.Units("cm", "day")
 HEADS = -np.append(0, np.geomspace(1, 15000, 24))
@@ -78,6 +79,12 @@ def test_the_command_reads_pf_and_percent_and_prints_a_table_to_paste(tmp_path, 
     soil = column(soils=soils).soils["cores"]
     assert (soil.alpha, soil.n, soil.k_sat) == pytest.approx((0.03, 1.6, 30), rel=0.02)
     assert (tmp_path / "curves.png").exists()
+
+
+def test_columns_are_found_between_tabs_and_above_a_row_of_units(tmp_path):
+    (tmp_path / "core.txt").write_text("matric head\twater content\nm\t%\n-0.1\t40\n-1\t25\n")
+    found, _ = read_points(tmp_path / "core.txt", UNITS, {}, {}, None)
+    assert [*found["head"], *found["water_content"]] == pytest.approx([-10, -100, 0.4, 0.25])
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """The commands that fit soils."""
 
+import re
 import sys
 from argparse import Namespace
 from pathlib import Path
@@ -22,9 +23,16 @@ def curves(flags: Namespace, picture: Path) -> None:
             raise CaseError(f'needs a number, not "{text}".', f"--fix {key}")
         fixed[key] = number
     columns = {key: getattr(flags, key) for key in NAMES}
-    found, notes = read_points(
-        flags.table, units, columns, _pairs(flags.where, "--where"), flags.decimal
-    )
+    where = _pairs(flags.where, "--where")
+    try:
+        found, notes = read_points(flags.table, units, columns, where, flags.decimal)
+    except CaseError as error:
+        # Its advice on keys is for a case file.
+        problem = re.sub(r", or say what it means.*", ".", error.problem)
+        key = error.key.removeprefix("file")
+        raise CaseError(
+            problem.replace("Add decimal =", "Add --decimal"), key, error.file
+        ) from None
     for note in notes:
         echo(f"richardsx: {note}", file=sys.stderr)
     with about(file=flags.table):

@@ -13,7 +13,7 @@ from richardsx.inputs import units
 from richardsx.inputs.column import Column
 from richardsx.inputs.frame import Frame
 from richardsx.inputs.numerals import read_number
-from richardsx.inputs.sheets import header_of, plain
+from richardsx.inputs.sheets import header_of, plain, possible_headers
 from richardsx.runtime.errors import CaseError, about, suggest
 from richardsx.runtime.parallel import Floats
 
@@ -33,7 +33,8 @@ def read_points(
     if not path.is_file():
         raise CaseError("there is no such file. Check the path.", file=path)
     with about(file=path):
-        header = header_of(path)
+        fitting = (each for each in possible_headers(path) if _has_points(each, columns))
+        header = next(fitting, None) or header_of(path)
         names = {key: columns.get(key) or _named(key, header) for key in NAMES}
     found: dict[str, Floats] = {}
     for key, name in names.items():
@@ -69,6 +70,11 @@ def read_points(
 def _is_same(cell: Any, wanted: str) -> bool:
     number = read_number(wanted, ".")
     return plain(cell) == plain(wanted) or (number is not None and read_number(cell, ".") == number)
+
+
+def _has_points(header: list[str], columns: dict[str, str | None]) -> bool:
+    patterns = (re.escape(plain(columns.get(k))) or NAMES[k] for k in ("head", "water_content"))
+    return all(any(re.match(each, plain(name)) for name in header) for each in patterns)
 
 
 def _named(key: str, header: list[str]) -> str | None:

@@ -99,6 +99,15 @@ def read_sheet(path: Path, column: str, sheet: str | None) -> Sheet:
     raise CaseError(f'has no column "{column}". {suggest(column, header_of(path, sheet))}')
 
 
+def possible_headers(path: Path) -> Iterator[list[str]]:
+    """The names in each row that has data below it, in the order of the search for one."""
+    stamp = path.stat()
+    for layout in _layouts(path, None, stamp.st_mtime_ns, stamp.st_size):
+        for at, (_, cells) in enumerate(layout.top[:MAX_PREAMBLE]):
+            if not _is_data(cells) and _body(layout.top, at):
+                yield [str(cell).lstrip("# ") for cell in cells if cell]
+
+
 def header_of(path: Path, sheet: str | None = None) -> list[str]:
     """The names in the widest row that could be a header."""
     stamp = path.stat()
