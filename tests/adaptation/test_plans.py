@@ -1,5 +1,7 @@
 """Whatever is refined, the mesh stays whole and keeps its soils, groups and boundaries."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from adaptation.meshes import KINDS, at_random
@@ -10,6 +12,7 @@ from richardsx.adaptation.search import Search
 from richardsx.geometry.simplices import signed_sizes
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.selection.patches import FaceFinder
+from richardsx.models.choice import build_model
 from richardsx.runtime.parallel import MPI
 from richardsx.verification.harsh import harsh_case
 
@@ -78,3 +81,23 @@ def test_layers_move_neither_a_sink_nor_values_by_cell(tmp_path):
         plan = at_random(Search(each, given, {}).period.plan, np.random.default_rng(0))
         domain = Domain(each, MPI.COMM_WORLD, adapted=plan.distributed(MPI.COMM_WORLD))
         assert measure(domain) == pytest.approx(measure(given), rel=1e-8)
+
+
+def test_flipped_triangles_need_next_to_no_splitting_and_carry_an_even_flow_exactly(tmp_path):
+    heads = [rx.Head("top", group="top", head=50), rx.Head("base", side="bottom", head=0)]
+    case = KINDS["triangles"][1](tmp_path).replace(
+        soils=dict.fromkeys(("sand", "loam"), rx.texture("loam")),
+        boundaries=heads,
+        time={"steady": True},
+    )
+    asking, given = case.replace(solver={"accuracy": 0.01}), Domain(case, MPI.COMM_WORLD)
+    plan, rng = Search(asking, given, {}).period.plan, np.random.default_rng(0)
+    for _ in range(4):
+        plan = at_random(plan, rng, share=0.2)
+    shares = []
+    for each in (plan, replace(plan, bodies=plan.bodies * 0 - 1)):
+        domain = Domain(case, MPI.COMM_WORLD, adapted=each.distributed(MPI.COMM_WORLD))
+        shares.append(len(build_model(case, domain).split_cells()) / len(domain.cells))
+        flows = rx.simulate(case, _domain=domain).budget.boundaries
+        assert flows["top"] == pytest.approx(1.5 * 24.96 * 60, rel=1e-6)
+    assert 3 * shares[0] < shares[1]

@@ -56,8 +56,8 @@ class Base:
         for number, group in enumerate(self._groups, 1):
             if group.dimension < self.dimension:
                 self.face_groups[self.among(group.members)] += number**2
-        bodies = joined(_bodies(case, domain))[order]
-        differs = (bodies[:, None] != bodies[self.neighbours]).any(axis=2)
+        self.bodies = unique_rows(joined(_bodies(case, domain))[order])[1]
+        differs = self.bodies[:, None] != self.bodies[self.neighbours]
         self.walls = (self.neighbours < 0) | differs | (self.face_groups > 0)
 
     def among(self, faces: Indices) -> np.ndarray:
@@ -97,7 +97,11 @@ class Base:
         return unique_rows(np.sort(found, axis=1))[0]
 
     def distributed(
-        self, cut: Cut, comm: Comm, covering: Callable[[Indices], Indices]
+        self,
+        cut: Cut,
+        comm: Comm,
+        covering: Callable[[Indices], Indices],
+        unsplit: np.ndarray | None = None,
     ) -> Distributed:
         """A finer mesh with the user's groups, in which every selection takes the same soil.
 
@@ -117,6 +121,7 @@ class Base:
             shared,
             origins=self._origins[mine],
             origin_count=self._origin_count,
+            unsplit=None if unsplit is None else unsplit[shared.mesh.topology.original_cell_index],
             parent_centres=self._centres[mine],
         )
 

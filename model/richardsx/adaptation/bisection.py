@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import dolfinx
 import numpy as np
+from scipy.spatial import KDTree
 
 from richardsx.geometry.sampling import coordinate_element
 from richardsx.geometry.simplices import edge_keys, inverses
@@ -36,6 +37,14 @@ class Bisected:
     def moves(self, one: Indices, other: Indices) -> Indices:
         """The edge between each two nodes."""
         return np.searchsorted(self._edges, edge_keys(one, other, len(self.points)))
+
+    def nearest(self, one: Indices, other: Indices) -> Indices:
+        """The same or, where two nodes have none, that whose middle is nearest to theirs."""
+        found = np.minimum(self.moves(one, other), len(self._edges) - 1)
+        if (lacking := self._edges[found] != edge_keys(one, other, len(self.points))).any():
+            middles = self.points[[one[lacking], other[lacking]]].mean(axis=0)
+            found[lacking] = KDTree(self.points[self.ends].mean(axis=0)).query(middles)[1]
+        return found
 
     def refined(self, chosen: np.ndarray) -> Self:
         """The numbering that comes out depends on nothing but the cuts."""

@@ -42,6 +42,8 @@ class Indicator:
         self._around = _summing(edges, each, len(keys))[moves >= 0]
         self._ends, self._moves = ends[:, moves >= 0], moves[moves >= 0]
         self._volumes, self._move_count = self._around.sum(axis=1), len(plan.costs)
+        is_split = np.isin(np.arange(len(slots)), model.split_cells())
+        self._in_split_cells = self._around @ is_split / self._volumes
         self._sides = np.subtract(*domain.points[self._slot_node[self._ends[::-1]]])
         self._lengths = np.linalg.norm(self._sides, axis=1)
         self._units = self._sides / self._lengths[:, None]
@@ -142,8 +144,7 @@ class Indicator:
             bend = np.abs((head[other] - head[one]) * (slope[other] - slope[one])) / 8
             span = np.abs(log_k[other] - log_k[one])
             bend = np.nan_to_num(np.fmin(bend, span / 2))
-        if self._model.has_split_cells:
-            bend = np.maximum(bend, AT_FRONTS * (span > FRONT))
+        bend = np.maximum(bend, AT_FRONTS * self._in_split_cells * (span > FRONT))
         carried = np.abs(np.einsum("ex,ex->e", self._around @ flux, self._units))
         nodal = self._shared(self._from_cells @ flux) / self._slot_volumes
         change, speed = nodal[other] - nodal[one], np.sqrt(np.einsum("sx,sx->s", nodal, nodal))

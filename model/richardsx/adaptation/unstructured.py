@@ -8,6 +8,7 @@ import numpy as np
 
 from richardsx.adaptation.base import Base, Cut
 from richardsx.adaptation.bisection import Bisected
+from richardsx.adaptation.delaunay import balanced, flipped
 from richardsx.adaptation.lining import Lining
 from richardsx.adaptation.plan import Ticks, parts_of
 from richardsx.adaptation.surfaces import Surfaces
@@ -30,6 +31,8 @@ class UnstructuredPlan:
     surfaces: Surfaces
     mesh: Bisected
     layers: tuple[Ticks | None, ...]
+    # By the user's cell: its body if its triangles may be flipped, and otherwise -1.
+    bodies: Indices
 
     @classmethod
     def of(cls, case: Case, base: Base, domain: Domain) -> Self:
@@ -44,7 +47,7 @@ class UnstructuredPlan:
         if base.dimension == 1:
             surfaces.of_face[:] = -1
         mesh = Bisected(base.points, base.cells, np.arange(len(base.cells)))
-        return cls(surfaces, mesh, (None,) * len(surfaces.twins))
+        return cls(surfaces, mesh, (None,) * len(surfaces.twins), _flippable(case, base))
 
     @property
     def nodes(self) -> int:
@@ -64,7 +67,7 @@ class UnstructuredPlan:
         surface, layer, is_level = lining.trace(one, other)
         moves = np.where(surface >= 0, firsts[surface] + layer, -1)
         along = is_level & (surface < 0)
-        moves[along] = self.mesh.moves(lining.foot[one[along]], lining.foot[other[along]])
+        moves[along] = self.mesh.nearest(lining.foot[one[along]], lining.foot[other[along]])
         return moves
 
     def refined(self, chosen: np.ndarray) -> Self:
@@ -84,9 +87,16 @@ class UnstructuredPlan:
 
     def distributed(self, comm: Comm) -> Distributed:
         base, lining = self.surfaces.base, self._lining
-        return base.distributed(
-            lining.cut, comm, lambda faces: lining.covering(base.faces_on(faces, self._bare))
-        )
+        (points, cells, parents), unsplit = lining.cut, None
+        if (self.bodies >= 0).any():
+            bodies, is_prism = self.bodies[parents], np.arange(len(cells)) >= len(self.mesh.cells)
+            cells = flipped(points, cells, np.where(is_prism, -1, bodies))
+            unsplit = balanced(points, cells, bodies) & (bodies >= 0)
+
+        def covering(faces: Indices) -> Indices:
+            return lining.covering(base.faces_on(faces, self._bare))
+
+        return base.distributed((points, cells, parents), comm, covering, unsplit)
 
     @property
     def _counts(self) -> list[int]:
@@ -105,3 +115,14 @@ class UnstructuredPlan:
         """The nodes on each surface."""
         faces, surface = self._lining.faces, self._lining.surface
         return [np.unique(faces[surface == each]) for each in range(len(self.layers))]
+
+
+def _flippable(case: Case, base: Base) -> Indices:
+    """Cotangents add up only in plane sections of soils that conduct alike everywhere."""
+    has_inner_faces = (base.face_groups[base.neighbours >= 0] > 0).any()
+    if base.dimension != 2 or case.mesh.axisymmetric or has_inner_faces:
+        return np.full(len(base.cells), -1)
+    is_even = [
+        isinstance(s.k_sat or s.permeability, float) and not s.varied() for s in case.soils.values()
+    ]
+    return np.where(np.array(is_even)[base.soils], base.bodies, -1)

@@ -57,7 +57,7 @@ class Domain:
         self.is_box = self._boxes is not None
         self.is_grid = self.is_box or bool(self.drawing and self.drawing.grid and not adapted)
         self.mesh, self.groups = distributed.mesh, distributed.groups
-        self._distributed = distributed
+        self._distributed, self.unsplit = distributed, distributed.unsplit
         self.dimension: int = self.mesh.topology.dim
         self.axes = AXES[self.dimension]
         self.space = distributed.space or dolfinx.fem.functionspace(self.mesh, ("Lagrange", 1))

@@ -38,6 +38,8 @@ class Distributed:
     boxes: Boxes | None = None
     space: Any = None
     parent_centres: Floats | None = None
+    # The cells whose neighbours make up for any obtuse angle, if that is known.
+    unsplit: np.ndarray | None = None
 
 
 def distribute(

@@ -26,7 +26,7 @@ from richardsx.models.initial import initial_head
 from richardsx.models.notices import notices
 from richardsx.runtime.checkpointing import Kept
 from richardsx.runtime.errors import CaseError
-from richardsx.runtime.parallel import Floats, total
+from richardsx.runtime.parallel import Floats, Indices, total
 
 # Oven-dry soil, in metres. No water is left to draw at a lower head.
 OVEN_DRY = -1e5
@@ -141,6 +141,10 @@ class Model(ABC):
         """The same, without the norms."""
         self.state.exchange_heads()
         self._assemble()
+
+    def split_cells(self) -> Indices:
+        """This rank's obtuse cells, whose edges do not carry all of their flow."""
+        return self._edges.obtuse_cells()[0]
 
     def shares(self) -> list[Floats]:
         """By term and node, its part in the flow that holds the node at a bound."""

@@ -56,7 +56,10 @@ class ObtuseCells:
         corners, layers = _from_the_top(domain), domain.layers
         splits = np.zeros(len(corners), dtype=SPLIT)
         mesh = len(corners), integers(corners), doubles(domain.points), integers(layers)
+        unsplit = np.empty(0, dtype=int) if domain.unsplit is None else domain.unsplit
+        whole = tensors[unsplit]
         kernels().split_cells(domain.dimension, *mesh, doubles(tensors), pointer(splits))
+        tensors[unsplit], splits["obtuseness"][unsplit] = whole, 0
         own = np.flatnonzero(splits["obtuseness"])
         records = np.zeros(len(own), dtype=CELL)
         # A triangle repeats its last corner.
