@@ -128,8 +128,8 @@ def unsoda() -> None:
             refusals[error.problem] += 1
     errors = {code: each for part in WORLD.allgather(errors) for code, each in part.items()}
     rx.echo(
-        f"UNSODA: {len(errors)} of {len(curves)} fit in {time.perf_counter() - started:.0f} s; "
-        f"median RMSE {np.median([*errors.values()]):.4f}, and {max(errors.values()):.4f} at worst; "
+        f"UNSODA: {len(errors)} of {len(curves)} in {time.perf_counter() - started:.0f} s; "
+        f"median RMSE {np.median([*errors.values()]):.4f}, worst {max(errors.values()):.4f}; "
         + ", ".join(f"{errors[code]:.5f} on {code}" for code in (4440, 3393, 1270))
         + f". Refused: {dict(WORLD.allreduce(refusals))}"
     )

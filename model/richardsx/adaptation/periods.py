@@ -49,6 +49,10 @@ class Stretch:
         """By move, those of storage and flux, where so much water has moved in all."""
         return self.sums[STORED] / moved + self.sums[CARRIED]
 
+    def unsplit(self, count: int) -> Floats:
+        """For each of so many terms, the flow that its corners may have given to another."""
+        return np.bincount(self.sums[TERMS].astype(int), self.sums[SHARED], count)
+
     def at_terms(self, scales: Floats) -> Floats:
         """By move, the shared flow, the forced water and 1 beside a held head, over its flow."""
         shared, held = scales[self.sums[TERMS:].astype(int)]

@@ -137,7 +137,9 @@ class Search:
         indicated = float(sum(each.sum() for each in shares))
         self._judged = this = Pass(state.tolerance, indicated, [*flows.values()])
         if state.passes:
-            errors = errors_of([*state.passes, this])
+            # Boundaries come before sinks among the terms too.
+            unsplit = sum(each.unsplit(len(flows)) for each in state.stretches)
+            errors = np.maximum(errors_of([*state.passes, this]), unsplit)
             self.errors = dict(zip(flows, errors.tolist(), strict=True))
             self.worst = max(zip((errors / scales).tolist(), flows, strict=True))
         is_done = state.is_settled or self._is_accurate(this) or self._is_endless(this)
