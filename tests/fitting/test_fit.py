@@ -1,11 +1,12 @@
 """Whole fits, from a file to their results."""
 
 import json
+import shutil
 from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
-from builders import COLUMN, FIELD, column, launch, needs_field_files, rows_in, run_script
+from builders import COLUMN, FIELD, ROOT, column, launch, needs_field_files, rows_in, run_script
 
 import richardsx as rx
 from richardsx.commands.cli import main
@@ -118,6 +119,24 @@ def test_a_stopped_fit_goes_on_without_repeating_a_run(folder, monkeypatch):
     assert len(calls) == whole.summary["runs"] + 1
     rx.fit(darcy(), folder / "out")
     assert (folder / "out" / "earlier" / "1" / "fitted.toml").exists()
+
+
+def test_a_stored_fit_goes_on_from_its_trials(tmp_path, monkeypatch):
+    folder = shutil.copytree(ROOT / "tests" / "stored" / "4" / "fit", tmp_path / "fit")
+    stored = json.loads((folder / "fitted" / "fit.json").read_text())["parameters"]
+    value, evaluate, tried = stored["soils.loam.k_sat"]["value"], Misfit.evaluate, []
+    assert rx.load(folder / "fitted" / "fitted.toml").soils["loam"].k_sat == value
+
+    def noted(misfit, values, *given, **more):
+        tried.append(values[0])
+        return evaluate(misfit, values, *given, **more)
+
+    monkeypatch.setattr(Misfit, "evaluate", noted)
+    again = rx.fit(folder / "fit.toml", folder / "fitted")
+    assert again.values["soils.loam.k_sat"] == pytest.approx(value, rel=0.01)
+    assert stored["soils.loam.k_sat"]["start"] not in tried
+    assert not (folder / "fitted" / "earlier").exists()
+    assert "autocorrelation times" in again.summary["notes"][-1]
 
 
 def test_errors_and_bands_are_those_of_a_mean():

@@ -109,6 +109,8 @@ def sample(
     kept, notes = whole[len(whole) // 3 :], []
     with np.errstate(invalid="ignore"):
         longest = np.nan_to_num(emcee.autocorr.integrated_time(kept, tol=0), nan=np.inf).max()
+    # On a short chain the estimate can fall to nothing.
+    longest = max(longest, 1)
     if len(kept) < LONG_ENOUGH * longest:
         notes.append(
             f"The posterior's chain is only {len(kept) / longest:.0f} autocorrelation times long, "
