@@ -93,7 +93,11 @@ def timed(case: rx.Case) -> tuple[rx.Result, float]:
     """Meshing and compiling are left out."""
     rx.check(case)
     started = time.perf_counter()
-    return rx.simulate(case), time.perf_counter() - started
+    result = rx.simulate(case)
+    seconds = time.perf_counter() - started
+    if case.solver.accuracy:
+        rx.echo(str(result), {part: round(s, 1) for part, s in result.summary["seconds"].items()})
+    return result, seconds
 
 
 def beside_even(what: str, ours: Cost, even: list[Cost]) -> None:
