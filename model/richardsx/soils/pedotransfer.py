@@ -4,6 +4,7 @@ from typing import Any
 
 from richardsx.runtime.errors import CaseError, SetupError
 from richardsx.soils.laws import VanGenuchten
+from richardsx.soils.textures import van_genuchten_keys
 
 # Rosetta 3 (Zhang and Schaap, 2017), and the bulk densities in g/cm³ that it takes.
 VERSION, DENSITIES = 3, (0.5, 2.0)
@@ -28,16 +29,7 @@ def rosetta_keys(
         ) from None
     given = [sand, silt, clay, *([] if density is None else [density])]
     (means,), (deviations,), _ = package.rosetta(VERSION, [given], estimate_type="log")
-    theta_r, theta_s, alpha, n, k_sat = (
-        float(f"{each:.4g}") for each in (*means[:2], *10 ** means[2:5])
-    )
-    keys = {
-        "theta_r": theta_r,
-        "theta_s": theta_s,
-        "alpha": f"{alpha} 1/cm",
-        "n": n,
-        "k_sat": f"{k_sat} cm/day",
-    }
+    keys = van_genuchten_keys(*(float(f"{each:.4g}") for each in (*means[:2], *10 ** means[2:5])))
     return keys, dict(zip(keys, deviations.tolist(), strict=False))
 
 

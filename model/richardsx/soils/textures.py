@@ -22,19 +22,25 @@ TEXTURES = {
 }
 
 
-def texture_keys(name: object, /, **overrides: Any) -> dict[str, Any]:
-    """A texture's values as the keys of a soil, but for those that are given in any form."""
-    plain = " ".join(str(name).lower().replace("_", " ").split())
-    if plain not in TEXTURES:
-        raise CaseError(f'"{name}" is unknown. {suggest(plain, TEXTURES)}', "texture")
-    theta_r, theta_s, alpha, n, k_sat = TEXTURES[plain]
-    keys = {
+def van_genuchten_keys(
+    theta_r: float, theta_s: float, alpha: float, n: float, k_sat: float
+) -> dict[str, Any]:
+    """Values in cm and days, as the keys of a soil in any units."""
+    return {
         "theta_r": theta_r,
         "theta_s": theta_s,
         "alpha": f"{alpha} 1/cm",
         "n": n,
         "k_sat": f"{k_sat} cm/day",
     }
+
+
+def texture_keys(name: object, /, **overrides: Any) -> dict[str, Any]:
+    """A texture's values as the keys of a soil, but for those that are given in any form."""
+    plain = " ".join(str(name).lower().replace("_", " ").split())
+    if plain not in TEXTURES:
+        raise CaseError(f'"{name}" is unknown. {suggest(plain, TEXTURES)}', "texture")
+    keys = van_genuchten_keys(*TEXTURES[plain])
     twins = {"permeability": "k_sat", "porosity": "theta_s", "residual_saturation": "theta_r"}
     replaced = {twins.get(key) for key in overrides}
     return {key: value for key, value in keys.items() if key not in replaced} | overrides
