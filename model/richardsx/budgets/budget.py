@@ -160,14 +160,15 @@ class Ledger:
 
     def _pond_gain(self, term: Term) -> float:
         """A boundary's inflow reaches its pond, and the soil only from there."""
-        return self._pond(term, self.model.state.head) - self._first_pond(term)
+        model, nodes = self.model, term.patch.nodes
+        rise = np.maximum(model.state.head[nodes], 0) - np.maximum(model.initial_head[nodes], 0)
+        return self._ponded(term, rise) - self.hidden_ponds.get(term.exchange.name, 0.0)
 
     def _first_pond(self, term: Term) -> float:
-        hidden = self.hidden_ponds.get(term.exchange.name, 0.0)
-        return self._pond(term, self.model.initial_head) + hidden
+        depth = np.maximum(self.model.initial_head[term.patch.nodes], 0)
+        return self._ponded(term, depth) + self.hidden_ponds.get(term.exchange.name, 0.0)
 
-    def _pond(self, term: Term, head: Floats) -> float:
-        depth = np.maximum(head[term.patch.nodes], 0)
+    def _ponded(self, term: Term, depth: Floats) -> float:
         return float(total(self.model.comm, np.sum(term.condition.pond_area * depth)))
 
     def _storage(self) -> tuple[float, float]:
