@@ -86,14 +86,12 @@ class Misfit:
 
     def residuals(self, values: ArrayLike) -> Floats:
         """Those of the observations in turn."""
-        return self.weights * (self.evaluate(self._checked(values)).predicted - self.measured)
+        return self.residuals_of(self.evaluate(self._checked(values)))
 
     def jacobian(self, values: ArrayLike) -> tuple[Floats, Floats]:
         """The residuals, and a column of their derivatives for each of the `names`, by tangents."""
         found = self.evaluate(self._checked(values), tangents=True)
-        return self.weights * (found.predicted - self.measured), self.weights[
-            :, None
-        ] * found.slopes
+        return self.residuals_of(found), self.weights[:, None] * found.slopes
 
     def gradient(self, values: ArrayLike) -> tuple[float, Floats]:
         """The sum of the squared residuals, and its derivative by every value.
@@ -102,7 +100,7 @@ class Misfit:
         """
         values = self._checked(values)
         found = self.evaluate(values, tangents=True, adjoint=bool(self.fields))
-        residuals = self.weights * (found.predicted - self.measured)
+        residuals = self.residuals_of(found)
         by_name = 2 * (self.weights * residuals) @ found.slopes
         by_cell = found.by_cell / values[len(self.names) :]
         return float(residuals @ residuals), np.append(by_name, by_cell)
@@ -145,6 +143,10 @@ class Misfit:
                     [run.by_cell[f.cells] if name in f.places else 0 * f.start for f in self.fields]
                 )
         return Evaluation(predicted, slopes, by_cell, steps, iterations)
+
+    def residuals_of(self, found: Evaluation) -> Floats:
+        """The residuals of an evaluation."""
+        return self.weights * (found.predicted - self.measured)
 
     def check(self) -> None:
         """Raise whatever a run of the first guess would find wrong with its case."""

@@ -52,7 +52,7 @@ def linearised(trials: Trials, trial: Trial) -> tuple[Floats, Floats]:
     misfit, pairs = trials.misfit, [*zip(trials.misfit.unknowns, trial.values, strict=False)]
     priors = np.array([each.from_prior(value) for each, value in pairs]).reshape(-1, 2)
     has_prior = np.array([each.prior is not None for each, _ in pairs], dtype=bool)
-    residuals = misfit.weights * (trial.found.predicted - misfit.measured)
+    residuals = misfit.residuals_of(trial.found)
     slopes = np.vstack(
         [misfit.weights[:, None] * trial.found.slopes, np.diag(priors[:, 1])[has_prior]]
     )

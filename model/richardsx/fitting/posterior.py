@@ -13,7 +13,7 @@ import numpy as np
 from richardsx.fitting.description import Posterior
 from richardsx.fitting.misfit import Misfit
 from richardsx.fitting.optimisers import values_at
-from richardsx.fitting.trials import LEAST_ITERATIONS, PATIENCE, Trial
+from richardsx.fitting.trials import Trial, patience_after
 from richardsx.fitting.uncertainty import Uncertainty
 from richardsx.runtime.errors import CaseError, SimulationError
 from richardsx.runtime.parallel import MPI, Comm, Floats, on_root
@@ -57,7 +57,7 @@ def sample(
     import emcee
 
     assert best.found
-    unknowns, most = misfit.unknowns, PATIENCE * best.found.iterations + LEAST_ITERATIONS
+    unknowns, most = misfit.unknowns, patience_after(best.found)
     low, high = np.transpose([each.bounds for each in unknowns])
     walkers, scatter = walkers_for(asked, len(unknowns)), np.nan_to_num(worth.scatter, nan=1)
     group, groups = (comm.rank, comm.size) if misfit.comm.size == 1 else (0, 1)
@@ -67,10 +67,10 @@ def sample(
             return -math.inf
         values = values_at(unknowns, at)
         try:
-            predicted = misfit.evaluate(values, most_iterations=most).predicted
+            found = misfit.evaluate(values, most_iterations=most)
         except (CaseError, SimulationError):
             return -math.inf
-        density = -np.sum((misfit.weights * (predicted - misfit.measured)) ** 2) / (2 * scatter)
+        density = -np.sum(misfit.residuals_of(found) ** 2) / (2 * scatter)
         for each, value in zip(unknowns, values.tolist(), strict=True):
             residual, slope = each.from_prior(value)
             density += (

@@ -28,6 +28,11 @@ class Trial(NamedTuple):
     failure: str = ""
 
 
+def patience_after(start: Evaluation) -> int:
+    """The most iterations that a run near this one may take."""
+    return PATIENCE * start.iterations + LEAST_ITERATIONS
+
+
 class Trials:
     """Runs with derivatives. `runs` counts them, those read back from the `folder` included."""
 
@@ -51,7 +56,7 @@ class Trials:
         self.runs, self._last = self.runs + 1, (name, trial)
         self.failures += [trial.failure] * bool(trial.failure)
         if trial.found and self._most == math.inf:
-            self._most = PATIENCE * trial.found.iterations + LEAST_ITERATIONS
+            self._most = patience_after(trial.found)
         return trial
 
     def _run(self, name: str, values: Floats) -> Trial:
