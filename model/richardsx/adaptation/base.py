@@ -12,7 +12,7 @@ from richardsx.inputs.spatial import PerCell
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.sources import Distributed, shared_out
 from richardsx.runtime.errors import about
-from richardsx.runtime.parallel import Comm, Floats, Indices
+from richardsx.runtime.parallel import Comm, Floats, Indices, end_to_end
 
 # A node is on a face if it misses it by less than this share of its coordinates.
 ROUND_OFF = 2e-14
@@ -30,7 +30,7 @@ class Base:
 
     def __init__(self, case: Case, domain: Domain) -> None:
         def joined(mine: np.ndarray) -> np.ndarray:
-            return np.concatenate(domain.comm.allgather(mine))
+            return end_to_end(domain.comm, mine)
 
         own = slice(domain.owned)
         self.points = joined(domain.points[own])[joined(domain.node_labels[own]).argsort()]

@@ -14,7 +14,7 @@ from richardsx.budgets.accounts import Accounts
 from richardsx.discretisation.interfaces import Water
 from richardsx.meshing.domain import Domain
 from richardsx.models.model import Model
-from richardsx.runtime.parallel import Floats, Indices, total
+from richardsx.runtime.parallel import Floats, Indices, end_to_end, total
 
 # Nodes are the same if they differ by less than this share of their coordinates.
 SAME_NODE = 1e-14
@@ -45,8 +45,7 @@ class Nodes:
         return nodes, weights
 
     def _joined(self, mine: np.ndarray) -> np.ndarray:
-        comm = self.domain.comm
-        return np.concatenate(comm.allgather(mine)) if comm.size > 1 else mine
+        return end_to_end(self.domain.comm, mine)
 
 
 class Whole(Nodes):

@@ -17,7 +17,7 @@ from richardsx.meshing.domain import Domain
 from richardsx.meshing.selection.patches import FaceFinder
 from richardsx.meshing.sources import Distributed
 from richardsx.runtime.errors import about
-from richardsx.runtime.parallel import Comm, Floats, Indices
+from richardsx.runtime.parallel import Comm, Floats, Indices, end_to_end
 
 # A bare surface is lined once this share of its nodes need shorter edges across it alone.
 WIDESPREAD = 0.4
@@ -42,7 +42,7 @@ class UnstructuredPlan:
             with about(key):
                 pieces = finder.patch(boundary).pieces
             faces = domain.node_labels[pieces.nodes[pieces.weights.any(axis=1)]]
-            boundaries.append(np.concatenate(domain.comm.allgather(faces)))
+            boundaries.append(end_to_end(domain.comm, faces))
         surfaces = Surfaces(base, boundaries)
         if base.dimension == 1:
             surfaces.of_face[:] = -1

@@ -132,3 +132,8 @@ def _reduce(comm: Comm, values: Any, operation: MPI.Op) -> Floats:
     if comm.size > 1:
         comm.Allreduce(MPI.IN_PLACE, reduced, op=operation)
     return reduced
+
+
+def end_to_end(comm: Comm, mine: np.ndarray) -> np.ndarray:
+    """Every rank's rows in the order of the ranks, on all of them."""
+    return np.concatenate(comm.allgather(mine)) if comm.size > 1 else mine
