@@ -7,12 +7,12 @@ with _collection_paused():
 
     # isort: split
     from richardsx.budgets.budget import Budget
-    from richardsx.case.boundaries import Atmosphere, Flux, FreeDrainage, Head, Leaky, Seepage, Vent
+    from richardsx.case.boundaries import Atmosphere, Flux, FreeDrainage, Head, Leaky, Outlet, Seepage, Vent
     from richardsx.case.case import Case, Units
     from richardsx.case.curves import Curves
     from richardsx.case.fluids import Air, Water
     from richardsx.case.initial import Initial
-    from richardsx.case.mesh import Axis, DolfinxMesh, Grid, MeshFile, Polygons
+    from richardsx.case.mesh import Axis, DolfinxMesh, Grid, MeshFile, Polygons, Terrain
     from richardsx.case.places import Probe, Region, Section
     from richardsx.case.sinks import Drain, Emitter, Roots, Source, UflTerm, Well
     from richardsx.case.solver import IterationControl, Solver
@@ -87,6 +87,7 @@ __all__ = [
     "Misfit",
     "Number",
     "Observation",
+    "Outlet",
     "Parameter",
     "PerCell",
     "PerLength",
@@ -110,6 +111,7 @@ __all__ = [
     "Source",
     "Study",
     "Sweep",
+    "Terrain",
     "Time",
     "UflTerm",
     "Units",

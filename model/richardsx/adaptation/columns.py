@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import connected_components
 
 from richardsx.adaptation.base import Base, Cut
 from richardsx.adaptation.bisection import Bisected
-from richardsx.adaptation.plan import Ticks, parts_of, staircases
-from richardsx.geometry.simplices import unique_rows
+from richardsx.adaptation.plan import Ticks, parts_of
+from richardsx.geometry.simplices import staircases, unique_rows
 from richardsx.meshing.control_volumes import upright_ends
 from richardsx.meshing.sources import Distributed
 from richardsx.runtime.parallel import Comm, Floats, Indices

@@ -55,17 +55,6 @@ class Ticks:
         return type(self)(at, np.repeat(self.levels + chosen, 1 + chosen))
 
 
-def staircases(*steps: int) -> Indices:
-    """The simplices that fill a product of simplices of these dimensions.
-
-    By factor, simplex and corner, it gives that factor's corner. Neighbours agree on their shared
-    faces if each lists a factor's corners in the same order.
-    """
-    orders = sorted(set(permutations(np.repeat(np.arange(len(steps)), steps).tolist())))
-    taken = np.array(orders) == np.arange(len(steps))[:, None, None]
-    return np.pad(taken.cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
-
-
 def parts_of(chosen: np.ndarray, counts: list[int]) -> list[np.ndarray]:
     """Moves that are listed end to end, as so many for each part of a plan."""
     return np.split(chosen, np.cumsum(counts)[:-1])

@@ -138,7 +138,8 @@ class Ledger:
             (details.setdefault(name, {}) if item else boundaries)[item or name] = value
         for term in (each for each in model.forcing.terms if self._has_pond(each)):
             name = term.exchange.name
-            details[name]["infiltration"] = boundaries[name] - self._pond_gain(term)
+            kept = boundaries[name] - details[name].get("overland_outflow", 0.0)
+            details[name]["infiltration"] = kept - self._pond_gain(term)
         sinks = {sink.name: boundaries.pop(sink.name) for sink in model.case.sinks}
         units = model.case.units
         unit = units.length + ("", "²", "³")[model.domain.volume_power - 1]

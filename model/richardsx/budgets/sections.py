@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from richardsx.case.places import Section
-from richardsx.discretisation.interfaces import ControlVolumes, Meter
+from richardsx.discretisation.interfaces import ControlVolumes, Links, Meter
 from richardsx.models.model import Model
 from richardsx.runtime.errors import CaseError, about
 from richardsx.runtime.parallel import Floats, Indices, anywhere, largest, total
@@ -15,14 +15,25 @@ def section_meter(model: Model) -> Meter:
     """What reads this rank's part of the flow through each section, in the last assembly."""
     if not model.case.sections:
         return lambda: np.empty(0)
-    every, feeds = model.discretisation.links(), []
+    every, feeds, overland = model.discretisation.links(), [], model.overland
+    in_soil = len(every.start)
+    if overland:
+        every = Links(*map(np.append, every, overland.links()))
     for number, (key, section) in enumerate(model.case.parts("sections")):
         with about(key):
             links, weights = _crossing_links(section, model.state.volumes, every.start, every.end)
         feeds.append((np.full(len(links), number), links, weights * every.share[links]))
     numbers, links, weights = map(np.concatenate, zip(*feeds, strict=True))
-    flows = model.discretisation.flow_meter(links)
-    return lambda: np.bincount(numbers, weights * flows(), len(feeds))
+    below = links < in_soil
+    through_soil, flows = model.discretisation.flow_meter(links[below]), np.empty(len(links))
+
+    def read() -> Floats:
+        flows[below] = through_soil()
+        if overland:
+            flows[~below] = overland.link_flows()[links[~below] - in_soil]
+        return np.bincount(numbers, weights * flows, len(feeds))
+
+    return read
 
 
 def _crossing_links(

@@ -23,6 +23,9 @@ from richardsx.inputs.varying import (
 )
 from richardsx.runtime.errors import CaseError
 
+# The bound on a pond that flows away. It is finite, since only a bounded boundary has a pond.
+BOTTOMLESS = 1e30
+
 
 class Boundary(Exchange, Selection):
     """Faces of the mesh, chosen by `side`, `group` or `line`, and narrowed by ranges."""
@@ -36,10 +39,11 @@ class Boundary(Exchange, Selection):
     spreads: ClassVar[bool] = True
     # Whether water leaves by gravity alone, at the soil's conductivity.
     drains: ClassVar[bool] = False
+    needs_a_place: ClassVar[bool] = True
 
     @model_validator(mode="after")
     def _is_somewhere(self) -> Self:
-        if self.side is None and self.group is None and self.line is None:
+        if self.needs_a_place and self.side is None and self.group is None and self.line is None:
             raise CaseError("is missing. Say where with side, group or line.", "side")
         return self
 
@@ -127,8 +131,8 @@ class Seepage(Boundary):
 class Atmosphere(Boundary):
     """Rain and potential evaporation per unit of level area, while the head is within limits.
 
-    What would pond deeper than `max_ponding` runs off. At `min_head` evaporation is cut back,
-    down to nothing: the air never wets a soil that is drier still.
+    What would pond deeper than `max_ponding` runs off: at once, or with `manning` over the ground.
+    At `min_head` evaporation is cut back, down to nothing: the air never wets a soil that is drier.
     """
 
     rain: Rain = 0.0
@@ -139,8 +143,14 @@ class Atmosphere(Boundary):
     """The head of air-dry soil."""
     max_ponding: Annotated[Length, within(0)] = 0.0
     """The depth of water that may stand on the surface."""
-    items = ("rain", "runoff", "potential_evaporation", "evaporation")
+    manning: Annotated[Value, varying(units.NUMBER, non_negative=True, in_time=False)] | None = None
+    """Manning's roughness, in s/m^⅓ whatever the case's units. Ponded water then flows."""
     air = "vent"
+
+    @property
+    def items(self) -> tuple[str, ...]:
+        overland = () if self.manning is None else ("overland_outflow",)
+        return "rain", "runoff", "potential_evaporation", "evaporation", *overland
 
     def condition(self, site: Site, time: Times) -> Condition:
         rain = self.value("rain", site.points, time, non_negative=True) * site.level_area
@@ -151,13 +161,33 @@ class Atmosphere(Boundary):
         return Condition(
             inflow=rain - demand,
             lower=least,
-            upper=self.max_ponding,
+            upper=self.max_ponding if self.manning is None else BOTTOMLESS,
             max_supply=demand,
-            pond_area=site.level_area if self.max_ponding else 0.0,
+            pond_area=site.level_area if self.max_ponding or self.manning is not None else 0.0,
         )
 
     def itemise(self, given: float, supply: float, excess: float, deficit: float) -> Items:
         return given + supply, excess, supply, supply - deficit
+
+
+class Outlet(Boundary):
+    """Where overland flow leaves the rim of the ground that has `manning`.
+
+    Where `side`, `group`, `line` or ranges put it, the water falls freely over the edge. With none
+    of them it flows on as it came, wherever the ground falls outward.
+    """
+
+    side: Literal["left", "right", "front", "back"] | None = None
+    """The part of the rim that looks most that way."""
+    needs_a_place = False
+
+    @property
+    def is_placed(self) -> bool:
+        """Whether it says where it is."""
+        return bool(self.side or self.line or self.ranges) or self.group is not None
+
+    def condition(self, site: Site, time: Times) -> Condition:
+        return Condition()
 
 
 class Leaky(Boundary):
@@ -201,12 +231,18 @@ class Vent(Boundary):
         return Condition()
 
 
+def flows_overland(exchange: Exchange) -> bool:
+    """Whether it is ground with a roughness."""
+    return isinstance(exchange, Atmosphere) and exchange.manning is not None
+
+
 BOUNDARY_TYPES: dict[str, type[Boundary]] = {
     "head": Head,
     "flux": Flux,
     "free_drainage": FreeDrainage,
     "seepage": Seepage,
     "atmosphere": Atmosphere,
+    "outlet": Outlet,
     "leaky": Leaky,
     "vent": Vent,
 }

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidatorFunctionWrapHandler, model_validator
 
-from richardsx.case.boundaries import AnyBoundary
+from richardsx.case.boundaries import AnyBoundary, Outlet, flows_overland
 from richardsx.case.fluids import Air, Water
 from richardsx.case.idle_keys import idle_keys
 from richardsx.case.initial import Held, Initial
@@ -154,7 +154,21 @@ class Case(Table):
             self._require_what_works_with_air()
         if self.solver.accuracy:
             self._require_what_works_with_accuracy()
+        self._require_what_works_with_overland_flow()
         return self
+
+    def _require_what_works_with_overland_flow(self) -> None:
+        for table, listed in (("", self.boundaries), ("initial.", self.initial.boundaries)):
+            flows = any(map(flows_overland, listed))
+            for number in (n for n, b in enumerate(listed, 1) if isinstance(b, Outlet) and not flows):
+                problem = "is an outlet, but no water flows over the ground."
+                fix = 'Give an "atmosphere" boundary its roughness, as in manning = 0.03.'
+                raise CaseError(f"{problem} {fix}", f"{table}boundaries[{number}]")
+        others = ["[air]"] * bool(self.air) + [f"the emitter {key}" for key in self.emitters]
+        others += ['method = "flux_updating"'] * (self.solver.method == "flux_updating")
+        for key in self.overland if others else ():
+            problem = f"does not work with {others[0]}. Remove one or the other."
+            raise CaseError(problem, f"{key}.manning")
 
     def _require_what_works_with_accuracy(self) -> None:
         if not (self.boundaries or self.sinks):
@@ -210,6 +224,11 @@ class Case(Table):
     def emitters(self) -> list[str]:
         """The keys of the drippers."""
         return [key for key, sink in self.parts("sinks") if isinstance(sink, Emitter)]
+
+    @property
+    def overland(self) -> list[str]:
+        """The keys of the boundaries over which ponded water flows."""
+        return [key for key, each in self.parts("boundaries") if flows_overland(each)]
 
     @property
     def has_bedding(self) -> bool:

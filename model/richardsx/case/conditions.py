@@ -89,12 +89,15 @@ class Condition:
 class Exchange(Named, Forced):
     """A boundary or a sink: something with a line in the budget."""
 
-    # The names of the rates that `itemise` returns.
-    items: ClassVar[tuple[str, ...]] = ()
     # With air: whether it passes none, only lets it bubble out, or holds it at one atmosphere.
     air: ClassVar[Literal["closed", "bubbles", "vent"]] = "closed"
     # Whether its conditions may have an `uptake`.
     has_uptake: ClassVar[bool] = False
+
+    @property
+    def items(self) -> tuple[str, ...]:
+        """The names of the rates that `itemise` returns, and then of any that its model adds."""
+        return ()
 
     @abstractmethod
     def condition(self, site: Site, time: Times) -> Condition:

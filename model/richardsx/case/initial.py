@@ -17,7 +17,7 @@ from richardsx.inputs.spatial import in_case_units
 from richardsx.inputs.varying import Forced, SpatialLength, Value, varying
 from richardsx.runtime.errors import CaseError
 
-_STATES = ("head", "water_table", "water_content", "result")
+_STATES = ("head", "water_table", "water_table_depth", "water_content", "result")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +64,8 @@ class Initial(Forced):
     """The pressure head."""
     water_table: SpatialLength | None = None
     """The elevation of a hydrostatic water table."""
+    water_table_depth: SpatialLength | None = None
+    """Or its depth below the ground."""
     water_content: Annotated[Value, _by_node_or(varying(units.NUMBER, in_time=False))] | None = None
     """The water content."""
     result: Annotated[Path, Converted(_fields_file)] | None = None

@@ -1,13 +1,15 @@
-"""The `[mesh]` table: a grid, a file or polygons."""
+"""The `[mesh]` table: a grid, a file, polygons or terrain."""
 
 import math
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import dolfinx
 import numpy as np
 from pydantic import Field, model_validator
 
+from richardsx.case.places import Line, Polygon, read_points
 from richardsx.inputs.dolfinx_objects import MeshArrays
 from richardsx.inputs.keys import (
     LISTED,
@@ -19,11 +21,14 @@ from richardsx.inputs.keys import (
     Number,
     Whole,
     require_rising,
+    are_comparable,
+    measured,
     to_number,
+    to_path,
     within,
 )
 from richardsx.inputs.table import Table
-from richardsx.inputs.units import LENGTH
+from richardsx.inputs.units import AREA, LENGTH
 from richardsx.runtime.errors import CaseError, suggest
 from richardsx.runtime.parallel import MPI, Comm, Floats
 
@@ -150,6 +155,55 @@ class Polygons(MeshSource):
     """Draws the section out along y: a length, or an axis."""
 
 
+def _file_or_points(least: int, axes: str) -> Converted:
+    def convert(value: Any) -> Path | tuple[tuple[float, float], ...]:
+        return to_path(value) if isinstance(value, str | Path) else read_points(value, least, axes)
+
+    return Converted(convert)
+
+
+class Terrain(MeshSource):
+    """Layers that follow the ground: of a raster in 3D, and of a profile or a transect in 2D.
+
+    Its faces are in the groups "ground", "base" and "walls".
+    """
+
+    positional = ("terrain", "layers")
+    terrain: Annotated[Path | Line, _file_or_points(2, "x, z")]
+    """The ground: a GeoTIFF or an ESRI ASCII grid; or a profile, as a table or [x, z] points."""
+    layers: Axis
+    """Their depths below the ground, from 0."""
+    size: Annotated[Length, POSITIVE] | None = None
+    """The size in plan of gmsh's triangles or of a section's cells, in place of the data's own."""
+    bedrock: Annotated[Path | Line, _file_or_points(2, "x, z")] | None = None
+    """The elevation of the base, given as the ground is. The lowest layers stretch or shrink."""
+    min_depth: Annotated[Length, POSITIVE] | None = None
+    """The least depth of that base, for where rock comes to the surface."""
+    outline: Annotated[Path | Polygon, _file_or_points(3, "x, y")] | None = None
+    """The part of the raster to take: a GeoJSON file, or [x, y] corners."""
+    transect: Annotated[Line, Converted(lambda value: read_points(value, 2, "x, y"))] | None = None
+    """[x, y] points along which a section is cut from the raster. Its x is the distance."""
+    stream_size: Annotated[Length, POSITIVE] | None = None
+    """The size of the triangles along streams."""
+    stream_area: Annotated[float, measured(AREA), POSITIVE] | None = None
+    """The area whose runoff makes a stream: by default 50 times the square of `size`."""
+    height_unit: Literal["m", "cm", "mm", "ft"] | None = None
+    """That of the heights in rasters, if it is not that of their map."""
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if self.layers.breaks[0] != 0:
+            raise CaseError("are depths below the ground, and must start at 0.", "layers.breaks")
+        needs = {"min_depth": "bedrock", "stream_size": "size", "stream_area": "size"}
+        for key, other in needs.items():
+            if getattr(self, key) and not getattr(self, other):
+                raise CaseError(f"needs {other} beside it. Add that, or remove it.", key)
+        sizes = self.stream_size or 0.0, self.size or 0.0
+        if are_comparable(sizes) and sizes[0] > sizes[1]:
+            raise CaseError(f"must be at most size, which is {self.size:g}.", "stream_size")
+        return self
+
+
 def _arrays(value: Any) -> MeshArrays:
     if isinstance(value, MeshArrays):
         return value
@@ -191,12 +245,12 @@ def _source(value: Any) -> MeshSource:
         return type(value).read(value)
     if isinstance(value, Mapping):
         # The kind that knows most of the keys explains the rest best.
-        kinds: tuple[type[MeshSource], ...] = (Grid, Polygons, MeshFile)
+        kinds: tuple[type[MeshSource], ...] = (Grid, Polygons, MeshFile, Terrain)
         known = {key for kind in kinds for key in kind.model_fields}
         if stray := [key for key in value if key not in known]:
             raise CaseError(f"unknown key. {suggest(stray[0], sorted(known))}", stray[0])
         return max(kinds, key=lambda kind: len(kind.model_fields.keys() & value)).read(value)
-    raise CaseError("must be a table with the axes of a grid, a file or a size.")
+    raise CaseError("must be a table with the axes of a grid, a file, a size or a terrain.")
 
 
 AnyMesh = Annotated[MeshSource, Converted(_source)]

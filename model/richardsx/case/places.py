@@ -10,11 +10,14 @@ from richardsx.inputs.keys import (
     LISTED,
     POSITIVE,
     Converted,
+    File,
     Length,
     Name,
     Number,
+    Whole,
     require_rising,
     to_number,
+    within,
 )
 from richardsx.inputs.table import Table
 from richardsx.runtime.errors import CaseError
@@ -47,13 +50,21 @@ Point = Annotated[tuple[float, float], Converted(lambda value: _pair(value, "[x,
 Group = Annotated[str | int, Converted(_group)]
 
 
-def _at_least(count: int) -> Any:
-    def check(points: tuple[Point, ...]) -> tuple[Point, ...]:
-        if len(set(points)) < count:
-            raise CaseError(f"needs at least {count} different [x, z] points.")
-        return points
+def _enough(points: tuple[Point, ...], count: int, axes: str = "x, z") -> tuple[Point, ...]:
+    if len(set(points)) < count:
+        raise CaseError(f"needs at least {count} different [{axes}] points.")
+    return points
 
-    return AfterValidator(check)
+
+def _at_least(count: int) -> Any:
+    return AfterValidator(lambda points: _enough(points, count))
+
+
+def read_points(value: Any, least: int, axes: str) -> tuple[Point, ...]:
+    """At least so many points, with the two coordinates that `axes` names."""
+    if not isinstance(value, list | tuple | np.ndarray):
+        raise CaseError(f"must be a list of [{axes}] points, not {value!r:.60}.")
+    return _enough(tuple(_pair(each, f"[{axes}]") for each in value), least, axes)
 
 
 Line = Annotated[tuple[Point, ...], LISTED, _at_least(2)]
@@ -95,6 +106,18 @@ class Region(Selection):
     """Its corners, as [x, z] points in order."""
     size: Annotated[Length, POSITIVE] | None = None
     """Its own cell size, where gmsh meshes its polygon."""
+    depth: Range | None = None
+    """A range of depth below the ground."""
+    raster: File | None = None
+    """A GeoTIFF or an ESRI ASCII grid of classes, such as a soil map."""
+    classes: Annotated[tuple[Whole, ...], LISTED] | None = None
+    """Those of its classes that the region takes."""
+
+    @model_validator(mode="after")
+    def _classes_of_a_raster(self) -> Self:
+        if (self.raster is None) != (not self.classes):
+            raise CaseError("and classes go together. Give both, as in classes = [1, 4].", "raster")
+        return self
 
 
 class Section(Named):
@@ -142,9 +165,13 @@ class Probe(Named):
     """Needed in 3D."""
     z: Length | None = None
     """Its elevation."""
+    depth: Annotated[Length, within(0)] | None = None
+    """Or its depth below the ground."""
 
     @model_validator(mode="after")
     def _has_elevation(self) -> Self:
-        if self.z is None:
-            raise CaseError("is missing. Add the probe's elevation.", "z")
+        if self.z is None and self.depth is None:
+            raise CaseError("is missing. Add the probe's elevation, or its depth.", "z")
+        if self.z is not None and self.depth is not None:
+            raise CaseError("is given beside z. Keep one of the two.", "depth")
         return self

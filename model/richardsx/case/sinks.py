@@ -108,7 +108,6 @@ class Roots(Spread):
     """A stress function: its name, or a table with its `model`."""
     compensation: Annotated[Number, POSITIVE, within(high=1)] = 1.0
     """1 for none; near 0 for full compensation."""
-    items = ("potential_transpiration",)
     has_uptake = True
 
     @model_validator(mode="after")
@@ -146,6 +145,10 @@ class Roots(Spread):
             # So that a fault in it shows before the run.
             self.stress.value(key, site.points, times)
         return Condition(inflow=-self._demand(site, times)[1])
+
+    @property
+    def items(self) -> tuple[str, ...]:
+        return ("potential_transpiration",)
 
     def itemise(self, given: float, supply: float, excess: float, deficit: float) -> Items:
         return (-given,)
@@ -202,7 +205,6 @@ class Well(Pipe):
     rate: Flow
     """Inflow in all: per unit area in 1D, and per unit width in a plane section."""
     runs_along = "z"
-    items = ("demand",)
     has_uptake = True
     # The pump keeps its rate while this share of the screen's yield is under water.
     LEAST_WET: ClassVar[float] = 0.05
@@ -213,6 +215,10 @@ class Well(Pipe):
             return Condition(inflow=rate * site.share)
         uptake = Uptake([self.yielding(site)], compensation=self.LEAST_WET)
         return Condition(inflow=rate * site.share, uptake=uptake)
+
+    @property
+    def items(self) -> tuple[str, ...]:
+        return ("demand",)
 
     def itemise(self, given: float, supply: float, excess: float, deficit: float) -> Items:
         return (given,)

@@ -37,6 +37,7 @@ def lack_of_adjoint(case: Case) -> str:
     """The feature of a case that has none, if there is one."""
     pipes = [key for key, sink in case.parts("sinks") if isinstance(sink, Well | Drain)]
     found = [lack_of_tangents(case), *case.ufl_terms, *case.emitters, *pipes]
+    found += [f"{key}.manning" for key in case.overland]
     found += ["Galerkin's assembler" * case.solver.galerkin]
     found += ["solver.time_weight" * (case.solver.time_weight < 1)]
     return next(filter(None, found), "")

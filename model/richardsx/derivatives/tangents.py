@@ -25,7 +25,7 @@ from richardsx.runtime.parallel import Floats, total
 
 # Of a parameter's scale. Curvature and round-off then cost about as many digits.
 NUDGE = 1e-7
-EXACT = Linearisation(coupled=True)
+EXACT = Linearisation(coupled=True, exact=True)
 
 
 def lack_of_tangents(case: Case) -> str:

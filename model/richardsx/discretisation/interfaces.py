@@ -43,13 +43,15 @@ class Linearisation(NamedTuple):
 
     A `monotone` one has Picard's slope wherever a flow would grow with the head downstream.
     If `coupled`, compensated uptake leaves its rank-one part in `couplings`, not an estimate of
-    its diagonal. A `frozen` one keeps the conductivities of the last that was not.
+    its diagonal. A `frozen` one keeps the conductivities of the last that was not. Overland flow
+    leans towards Picard's slopes while its iterates turn, unless the matrix must be `exact`.
     """
 
     picard: bool = False
     monotone: bool = False
     coupled: bool = False
     frozen: bool = False
+    exact: bool = False
 
 
 class Prescribed(NamedTuple):

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from richardsx.case.boundaries import Boundary
+from richardsx.case.boundaries import Atmosphere, Boundary, Outlet, flows_overland
 from richardsx.case.conditions import Condition, Exchange
 from richardsx.case.forcing_keys import forcing_keys
 from richardsx.case.sinks import Drain, Emitter, Roots, Spread, Well
@@ -12,6 +12,7 @@ from richardsx.discretisation.drains import drain_patch
 from richardsx.discretisation.materials import Materials
 from richardsx.inputs.units import FLOW, Dimension
 from richardsx.meshing.domain import Domain
+from richardsx.meshing.selection.ground import Ground
 from richardsx.meshing.selection.interiors import emitter_patch, root_patch, volume_patch
 from richardsx.meshing.selection.patches import FaceFinder, Patch
 from richardsx.meshing.selection.pipes import well_patch
@@ -67,7 +68,22 @@ class Term:
         return float(demand @ np.all(rising, axis=0))
 
 
-def build_term(key: str, exchange: Exchange, materials: Materials, finder: FaceFinder) -> Term:
+def build_terms(
+    parts: list[tuple[str, Exchange]], materials: Materials, finder: FaceFinder
+) -> tuple[list[Term], Ground | None]:
+    """A term for each key, and the ground over which water flows, if any does."""
+    outlets = [(key, each) for key, each in parts if isinstance(each, Outlet)]
+    terms = {k: _term(k, each, materials, finder) for k, each in parts if not isinstance(each, Outlet)}
+    if not any(flows_overland(each) for _, each in parts):
+        return [*terms.values()], None
+    skies = [(k, each, terms[k].patch) for k, each in parts if isinstance(each, Atmosphere)]
+    ground = Ground(finder, skies)
+    patches = ground.outlet_patches(outlets)
+    terms |= {key: Term(key, each, patches[key], False, {}) for key, each in outlets}
+    return [terms[key] for key, _ in parts], ground
+
+
+def _term(key: str, exchange: Exchange, materials: Materials, finder: FaceFinder) -> Term:
     """Find where a boundary or sink acts."""
     with about(key):
         require_flows_fit(exchange, finder.domain)

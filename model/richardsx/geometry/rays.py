@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from richardsx.geometry.simplices import inverses
+from richardsx.geometry.simplices import inverses, unique_rows
 from richardsx.runtime.parallel import Floats, Indices
 
 # Steps of the additive recurrences that fill a line and a square most evenly (Roberts, 2018).
@@ -17,15 +17,16 @@ def points_on(corners: Floats, count: int) -> Floats:
 
 
 class Screen:
-    """Faces that are not upright, by their corners."""
+    """Faces that are not upright, by their corners. A ray may miss one by `slack`."""
 
-    def __init__(self, corners: Floats) -> None:
-        self.corners = corners
+    def __init__(self, corners: Floats, slack: float = 0.0) -> None:
+        self.corners, self._slack = corners, slack
         if corners.shape[2] > 1:
             import shapely
 
             plan = _plan(corners)
-            self._tree = shapely.STRtree(shapely.box(*plan.min(axis=1).T, *plan.max(axis=1).T))
+            low, high = plan.min(axis=1) - slack, plan.max(axis=1) + slack
+            self._tree = shapely.STRtree(shapely.box(*low.T, *high.T))
             self._inverse = inverses((corners[:, 1:] - corners[:, :1])[..., :-1])
 
     def crossings(self, points: Floats) -> tuple[Indices, Indices, Floats]:
@@ -39,9 +40,18 @@ class Screen:
         away = (points[which] - self.corners[faces, 0])[:, :-1]
         shares = np.einsum("pa,pac->pc", away, self._inverse[faces])
         shares = np.column_stack([1 - shares.sum(axis=1), shares])
-        hit = shares.min(axis=1, initial=1) >= 0
+        margin = self._slack and self._slack * np.abs(self._inverse).sum(axis=(1, 2))[faces]
+        hit = shares.min(axis=1, initial=1) >= -margin
         heights = np.sum(shares[hit] * self.corners[faces[hit], :, -1], axis=1)
         return which[hit], faces[hit], heights
+
+    def highest(self, points: Floats) -> Floats:
+        """The height of the highest face over or under each point, or -inf where there is none."""
+        columns, column = unique_rows(points * (np.arange(points.shape[1]) < points.shape[1] - 1))
+        which, _, heights = self.crossings(columns)
+        level = np.full(len(columns), -np.inf)
+        np.maximum.at(level, which, heights)
+        return level[column]
 
 
 def _plan(coordinates: Floats) -> Floats:

@@ -23,8 +23,8 @@ _DIAGONALS = np.array([(0, 1, 2, 3), (0, 2, 1, 3), (0, 1, 3, 2)])
 
 
 def refine(mesh: Simplices) -> Simplices:
-    """The mesh with each cell split into 2, 4 or 8."""
-    count, dimension = mesh.points.shape
+    """The mesh with each cell split into 2, 4 or 8. A plan's points may have further columns."""
+    count, dimension = len(mesh.points), mesh.cells.shape[1] - 1
 
     def keys_of(cells: Indices) -> Indices:
         pairs = [edge_keys(a, b, count) for a, b in combinations(cells.T, 2)]

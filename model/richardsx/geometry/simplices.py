@@ -1,7 +1,7 @@
 """A whole mesh as plain arrays: from any cells to simplices in the case's axes."""
 
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -218,6 +218,17 @@ def split_cells(cells: Indices, dimension: int, points: Floats) -> tuple[Indices
             parents.append(facing)
     _require_one_way_round(points, np.concatenate(cones), np.concatenate(parents))
     return np.concatenate(cones), np.concatenate(parents)
+
+
+def staircases(*steps: int) -> Indices:
+    """The simplices that fill a product of simplices of these dimensions.
+
+    By factor, simplex and corner, it gives that factor's corner. Neighbours agree on their shared
+    faces if each lists a factor's corners in the same order.
+    """
+    orders = sorted(set(permutations(np.repeat(np.arange(len(steps)), steps).tolist())))
+    taken = np.array(orders) == np.arange(len(steps))[:, None, None]
+    return np.pad(taken.cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
 
 
 def _halves(quads: Indices, shift: Indices | int = 0) -> list[Indices]:

@@ -11,12 +11,15 @@ import numpy as np
 
 from richardsx.case.case import Case
 from richardsx.case.mesh import Grid, Polygons
-from richardsx.case.places import Section, Selection
-from richardsx.geometry.points import AXES, describe
+from richardsx.case.places import Region, Section, Selection
+from richardsx.geometry.points import AXES, coordinate, describe
+from richardsx.geometry.rays import Screen
 from richardsx.geometry.sampling import cells_touching
 from richardsx.geometry.simplices import CHUNK, MeshGroup, signed_sizes
+from richardsx.inputs.units import UNITS
 from richardsx.meshing import control_volumes
 from richardsx.meshing.grid import box_numbers
+from richardsx.meshing.selection.faces import MeshFaces
 from richardsx.meshing.sources import Distributed, distribute
 from richardsx.runtime.errors import CaseError, about, suggest
 from richardsx.runtime.parallel import (
@@ -51,8 +54,10 @@ class Domain:
         self.copies, self.is_adapted = copies, adapted is not None
         self.comm, self.source, self.regions = comm, case.mesh, case.zones
         self.drawing = _drawing(case, comm)
+        self.metre = UNITS[case.units.length][0]
         with about("mesh"):
-            distributed = adapted or distribute(case.mesh, self.drawing, comm, copies)
+            distributed = adapted or distribute(case.mesh, self.drawing, comm, copies, self.metre)
+        self.notices = distributed.notices
         self._boxes = distributed.boxes
         self.is_box = self._boxes is not None
         self.is_grid = self.is_box or bool(self.drawing and self.drawing.grid and not adapted)
@@ -99,9 +104,11 @@ class Domain:
 
     @cached_property
     def centres(self) -> Floats:
-        """Cell centres. On a grid, all simplices of a box share the box's centre."""
+        """Cell centres. All simplices of a grid's box or of a terrain's prism share its centre."""
         if self._boxes:
             return self._boxes.centres()
+        if self._distributed.centres is not None:
+            return self._distributed.centres
         corners = [self.points[corner] for corner in self.cells.T]
         if self.is_grid:
             return (np.minimum.reduce(corners) + np.maximum.reduce(corners)) / 2
@@ -207,7 +214,18 @@ class Domain:
     def extent(self) -> str:
         """The mesh's bounds in words, for messages."""
         spans = zip(self.axes, self.low, self.high, strict=True)
-        return "The mesh spans " + ", ".join(f"{a} = [{lo:g}, {hi:g}]" for a, lo, hi in spans) + "."
+        return f"The mesh spans {', '.join(f'{a} = [{coordinate(b)}, {coordinate(c)}]' for a, b, c in spans)}."
+
+    def depth_of(self, points: Floats) -> Floats:
+        """How far below the ground they are, or -inf beside the mesh. Every rank must ask."""
+        if self.is_box:
+            beside = (points < self.low - self.slack) | (points > self.high + self.slack)
+            return np.where(beside[:, :-1].any(axis=1), -np.inf, self.high[-1] - points[:, -1])
+        return self._upward_faces.highest(points) - points[:, -1]
+
+    @cached_property
+    def _upward_faces(self) -> Screen:
+        return MeshFaces(self).upward_faces()
 
     def limits(self, selection: Selection | Section) -> list[tuple[int, float, float]]:
         """A selection's ranges, as the column of each axis and its two ends."""
@@ -256,11 +274,22 @@ class Domain:
         elif selection.group is not None:
             members = self.group(selection.group, self.dimension).members
             chosen &= np.isin(self.mesh.topology.original_cell_index, members)
+        keys = [*selection.ranges]
+        if isinstance(selection, Region) and selection.depth:
+            depth, (least, most) = self.depth_of(self._selected_by()), selection.depth
+            chosen &= (depth >= least - self.slack) & (depth <= most + self.slack)
+            keys.append("depth")
+        if isinstance(selection, Region) and selection.raster:
+            from richardsx.meshing.terrain.classes import in_classes
+
+            with about("raster"):
+                chosen &= in_classes(selection, self._selected_by(), self.source, self.metre, self.comm)
+            keys.append("classes")
         if not self.comm.allreduce(int(chosen.sum())):
             raise CaseError(
                 f'"{selection.name}" holds no cell centre. Check where it lies, or refine the '
                 f"mesh. {self.extent()}",
-                next(iter(selection.ranges), ""),
+                next(iter(keys), ""),
             )
         return chosen
 

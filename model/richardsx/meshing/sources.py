@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 import dolfinx
 import numpy as np
 
-from richardsx.case.mesh import DolfinxMesh, Grid, MeshFile, MeshSource
+from richardsx.case.mesh import DolfinxMesh, Grid, MeshFile, MeshSource, Terrain
 from richardsx.geometry.refinement import refine
 from richardsx.geometry.sampling import coordinate_element
 from richardsx.geometry.simplices import Block, MeshGroup, RawMesh, Simplices, to_simplices
 from richardsx.meshing.drawn.polygons import extrude, mesh_drawing
 from richardsx.meshing.grid import Boxes, box_numbers, grid_nodes
-from richardsx.meshing.grid_mesh import grid_space
+from richardsx.meshing.grid_mesh import grid_space, space_on
 from richardsx.meshing.limits import require_room
 from richardsx.meshing.readers.converted import Converted
 from richardsx.meshing.readers.files import read_mesh_file
@@ -40,12 +40,20 @@ class Distributed:
     parent_centres: Floats | None = None
     # The cells whose neighbours make up for any obtuse angle, if that is known.
     unsplit: np.ndarray | None = None
+    # On terrain: the centre of each cell's prism, and how its files were read.
+    centres: Floats | None = None
+    notices: tuple[str, ...] = ()
 
 
 def distribute(
-    source: MeshSource, drawing: "Drawing | None", comm: Comm, copies: int
+    source: MeshSource, drawing: "Drawing | None", comm: Comm, copies: int, metre: float
 ) -> Distributed:
-    """Grids and converted files are never whole on one rank. Other meshes start on the first."""
+    """Grids, terrain and converted files are never whole on one rank. Others start on the first.
+
+    The case's unit of length is so many `metre`.
+    """
+    if isinstance(source, Terrain):
+        return _in_layers(source, comm, metre)
     if isinstance(source, Grid) and not (drawing and drawing.grid):
         machines, dimension = len(set(comm.allgather(MPI.Get_processor_name()))), len(source.axes)
         together(comm, lambda: require_room(source.node_count, dimension, machines, comm.size))
@@ -68,6 +76,23 @@ def distribute(
     mesh = _share(comm, cells, whole.points if whole else np.empty((0, corners - 1)))
     return Distributed(
         mesh, groups, origins[mesh.topology.original_cell_index], int(origins.max()) + 1
+    )
+
+
+def _in_layers(source: Terrain, comm: Comm, metre: float) -> Distributed:
+    from richardsx.meshing.terrain.layers import Layers
+    from richardsx.meshing.terrain.plans import plan_of
+
+    plan = comm.bcast(on_root(comm, lambda: plan_of(source, metre)))
+    layers = together(comm, lambda: Layers(plan, source, comm))
+    space = space_on(*layers.nodes_and_cells(), comm)
+    return Distributed(
+        space.mesh,
+        layers.groups(),
+        *layers.origins(),
+        space=space,
+        centres=layers.centres(),
+        notices=plan.notices,
     )
 
 

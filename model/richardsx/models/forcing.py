@@ -3,14 +3,14 @@
 from bisect import bisect_right
 from dataclasses import replace
 
-from richardsx.case.boundaries import Atmosphere, Boundary
+from richardsx.case.boundaries import Atmosphere, Boundary, Outlet
 from richardsx.case.case import Case
 from richardsx.case.conditions import Condition, Exchange
 from richardsx.discretisation.edges.arrays import KernelArrays
 from richardsx.discretisation.edges.ponds import film_depth
 from richardsx.discretisation.edges.term_table import TermTable
 from richardsx.discretisation.interfaces import Step
-from richardsx.discretisation.terms import Term, build_term, require_flows_fit
+from richardsx.discretisation.terms import Term, build_terms, require_flows_fit
 from richardsx.meshing.selection.cracks import check_cracks
 from richardsx.meshing.selection.patches import FaceFinder
 from richardsx.meshing.selection.polyres_types import require_matching_types
@@ -30,9 +30,7 @@ class Forcing:
         materials, self.domain = arrays.materials, arrays.materials.domain
         self.comm, self.end = self.domain.comm, case.frame.end
         self.notices = [*check_cracks(finder)]
-        self.terms = [
-            build_term(*part, materials, finder) for part in case.parts("boundaries", "sinks")
-        ]
+        self.terms, self.ground = build_terms(case.parts("boundaries", "sinks"), materials, finder)
         placed = [
             (t.key, t.exchange, t.patch) for t in self.terms if isinstance(t.exchange, Boundary)
         ]
@@ -41,7 +39,7 @@ class Forcing:
             "before them, as in a tunnel or under an overhang. Select those by group or by ranges."
             for name, share in finder.hidden.items()
         ]
-        require_matching_types(finder, placed)
+        require_matching_types(finder, [each for each in placed if not isinstance(each[1], Outlet)])
         self._overlaps = Overlaps(self.domain, self.terms)
         # An emitter's pond does not run off.
         self._film = film_depth(materials) if case.emitters else 0.0

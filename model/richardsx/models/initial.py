@@ -23,6 +23,8 @@ def initial_head(case: Case, state: State) -> Floats:
             return state.head_holding(given("water_content"))
         if initial.head is not None:
             return given("head")
+        if initial.water_table_depth is not None:
+            return state.domain.depth_of(points) - given("water_table_depth")
         level = state.domain.low[-1] if initial.water_table is None else given("water_table")
         return level - points[:, -1]
 

@@ -10,6 +10,7 @@ from richardsx.discretisation.edges.arrays import KernelArrays
 from richardsx.discretisation.edges.assembly import Edges
 from richardsx.discretisation.edges.column import ColumnSolve
 from richardsx.discretisation.edges.moving_zone import MovingZone
+from richardsx.discretisation.edges.overland import Overland
 from richardsx.discretisation.edges.rates import Rates
 from richardsx.discretisation.edges.state import NodalState
 from richardsx.discretisation.edges.update import NodalUpdate
@@ -94,7 +95,10 @@ class Model(ABC):
         self.forcing = Forcing(case, arrays, finder or FaceFinder(domain))
         weighting = settings.weighting or ("central" if settings.galerkin else self.weighting)
         freezes = settings.method == "flux_updating"
-        self._edges = edges = Edges(arrays, state, self.forcing.table, weighting, freezes)
+        self.overland: Overland | None = None
+        if ground := self.forcing.ground:
+            self.overland = Overland(ground, self.forcing.terms, arrays, UNITS[case.units.time][0])
+        self._edges = edges = Edges(arrays, state, self.forcing.table, self.overland, weighting, freezes)
         self.discretisation: Discretisation = (
             Galerkin(edges, self.materials, settings) if settings.galerkin else edges
         )
@@ -117,7 +121,9 @@ class Model(ABC):
     def notices(self) -> list[str]:
         """What the user should know about the mesh. Every rank must ask."""
         poor = notices(self.case, self.materials, self._edges, self.forcing.terms)
-        return [*self.forcing.notices, *poor]
+        if self.forcing.ground and self.overland:
+            poor += self.forcing.ground.notices(bool(self.overland.outlets))
+        return [*self.domain.notices, *self.forcing.notices, *poor]
 
     def prescribe(self, step: Step, jumped: bool = False) -> None:
         """Set up a step's equations. `jumped` means that a table has moved on."""

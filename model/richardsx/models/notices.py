@@ -19,6 +19,8 @@ from richardsx.soils.soil import SATURATED_WITHIN
 
 # Forsyth's scheme errs by about as much as its negative edges conduct. This share is worth a word.
 NEGATIVE_SHARE = 0.01
+# Overland flow is too fast by the share that its negative edges would have undone.
+OBTUSE_GROUND = 0.05
 # Half of gmsh's tetrahedra pass this obtuseness at an anisotropy of 40, and flows are then 5% low.
 VERY_OBTUSE = 15.0
 # In capillary lengths: sloping layers this thick put the flow along them off by 4% and more.
@@ -33,7 +35,7 @@ JUMP = 1e-3
 
 def notices(case: Case, materials: Materials, edges: Edges, terms: list[Term]) -> list[str]:
     """Each notice is a paragraph."""
-    found = [*_negative_edges(case, edges)]
+    found = [*_negative_edges(case, edges), *_obtuse_ground(edges)]
     found += [text[0].upper() + text[1:] for _, text in jumping_curves(case)]
     # With an accuracy, the estimated errors say what these guess.
     for index, name in enumerate(() if case.solver.accuracy else case.soils):
@@ -69,6 +71,14 @@ def _negative_edges(case: Case, edges: Edges) -> Iterator[str]:
             f'weighting = "upstream" is inconsistent on this mesh: {share:.0%} of its '
             "edges have a negative conductance, so unsaturated flows can be far off, on a slope "
             "by a factor of two. Remove [solver] weighting, or use a grid."
+        )
+
+
+def _obtuse_ground(edges: Edges) -> Iterator[str]:
+    if edges.overland and (share := edges.overland.added_share) > OBTUSE_GROUND:
+        yield (
+            "The mesh is poor for overland flow: seen from above, the ground's triangles are so "
+            f"obtuse that water runs about {share:.0%} too easily. Use a Delaunay mesh in plan."
         )
 
 

@@ -9,7 +9,7 @@ from types import NoneType
 from typing import Annotated, Any, get_args, get_origin
 
 from richardsx.case.boundaries import BOUNDARY_TYPES, Boundary
-from richardsx.case.mesh import Grid, MeshFile, MeshSource, Polygons
+from richardsx.case.mesh import Grid, MeshFile, MeshSource, Polygons, Terrain
 from richardsx.case.sinks import SINK_TYPES, Sink
 from richardsx.case.stress import STRESSES, Stress
 from richardsx.inputs.table import Table
@@ -18,7 +18,7 @@ from richardsx.soils.soil import Soil
 
 # Where a table may be one of several kinds: the key that chooses, and the kinds.
 CHOICES: dict[type, tuple[str, dict[str, Any]]] = {
-    MeshSource: ("", {"a grid": Grid, "a file": MeshFile, "polygons": Polygons}),
+    MeshSource: ("", {"a grid": Grid, "a file": MeshFile, "polygons": Polygons, "terrain": Terrain}),
     Soil: ("model", MODELS),
     Boundary: ("type", BOUNDARY_TYPES),
     Sink: ("type", SINK_TYPES),

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from richardsx.case.case import Case
-from richardsx.case.mesh import MeshFile
+from richardsx.case.mesh import MeshFile, Terrain
 from richardsx.case.record import fingerprint
 from richardsx.inputs.dolfinx_objects import digest
 from richardsx.meshing.domain import Domain
@@ -16,7 +16,7 @@ from richardsx.runtime.parallel import on_root
 def identity(case: Case, domain: Domain, out: Path | None = None) -> dict[str, str]:
     """The case's fingerprint, and digests of the mesh and the start that its files came to."""
     found, start, comm = fingerprint(case), case.initial.result, domain.comm
-    if isinstance(case.mesh, MeshFile):
+    if isinstance(case.mesh, MeshFile | Terrain):
         found["mesh.file"] = _mesh_digest(domain)
     # A run that starts from its own folder's results has moved them aside.
     if isinstance(start, Path) and not starts_from_own_folder(case, out):

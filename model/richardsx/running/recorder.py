@@ -88,7 +88,9 @@ class Recorder:
             self.search.record(taken.step.length)
         self.last_step = taken.step.length
         since = self.stepper.time - self.recorded
-        if at_stop or since >= self.stepper.scheme.duration / TABLE_ROWS:
+        # A hydrograph's peak may be brief.
+        in_hydrograph = self.model.overland and self.stepper.scheme.keeps_history
+        if at_stop or in_hydrograph or since >= self.stepper.scheme.duration / TABLE_ROWS:
             self._write_rows()
             if self.folder and not at_output:
                 together(self.comm, self._flush_if_due)

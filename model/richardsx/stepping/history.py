@@ -16,12 +16,14 @@ REACH = 0.3
 class Estimate(NamedTuple):
     """A step's local error, the order of that estimate, and the size of all change so far.
 
-    Both are water contents, averaged over the soil in which water moves.
+    Both are water contents, averaged over the soil in which water moves. `overland` is the
+    relative error in the depth of what flows over the ground.
     """
 
     error: float
     order: int
     amplitude: float
+    overland: float = 0.0
 
 
 class History:
@@ -29,6 +31,7 @@ class History:
 
     def __init__(self, model: Model) -> None:
         self._rates, self._update, self._comm = model.rates, model.update, model.comm
+        self._overland = model.overland
         self.lengths: list[float] = []
         # How many of the last steps came after the last jump in the forcing.
         self.smooth = 0
@@ -67,7 +70,11 @@ class History:
             then = now * (lengths[0] + lengths[1]) / (lengths[1] + lengths[2])
         elif self.lengths:
             now = step.length**2 / (lengths[0] + lengths[1])
-        return self._estimate_from(self._rates.changes(step, now, then), order)
+        estimate = self._estimate_from(self._rates.changes(step, now, then), order)
+        if not self._overland:
+            return estimate
+        errors = self._rates.errors(self._overland.nodes, now, then)
+        return estimate._replace(overland=self._overland.relative_error(errors))
 
     def _estimate_from(self, changes: Floats, order: int) -> Estimate:
         error_squares, moved, moved_squares, gained, gained_squares = totals(self._comm, changes)

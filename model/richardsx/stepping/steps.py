@@ -61,6 +61,8 @@ class ByError(Control):
     # Where water content changes by less than this, as in a confined layer, the tolerance
     # shrinks in proportion, though not for steps below the next share of the period.
     FULL_AMPLITUDE, SHORTEST = 0.1, 1e-3
+    # The relative error allowed in the depth of overland flow, over the tolerance.
+    OVERLAND = 2.0
     needs_estimate = True
 
     def __init__(self, tolerance: float) -> None:
@@ -69,11 +71,13 @@ class ByError(Control):
 
     def judge(self, solved: Solved) -> Verdict:
         assert solved.estimate
-        error, order, amplitude = solved.estimate
+        error, order, amplitude, overland = solved.estimate
         power = 1 / (order + 1)
         absolute = (self.tolerance / max(error, 1e-300)) ** power
         relative = absolute * max(amplitude / self.FULL_AMPLITUDE, 1e-8) ** power
         room = min(absolute, max(relative, self.SHORTEST * solved.horizon / solved.length))
+        if overland:
+            room = min(room, (self.OVERLAND * self.tolerance / overland) ** power)
         ratio = min(max(self.SAFETY * room, self.MAX_CUT), self.MAX_GROWTH)
         return Verdict(room >= self.REJECT**-power, ratio)
 

@@ -34,6 +34,8 @@ class TimeSeries:
         ]
         flows += [f"{section.name}: section" for section in self.case.sections]
         others = [name for other in self.others for name in other.header]
+        overland = self.stepper.model.overland
+        others += [f"{term.exchange.name}: discharge" for term in overland.outlets] if overland else []
         headers = {
             "budget": ["storage", *flows, "ponded", "balance_error", *others],
             "probes": ["probe", "head", "water_content", *self.stepper.model.fields()],
@@ -52,6 +54,7 @@ class TimeSeries:
         *water, ponded, error = self.ledger.row()
         water += self.accounts.sections().values() if self.case.sections else ()
         others = [value for other in self.others for value in other.row()]
+        others += stepper.model.overland.discharges() if stepper.model.overland else ()
         self.tables["budget"].rows.append((time, *water, ponded, error, *others, *date))
         if self.probes.names:
             self.tables["probes"].rows += [(time, *row, *date) for row in self.probes.read()]

@@ -27,6 +27,17 @@ def plan_of_field(
     return steps * np.divide(size, cells), Delaunay(steps).simplices
 
 
+def write_raster(
+    path: Path, values: Floats, cell: float, corner: tuple[float, float] = (0, 0)
+) -> Path:
+    """An ESRI ASCII grid of values by x and y, with NaN for no data."""
+    keys = "ncols", "nrows", "xllcorner", "yllcorner", "cellsize", "NODATA_value"
+    header = zip(keys, (*values.shape, *corner, cell, -9999), strict=True)
+    rows = np.nan_to_num(values, nan=-9999).T[::-1]
+    np.savetxt(path, rows, "%.12g", header="\n".join(f"{k} {v}" for k, v in header), comments="")
+    return path
+
+
 def write_layers(
     path: Path,
     plan: tuple[Floats, Indices],

@@ -9,6 +9,7 @@ from richardsx.case.sinks import Emitter, UflTerm
 from richardsx.discretisation.edges.arrays import KernelArrays
 from richardsx.discretisation.edges.kernel import doubles, integers
 from richardsx.discretisation.edges.links import LinkFlows
+from richardsx.discretisation.edges.overland import Overland
 from richardsx.discretisation.edges.ponds import Pond
 from richardsx.discretisation.edges.term_table import TermTable
 from richardsx.discretisation.edges.uptake import NodalUptake
@@ -23,8 +24,15 @@ class Edges:
     """`weighting` names the scheme for k_r. Only one that `freezes` takes a frozen matrix."""
 
     def __init__(
-        self, arrays: KernelArrays, state: State, table: TermTable, weighting: str, freezes: bool
+        self,
+        arrays: KernelArrays,
+        state: State,
+        table: TermTable,
+        overland: Overland | None,
+        weighting: str,
+        freezes: bool,
     ) -> None:
+        self.overland = overland
         self._arrays, self._state, self.table = arrays, state, table
         self.terms = terms = table.terms
         self._flow, self._kernels, network = arrays.flow, arrays.kernels, arrays.network
@@ -71,17 +79,22 @@ class Edges:
                 self._uptakes[term].take(term.condition)
         for pond in self._ponds.values():
             pond.begin(step.implicitness, changed)
+        if self.overland:
+            self.overland.begin(step)
         if step.implicitness < 1:
             for each in self._uptakes.values():
                 each.place_kinks(step.implicitness)
 
     def linearise(self, choice: Linearisation) -> bool:
+        if self.overland and choice.exact:
+            self.overland.forget()
         if choice == self._choice:
-            return False
+            return bool(self.overland and choice.exact)
         flow, self._choice = self._flow, choice
         wanted = choice.picard, choice.monotone, choice.frozen
         if wanted == (flow.picard, flow.monotone, flow.frozen):
-            return any(each.uptake.compensation < 1 for each in self._uptakes.values())
+            compensates = any(each.uptake.compensation < 1 for each in self._uptakes.values())
+            return compensates or bool(self.overland)
         flow.picard, flow.monotone, flow.frozen = wanted
         self._arrays.forget_edges()
         return True
@@ -95,11 +108,13 @@ class Edges:
         self.assemble_kernels()
         if self.users_terms:
             self.forms.load()
-        if self._own_terms:
+        if self._own_terms or self.overland:
             self.add_own_terms()
 
     def add_own_terms(self) -> None:
-        """Those that are the same for either assembler: the user's, and emitters' ponds."""
+        """Those that are the same for either assembler: the user's, ponds and overland flow."""
+        if self.overland:
+            self.overland.add()
         for term in self._own_terms:
             term.add()
             self._arrays.forget_edges()
@@ -114,7 +129,16 @@ class Edges:
             table.inflows[term][:] = own.inflow
         for term, pond in self._ponds.items():
             table.inflows[term] += pond.inflow
-        return table.flows()
+        if not self.overland:
+            return table.flows()
+        outflows = self.overland.outflows()
+        for term in self.overland.outlets:
+            table.inflows[term][:] = -outflows.pop(term)
+        flows = table.flows({term: float(each.sum()) for term, each in outflows.items()})
+        # The regions' accounts need it by node. It is no part of a boundary's total.
+        for term, run_on in self.overland.run_on().items():
+            table.inflows[term] += run_on
+        return flows
 
     def assemble_kernels(self, afresh: bool = False) -> None:
         """Every term but those. It must be `afresh` if the last one's results were overwritten."""

@@ -17,6 +17,7 @@ _SOURCES = (
     "splitting",
     "assembly",
     "terms",
+    "overland",
     "update",
     "idle",
     "column",
@@ -42,6 +43,7 @@ def _record(name: str) -> np.dtype:
 # A pointer to an array of floats, for one call.
 doubles = partial(ffi.from_buffer, ffi.typeof("double[]"))
 SLOT, WETNESS, EDGE, SPLIT, CELL = map(_record, ("Slot", "Wetness", "Edge", "Split", "Cell"))
+REACH, SPILL = map(_record, ("Reach", "Spill"))
 
 
 @cache

@@ -5,7 +5,7 @@ import numpy as np
 from richardsx.discretisation.edges.arrays import KernelArrays
 from richardsx.discretisation.edges.kernel import ffi, pointer
 from richardsx.discretisation.interfaces import Step
-from richardsx.runtime.parallel import Floats
+from richardsx.runtime.parallel import Floats, Indices
 
 
 class Rates:
@@ -50,6 +50,11 @@ class Rates:
         weights = step.length, now, then, self._members
         self._kernels.sum_changes(self._flow, self._history, *weights, self._changes_pointer)
         return self._changes
+
+    def errors(self, nodes: Indices, now: float, then: float) -> Floats:
+        """With the same weights, the local error in the water at each of these nodes."""
+        rate, last, before = self._nodal[:3, nodes]
+        return now * (rate - last) - then * (last - before)
 
     def commit(self, step: Step) -> float:
         """Make the step just solved the last one, and return the sum of its rates' sizes."""

@@ -1,5 +1,6 @@
 """All boundaries and sinks in one table, for `kernels/terms.c`. It serves either assembler."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -83,12 +84,14 @@ class TermTable:
         """Fill `inflows` with what the kernels assembled of the conditions and free drainage."""
         self._kernels.find_inflows(self._flow, self._terms)
 
-    def flows(self) -> Flows:
+    def flows(self, last_items: Mapping[Term, float] | None = None) -> Flows:
         """Add the bounds' flows to `inflows`, once an assembler has filled them."""
         self._kernels.add_reactions(self._flow, self._terms, self._sums_pointer)
         rates: list[float] = []
         for term, (net, *sums) in zip(self.terms, self._sums.tolist(), strict=True):
             rates += (net, *term.exchange.itemise(*sums))
+            if last_items and term in last_items:
+                rates.append(last_items[term])
         return Flows(self._by_term, self._nodal, rates)
 
 

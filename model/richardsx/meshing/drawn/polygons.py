@@ -11,6 +11,7 @@ import numpy as np
 
 from richardsx.case.mesh import Axis
 from richardsx.geometry.simplices import Simplices, longest_edges, split_cells, to_simplices
+from richardsx.meshing.drawn.script import GRADING, Script, listed
 from richardsx.meshing.limits import require_room
 from richardsx.meshing.readers.files import run_gmsh
 from richardsx.runtime.errors import CaseError
@@ -18,72 +19,26 @@ from richardsx.runtime.errors import CaseError
 if TYPE_CHECKING:
     from richardsx.meshing.drawn.drawing import Drawing
 
-# Cells grow by this much per unit of distance from a finer region.
-GRADING = 0.3
 
 
 def mesh_drawing(drawing: "Drawing", follow_grid: bool) -> Simplices:
-    """Have gmsh fill the polygons. Only numbers enter its script."""
+    """Have gmsh fill each polygon at its own size, graded into coarser neighbours."""
     areas = (
         abs(x @ np.roll(z, 1) - z @ np.roll(x, 1)) / 2 for x, z in map(np.transpose, drawing.rings)
     )
     nodes = sum(area / size**2 for area, size in zip(areas, drawing.sizes, strict=True))
     require_room(int(min(nodes, 1e18)), 2)
-    script, loops = _surfaces(drawing)
-    script += _sizes(drawing, loops, follow_grid)
-    with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch) / "polygons.geo"
-        path.write_text("\n".join(script) + "\n")
-        return to_simplices(run_gmsh(path))
-
-
-def _listed(numbers: Iterable[float]) -> str:
-    return "{" + ", ".join(map(str, numbers)) + "}"
-
-
-def _surfaces(drawing: "Drawing") -> tuple[list[str], list[list[int]]]:
-    """The script's geometry, in which neighbours share their lines, and each polygon's lines."""
-    points: dict[tuple[float, ...], int] = {}
-    lines: dict[tuple[int, int], int] = {}
-    loops = []
-    for ring in drawing.rings:
-        corners = [points.setdefault(tuple(point), len(points) + 1) for point in ring.tolist()]
-        loop = [
-            lines.setdefault((min(a, b), max(a, b)), len(lines) + 1) * (1 if a < b else -1)
-            for a, b in pairwise([*corners, corners[0]])
-        ]
-        loops.append(loop)
-    script = [f"Point({n}) = {_listed([*point, 0])};" for point, n in points.items()]
-    script += [f"Line({n}) = {_listed(ends)};" for ends, n in lines.items()]
-    for n, loop in enumerate(loops, 1):
-        script.append(f"Curve Loop({n}) = {_listed(loop)}; Plane Surface({n}) = {{{n}}};")
-    return script, loops
-
-
-def _sizes(drawing: "Drawing", loops: list[list[int]], follow_grid: bool) -> list[str]:
-    """The script's size fields: each polygon's own size, graded into coarser neighbours."""
-    script: list[str] = []
-
-    def field(kind: str, **keys: object) -> int:
-        n = len(script) + 1
-        script.append(
-            f"Field[{n}] = {kind};" + "".join(f"Field[{n}].{k} = {v};" for k, v in keys.items())
-        )
-        return n
-
-    limits = []
-    for index, (ring, size) in enumerate(zip(drawing.rings, drawing.sizes, strict=True)):
-        limits.append(field("Constant", SurfacesList=_listed([index + 1]), VIn=size))
+    script, limits = Script(), []
+    for ring, size in zip(drawing.rings, drawing.sizes, strict=True):
+        loop = script.loop(ring)
+        surface = listed([script.surface([loop])])
+        limits.append(script.field("Constant", SurfacesList=surface, VIn=size))
         if size < max(drawing.sizes):
             longest = np.linalg.norm(ring - np.roll(ring, 1, axis=0), axis=1).max()
-            sides, samples = _listed(map(abs, loops[index])), int(min(longest / size, 1e5)) + 2
-            distance = field("Distance", CurvesList=sides, Sampling=samples)
-            limits.append(field("MathEval", F=f'"{size} + {GRADING} * F{distance}"'))
+            limits.append(script.graded_from(loop, size, longest))
     if follow_grid:
-        limits += [field("Box", **box) for box in _grid_boxes(drawing)]
-    least = field("Min", FieldsList=_listed(limits))
-    alone = "Mesh.MeshSizeExtendFromBoundary = 0; Mesh.MeshSizeFromPoints = 0;"
-    return [*script, f"Background Field = {least}; {alone}"]
+        limits += [script.field("Box", **box) for box in _grid_boxes(drawing)]
+    return script.meshed(limits)
 
 
 def _grid_boxes(drawing: "Drawing") -> list[dict[str, float]]:

@@ -1,14 +1,17 @@
 """A mesh's faces, and which of them are open to the sky or to any other side."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import dolfinx
 import numpy as np
 
 from richardsx.geometry.rays import Screen, points_on
 from richardsx.geometry.simplices import MeshGroup, unique_rows
-from richardsx.meshing.domain import Domain
-from richardsx.runtime.parallel import Floats, Indices, smallest
+from richardsx.runtime.parallel import Floats, Indices, end_to_end, smallest
+
+if TYPE_CHECKING:
+    from richardsx.meshing.domain import Domain
 
 # A face that looks up by less than this, as a cosine, is a wall.
 WALL = 1e-3
@@ -36,7 +39,7 @@ class Faces:
 class MeshFaces:
     """This rank's own faces."""
 
-    def __init__(self, domain: Domain) -> None:
+    def __init__(self, domain: "Domain") -> None:
         self.domain = domain
         find = self._faces_of_box if domain.is_box else self._all_faces
         self._nodes, self._cells, self._outer = find()
@@ -76,6 +79,13 @@ class MeshFaces:
         """The faces on the outside of the mesh."""
         return self._faces(self._outer)
 
+    def upward_faces(self) -> Screen:
+        """All ranks' outer faces that look up. The highest over any place is the ground."""
+        domain, outer = self.domain, self.outer_faces()
+        # Even the steepest have soil below them.
+        upward = outer[outer.normals[:, -1] > WALL**3 * outer.areas]
+        return Screen(end_to_end(domain.comm, domain.points[upward.nodes]), domain.slack)
+
     def group_faces(self, group: MeshGroup) -> Faces:
         """The faces of a mesh group, be they outside or inside."""
         members, labels = np.sort(group.members, axis=1), self.domain.node_labels
@@ -102,7 +112,7 @@ class MeshFaces:
         roofs = turned(outer[-sign * outer.normals[:, axis] > WALL * outer.areas])
         corners = turned(faces[facing])
         lowest = smallest(domain.comm, corners[..., -1].min(initial=np.inf)) - domain.slack
-        roofs = np.concatenate(domain.comm.allgather(roofs[roofs[..., -1].max(axis=1) >= lowest]))
+        roofs = end_to_end(domain.comm, roofs[roofs[..., -1].max(axis=1) >= lowest])
         if len(roofs) and len(facing):
             screen = Screen(roofs)
             seen = self._seen(screen, corners, FIRST_RAYS)

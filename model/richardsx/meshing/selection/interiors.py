@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from richardsx.case.sinks import Emitter, Roots, Spread
-from richardsx.geometry.simplices import inverses
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.selection.patches import FaceFinder, Patch, Pieces, gather_patch
 from richardsx.meshing.selection.pipes import PIPE_SAMPLES, ends_of, evenly
@@ -35,7 +34,7 @@ def root_patch(finder: FaceFinder, roots: Roots) -> Patch:
     pieces = volume_patch(domain, roots).pieces
     nodes, where = np.unique(pieces.nodes, return_inverse=True)
     points = domain.points[nodes]
-    depth = _ground_over(finder, points) - points[:, -1]
+    depth = domain.depth_of(points)
     density = together(domain.comm, lambda: roots.weights(points, depth))
     pieces = replace(pieces, weights=pieces.weights * density[where].reshape(pieces.nodes.shape))
     patch = gather_patch(domain, roots, pieces)
@@ -43,7 +42,7 @@ def root_patch(finder: FaceFinder, roots: Roots) -> Patch:
     # The ground counts wherever a selected cell lies below it.
     rooted = domain.points[pieces.nodes[pieces.weights.any(axis=1)]]
     selected = np.concatenate(domain.comm.allgather(rooted))
-    above = np.isfinite(_ground_level(selected, domain.points[ground.nodes].mean(axis=1), 0.0))
+    above = _is_over(selected, domain.points[ground.nodes].mean(axis=1))
     site = patch.site
     site = replace(
         site, level_area=total(domain.comm, ground.level_weights[above].sum()) * site.share
@@ -62,7 +61,7 @@ def emitter_patch(finder: FaceFinder, emitter: Emitter) -> Patch:
     start, end = ends_of(emitter, domain, "".join(domain.axes[:-1]))
     plan = start + evenly(PIPE_SAMPLES if (end != start).any() else 1) * (end - start)
     points = np.column_stack([plan, np.zeros(len(plan))])
-    points[:, -1] = _ground_over(finder, points)
+    points[:, -1] = domain.depth_of(points)
     if (outside := ~np.isfinite(points[:, -1])).any():
         place = ", ".join(
             f"{a} = {v:g}" for a, v in zip(domain.axes, plan[outside][0], strict=False)
@@ -75,31 +74,15 @@ def emitter_patch(finder: FaceFinder, emitter: Emitter) -> Patch:
     return replace(patch, site=replace(patch.site, share=share))
 
 
-def _ground_over(finder: FaceFinder, points: Floats) -> Floats:
-    domain = finder.domain
-    ground = np.concatenate(domain.comm.allgather(domain.points[finder.ground.nodes]))
-    return _ground_level(ground, points, domain.slack)
-
-
-def _ground_level(shapes: Floats, points: Floats, slack: float) -> Floats:
-    """The elevation of the highest of these faces over each point, or -inf where there is none.
-
-    Given cells in place of faces, only whether it is finite has a meaning.
-    """
-    dimension, level = points.shape[1], np.full(len(points), -np.inf)
-    if dimension == 1:
-        return np.full(len(points), shapes.max(initial=-np.inf))
+def _is_over(shapes: Floats, points: Floats) -> np.ndarray:
+    """Whether any of these cells lies straight below or above each point."""
+    if (dimension := points.shape[1]) == 1:
+        return np.full(len(points), len(shapes) > 0)
     import shapely
 
     def plan(coordinates: Floats) -> Floats:
         return coordinates[..., :2] * [1, dimension == 3]
 
     tree = shapely.STRtree(shapely.convex_hull(shapely.multipoints(plan(shapes))))
-    which, face = tree.query(shapely.points(plan(points)), "dwithin", slack)
-    heights = shapes[face, 0, -1]
-    if shapes.shape[1] == dimension:
-        sides = shapes[face, 1:] - shapes[face, :1]
-        slopes = np.einsum("fac,fc->fa", inverses(sides[..., :-1]), sides[..., -1])
-        heights = heights + np.sum(slopes * (points[which] - shapes[face, 0])[:, :-1], axis=1)
-    np.maximum.at(level, which, heights)
-    return level
+    which = tree.query(shapely.points(plan(points)), "dwithin", 0.0)[0]
+    return np.bincount(which, minlength=len(points)) > 0

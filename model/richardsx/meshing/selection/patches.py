@@ -15,7 +15,7 @@ from richardsx.meshing.selection.faces import WALL, Faces, MeshFaces
 from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats, Indices, total
 
-_SIDES = {
+SIDES = {
     "left": ("x", -1),
     "right": ("x", 1),
     "front": ("y", -1),
@@ -124,7 +124,7 @@ class FaceFinder(MeshFaces):
         domain, faces = self.domain, self._faces(pieces.faces)
         sizes = pieces.weights.sum(axis=1)
         if boundary.side and boundary.group is None and boundary.line is None:
-            axis, sign = _SIDES[boundary.side]
+            axis, sign = SIDES[boundary.side]
             seen = self.open_shares(faces, domain.axes.index(axis), sign)
             seen = seen if boundary.spreads else np.round(seen)
             whole, left = total(domain.comm, [sizes.sum(), sizes @ seen])
@@ -140,7 +140,7 @@ class FaceFinder(MeshFaces):
         return pieces
 
     def _on_side(self, faces: Faces, boundary: Boundary) -> np.ndarray:
-        domain, (axis, sign) = self.domain, _SIDES[boundary.side or ""]
+        domain, (axis, sign) = self.domain, SIDES[boundary.side or ""]
         if axis not in domain.axes:
             raise CaseError(f'there is no "{boundary.side}". {domain.extent()}', "side")
         if isinstance(boundary, Atmosphere) and boundary.side == "top":

@@ -171,6 +171,32 @@ typedef struct {
     double error_squares, moved, moved_squares, gained, gained_squares;
 } Changes;
 
+/* A triangle of the ground, or a segment that repeats its last corner. Heights are from the first. */
+typedef struct {
+    int32_t nodes[3];
+    int32_t entries[9];        /* in the Jacobian, by row and column */
+    double z[3];
+    double by_x[3], by_y[3];   /* each corner's part in a gradient */
+    double gamma[3], crest[3]; /* by edge: width / (n length), and the level at which flow begins */
+} Reach;
+
+/* A node's part of an outlet: the factors on d^(5/3) and d^(3/2), where d is above its hollow. */
+typedef struct {
+    int32_t node, outlet;
+    double hollow, normal, critical;
+} Spill;
+
+typedef struct {
+    int32_t reach_count, spill_count, node_count, has_last_slopes;
+    double implicitness, least_slope;
+    const Reach *reaches;
+    const Spill *spills;
+    const int32_t *nodes;
+    double *run_on, *leaving;       /* by owned node: the net inflow from others, and all outflows */
+    double *link_flow, *last_slope; /* by reach: along its edges, and ∇L at the last iterate */
+    double *spilt;                  /* by spill */
+} Ground;
+
 typedef enum { CLOSED, BUBBLES, VENT } Venting;
 
 typedef struct {
@@ -194,6 +220,7 @@ void add_inflow(Flow *flow, int32_t count, const int32_t *nodes, const double *p
                 const double *factor, const double *slope, double *inflow);
 void follow_ramps(Flow *flow, int32_t count, const int32_t *nodes, int32_t ramps,
                   const double *ends, double *factor, double *slope);
+void add_overland(Flow *flow, Ground *ground);
 int32_t add_up_terms(Flow *flow, Terms *terms);
 void find_inflows(const Flow *flow, Terms *terms);
 void add_reactions(const Flow *flow, Terms *terms, TermSums *sums);
