@@ -8,6 +8,7 @@ from pathlib import Path
 import richardsx as rx
 from richardsx.runtime.parallel import MPI
 from richardsx.verification.harsh import harsh_case, made_steady, within_bounds
+from richardsx.verification.harsh_catchments import harsh_catchment
 from richardsx.verification.harsh_sites import harsh_site
 from richardsx.verification.harsh_terrain import harsh_terrain
 
@@ -19,14 +20,16 @@ parser.add_argument("dimensions", nargs="*", type=int)
 parser.add_argument("--first-seed", type=int, default=0)
 parser.add_argument("--sites", action="store_true", help="add other soil laws, sinks and tides")
 parser.add_argument("--terrain", action="store_true", help="hillsides in long, thin cells")
+parser.add_argument("--catchments", action="store_true", help="overland flow on rough rasters")
 parser.add_argument("--steady", action="store_true", help="under the first weather for ever")
 parser.add_argument("--air", action="store_true", help="with two phases")
 parser.add_argument("--count", type=int, help="how many cases in each dimension")
 flags = parser.parse_args()
 generate = harsh_terrain if flags.terrain else harsh_site if flags.sites else harsh_case
+generate = harsh_catchment if flags.catchments else generate
 world, all_good = MPI.COMM_WORLD, True
 
-for dimension in flags.dimensions or list(COUNTS)[flags.terrain :]:
+for dimension in flags.dimensions or list(COUNTS)[flags.terrain or flags.catchments :]:
     runs = []
     seeds = range(flags.first_seed, flags.first_seed + (flags.count or COUNTS[dimension]))
     for seed in seeds[world.rank :: world.size]:

@@ -155,9 +155,12 @@ def box_keys(
 
 
 def execute(
-    executable: Path, keys: dict[str, Any], maps: dict[str, np.ndarray] | None = None
+    executable: Path,
+    keys: dict[str, Any],
+    maps: dict[str, np.ndarray] | None = None,
+    field: str = "satur",
 ) -> tuple[float, float, np.ndarray]:
-    """The seconds of the whole process and of its solver, and the last saturation by z, y and x.
+    """The seconds of the whole process and of its solver, and a field by output, z, y and x.
 
     `maps` are files of values by y and x.
     """
@@ -190,13 +193,10 @@ def execute(
         timings = dict(
             line.split(",")[:2] for line in (folder / "run.out.timing.csv").read_text().splitlines()
         )
-        raw = sorted(folder.glob("run.out.satur.*.pfb"))[-1].read_bytes()
-    saturation = np.frombuffer(raw, ">f8", offset=100)
-    return (
-        seconds,
-        float(timings["KINSol"]),
-        saturation.reshape(struct.unpack(">3i", raw[24:36])[::-1]),
-    )
+        outputs = [path.read_bytes() for path in sorted(folder.glob(f"run.out.{field}.*.pfb"))]
+    values = [np.frombuffer(raw, ">f8", offset=100) for raw in outputs]
+    shape = struct.unpack(">3i", outputs[0][24:36])[::-1]
+    return seconds, float(timings["KINSol"]), np.reshape(values, (-1, *shape))
 
 
 def run_forsyth(
@@ -208,7 +208,7 @@ def run_forsyth(
     whole, solve, saturation = execute(executable, keys)
 
     def at(probe: rx.Probe) -> float:
-        values = saturation
+        values = saturation[-1]
         centres = [(z[1:] + z[:-1]) / 2, *((np.arange(n) + 0.5) * 8 / n for n in cells[::-1])]
         for place, axis in zip((probe.z, probe.y or 0, probe.x), centres, strict=True):
             values = np.apply_along_axis(

@@ -85,4 +85,4 @@ def run_storm(executable: Path) -> tuple[float, float, np.ndarray]:
         slopes[f"{axis}.pfb"] = rise.reshape(COLUMNS, -1) / step.max()
         keys |= {f"TopoSlopes{axis}.Type": "PFBFile", f"TopoSlopes{axis}.FileName": f"{axis}.pfb"}
     whole, solve, saturation = execute(executable, keys, slopes)
-    return whole, solve, saturation.mean(axis=0) * float(level.soils["soil"].theta_s) * DEPTH
+    return whole, solve, saturation[-1].mean(axis=0) * float(level.soils["soil"].theta_s) * DEPTH

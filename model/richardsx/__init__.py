@@ -7,7 +7,16 @@ with _collection_paused():
 
     # isort: split
     from richardsx.budgets.budget import Budget
-    from richardsx.case.boundaries import Atmosphere, Flux, FreeDrainage, Head, Leaky, Outlet, Seepage, Vent
+    from richardsx.case.boundaries import (
+        Atmosphere,
+        Flux,
+        FreeDrainage,
+        Head,
+        Leaky,
+        Outlet,
+        Seepage,
+        Vent,
+    )
     from richardsx.case.case import Case, Units
     from richardsx.case.curves import Curves
     from richardsx.case.fluids import Air, Water

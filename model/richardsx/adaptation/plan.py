@@ -1,7 +1,6 @@
 """What the search may ask of any kind of mesh, and the pieces that the kinds share."""
 
 from dataclasses import dataclass
-from itertools import permutations
 from typing import Protocol, Self
 
 import numpy as np

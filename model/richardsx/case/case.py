@@ -160,7 +160,9 @@ class Case(Table):
     def _require_what_works_with_overland_flow(self) -> None:
         for table, listed in (("", self.boundaries), ("initial.", self.initial.boundaries)):
             flows = any(map(flows_overland, listed))
-            for number in (n for n, b in enumerate(listed, 1) if isinstance(b, Outlet) and not flows):
+            for number in (
+                n for n, b in enumerate(listed, 1) if isinstance(b, Outlet) and not flows
+            ):
                 problem = "is an outlet, but no water flows over the ground."
                 fix = 'Give an "atmosphere" boundary its roughness, as in manning = 0.03.'
                 raise CaseError(f"{problem} {fix}", f"{table}boundaries[{number}]")

@@ -44,9 +44,14 @@ def _group(value: Any) -> str | int:
 Range = Annotated[tuple[float, float], Converted(_range, units.LENGTH)]
 Coordinate = Annotated[
     float | tuple[float, float],
-    Converted(lambda v: _range(v) if isinstance(v, list | tuple) else to_number(v, units.LENGTH)),
+    Converted(
+        lambda v: _range(v) if isinstance(v, list | tuple) else to_number(v, units.LENGTH),
+        units.LENGTH,
+    ),
 ]
-Point = Annotated[tuple[float, float], Converted(lambda value: _pair(value, "[x, z]"))]
+Point = Annotated[
+    tuple[float, float], Converted(lambda value: _pair(value, "[x, z]"), units.LENGTH)
+]
 Group = Annotated[str | int, Converted(_group)]
 
 

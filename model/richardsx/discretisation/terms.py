@@ -73,7 +73,9 @@ def build_terms(
 ) -> tuple[list[Term], Ground | None]:
     """A term for each key, and the ground over which water flows, if any does."""
     outlets = [(key, each) for key, each in parts if isinstance(each, Outlet)]
-    terms = {k: _term(k, each, materials, finder) for k, each in parts if not isinstance(each, Outlet)}
+    terms = {
+        k: _term(k, each, materials, finder) for k, each in parts if not isinstance(each, Outlet)
+    }
     if not any(flows_overland(each) for _, each in parts):
         return [*terms.values()], None
     skies = [(k, each, terms[k].patch) for k, each in parts if isinstance(each, Atmosphere)]

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from richardsx.case.curves import Curves
-from richardsx.pictures.plots import LINE_COLOURS, literal
+from richardsx.pictures.style import LINE_COLOURS, literal
 
 if TYPE_CHECKING:
     from richardsx.fitting.curve_fit import CurveFits

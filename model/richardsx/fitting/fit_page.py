@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from richardsx.case.case import Case
 from richardsx.fitting.fit_result import Compared, FitResult, figure
-from richardsx.pictures.plots import LINE_COLOURS, literal
+from richardsx.pictures.style import LINE_COLOURS, literal
 from richardsx.report.page import image, write_page
 from richardsx.results.markdown import html_table
 from richardsx.runtime.parallel import Floats

@@ -139,7 +139,9 @@ def _tidy_grid(path: Path) -> bytes:
         )
     body = words[2 * len(header) :]
     if len(_numbers(body)) != (count := header["ncols"] * header["nrows"]):
-        raise CaseError(f"has {len(body):,} values, but its header says {count:,.0f}. Export it again.")
+        raise CaseError(
+            f"has {len(body):,} values, but its header says {count:,.0f}. Export it again."
+        )
     lines = [f"{key} {value:.17g}" for key, value in header.items()]
     return "\n".join([*lines, " ".join(body), ""]).encode()
 
@@ -149,14 +151,18 @@ def _numbers(words: list[str]) -> Floats:
         return np.array(words, dtype=float)
     except ValueError as error:
         word = str(error).rpartition(": ")[2]
-        raise CaseError(f"has {word:.40} in place of a number. Correct it, or export it again.") from None
+        raise CaseError(
+            f"has {word:.40} in place of a number. Correct it, or export it again."
+        ) from None
 
 
 def _on_map(source: Any, crs: Any, metre: float) -> Raster:
     if source.width * source.height > MOST_CELLS:
         raise CaseError(f"has over {MOST_CELLS:,} cells. Clip it to the site, or resample it.")
     if source.count > 1:
-        raise CaseError(f"has {source.count} bands, as a picture does. Export the one with the data.")
+        raise CaseError(
+            f"has {source.count} bands, as a picture does. Export the one with the data."
+        )
     turn = source.transform
     if turn.is_identity:
         raise CaseError("does not say where it lies or how large its cells are. Georeference it.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, get_args
 
 from pydantic import (
     BaseModel,
@@ -11,8 +11,10 @@ from pydantic import (
     model_validator,
 )
 from pydantic._internal._model_construction import ModelMetaclass
+from pydantic.fields import FieldInfo
 
 from richardsx.inputs.keys import Converted
+from richardsx.inputs.units import Dimension
 from richardsx.runtime.errors import CaseError, about, suggest
 
 
@@ -67,6 +69,15 @@ class Table(BaseModel, metaclass=_TableType):
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some keys changed."""
         return type(self)(**(self.given() | changes))
+
+
+def dimension_in(annotation: Any) -> Dimension | None:
+    """That of a key, from its annotation or its pydantic field."""
+    if isinstance(annotation, Converted):
+        return annotation.dimension
+    is_field = isinstance(annotation, FieldInfo)
+    parts = (annotation.annotation, *annotation.metadata) if is_field else get_args(annotation)
+    return next(filter(None, map(dimension_in, parts)), None)
 
 
 def one_of[T: Table](base: Any, key: str, kinds: Mapping[str, type[T]], default: str = "") -> Any:

@@ -283,7 +283,9 @@ class Domain:
             from richardsx.meshing.terrain.classes import in_classes
 
             with about("raster"):
-                chosen &= in_classes(selection, self._selected_by(), self.source, self.metre, self.comm)
+                chosen &= in_classes(
+                    selection, self._selected_by(), self.source, self.metre, self.comm
+                )
             keys.append("classes")
         if not self.comm.allreduce(int(chosen.sum())):
             raise CaseError(

@@ -98,7 +98,9 @@ class Model(ABC):
         self.overland: Overland | None = None
         if ground := self.forcing.ground:
             self.overland = Overland(ground, self.forcing.terms, arrays, UNITS[case.units.time][0])
-        self._edges = edges = Edges(arrays, state, self.forcing.table, self.overland, weighting, freezes)
+        self._edges = edges = Edges(
+            arrays, state, self.forcing.table, self.overland, weighting, freezes
+        )
         self.discretisation: Discretisation = (
             Galerkin(edges, self.materials, settings) if settings.galerkin else edges
         )

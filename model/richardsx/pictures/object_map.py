@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from richardsx.case.case import Case
-from richardsx.pictures.plots import LINE_COLOURS, literal
+from richardsx.pictures.style import LINE_COLOURS, literal, stretch_for, whole_coordinates
 from richardsx.runtime.parallel import Floats, Indices
 
 
@@ -20,6 +20,7 @@ def draw_object_map(
 ) -> None:
     """`corners` are those of the cells, or in 3D those of the outer faces."""
     dimension, unit = corners.shape[2], case.units.length
+    extent = np.ptp(corners, axis=(0, 1))
     figure = Figure(figsize=(5 if dimension == 1 else 11, 6.5), layout="constrained")
     colours = colormaps["Set3"](np.arange(len(case.zones)) % 12)
     style = {
@@ -34,12 +35,17 @@ def draw_object_map(
         axes = figure.add_subplot(projection="3d", computed_zorder=False)
         axes.add_collection(Poly3DCollection(corners, **style))
         axes.auto_scale_xyz(*corners.reshape(-1, 3).T)
-        axes.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})", zlabel=f"z ({unit})", aspect="equal")
+        axes.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})", zlabel=f"z ({unit})")
+        axes.set_box_aspect(extent * [1, 1, max(stretch_for(extent[:2].max(), extent[2]), 1)])
     else:
         axes = figure.add_subplot(xlabel=f"x ({unit})", ylabel=f"z ({unit})")
         axes.add_collection(PolyCollection(list(corners), **style))
         axes.autoscale()
-        axes.set(**({"aspect": "equal"} if dimension == 2 else {"xlabel": "", "xticks": []}))
+        axes.set(
+            **({"aspect": stretch_for(*extent)} if dimension == 2 else {"xlabel": "", "xticks": []})
+        )
+    if dimension > 1:
+        whole_coordinates(axes)
     handles: list = [
         Patch(facecolor=c, edgecolor="0.45", label=literal(z.name))
         for c, z in zip(colours, case.zones, strict=True)

@@ -6,19 +6,22 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
 from types import NoneType
-from typing import Annotated, Any, get_args, get_origin
+from typing import Annotated, Any
 
 from richardsx.case.boundaries import BOUNDARY_TYPES, Boundary
 from richardsx.case.mesh import Grid, MeshFile, MeshSource, Polygons, Terrain
 from richardsx.case.sinks import SINK_TYPES, Sink
 from richardsx.case.stress import STRESSES, Stress
-from richardsx.inputs.table import Table
+from richardsx.inputs.table import Table, dimension_in
 from richardsx.soils.laws import MODELS
 from richardsx.soils.soil import Soil
 
 # Where a table may be one of several kinds: the key that chooses, and the kinds.
 CHOICES: dict[type, tuple[str, dict[str, Any]]] = {
-    MeshSource: ("", {"a grid": Grid, "a file": MeshFile, "polygons": Polygons, "terrain": Terrain}),
+    MeshSource: (
+        "",
+        {"a grid": Grid, "a file": MeshFile, "polygons": Polygons, "terrain": Terrain},
+    ),
     Soil: ("model", MODELS),
     Boundary: ("type", BOUNDARY_TYPES),
     Sink: ("type", SINK_TYPES),
@@ -45,16 +48,9 @@ class Key:
     @property
     def unit(self) -> str:
         """A unit of its dimension, if it has one."""
-        dimensions = [
-            each.dimension for each in _parts(self.annotation) if getattr(each, "dimension", None)
-        ]
-        example = dimensions[0].example() if dimensions else ""
+        dimension = dimension_in(self.annotation)
+        example = dimension.example() if dimension else ""
         return "" if example == "1" else example
-
-
-def _parts(annotation: Any) -> list[Any]:
-    inner = get_args(annotation) if get_origin(annotation) else ()
-    return [annotation, *(part for each in inner for part in _parts(each))]
 
 
 @cache

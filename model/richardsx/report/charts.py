@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from richardsx.pictures.plots import LINE_COLOURS, literal
+from richardsx.inputs.units import VELOCITY, size_in
+from richardsx.pictures.style import LINE_COLOURS, literal
 from richardsx.results.result import Result
 from richardsx.runtime.parallel import Floats
 
@@ -60,8 +61,35 @@ def flow_charts(result: Result) -> Iterator[Figure]:
         spans, per = np.diff(history["time"]), result.summary["units"]["time"]
         rates = {name: np.append(np.nan, np.diff(flow) / spans) for name, flow in flows.items()}
         yield chart(result, f"inflow ({budget.unit}/{per})", rates, stairs=True)
-    if parts := [name for name in history if ": " in name and name not in columns.values()]:
+    others = [*columns.values(), *(f"{name}: discharge" for name in result.hydrographs)]
+    if parts := [
+        name for name in history if ": " in name and name not in others and history[name].any()
+    ]:
         yield chart(result, f"volume ({budget.unit})", {name: history[name] for name in parts})
+
+
+def hydrograph_chart(result: Result) -> Figure:
+    """The outlets' discharges, under the rain on all the ground that flows."""
+    history, summary, units = result.history, result.summary, result.summary["units"]
+    figure = chart(result, f"discharge ({result.budget.unit}/{units['time']})", result.hydrographs)
+    flows, rows = figure.axes[0], figure.add_gridspec(2, height_ratios=[1, 2.6])
+    flows.set_subplotspec(rows[1])
+    flows.set_ylim(bottom=0)
+    figure.set_figheight(4.6)
+    skies = [name for name, parts in summary["details"].items() if "overland_outflow" in parts]
+    fallen = (
+        np.sum([history[f"{name}: rain"] for name in skies], axis=0) / summary["overland"]["area"]
+    )
+    in_mm_per_hour = 3.6e6 * size_in(VELOCITY, units["length"], units["time"])
+    rain = in_mm_per_hour * np.diff(fallen) / np.diff(history["time"])
+    axes = figure.add_subplot(rows[0], sharex=flows, ylabel="rain (mm/h)")
+    axes.fill_between(
+        history.get("date", history["time"]), np.append(0, rain), step="pre", color="#56B4E9"
+    )
+    axes.set_ylim(1.1 * rain.max() or 1, 0)
+    axes.tick_params(labelbottom=False)
+    axes.grid(alpha=0.25)
+    return figure
 
 
 def probe_charts(result: Result) -> Iterator[Figure]:

@@ -4,7 +4,7 @@ const choice = document.getElementById("field");
 function show() {
   for (const frame of document.querySelectorAll("#frames img")) {
     frame.hidden = frame.dataset.time !== slider.value || frame.dataset.field !== choice.value;
-    if (!frame.hidden) document.getElementById("moment").textContent = frame.dataset.moment;
+    if (frame.dataset.time === slider.value) document.getElementById("moment").textContent = frame.dataset.moment;
   }
 }
 

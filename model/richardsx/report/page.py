@@ -7,16 +7,20 @@ import json
 from collections.abc import Iterable, Iterator
 from html import escape
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from richardsx.pictures.plots import SIZES, Painter, thinned
+from richardsx.pictures.columns import draw_depth_and_time, draw_profiles
+from richardsx.pictures.painter import Painter
+from richardsx.pictures.plots import Easel
+from richardsx.pictures.solids import IN_PLAN
+from richardsx.pictures.style import thinned
 from richardsx.report import charts
+from richardsx.report.inputs import Inputs
+from richardsx.report.view import View
 from richardsx.results.markdown import html_table
 from richardsx.results.result import Result
-from richardsx.runtime.parallel import Floats
 from richardsx.storage.store import replace_file
 
 # More output times than this are thinned, to keep the page at a few megabytes.
@@ -24,6 +28,7 @@ MAX_FRAMES = 16
 # A longer account starts folded away.
 MAX_OPEN_ROWS = 12
 SHOWN = ("water_content", "head", "air_pressure")
+SHOWN_IN_SECTIONS = ("pore_pressure", "hydraulic_gradient")
 FRONT = "wetting front"
 
 
@@ -48,6 +53,10 @@ _CONTROLS = """\
 <input id="time" aria-label="time" type="range" min="0" max="{last}" value="{last}">
 <output id="moment"></output>
 </p>"""
+_VIEW = """\
+<p>Drag to turn it, or use the arrow keys, + and -.</p>
+<canvas id="view" width="1000" height="600" tabindex="0" aria-label="a view that turns"
+ data-solid='{solid}'></canvas>"""
 
 
 def write_report(result: Result, path: Path) -> None:
@@ -57,7 +66,9 @@ def write_report(result: Result, path: Path) -> None:
 
 def write_page(title: str, sections: Iterable[str], path: Path) -> None:
     """Any page in the report's style. Its sections are HTML."""
-    script = Path(__file__).with_suffix(".js").read_text("utf-8")
+    script = "".join(
+        Path(__file__).with_name(f"{name}.js").read_text("utf-8") for name in ("page", "view")
+    )
     page = _PAGE.format(
         title=escape(title),
         style=Path(__file__).with_suffix(".css").read_text("utf-8"),
@@ -73,7 +84,12 @@ def _sections(result: Result) -> Iterator[str]:
     timed = len(result.history["time"]) > 1
     if summary["status"] != "finished":
         yield f'<p class="alert">{escape(summary.get("message", "This run has not finished."))}</p>'
-    yield from (f"<p>{escape(line)}</p>" for line in (*summary["notes"], result.work))
+    yield from (
+        f"<p>{escape(line)}</p>" for line in (*summary["notes"], *result.findings, result.work)
+    )
+    if timed and result.hydrographs:
+        yield "<h2>Hydrograph</h2>"
+        yield image(charts.hydrograph_chart(result), "discharge and rain against time")
 
     yield "<h2>Water budget</h2>"
     for budget in filter(None, (result.budget, result.air_budget)):
@@ -87,7 +103,7 @@ def _sections(result: Result) -> Iterator[str]:
 
     if len(result.times):
         yield "<h2>Fields</h2>"
-        yield from _frames(result)
+        yield from _fields(result)
     if result.probes:
         yield "<h2>Probes</h2>"
         ends = {name: each.at(np.inf) for name, each in result.probes.items()}
@@ -102,7 +118,10 @@ def _sections(result: Result) -> Iterator[str]:
     yield "<h2>Inputs and versions</h2>"
     inputs = result.folder and result.folder / "inputs.json"
     if inputs and inputs.is_file():
-        yield html_table(["key", "value"], [*_flattened("", json.loads(inputs.read_text("utf-8")))])
+        given = Inputs(json.loads(inputs.read_text("utf-8")), result.budget.unit)
+        if curves := given.curves():
+            yield image(curves, "the soils' curves")
+        yield html_table(["key", "value"], [*given.rows()])
     yield html_table(["library", "version"], [*summary["versions"].items()])
 
 
@@ -118,55 +137,41 @@ def _images(figures: Iterable[Figure]) -> Iterator[str]:
     return (image(figure, f"{figure.axes[0].get_ylabel()} against time") for figure in figures)
 
 
-def _frames(result: Result) -> Iterator[str]:
-    painter, times = Painter(result), thinned(result.times, MAX_FRAMES)
-    names: list[str] = [name for name in SHOWN if name in result.names]
-    if len(times) > 1 and painter.dimension == 3:
-        names.append(FRONT)
-    options = "".join(f"<option>{name.replace('_', ' ')}</option>" for name in names)
-    yield _CONTROLS.format(options=options, last=len(times) - 1)
-    yield '<div id="frames">'
-    for name in names:
-        shown = name.replace("_", " ")
-        for index, figure in enumerate(_figures(painter, name, times)):
-            moment = painter.moment(times[index])
-            yield image(figure, f"{shown}, {moment}", field=shown, time=index, moment=moment)
-    yield "</div>"
-
-
-def _figures(painter: Painter, name: str, times: Floats) -> Iterator[Figure]:
-    """One picture for each time, all on one scale."""
-    values = [] if name == FRONT else [painter.at(time).values(name, time) for time in times]
-    size = (7, 5.5) if name == FRONT else SIZES[painter.dimension]
-    for time in times:
-        figure = Figure(figsize=size, layout="constrained")
-        if name == FRONT:
-            painter.front(figure, time)
-        else:
-            painter.draw(figure, name, time, (min(map(np.min, values)), max(map(np.max, values))))
-        yield figure
-
-
-def _flattened(key: str, value: Any) -> Iterator[tuple[str, str]]:
-    """A row for each table, down to those that hold no further tables."""
-    if isinstance(value, list) and value and isinstance(value[0], dict):
-        for number, each in enumerate(value, 1):
-            yield f"{key}[{number}]", _inline(each)
-    elif isinstance(value, dict) and key in ("", "soils"):
-        for name, each in value.items():
-            yield from _flattened(f"{key}.{name}".lstrip("."), each)
-    elif value:
-        yield key, _inline(value)
-
-
-def _inline(value: Any) -> str:
-    if not isinstance(value, dict):
-        return str(value)
-    shown = {
-        key: f"{{{_inline(each)}}}" if isinstance(each, dict) else each
-        for key, each in value.items()
-        if each not in ({}, [])
-    }
-    return ", ".join(
-        str(each) if key == "kind" else f"{key} = {each}" for key, each in shown.items()
+def _fields(result: Result) -> Iterator[str]:
+    easel = Easel(result)
+    painter, times = easel.painter, thinned(result.times, MAX_FRAMES)
+    if painter.dimension == 1:
+        yield from _column(painter)
+    kinds = SHOWN + SHOWN_IN_SECTIONS * (painter.dimension == 2) + IN_PLAN * painter.is_terrain
+    scales = {name: painter.scale(name, times) for name in kinds if name in result.all_names}
+    if "ponded_depth" in scales and not scales["ponded_depth"].clear:
+        del scales["ponded_depth"]
+    view = View(easel) if painter.dimension == 3 else None
+    has_front = view and len(times) > 1 and not painter.is_terrain
+    names = [*(name.replace("_", " ") for name in scales), *[FRONT] * bool(has_front)]
+    yield _CONTROLS.format(
+        options="".join(f"<option>{name}</option>" for name in names), last=len(times) - 1
     )
+    yield '<div id="frames">'
+    for index, time in enumerate(times):
+        moment = painter.moment(time)
+        for (name, scale), shown in zip(scales.items(), names, strict=False):
+            figure = easel.figure(name, time, scale)
+            yield image(figure, f"{shown}, {moment}", field=shown, time=index, moment=moment)
+            if view:
+                view.add_field(f"{shown} {index}", name, time, scale)
+        if view and has_front:
+            view.add_front(f"{FRONT} {index}", time)
+    yield "</div>"
+    if view:
+        yield _VIEW.format(solid=escape(view.as_json(), quote=False).replace("'", "&#39;"))
+
+
+def _column(painter: Painter) -> Iterator[str]:
+    figure = Figure(figsize=(10, 4.6), layout="constrained")
+    draw_profiles(painter, figure, ["water_content", "head"], None)
+    yield image(figure, "profiles of water content and head")
+    if len(painter.fields.times) > 2:
+        figure = Figure(figsize=(10, 3.8), layout="constrained")
+        draw_depth_and_time(painter, figure, "water_content")
+        yield image(figure, "water content by depth and time")

@@ -18,7 +18,7 @@ class DrawableFields(Fields):
         field: str = "water_content",
         time: float | None = None,
     ) -> "Figure | None":
-        """Draw profiles in 1D, contours in 2D or slices in 3D, into `path` or on the screen."""
+        """Draw profiles, a section, slices or a map of terrain, into `path` or on the screen."""
         if not self.is_root:
             return None
         from richardsx.pictures.plots import plot_fields

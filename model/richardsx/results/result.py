@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from richardsx.budgets.budget import Budget
+from richardsx.geometry.points import describe
 from richardsx.results.drawable import DrawableFields
 from richardsx.results.markdown import html_table, table
 from richardsx.runtime.errors import CaseError, suggest
@@ -51,7 +52,8 @@ class Result(DrawableFields):
         return f"<Result {self.summary['status']}: {self.work}>"
 
     def __str__(self) -> str:
-        return "\n".join(str(part) for part in (self.budget, self.air_budget, self.work) if part)
+        parts = self.budget, self.air_budget, *self.findings, self.work
+        return "\n".join(str(part) for part in parts if part)
 
     def _repr_html_(self) -> str:
         heading = f"{self.summary['title'] or 'Result'}: {self.summary['status']}"
@@ -104,6 +106,31 @@ class Result(DrawableFields):
             [name, "through the section", f"{flow:+.6g}"]
             for name, flow in self.summary["sections"].items()
         ]
+
+    @property
+    def hydrographs(self) -> dict[str, Floats]:
+        """By outlet, its discharge at the times of `history`."""
+        names = self.budget.boundaries if "overland" in self.summary else ()
+        columns = {name: f"{name}: discharge" for name in names}
+        return {name: self.history[key] for name, key in columns.items() if key in self.history}
+
+    @property
+    def findings(self) -> list[str]:
+        """A sentence on each outlet's peak, and on each seepage face at the end."""
+        units, found = self.summary["units"], []
+        for name, flow in {} if self.summary["steady"] else self.hydrographs.items():
+            if len(flow) and flow.max() > 0:
+                when = f"t = {self.history['time'][flow.argmax()]:.4g} {units['time']}"
+                found.append(
+                    f'"{name}" peaks at {flow.max():.4g} {self.budget.unit}/{units["time"]}, at {when}.'
+                )
+        for name, face in self.summary.get("seepage", {}).items():
+            if face:
+                found.append(
+                    f'Water leaves "{name}" up to {describe(face["exit_point"])} {units["length"]}. Its '
+                    f"greatest exit gradient is {face['exit_gradient']:.3g}, at {describe(face['steepest_at'])}."
+                )
+        return found
 
     @property
     def account(self) -> str:

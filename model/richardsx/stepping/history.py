@@ -17,13 +17,14 @@ class Estimate(NamedTuple):
     """A step's local error, the order of that estimate, and the size of all change so far.
 
     Both are water contents, averaged over the soil in which water moves. `overland` is the
-    relative error in the depth of what flows over the ground.
+    relative error in the depth of what flows over the ground, and `peak` the most that has.
     """
 
     error: float
     order: int
     amplitude: float
     overland: float = 0.0
+    peak: float = 0.0
 
 
 class History:
@@ -35,11 +36,18 @@ class History:
         self.lengths: list[float] = []
         # How many of the last steps came after the last jump in the forcing.
         self.smooth = 0
-        self.decay = self._amplitude = self._activity = 0.0
+        self.decay = self._amplitude = self._activity = self._peak = 0.0
 
     def kept(self) -> Kept:
         """What a checkpoint needs."""
-        names = "lengths", "smooth", "decay", "_amplitude", "_activity"
+        names = (
+            "lengths",
+            "smooth",
+            "decay",
+            "_amplitude",
+            "_activity",
+            *["_peak"] * bool(self._overland),
+        )
         return Kept(self, names, self._rates.memory())
 
     def would_overdraw(self, span: float) -> bool:
@@ -74,7 +82,10 @@ class History:
         if not self._overland:
             return estimate
         errors = self._rates.errors(self._overland.nodes, now, then)
-        return estimate._replace(overland=self._overland.relative_error(errors))
+        error, flow = self._overland.relative_error(errors)
+        # The tail of a hydrograph is judged beside its peak.
+        peak = max(self._peak, flow)
+        return estimate._replace(overland=error and error * (flow / peak) ** 0.5, peak=peak)
 
     def _estimate_from(self, changes: Floats, order: int) -> Estimate:
         error_squares, moved, moved_squares, gained, gained_squares = totals(self._comm, changes)
@@ -92,4 +103,4 @@ class History:
         self.decay = 2 * math.log(before / self._activity) / sum(self.lengths) if settling else 0.0
         self.smooth += 1
         if estimate:
-            self._amplitude = estimate.amplitude
+            self._amplitude, self._peak = estimate.amplitude, estimate.peak

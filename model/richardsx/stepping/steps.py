@@ -61,8 +61,9 @@ class ByError(Control):
     # Where water content changes by less than this, as in a confined layer, the tolerance
     # shrinks in proportion, though not for steps below the next share of the period.
     FULL_AMPLITUDE, SHORTEST = 0.1, 1e-3
-    # The relative error allowed in the depth of overland flow, over the tolerance.
-    OVERLAND = 2.0
+    # The relative error allowed in the depth of overland flow, over the tolerance. Errors add up
+    # along a wave's path, and with more a hydrograph overshoots its plateau by over 1%.
+    OVERLAND = 0.05
     needs_estimate = True
 
     def __init__(self, tolerance: float) -> None:
@@ -71,7 +72,7 @@ class ByError(Control):
 
     def judge(self, solved: Solved) -> Verdict:
         assert solved.estimate
-        error, order, amplitude, overland = solved.estimate
+        error, order, amplitude, overland, _ = solved.estimate
         power = 1 / (order + 1)
         absolute = (self.tolerance / max(error, 1e-300)) ** power
         relative = absolute * max(amplitude / self.FULL_AMPLITUDE, 1e-8) ** power

@@ -4,10 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
+from richardsx.case.boundaries import Atmosphere, Head, Seepage
+from richardsx.case.sinks import Emitter
 from richardsx.geometry.simplices import signed_sizes
 from richardsx.meshing.domain import Domain
+from richardsx.meshing.selection.faces import WALL
 from richardsx.models.model import Model
 from richardsx.runtime.parallel import Indices, on_root
+from richardsx.storage.derived import BY_NODE, Setting
 from richardsx.storage.fields import (
     FIRST_MESH,
     FORMAT_VERSION,
@@ -50,7 +54,11 @@ class FieldWriter:
         self._slots = state.slots_of(which)[np.arange(len(which)), corners[which, corner]]
         self._by_corner = Arrangement(self.comm, np.column_stack([cells[which], corner]), nodes)
         between = self.by_cell(between)
+        kilopascals = model.case.fluid.weight * domain.metre / 1000
+        self._setting = Setting(domain.points[: domain.owned, -1], _open_ground(model), kilopascals)
+        self._derived = BY_NODE if domain.dimension > 1 else ()
         self._mesh = {
+            "open": self.by_node(self._setting.is_open.astype(np.uint8)),
             "points": self.by_node(in_space(domain.points[: domain.owned])),
             "volume": self.by_node(state.volumes.volume),
             "cells": self.by_cell(cells),
@@ -67,6 +75,7 @@ class FieldWriter:
             "length_unit": case.units.length,
             "time_unit": case.units.time,
             "steady": case.time.steady,
+            "kilopascals": self._setting.kilopascals,
             "regions": [region.name for region in case.zones],
         }
         self.store.save(self.comm, FIRST_MESH, self._mesh, about)
@@ -96,6 +105,9 @@ class FieldWriter:
             "head": state.head[: state.owned],
             "water_content": water / state.volumes.volume,
             "saturation": water / self._pore_space,
+            **{
+                name: self._setting.field(name, state.head[: state.owned]) for name in self._derived
+            },
             **{name: values[: state.owned] for name, values in self.model.fields().items()},
         }
         fields = {name: self.by_node(values) for name, values in nodal.items()} | {
@@ -122,6 +134,21 @@ class FieldWriter:
             fields = {key: np.concatenate([part[key] for part in parts]) for key in fields}
         self._pattern = self._pattern or Pattern(fields)
         self.store.put(name, self._pattern.filled(fields, time))
+
+
+def _open_ground(model: Model) -> np.ndarray:
+    """The owned nodes at which a head above 0 is water that stands on the ground."""
+    domain, found = model.domain, np.zeros(model.domain.owned, dtype=bool)
+    for term in model.forcing.terms:
+        if isinstance(term.exchange, Atmosphere | Head | Seepage | Emitter):
+            pieces = term.patch.pieces
+            found |= (
+                domain.sum_over_ranks(
+                    pieces.nodes, pieces.weights * (pieces.normals[:, -1:] > WALL)
+                )
+                > 0
+            )
+    return found
 
 
 def _in_label_order(domain: Domain) -> Indices:

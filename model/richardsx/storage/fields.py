@@ -8,8 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from richardsx.geometry.sampling import Sampler
+from richardsx.geometry.verticals import Verticals
+from richardsx.inputs.units import GRAVITY, UNITS, WATER_DENSITY
 from richardsx.runtime.errors import suggest
 from richardsx.runtime.parallel import Floats, Indices
+from richardsx.storage.derived import DERIVED, Setting, hydraulic_gradient
 from richardsx.storage.store import Store, require_known_version
 
 # Version 2 has further meshes. A run with one alone is still written as version 1.
@@ -88,9 +91,22 @@ class Fields:
 
     @cached_property
     def names(self) -> list[str]:
-        """The fields that there are."""
+        """The fields that are stored."""
         with self.store.opened(output_name(0)) as file:
             return [name for name in file if not name.startswith("interface_")]
+
+    @cached_property
+    def all_names(self) -> list[str]:
+        """Those, and the others that `field` works out from the head."""
+        with self.store.opened(FIRST_MESH) as file:
+            lacking = [] if "open" in file else ["ponded_depth"]
+        derived = DERIVED if "head" in self.names else ()
+        return [*self.names, *(name for name in derived if name not in self.names + lacking)]
+
+    @cached_property
+    def verticals(self) -> Verticals:
+        """The ground, and the depths below it."""
+        return Verticals(self.points, self.cells)
 
     @cached_property
     def points(self) -> Floats:
@@ -113,11 +129,13 @@ class Fields:
         return self._read(self._mesh, "region")
 
     def field(self, name: str, time: float | None = None) -> Floats:
-        """A field's values. The flux is by cell, and the rest by node."""
-        if name not in self.names:
-            raise KeyError(f'there is no field "{name}". {suggest(name, self.names)}')
+        """A field's values. The flux and the gradient are by cell, and the rest by node."""
+        if name not in self.all_names:
+            raise KeyError(f'there is no field "{name}". {suggest(name, self.all_names)}')
         if (own := self.on_mesh_of(time)) is not self:
             return self._interpolated(own, name, time)
+        if name not in self.names:
+            return self._derived(name, self.field("head", time))
         values = self._read(self._output(time), name)
         return values[:, COLUMNS[self.points.shape[1]]] if values.ndim == 2 else values
 
@@ -171,9 +189,11 @@ class Fields:
             {kind[self.cells.shape[1]]: self.cells}, in_space(self.points)
         )
         grid.cell_data["region"] = self.regions
-        for name in self.names:
-            values = self._read(self._output(time), name)
-            (grid.cell_data if values.ndim == 2 else grid.point_data)[name] = values
+        for name in self.all_names:
+            if (values := self.field(name, time)).ndim == 2:
+                grid.cell_data[name] = in_space(values)
+            else:
+                grid.point_data[name] = values
         return grid
 
     def to_dolfinx(self, name: str, time: float | None = None) -> Any:
@@ -190,6 +210,17 @@ class Fields:
     @cached_property
     def _mesh(self) -> str:
         return self._chosen or self._mesh_at(None)
+
+    def _derived(self, name: str, head: Floats) -> Floats:
+        if name == "hydraulic_gradient":
+            return hydraulic_gradient(self.points, self.cells, head)
+        if name == "water_table_depth":
+            return self.verticals.water_table_depth(head)
+        usual = WATER_DENSITY * GRAVITY * UNITS[self.about["length_unit"]][0] / 1000
+        is_open = self._read(self._mesh, "open") if name == "ponded_depth" else np.empty(0)
+        return Setting(self.points[:, -1], is_open, self.about.get("kilopascals", usual)).field(
+            name, head
+        )
 
     def _mesh_at(self, time: float | None) -> str:
         moves = self.about["format_version"] > ONE_MESH

@@ -4,6 +4,7 @@ from typing import Any
 
 from richardsx.budgets.accounts import NO_FLOWS, Accounts
 from richardsx.budgets.budget import Budget
+from richardsx.budgets.exits import exits
 from richardsx.meshing.selection.overlay import misplaced_shares
 from richardsx.runtime.stack import stack_versions
 from richardsx.stepping.stepper import Stepper
@@ -55,6 +56,12 @@ def summarise(stepper: Stepper, budget: Budget, accounts: Accounts | None) -> di
         "details": budget.details,
         "sections": accounts.sections() if accounts else {},
         "regions": regions,
+        **({"seepage": found} if (found := exits(model) if accounts else {}) else {}),
+        **(
+            {"overland": {"area": float(ground.areas.sum())}}
+            if (ground := model.forcing.ground)
+            else {}
+        ),
         **({"excess": stepper.newton.excess} if case.solver.method == "flux_updating" else {}),
         "balance_error": budget.balance_error,
     }

@@ -35,7 +35,9 @@ class TimeSeries:
         flows += [f"{section.name}: section" for section in self.case.sections]
         others = [name for other in self.others for name in other.header]
         overland = self.stepper.model.overland
-        others += [f"{term.exchange.name}: discharge" for term in overland.outlets] if overland else []
+        others += (
+            [f"{term.exchange.name}: discharge" for term in overland.outlets] if overland else []
+        )
         headers = {
             "budget": ["storage", *flows, "ponded", "balance_error", *others],
             "probes": ["probe", "head", "water_content", *self.stepper.model.fields()],

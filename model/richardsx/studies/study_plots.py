@@ -5,7 +5,7 @@ import math
 import numpy as np
 from matplotlib.figure import Figure
 
-from richardsx.pictures.plots import LINE_COLOURS, literal
+from richardsx.pictures.style import LINE_COLOURS, literal
 from richardsx.studies.study_result import StudyResult
 
 MAX_PANELS = 12

@@ -1,7 +1,5 @@
 """Overland flow: the kinematic wave, and the benchmarks of Maxwell and Kollet. In metres."""
 
-import tempfile
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +8,6 @@ import numpy as np
 from richardsx.case.case import Case
 from richardsx.results.result import Result
 from richardsx.runtime.parallel import Floats
-from richardsx.simulation import simulate
-from richardsx.verification.evidence import Check, Kind, Run
 from richardsx.verification.terrain import write_raster
 
 # The steep plane, in seconds.
@@ -29,13 +25,17 @@ PLATEAU, SUPERSLAB_PEAKS = 291.6, (0.288, 0.456)
 TIGHT = {"theta_r": 0.1, "theta_s": 0.4, "alpha": 1, "n": 2, "k_sat": "1e-14 m/s"}
 
 
-def _case(time: str, end: float, sky: dict[str, Any], outlet: dict[str, Any], **tables: Any) -> Case:
+def _case(
+    time: str, end: float, sky: dict[str, Any], outlet: dict[str, Any], **tables: Any
+) -> Case:
     boundaries = [
         {"name": "sky", "type": "atmosphere", "side": "top", **sky},
         {"name": "outlet", "type": "outlet", **outlet},
     ]
     keys = {"units": {"length": "m", "time": time}, "time": {"end": end}, "boundaries": boundaries}
-    return Case.read(keys | {"soils": {"tight": TIGHT}, "initial": {"water_table_depth": 0}} | tables)
+    return Case.read(
+        keys | {"soils": {"tight": TIGHT}, "initial": {"water_table_depth": 0}} | tables
+    )
 
 
 def _storm(rain: float, duration: float, manning: Any) -> dict[str, Any]:
@@ -84,7 +84,9 @@ def maxwell_plane(name: str, columns: int = 80, layers: int = 400) -> Case:
 
 def tilted_v(folder: Path, cell: float = 20.0) -> Case:
     """In minutes, from a raster. The channel's bed is level across, and as high as its banks."""
-    x, y = np.meshgrid(np.arange(cell / 2, 1620, cell), np.arange(cell / 2, 1000, cell), indexing="ij")
+    x, y = np.meshgrid(
+        np.arange(cell / 2, 1620, cell), np.arange(cell / 2, 1000, cell), indexing="ij"
+    )
     ground = 0.02 * y + 0.05 * np.maximum(np.abs(x - 810) - 10, 0)
     raster = write_raster(folder / "tilted_v.asc", ground, cell)
     return _case(

@@ -47,7 +47,8 @@ class KernelArrays:
         self._bind_soils()
         self._bind_neighbours()
         self._bind_jacobian(
-            every_neighbour=case.solver.galerkin or bool(case.ufl_terms + case.emitters + case.overland)
+            every_neighbour=case.solver.galerkin
+            or bool(case.ufl_terms + case.emitters + case.overland)
         )
         self.head, self.old_head = self.nodal("head"), self.nodal("old_head")
         self.matric = self.bind("matric", self.head)

@@ -38,7 +38,9 @@ class Overland:
         self._reaches = reaches = reaches[is_owned[reaches["nodes"]].any(axis=1)]
         reaches["nodes"] = corners = local[reaches["nodes"]]
         reaches["gamma"] *= manning
-        reaches["entries"] = arrays.jacobian.entries(np.repeat(corners, 3, axis=1), np.tile(corners, 3))
+        reaches["entries"] = arrays.jacobian.entries(
+            np.repeat(corners, 3, axis=1), np.tile(corners, 3)
+        )
         celerity = seconds * (GRAVITY / metre) ** 0.5
         spills = [_spills(ground, n, t, manning, celerity) for n, t in enumerate(self.outlets)]
         spills_here = np.concatenate([np.empty(0, dtype=SPILL), *spills])
@@ -81,7 +83,9 @@ class Overland:
         """
         nodes, owned = self._spills["node"], len(self._run_on)
         found = {
-            term: np.bincount(nodes, self._spilt * (self._spills["outlet"] == n), owned)[term.patch.nodes]
+            term: np.bincount(nodes, self._spilt * (self._spills["outlet"] == n), owned)[
+                term.patch.nodes
+            ]
             for n, term in enumerate(self.outlets)
         }
         return found | self._by_sky(np.bincount(nodes, self._spilt, owned) - self._run_on)
@@ -97,12 +101,15 @@ class Overland:
         flows = np.maximum(spills["normal"] * depth ** (5 / 3), spills["critical"] * depth**1.5)
         return totals(self._comm, np.bincount(spills["outlet"], flows, len(self.outlets)) + 0.0)
 
-    def relative_error(self, errors: Floats) -> float:
-        """That of the depth, if `nodes` err by these volumes. Each counts by the flow from it."""
+    def relative_error(self, errors: Floats) -> tuple[float, float]:
+        """The RMS of that in depth, if `nodes` err by these volumes, and the sum of their outflows.
+
+        Each node counts by the flow from it.
+        """
         depth = np.maximum(self._arrays.head[self.nodes] - self._hollows, 0) + self._film
-        leaving, shares = self._leaving[self.nodes], np.abs(errors) / self._areas[self.nodes] / depth
-        weighted, flow = totals(self._comm, np.array([leaving @ shares, leaving.sum()]))
-        return weighted / flow if flow else 0.0
+        leaving, shares = self._leaving[self.nodes], errors / self._areas[self.nodes] / depth
+        weighted, flow = totals(self._comm, np.array([leaving @ shares**2, leaving.sum()]))
+        return (weighted / flow) ** 0.5 if flow else 0.0, flow
 
     def links(self) -> Links:
         """The edges of the reaches. Of the ranks that have one, that of its start counts it."""
@@ -115,7 +122,8 @@ class Overland:
 
     def _by_sky(self, by_node: Floats) -> dict[Term, Floats]:
         return {
-            sky: by_node[sky.patch.nodes] * (sky.patch.site.level_area / self._areas[sky.patch.nodes])
+            sky: by_node[sky.patch.nodes]
+            * (sky.patch.site.level_area / self._areas[sky.patch.nodes])
             for sky in self.skies
         }
 

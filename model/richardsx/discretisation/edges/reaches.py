@@ -29,7 +29,9 @@ def reaches_of(ground: Ground) -> tuple[np.ndarray, float]:
     if len(pairs) == 1:
         return _segments(ground, faces, smoothness * weights[:, 0]), 0.0
     count, z = len(ground.points), ground.points[:, -1]
-    keys, edge = np.unique(edge_keys(*faces[:, pairs].transpose(2, 0, 1), count), return_inverse=True)
+    keys, edge = np.unique(
+        edge_keys(*faces[:, pairs].transpose(2, 0, 1), count), return_inverse=True
+    )
     ends = np.column_stack(np.divmod(keys, count))
 
     def by_edge(values: Floats) -> Floats:

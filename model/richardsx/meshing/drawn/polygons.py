@@ -1,24 +1,19 @@
 """Triangles that follow a drawing's polygons, and tetrahedra drawn out from triangles."""
 
-import tempfile
-from collections.abc import Iterable
 from dataclasses import replace
-from itertools import pairwise, product
-from pathlib import Path
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from richardsx.case.mesh import Axis
-from richardsx.geometry.simplices import Simplices, longest_edges, split_cells, to_simplices
+from richardsx.geometry.simplices import Simplices, longest_edges, split_cells
 from richardsx.meshing.drawn.script import GRADING, Script, listed
 from richardsx.meshing.limits import require_room
-from richardsx.meshing.readers.files import run_gmsh
 from richardsx.runtime.errors import CaseError
 
 if TYPE_CHECKING:
     from richardsx.meshing.drawn.drawing import Drawing
-
 
 
 def mesh_drawing(drawing: "Drawing", follow_grid: bool) -> Simplices:

@@ -34,9 +34,17 @@ class Script:
 
     def surface(self, loops: list[list[int]]) -> int:
         """Within the first, with holes for the others."""
-        first, self._loops, self._surfaces = self._loops + 1, self._loops + len(loops), self._surfaces + 1
-        self._shapes += [f"Curve Loop({n}) = {listed(each)};" for n, each in enumerate(loops, first)]
-        self._shapes.append(f"Plane Surface({self._surfaces}) = {listed(range(first, self._loops + 1))};")
+        first, self._loops, self._surfaces = (
+            self._loops + 1,
+            self._loops + len(loops),
+            self._surfaces + 1,
+        )
+        self._shapes += [
+            f"Curve Loop({n}) = {listed(each)};" for n, each in enumerate(loops, first)
+        ]
+        self._shapes.append(
+            f"Plane Surface({self._surfaces}) = {listed(range(first, self._loops + 1))};"
+        )
         return self._surfaces
 
     def embed(self, chains: list[Floats], surface: int) -> list[int]:

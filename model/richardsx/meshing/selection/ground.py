@@ -44,7 +44,9 @@ class Ground:
             fix = "Remove it, or model a section of the slope."
             raise CaseError(f"needs a mesh in 2D or 3D. {fix}", f"{rough[0][0]}.manning")
         self._pieces = [_upward(patch.pieces) for _, _, patch in rough]
-        columns = [self._by_face(*part[:2], each) for part, each in zip(rough, self._pieces, strict=True)]
+        columns = [
+            self._by_face(*part[:2], each) for part, each in zip(rough, self._pieces, strict=True)
+        ]
         nodes, smoothness, hollows = map(np.concatenate, zip(*columns, strict=True))
         labels, first, faces = np.unique(
             self._joined(domain.node_labels[nodes]), return_index=True, return_inverse=True
@@ -206,7 +208,9 @@ class Ground:
         patch = gather_patch(self.domain, outlet, replace(pieces, weights=1.0 * on_rim))
         widths = np.zeros(len(self.labels))
         parts_of_rim, rim = self.outlets[outlet.name][0], self.rim
-        np.add.at(widths, rim.nodes[parts_of_rim], rim.width[parts_of_rim, None] / rim.nodes.shape[1])
+        np.add.at(
+            widths, rim.nodes[parts_of_rim], rim.width[parts_of_rim, None] / rim.nodes.shape[1]
+        )
         size = widths[self.labels.searchsorted(self.domain.node_labels[patch.nodes])]
         return replace(patch, site=replace(patch.site, size=size, level_area=0 * size))
 

@@ -40,13 +40,18 @@ def outline_of(source: Terrain, raster: Raster, notices: list[str]) -> Any:
     # A raster that was clipped to the outline falls short of it by up to half a cell.
     if data.buffer(raster.step.min(), join_style="mitre").covers(outline):
         return outline
-    notices.append(f"mesh.outline: {1 - common.area / outline.area:.1%} of it has no data, and is left out.")
+    notices.append(
+        f"mesh.outline: {1 - common.area / outline.area:.1%} of it has no data, and is left out."
+    )
     return shapely.union_all([each for each in shapely.get_parts(common) if each.area])
 
 
 def cells_within(outline: Any, raster: Raster) -> np.ndarray:
     """Which cells have data, and their centres in it."""
-    cells, taken = np.argwhere(np.isfinite(raster.values)), np.zeros(raster.values.shape, dtype=bool)
+    cells, taken = (
+        np.argwhere(np.isfinite(raster.values)),
+        np.zeros(raster.values.shape, dtype=bool),
+    )
     taken[*cells.T] = shapely.intersects_xy(outline, *raster.centres(cells).T)
     if not taken.any():
         raise CaseError("holds the centre of none of the raster's cells. Widen it.")
@@ -65,8 +70,17 @@ def _read_geojson(path: Path, raster: Raster) -> Any:
         in_degrees = (np.abs(outline.bounds) <= (360, 90, 360, 90)).all()
         if raster.crs and (system := named or (LONGITUDE_LATITUDE if in_degrees else None)):
             outline = shapely.geometry.shape(_projected(outline, str(system), raster.crs))
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError, shapely.errors.ShapelyError) as error:
-        raise CaseError(f"{path} holds no polygon in GeoJSON ({error!s:.100}). Export it again.") from None
+    except (
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        RecursionError,
+        shapely.errors.ShapelyError,
+    ) as error:
+        raise CaseError(
+            f"{path} holds no polygon in GeoJSON ({error!s:.100}). Export it again."
+        ) from None
     return shapely.transform(outline, lambda points: points * raster.scale)
 
 

@@ -52,7 +52,9 @@ def plan_of(source: Terrain, metre: float) -> Plan:
                 require_same_map(rock, data)
             elif isinstance(rock, Raster) or _is_map(source, data):
                 raise CaseError("must be given as the terrain is: both rasters, or both profiles.")
-        heights.append(_thickness(heights[0] - _heights(rock, source, mesh.points, "bedrock"), mesh, source))
+        heights.append(
+            _thickness(heights[0] - _heights(rock, source, mesh.points, "bedrock"), mesh, source)
+        )
     dimension = mesh.points.shape[1]
     nodes = len(mesh.points) * (sum(source.layers.cells) + 1)
     require_room(nodes << ((dimension + 1) * source.refine), dimension + 1, has="would have")
@@ -62,7 +64,9 @@ def plan_of(source: Terrain, metre: float) -> Plan:
         mesh = refine(mesh)
     ground, *below = mesh.points[:, dimension:].T
     thickness = below[0] if below else None
-    return Plan(mesh.points[:, :dimension], mesh.cells, mesh.origins, ground, thickness, (*notices,))
+    return Plan(
+        mesh.points[:, :dimension], mesh.cells, mesh.origins, ground, thickness, (*notices,)
+    )
 
 
 def require_same_map(raster: Raster, ground: Raster) -> None:
@@ -84,7 +88,9 @@ def _read(given: object, source: Terrain, metre: float, notices: list[str]) -> R
     cells = " by ".join(f"{each / raster.scale:g}" for each in raster.step)
     known = f"are in {unit}" if unit else "name no unit, so they are taken to be in the case's"
     notices.append(f"mesh.terrain: the cells of {given.name}, {cells}, {known}, and its {heights}.")
-    return raster.times(UNITS[source.height_unit][0] / metre if source.height_unit else raster.scale)
+    return raster.times(
+        UNITS[source.height_unit][0] / metre if source.height_unit else raster.scale
+    )
 
 
 def _require_keys_apply(source: Terrain, data: Raster | Floats) -> None:

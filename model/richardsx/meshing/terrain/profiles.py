@@ -41,7 +41,9 @@ def _read_table(path: Path, metre: float, notices: list[str]) -> Floats:
             raise CaseError(f'has no "{name}" in line {line}. Add it, or remove the line.')
         heading = heading_of(sheet, at, lambda dimension: dimension == LENGTH)
         if heading and not heading.unit:
-            raise CaseError(f'has "{name}" in {heading.text}, which is no length. Correct its header.')
+            raise CaseError(
+                f'has "{name}" in {heading.text}, which is no length. Correct its header.'
+            )
         columns.append(values * (heading.unit.size / metre if heading and heading.unit else 1))
         said.append(f'"{name}", in {heading.text if heading else "the unit of the case"}')
     notices.append(f"mesh.terrain: in {path.name}, x is {said[0]}, and z is {said[1]}.")

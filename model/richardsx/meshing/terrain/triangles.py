@@ -54,4 +54,6 @@ def _with_mouths(polygon: Any, streams: Any, margin: float) -> tuple[Any, list[A
             polygon = shapely.snap(polygon, shapely.get_point(last, 1), 1e-6 * margin)
             corners = shapely.multipoints(shapely.get_coordinates(polygon))
         reaches.append(last)
-    return polygon, [*shapely.get_parts(shapely.node(shapely.MultiLineString(reaches)))] if reaches else []
+    return polygon, [
+        *shapely.get_parts(shapely.node(shapely.MultiLineString(reaches)))
+    ] if reaches else []

@@ -18,6 +18,8 @@ static const double CLOSE_ENOUGH = 0.02;         /* of the change in G, before a
 /* A k_r this close to 1 is rounded up. Left a hair short, a node would block the pressure that
  * has to pass through it, and a column of such nodes would cost an iteration each. */
 static const double ROUNDED_TO_SATURATED = 1e-10;
+/* No law is this steep on logarithms. It seems so where 1 - k_r has rounded to 0 and its slope has not. */
+static const double STEEPEST = 100;
 static const double TO_HEAD = 0.99, TO_SATURATION = 0.89; /* Forsyth's switching points */
 
 /* The weights of G's three parts at one node. Suction is measured from `entry`. */
@@ -95,7 +97,7 @@ static double invert(const Blend *g, double suction, double change, Level *level
         else
             low = suction;
         double next = suction * exp(log(want / have) / slope);
-        bool inside = next >= low && next <= high;
+        bool inside = next >= low && next <= high && !(wet && slope > STEEPEST);
         if (fabs(have - want) <= CLOSE_ENOUGH * smaller(fabs(change), have))
             return inside ? next : suction;
         if (high <= low * (1 + 1e-9)) break;
