@@ -9,6 +9,8 @@ import richardsx as rx
 from richardsx.verification.runoff import superslab
 
 SLOPE, MANNING_IN_HOURS, EVERY = 0.1, 0.0036 / 3600, 0.25
+# A step that ends within a tick after the storm still gets rain, so a tick must be short.
+TICK = 1 / 512
 
 
 def run_superslab(
@@ -43,14 +45,14 @@ def run_superslab(
         "Geom.domain.ICPressure.RefPatch": "bottom",
         "Cycle.Names": "constant storm",
         "Cycle.storm.Names": "wet dry",
-        "Cycle.storm.wet.Length": round(3 / EVERY),
-        "Cycle.storm.dry.Length": round(9 / EVERY),
+        "Cycle.storm.wet.Length": round(3 / TICK),
+        "Cycle.storm.dry.Length": round(9 / TICK),
         "Cycle.storm.Repeat": -1,
         f"{top}.Type": "OverlandFlow",
         f"{top}.Cycle": "storm",
         f"{top}.wet.Value": -0.05,
         f"{top}.dry.Value": 0,
-        "TimingInfo.BaseUnit": EVERY,
+        "TimingInfo.BaseUnit": TICK,
         "TimingInfo.DumpInterval": EVERY,
         "TimeStep.InitialStep": min(0.01, longest_step),
         "TimeStep.MaxStep": longest_step,

@@ -36,6 +36,11 @@ FEATURES = {
     ),
     "emitter": ({"sinks": [rx.Emitter("drip", x=0, rate=1e-3)]}, ["sinks[1]"]),
     "accuracy": ({"solver": {"accuracy": 0.02}}, ["accuracy"]),
+    "overland": ({"sky": {"manning": 0.03}}, ["manning"]),
+    "terrain": (
+        {"terrain": {"terrain": [(0, 40), (20, 40)], "layers": (0, 40, 40), "size": 10}},
+        ["terrain"],
+    ),
     "resume": ({}, []),
 }
 
@@ -49,7 +54,7 @@ def case_with(*names):
                 return None
             tables[table] = keys if isinstance(keys, list) else tables.get(table, {}) | keys
     return column(
-        mesh={"x": (0, 20, 2), "z": (0, 40, 40)} | tables.pop("mesh", {}),
+        mesh=tables.pop("terrain", {"x": (0, 20, 2), "z": (0, 40, 40)}) | tables.pop("mesh", {}),
         soils={"s": SOIL | tables.pop("soil", {})},
         initial=rx.Initial(water_table=0),
         boundaries=[SKY | tables.pop("sky", {}), rx.Head("base", side="bottom", head=0)],

@@ -68,6 +68,7 @@ def test_tracy_prints_both_tables_and_draws_the_maps(tmp_path):
     [
         ("weather_and_roots", "potential transpiration", "profiles.png"),
         slow("earth_dam", "m²/day seeps through", "head.png"),
+        slow("catchment", r'"weir" peaks at 4\d{3} m³/h', "ponded_depth.png"),
         ("hillslope", r"runoff +[1-9]", "saturation.png"),
         ("polyres_1", r"newton +0.0870 +0.231", "water_content.png"),
         ("polyres_2", r"differ by at most (0.0e|\S+e-1\d)", "water_content.png"),

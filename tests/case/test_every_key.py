@@ -22,9 +22,15 @@ X, Z = {"breaks": [0.0, 60.0], "cells": [6]}, {"breaks": [0.0, 100.0], "cells": 
 RAIN = {"name": "rain", "type": "flux", "side": "top", "flux": 12.0}
 POND = {"name": "pond", "type": "head", "side": "top", "head": 2.0}
 ROOTS = {"name": "roots", "type": "roots", "transpiration": 0.3}
+DEPTHS = {"breaks": [0, 10.0, 80.0], "cells": [1, 3]}
+GRID = "ncols 6\nnrows 6\nxllcorner 0\nyllcorner 0\ncellsize 10\n"
 FILES = {
     "w.csv": "when;day;r\n01/02/2021;0;1,250\n01/02/2021;0;3\n02/02/2021;1;-1\n04/02/2021;3;2\n",
     "t.csv": "when,r\n0,1\n9,4\n30,2\n",
+    "g.asc": GRID
+    + "".join(f"{' '.join(str(100 + i + 2 * abs(j - 2)) for i in range(6))}\n" for j in range(6)),
+    "b.asc": GRID + "40 " * 36,
+    "c.asc": GRID + "1 2 " * 18,
     "m.geo": 'SetFactory("OpenCASCADE");\nRectangle(1) = {0,0,0,60,100};\nMesh.MeshSizeMax = 25;\n',
 }
 
@@ -80,6 +86,35 @@ CASES = {
             {"name": "below", "soil": "s", "polygon": [[0, 0], [60, 0], [0, -200.0]]},
         ],
         boundaries=[{"name": "b", "type": "flux", "line": [[60, 0], [0, 50.0]], "flux": 1.0}],
+    ),
+    "terrain": case(
+        mesh={
+            "terrain": "g.asc",
+            "layers": DEPTHS,
+            "size": 21.0,
+            "height_unit": "cm",
+            "bedrock": "b.asc",
+        }
+        | {
+            "min_depth": 70.0,
+            "stream_size": 15.0,
+            "stream_area": 900.0,
+            "outline": [[0, 0], [60, 0], [50, 60.0]],
+        },
+        soils={"s": GENUCHTEN, "t": GENUCHTEN | {"k_sat": 5.0}},
+        regions=[
+            {"name": "all", "soil": "s"},
+            {"name": "r", "soil": "t", "depth": [0, 30.0], "raster": "c.asc", "classes": [1]},
+        ],
+        initial={"water_table_depth": 40.0},
+        probes=[{"name": "p", "x": 40.0, "y": 20.0, "depth": 9.0}],
+    ),
+    "transect": case(mesh={"terrain": "g.asc", "layers": DEPTHS, "transect": [[0, 0], [60, 50.0]]}),
+    "overland": section(
+        boundaries=[
+            {"name": "sky", "type": "atmosphere", "side": "top", "rain": 900.0, "manning": 0.3},
+            {"name": "out", "type": "outlet", "side": "left"},
+        ]
     ),
     "places": block(
         soils={"s": GENUCHTEN, "t": GENUCHTEN | {"k_sat": 5.0}},

@@ -8,6 +8,7 @@ import pytest
 from builders import column, grid, launch, probe
 
 import richardsx as rx
+from richardsx.verification.harsh_catchments import harsh_catchment
 
 HOSTILE = "<script>document.title = 'ran'</script> $\\frac{ & \"more\""
 BROWSER = next(
@@ -30,6 +31,10 @@ function look(page) {
   found.moment = page.getElementById("moment").textContent;
   found.broken = [...page.images].filter(i => !i.naturalWidth).length;
   found.fetched = page.defaultView.performance.getEntriesByType("resource").length;
+  const view = page.getElementById("view"), before = view && view.toDataURL();
+  view?.dispatchEvent(new KeyboardEvent("keydown", {key: "ArrowLeft"}));
+  const middle = view?.getContext("2d").getImageData(450, 300, 1, 1).data;
+  found.turns = view && view.toDataURL() !== before && middle[3] === 255;
   document.body.textContent = JSON.stringify(found);
 }
 </script>"""
@@ -75,14 +80,17 @@ def test_in_a_browser_the_slider_works_offline_and_names_stay_text(tmp_path, dim
         "moment": "t = 0.5 day",
         "broken": 0,
         "fetched": 0,
+        "turns": dimension == 3 or None,
     }
     assert page.count("<script>") == 1
     assert ("wetting front" in page) == (dimension == 3)
+    assert ("by depth and time" in page) == (dimension == 1)
     for part in (
         "cumulative inflow (cm",
         "head (cm) against",
         "step (day)",
-        "k_sat = 24.96",
+        "k_sat = 24.96 cm/day",
+        "the soils&#x27; curves",
         "PETSc",
     ):
         assert part in page
@@ -94,6 +102,20 @@ def test_a_steady_run_and_a_run_with_air_have_reports(tmp_path):
     assert "water content, steady state" in report(tmp_path / "steady")
     rx.simulate(rained_on(1, air={}), tmp_path / "air")
     assert "air pressure, t = 1 day" in report(tmp_path / "air")
+
+
+def test_a_catchments_report_has_its_hydrograph_and_maps(tmp_path):
+    case = harsh_catchment(3, 3, tmp_path)
+    rx.simulate(case.replace(time={"end": 2, "outputs": [1]}), tmp_path)
+    page = report(tmp_path)
+    for part in (
+        "discharge and rain",
+        "ponded depth, t = 1 h",
+        "water table depth, t = 2 h",
+        "peaks at",
+    ):
+        assert part in page
+    assert in_browser(tmp_path)["turns"]
 
 
 def test_a_failed_runs_report_says_why(tmp_path):

@@ -3,7 +3,7 @@ import pytest
 from builders import slow
 
 import richardsx as rx
-from richardsx.verification import accuracy, checks, columns, manufactured, seepage, slopes
+from richardsx.verification import accuracy, checks, columns, manufactured, runoff, seepage, slopes
 from richardsx.verification.catalogue import expected
 from richardsx.verification.evidence import Kind
 from richardsx.verification.report import benchmarks, verify
@@ -72,6 +72,7 @@ def test_the_error_against_tracy_falls_under_refinement(
         *(columns.evaporation_limit, columns.green_ampt, columns.srivastava_yeh),
         *(accuracy.accuracy_of_evaporation, accuracy.accuracy_of_infiltration),
         *(seepage.rectangular_dam, seepage.point_source, seepage.drains, slopes.slope_storm),
+        runoff.overland_flow,
         *map(slow, (slopes.slopes, manufactured.manufactured, columns.vertical_flow)),
         *map(slow, (checks.cover_refinement, checks.tracy_on_tetrahedra)),
     ],

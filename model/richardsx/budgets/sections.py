@@ -18,7 +18,7 @@ def section_meter(model: Model) -> Meter:
     every, feeds, overland = model.discretisation.links(), [], model.overland
     in_soil = len(every.start)
     if overland:
-        every = Links(*map(np.append, every, overland.links()))
+        every = Links._make(map(np.append, every, overland.links()))
     for number, (key, section) in enumerate(model.case.parts("sections")):
         with about(key):
             links, weights = _crossing_links(section, model.state.volumes, every.start, every.end)

@@ -105,7 +105,7 @@ def to_simplices(raw: RawMesh, up: str | None = None) -> Simplices:
     return Simplices(points, cells, groups, np.unique(first, return_inverse=True)[1])
 
 
-def unique_rows(rows: Indices) -> tuple[Indices, Indices]:
+def unique_rows(rows: np.ndarray) -> tuple[np.ndarray, Indices]:
     """The distinct rows in order, and where each given row is among them."""
     order = np.lexsort(rows.T[::-1])
     new = np.ones(len(rows), dtype=bool)

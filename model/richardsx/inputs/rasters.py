@@ -197,5 +197,5 @@ def _require_true_lengths(crs: Any, origin: Floats, step: Floats, values: Floats
         )
     if crs and "Pseudo-Mercator" in crs.to_wkt():
         raise CaseError(
-            "is in Web Mercator, whose lengths are too long. Project it to its UTM zone with gdalwarp."
+            "is in Web Mercator, which stretches lengths. Project it to UTM with gdalwarp."
         )

@@ -26,6 +26,9 @@ MAX_ROWS = 10_000_000
 # A quoted cell may run over this many lines.
 MAX_CELL_LINES = 20
 
+# What a spreadsheet writes for a formula that failed.
+_FAILED = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+
 # Rows' numbers in the file, and their cells.
 type _Data = tuple[Sequence[int], Sequence[list[Any]]]
 
@@ -136,7 +139,7 @@ def _is_figure(cell: Cell) -> bool:
 
 
 def _is_comment(cells: list[Cell]) -> bool:
-    return str(cells[0]).startswith(("#", "%", "//"))
+    return str(cells[0]).startswith(("#", "%", "//")) and not _FAILED.fullmatch(str(cells[0]))
 
 
 def _body(rows: list[Row], at: int) -> int:

@@ -214,7 +214,8 @@ class Domain:
     def extent(self) -> str:
         """The mesh's bounds in words, for messages."""
         spans = zip(self.axes, self.low, self.high, strict=True)
-        return f"The mesh spans {', '.join(f'{a} = [{coordinate(b)}, {coordinate(c)}]' for a, b, c in spans)}."
+        ranges = (f"{axis} = [{coordinate(low)}, {coordinate(high)}]" for axis, low, high in spans)
+        return f"The mesh spans {', '.join(ranges)}."
 
     def depth_of(self, points: Floats) -> Floats:
         """How far below the ground they are, or -inf beside the mesh. Every rank must ask."""

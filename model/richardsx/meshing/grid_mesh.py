@@ -61,7 +61,7 @@ def _numbered(boxes: Boxes, comm: Comm) -> tuple[Indices, Any, Indices]:
     labels = labels[np.diff(labels, prepend=-1) > 0]
     owners = boxes.owners(labels)
     order = np.argsort(np.where(owners == comm.rank, -1, owners), kind="stable")
-    count = np.count_nonzero(owners == comm.rank)
+    count = int(np.count_nonzero(owners == comm.rank))
     order[:count] = labels.searchsorted(_by_diagonals(labels[order[:count]], boxes))
     ghosts, owners, first = labels[order[count:]], owners[order[count:]], comm.exscan(count) or 0
     places = np.argsort(order).astype(np.int32)

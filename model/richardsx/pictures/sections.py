@@ -26,8 +26,10 @@ THIN = 0.12
 ACROSS, UP = 300, 150
 # Flow lines end where the flux is below this share of a strong one, or the gradient below this.
 WEAK, STILL = 2e-3, 1e-7
+# A flow line is left out if this share of it lies in boxes of that lattice which others cross.
+CROWDED, ROOM = 0.5, (70, 35)
 WIDTH = 10.0
-_TABLE: dict[str, Any] = {"color": "#08306B", "linewidth": 2.0}
+_TABLE: dict[str, Any] = {"color": "#000000", "linewidth": 2.0}
 _POTENTIALS: dict[str, Any] = {"color": "0.1", "linewidth": 0.7, "linestyle": "--"}
 _FLOW: dict[str, Any] = {"color": "#B2182B", "linewidth": 0.9}
 
@@ -68,17 +70,23 @@ class Section:
         whole_coordinates(axes)
         is_wide = self.size[0] == WIDTH
         if axes.get_legend_handles_labels()[0]:
-            place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
-            axes.legend(frameon=False, fontsize=9, ncols=3 if is_wide else 1, **place)
+            place: dict[str, Any] = {
+                "loc": "lower left",
+                "bbox_to_anchor": (0, 1),
+                "borderaxespad": 0.2,
+            }
+            axes.legend(frameon=False, fontsize=9, ncols=3 if self.size[0] > 8 else 1, **place)
         scale.bar(figure, painter.label(name), "bottom" if is_wide else "right")
 
     def _draw_heads(self, axes: Any, head: Floats) -> None:
-        """Equipotentials are those of saturated soil, as in a flow net. At a front they would merge."""
+        """Equipotentials are drawn in saturated soil alone. At a front they would merge."""
         cells, total = self.painter.cells, head + self.painter.points[:, 1]
         wet = cells[(head[cells] >= 0).any(axis=1) & (head[cells].mean(axis=1) >= 0)]
         if len(wet) and np.ptp(total[wet]) > STILL * self._extent.max():
             levels = round_levels(total[wet], 18)
-            drawn = axes.tricontour(Triangulation(*self.points.T, wet), total, levels)
+            drawn = axes.tricontour(
+                Triangulation(self.points[:, 0], self.points[:, 1], wet), total, levels
+            )
             drawn.set(edgecolor=_POTENTIALS["color"], linewidth=0.7, linestyle="--")
             axes.clabel(drawn, levels[::2], fmt="%.8g", fontsize=8, colors="0.1")
             unit = self._fields.about["length_unit"]
@@ -86,7 +94,10 @@ class Section:
                 [], [], label=f"total head, every {levels[1] - levels[0]:.3g} {unit}", **_POTENTIALS
             )
         if head.min() < 0 < head.max():
-            mesh, just_below = Triangulation(*self.points.T, cells), -1e-9 * self._extent[1]
+            mesh, just_below = (
+                Triangulation(self.points[:, 0], self.points[:, 1], cells),
+                -1e-9 * self._extent[1],
+            )
             axes.tricontour(mesh, head, [just_below]).set(edgecolor=_TABLE["color"], linewidth=2)
             axes.plot([], [], label="water table", **_TABLE)
 
@@ -102,7 +113,7 @@ class Section:
 
     @cached_property
     def _lattice(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """Its two axes, where its points are, and by column the slope that the picture takes out."""
+        """Its axes, where its points are, and by column the slope that the picture takes out."""
         low, high = self.points.min(axis=0), self.points.max(axis=0)
         x, up = (
             np.linspace(a, b, 2 * n + 1)[1::2]
@@ -152,4 +163,21 @@ class Section:
                 minlength=0.05,
             )
         )
-        return [each for each in traced.lines.get_segments() if len(each) > 3]
+        return self._apart([each for each in traced.lines.get_segments() if len(each) > 3])
+
+    def _apart(self, lines: list[Floats]) -> list[Floats]:
+        """Without those that run beside a longer one for most of their way."""
+        taken, kept = np.zeros(np.add(ROOM, 1), dtype=bool), []
+        shares = [(line - self.points.min(axis=0)) / self._extent for line in lines]
+        covered = [np.cumsum([0, *np.hypot(*np.diff(each, axis=0).T)]) for each in shares]
+        for n in np.argsort([-each[-1] for each in covered]):
+            evenly = np.linspace(0, covered[n][-1], ACROSS)
+            boxes = (
+                (np.array([np.interp(evenly, covered[n], axis) for axis in shares[n].T]).T * ROOM)
+                .astype(int)
+                .T
+            )
+            if taken[*boxes].mean() < CROWDED:
+                taken[*boxes] = True
+                kept.append(lines[n])
+        return kept

@@ -115,7 +115,7 @@ def _draw_map(painter: Painter, axes: Any, values: Floats, scale: Scale) -> None
     """The values at the ground, under its contours."""
     triangles = painter.outer_faces()[painter.fields.verticals.ground_faces]
     plan, z = painter.points[:, :2], painter.points[:, 2]
-    mesh = Triangulation(*plan.T, triangles)
+    mesh = Triangulation(plan[:, 0], plan[:, 1], triangles)
     axes.tricontourf(mesh, 0 * z, [-1, 1], colors="0.94")
     scale.fill(axes, plan, triangles, values)
     if np.ptp(z[triangles]) > 1e-6 * np.ptp(plan, axis=0).max():

@@ -54,7 +54,8 @@ class Scale:
             levels = _by_ratios(high / 500, high)
             return cls(levels, _shades("YlGnBu", 0.3, 1, len(levels) - 1), clear=True)
         if name not in PRESSURES:
-            ends = (0.9, 0.03) if name == "water_table_depth" else (0.03, 0.9)
+            # Any darker, and the lines on it would be lost.
+            ends = (0.66, 0.03) if name == "water_table_depth" else (0.03, 0.66)
             return cls(levels, _shades("YlGnBu", *ends, len(levels) - 1))
         mild = max(high, -np.quantile(values, 0.9), 1e-5 * -low)
         if low < -WIDE_RANGE * mild:
@@ -63,7 +64,7 @@ class Scale:
         dry = int((levels[:-1] < 0).sum())
         sides = (
             _shades("YlOrBr", 0.65, 0.05, dry),
-            _shades("Blues", 0.2, 0.75, len(levels) - 1 - dry),
+            _shades("Blues", 0.2, 0.65, len(levels) - 1 - dry),
         )
         return cls(levels, np.vstack(sides))
 
@@ -80,7 +81,10 @@ class Scale:
         if len(triangles := triangles[known[triangles].all(axis=1)]):
             shown = self.inside(np.where(known, values, 0))
             axes.tricontourf(
-                Triangulation(*points.T, triangles), shown, self.levels, colors=self.colours
+                Triangulation(points[:, 0], points[:, 1], triangles),
+                shown,
+                self.levels,
+                colors=self.colours,
             )
 
     def bar(self, figure: Figure, label: str, location: str = "right") -> None:
@@ -89,7 +93,11 @@ class Scale:
         shown = ScalarMappable(BoundaryNorm(self.levels, count), ListedColormap(self.colours))
         every = 1 + (location == "bottom" and count > 15)
         ticks = self.levels[int(np.abs(self.levels).argmin()) % every :: every]
-        keys = {"shrink": 0.9, "aspect": 45 if location == "bottom" else 25, "pad": 0.02}
+        keys: dict[str, Any] = {
+            "shrink": 0.9,
+            "aspect": 45 if location == "bottom" else 25,
+            "pad": 0.02,
+        }
         figure.colorbar(
             shown,
             ax=figure.axes,
@@ -108,7 +116,9 @@ def round_levels(values: Floats, most: int = LEVELS) -> Floats:
     least = 1e-5 * max(abs(low), abs(high)) or 1e-3
     levels = MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, max(high, low + least))
     step = levels[1] - levels[0]
-    return np.array([float(f"{each:.12g}") for each in np.round(levels / step) * step]) + 0.0
+    return (
+        np.array([float(f"{each:.12g}") for each in np.round(np.divide(levels, step)) * step]) + 0.0
+    )
 
 
 def _by_ratios(low: float, high: float) -> Floats:

@@ -16,7 +16,7 @@ function projected(shares) {
   const away = x * Math.sin(turn.yaw) + y * Math.cos(turn.yaw);
   const up = z * Math.cos(turn.pitch) + away * Math.sin(turn.pitch);
   const near = z * Math.sin(turn.pitch) - away * Math.cos(turn.pitch);
-  const scale = 1.05 * canvas.height * turn.zoom;
+  const scale = 1.25 * canvas.height * turn.zoom;
   return [canvas.width / 2 - 50 + scale * across, canvas.height / 2 - scale * up, scale * near];
 }
 

@@ -117,18 +117,19 @@ class Result(DrawableFields):
     @property
     def findings(self) -> list[str]:
         """A sentence on each outlet's peak, and on each seepage face at the end."""
-        units, found = self.summary["units"], []
+        (length, time), found = map(self.summary["units"].get, ("length", "time")), []
         for name, flow in {} if self.summary["steady"] else self.hydrographs.items():
-            if len(flow) and flow.max() > 0:
-                when = f"t = {self.history['time'][flow.argmax()]:.4g} {units['time']}"
+            if flow.max(initial=0) > 0:
+                peak, when = f"{flow.max():.4g} {self.budget.unit}/{time}", flow.argmax()
                 found.append(
-                    f'"{name}" peaks at {flow.max():.4g} {self.budget.unit}/{units["time"]}, at {when}.'
+                    f'"{name}" peaks at {peak}, at t = {self.history["time"][when]:.4g} {time}.'
                 )
         for name, face in self.summary.get("seepage", {}).items():
             if face:
+                top, steepest = describe(face["exit_point"]), describe(face["steepest_at"])
                 found.append(
-                    f'Water leaves "{name}" up to {describe(face["exit_point"])} {units["length"]}. Its '
-                    f"greatest exit gradient is {face['exit_gradient']:.3g}, at {describe(face['steepest_at'])}."
+                    f'Water leaves "{name}" up to {top} {length}. Its greatest exit gradient is '
+                    f"{face['exit_gradient']:.3g}, at {steepest}."
                 )
         return found
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from richardsx.case.case import Case
-from richardsx.runtime.parallel import Floats
+from richardsx.runtime.parallel import Floats, Indices
 from richardsx.verification.harsh import SOILS, Keys
 from richardsx.verification.terrain import write_raster
 
@@ -23,7 +23,7 @@ def harsh_catchment(seed: int, dimension: int, folder: Path) -> Case:
     cell, slope = float(rng.choice([1, 5, 10, 30])), 0.001 * 300 ** rng.uniform()
     ground = _rough_ground(rng, shape, cell * slope)
     if dimension == 3:
-        ground[np.add(*np.indices(shape)) > shape.sum() - rng.integers(2, 7)] = np.nan
+        ground[np.indices(ground.shape).sum(axis=0) > shape.sum() - rng.integers(2, 7)] = np.nan
     depth = float(rng.choice([0.5, 1, 3]))
     mesh: Keys = {
         "terrain": write_raster(folder / f"ground_{dimension}d_{seed}.asc", ground, cell, CORNER),
@@ -77,7 +77,7 @@ def _with_units(soil: Keys) -> Keys:
     }
 
 
-def _rough_ground(rng: np.random.Generator, shape: Floats, rise: float) -> Floats:
+def _rough_ground(rng: np.random.Generator, shape: Indices, rise: float) -> Floats:
     """It rises by so much from cell to cell. Its heights are rounded, as a survey's are."""
     x, y = np.indices(shape.tolist())
     valley = np.abs(y - shape[1] / 2 - 2 * np.sin(x / 3 + rng.uniform(0, 6))) * rng.uniform(0, 2)

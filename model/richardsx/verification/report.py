@@ -6,7 +6,16 @@ from functools import partial
 from richardsx.results.markdown import table
 from richardsx.runtime.errors import CaseError, suggest
 from richardsx.simulation import simulate
-from richardsx.verification import accuracy, checks, columns, islam, manufactured, seepage, slopes
+from richardsx.verification import (
+    accuracy,
+    checks,
+    columns,
+    islam,
+    manufactured,
+    runoff,
+    seepage,
+    slopes,
+)
 from richardsx.verification.catalogue import example, expected
 from richardsx.verification.evidence import MEANINGS, VERIFICATION, Benchmark, Check
 
@@ -31,6 +40,7 @@ STUDIES = (
     seepage.rectangular_dam,
     seepage.point_source,
     seepage.drains,
+    runoff.overland_flow,
     checks.forsyth_iterations,
     checks.tracy_steady_errors,
     checks.tracy_on_tetrahedra,

@@ -1,17 +1,23 @@
 """Overland flow: the kinematic wave, and the benchmarks of Maxwell and Kollet. In metres."""
 
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from richardsx.case.boundaries import FreeDrainage
 from richardsx.case.case import Case
 from richardsx.results.result import Result
 from richardsx.runtime.parallel import Floats
+from richardsx.simulation import simulate
+from richardsx.verification.evidence import Check, Kind, Run
 from richardsx.verification.terrain import write_raster
 
 # The steep plane, in seconds.
 LENGTH, SLOPE, ROUGHNESS, RAIN, STORM, END = 100.0, 0.1, 0.03, 1e-5, 1200.0, 2400.0
+SOAKING = RAIN / 2
 # By name: k_sat in m/min, and the water table's depth.
 PLANES = {
     "saturation_wt0.5": (6.94e-4, 0.5),
@@ -26,13 +32,13 @@ TIGHT = {"theta_r": 0.1, "theta_s": 0.4, "alpha": 1, "n": 2, "k_sat": "1e-14 m/s
 
 
 def _case(
-    time: str, end: float, sky: dict[str, Any], outlet: dict[str, Any], **tables: Any
+    unit: str, end: float, sky: dict[str, Any], outlet: dict[str, Any], **tables: Any
 ) -> Case:
     boundaries = [
         {"name": "sky", "type": "atmosphere", "side": "top", **sky},
         {"name": "outlet", "type": "outlet", **outlet},
     ]
-    keys = {"units": {"length": "m", "time": time}, "time": {"end": end}, "boundaries": boundaries}
+    keys = {"units": {"length": "m", "time": unit}, "time": {"end": end}, "boundaries": boundaries}
     return Case.read(
         keys | {"soils": {"tight": TIGHT}, "initial": {"water_table_depth": 0}} | tables
     )
@@ -47,16 +53,18 @@ def hydrograph(result: Result) -> tuple[Floats, Floats]:
     return result.history["time"], result.history["outlet: discharge"]
 
 
-def steep_plane(cells: int, k_sat: float = 1e-14, **tables: Any) -> Case:
-    """A saturated section. Unless `k_sat` is given, next to nothing drains from it."""
-    layers = {"breaks": [0, 0.1], "cells": [1]}
+def steep_plane(cells: int, **tables: Any) -> Case:
+    """Saturated soil that drains freely takes in just its k_sat, so `RAIN` is the excess."""
+    layers = {"breaks": [0, 0.01], "cells": [1]}
     mesh = {"terrain": [(0, SLOPE * LENGTH), (LENGTH, 0)], "layers": layers, "size": LENGTH / cells}
-    keys = {"mesh": mesh, "soils": {"tight": TIGHT | {"k_sat": k_sat}}} | tables
-    return _case("s", END, _storm(RAIN, STORM, ROUGHNESS), {}, **keys)
+    rain = {"times": [0, STORM], "values": [RAIN + SOAKING, SOAKING]}
+    keys = {"mesh": mesh, "soils": {"soil": TIGHT | {"k_sat": SOAKING}}, "initial": {"head": 0}}
+    case = _case("s", END, {"rain": rain, "manning": ROUGHNESS}, {}, **keys | tables)
+    return case.replace(boundaries=[*case.boundaries, FreeDrainage(name="base", side="bottom")])
 
 
 def kinematic_wave(times: Floats) -> Floats:
-    """That plane's exact discharge, by the method of characteristics (Henderson and Wooding, 1964)."""
+    """That plane's exact discharge, by characteristics (Henderson and Wooding, 1964)."""
     alpha = SLOPE**0.5 / ROUGHNESS
     rising = np.minimum(alpha * (RAIN * times) ** (5 / 3), RAIN * LENGTH)
     # Once the rain has stopped, each depth travels on from where it stood.
@@ -66,11 +74,11 @@ def kinematic_wave(times: Floats) -> Floats:
     return np.where(times <= STORM, rising, falling)
 
 
-def maxwell_plane(name: str, columns: int = 80, layers: int = 400) -> Case:
-    """One of `PLANES` as a section, in minutes. Half of its layers are in the top metre."""
+def maxwell_plane(name: str, columns: int, layers: tuple[int, int]) -> Case:
+    """One of `PLANES` as a section, in minutes. `layers` are in the top metre, and below it."""
     k_sat, depth = PLANES[name]
     soil = {"theta_r": 0.08, "theta_s": 0.4, "alpha": 1, "n": 2, "specific_storage": 5e-4}
-    cells = {"breaks": [0, 1, 5], "cells": [layers // 2, max(layers // 20, 1)]}
+    cells = {"breaks": [0, 1, 5], "cells": layers}
     return _case(
         "min",
         300,
@@ -122,3 +130,23 @@ def superslab(columns: int = 100, layers: int = 100) -> Case:
         ],
         initial={"water_table_depth": 5},
     )
+
+
+def overland_flow(run: Run = simulate) -> Iterator[Check]:
+    """A steep plane's discharge as a share of its plateau, and the tilted V's plateau (m³/min)."""
+    times, source = np.arange(END + 1), "Henderson and Wooding (1964)"
+    exact = kinematic_wave(times) / (RAIN * LENGTH)
+    coarse, fine = (
+        np.interp(times, *hydrograph(run(steep_plane(cells)))) / (RAIN * LENGTH)
+        for cells in (100, 3200)
+    )
+    for at in (200, 300, 800, 1300, 1500):
+        yield Check.within(
+            0.02, f"100 cells, t = {at} s", coarse[at], exact[at], source, Kind.EXACT
+        )
+    yield Check(
+        "3,200 cells, worst at any time", np.abs(fine - exact).max(), 0.02, None, source, Kind.EXACT
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        plateau = float(np.interp(90, *hydrograph(run(tilted_v(Path(folder))))))
+    yield Check.within(0.01, "tilted V, t = 90 min", plateau, PLATEAU, "the rain on it", Kind.EXACT)

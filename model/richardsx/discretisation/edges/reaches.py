@@ -30,7 +30,7 @@ def reaches_of(ground: Ground) -> tuple[np.ndarray, float]:
         return _segments(ground, faces, smoothness * weights[:, 0]), 0.0
     count, z = len(ground.points), ground.points[:, -1]
     keys, edge = np.unique(
-        edge_keys(*faces[:, pairs].transpose(2, 0, 1), count), return_inverse=True
+        edge_keys(faces[:, pairs[:, 0]], faces[:, pairs[:, 1]], count), return_inverse=True
     )
     ends = np.column_stack(np.divmod(keys, count))
 
@@ -45,7 +45,7 @@ def reaches_of(ground: Ground) -> tuple[np.ndarray, float]:
     sheets = _records(ground, faces, ground.gradients, smoothness[:, None] * positive * kept[edge])
     carried = np.maximum(whole, NARROWEST) * by_edge(smoothness[:, None]) / 2
     squares = np.sum(np.diff(ground.points[ends, :-1], axis=1)[:, 0] ** 2, axis=1)
-    added = np.maximum(-whole, 0) @ squares / (whole @ squares)
+    added = float(np.maximum(-whole, 0) @ squares / (whole @ squares))
     return np.concatenate([sheets, _segments(ground, ends[is_gutter], carried[is_gutter])]), added
 
 

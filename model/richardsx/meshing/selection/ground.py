@@ -94,7 +94,7 @@ class Ground:
         return -np.sum(self.slopes[self.rim.faces] * self.rim.outward, axis=1)
 
     def outlet_patches(self, outlets: list[tuple[str, Outlet]]) -> dict[str, Patch]:
-        """By key. A later one takes from an earlier, and one that is not placed has what is left."""
+        """By key. A later one takes from an earlier, and one that is not placed has the rest."""
         free, patches = self.rim.width > 0, {}
         for key, outlet in sorted(outlets[::-1], key=lambda each: not each[1].is_placed):
             with about(key):
@@ -111,15 +111,15 @@ class Ground:
         found = []
         if not has_outlets:
             found.append(
-                "The ground has manning and no outlet, so water gathers at its rim as behind a wall, "
+                "The ground has manning and no outlet, so water gathers at its rim as if walled, "
                 'unless another boundary takes it. To let it go, add one of type = "outlet".'
             )
         places = np.round((self.points[:, :-1] - self.domain.low[:-1]) / self.domain.size, 8)
         column = unique_rows(places)[1]
         if (stacked := np.bincount(column)[column] > 1).any():
             found.append(
-                f"The ground has an upright step at {describe(self.points[stacked.argmax()])}, over "
-                "which no water flows: both its edges are part of the rim. Give it some slope."
+                f"The ground has an upright step at {describe(self.points[stacked.argmax()])}, "
+                "over which no water flows: both its edges are rim. Give it some slope."
             )
         return found
 
@@ -157,7 +157,7 @@ class Ground:
             room[patch.nodes] -= patch.site.level_area
             if number and domain.comm.allreduce(int((flows & (room < 0)).sum())):
                 raise CaseError(
-                    "lies on the same ground as an earlier atmosphere, and that ground has manning. "
+                    "lies on the same ground as an earlier atmosphere, and manning is there. "
                     "Give each its own part, or use one with formulas of x and y.",
                     key,
                 )
@@ -205,7 +205,7 @@ class Ground:
         parts = [vars(each) for each in self._pieces]
         pieces = Pieces(**{key: np.concatenate([each[key] for each in parts]) for key in parts[0]})
         on_rim = np.isin(self.domain.node_labels[pieces.nodes], labels)
-        patch = gather_patch(self.domain, outlet, replace(pieces, weights=1.0 * on_rim))
+        patch = gather_patch(self.domain, outlet, replace(pieces, weights=on_rim.astype(float)))
         widths = np.zeros(len(self.labels))
         parts_of_rim, rim = self.outlets[outlet.name][0], self.rim
         np.add.at(

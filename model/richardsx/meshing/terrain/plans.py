@@ -84,10 +84,12 @@ def _read(given: object, source: Terrain, metre: float, notices: list[str]) -> R
         return read_profile(given, metre, notices)
     raster = read_raster(given, metre)
     unit = raster.crs.linear_units if raster.crs and raster.crs.is_projected else ""
-    heights = f"heights are in {source.height_unit}" if source.height_unit else "heights are too"
     cells = " by ".join(f"{each / raster.scale:g}" for each in raster.step)
-    known = f"are in {unit}" if unit else "name no unit, so they are taken to be in the case's"
-    notices.append(f"mesh.terrain: the cells of {given.name}, {cells}, {known}, and its {heights}.")
+    known = f", in the unit of its map ({unit})" if unit else ", taken to be in the case's unit"
+    heights = f"in {source.height_unit}" if source.height_unit else "taken to be in the same unit"
+    notices.append(
+        f"mesh.terrain: {given.name} has cells of {cells}{known}. Its heights are {heights}."
+    )
     return raster.times(
         UNITS[source.height_unit][0] / metre if source.height_unit else raster.scale
     )
@@ -171,8 +173,8 @@ def _heights(data: Raster | Floats, source: Terrain, places: Floats, key: str) -
 def _thickness(found: Floats, mesh: Simplices, source: Terrain) -> Floats:
     if not source.min_depth and found.min() < THINNEST * source.layers.breaks[-1]:
         raise CaseError(
-            f"reaches the ground at {_named(mesh.points[found.argmin()])}. It must be an elevation, "
-            "not a depth. Where rock does crop out, keep some soil on it with min_depth.",
+            f"reaches the ground at {_named(mesh.points[found.argmin()])}. It must be an "
+            "elevation, not a depth. Where rock does crop out, keep some soil with min_depth.",
             "bedrock",
         )
     return np.maximum(found, source.min_depth or 0)

@@ -31,7 +31,7 @@ def _read_table(path: Path, metre: float, notices: list[str]) -> Floats:
     names = next(filter(None, map(_chosen, possible_headers(path))), None)
     if not names:
         raise CaseError(
-            f"has the columns {', '.join(header_of(path))}. Name two of them distance and elevation."
+            f"has the columns {', '.join(header_of(path))}. Name two distance and elevation."
         )
     columns, said = [], []
     for name in names:

@@ -41,7 +41,7 @@ def triangles_within(outline: Any, raster: Raster, taken: np.ndarray, source: Te
 
 
 def _with_mouths(polygon: Any, streams: Any, margin: float) -> tuple[Any, list[Any]]:
-    """Streams stop short of the rim, which they would graze, and go on to it by the shortest way."""
+    """Streams stop short of the rim, which they would graze, and go to it the shortest way."""
     inner = polygon.buffer(-margin)
     reaches = [each for each in shapely.get_parts(streams & inner) if each.length > margin / 10]
     ends = [shapely.get_point(each, end) for each in reaches for end in (0, -1)]
