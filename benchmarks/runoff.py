@@ -27,7 +27,7 @@ HUGO = {
     "initial": {"water_table_depth": 1.5},
     "boundaries": [
         {"name": "sky", "type": "atmosphere", "side": "top", "manning": 0.05}
-        | {"rain": {"times": [0, 2], "values": ["30 mm/h", 0]}},
+        | {"rain": {"times": [0, 2], "values": [0.03, 0]}},
         {"name": "outlet", "type": "outlet"},
     ],
     "time": {"end": 12},
@@ -64,7 +64,7 @@ def draw(field: Path, picture: Path, scratch: Path) -> None:
     ours(v, runoff.tilted_v(scratch))
     ours(v, runoff.tilted_v(scratch, 5), label="on cells of 5 m")
     theirs(v, pandas.read_csv(field / "runoff" / "tilted_v_outflow.csv"))
-    slab.set(title="superslab", xlabel="time (h)", ylabel="discharge (m³/h)", xlim=(4, 12))
+    slab.set(title="superslab", xlabel="time (h)", ylabel="discharge (m³/h)", xlim=(2, 12))
     ours(slab, runoff.superslab())
     ours(slab, runoff.superslab(400, 100), label="on 400 columns")
     theirs(slab, pandas.read_csv(field / "runoff" / "superslab_outflow.csv"))
