@@ -9,6 +9,7 @@ import richardsx as rx
 from richardsx.runtime.parallel import MPI
 from richardsx.verification.harsh import harsh_case, made_steady, within_bounds
 from richardsx.verification.harsh_catchments import harsh_catchment
+from richardsx.verification.harsh_seasons import with_season
 from richardsx.verification.harsh_sites import harsh_site
 from richardsx.verification.harsh_terrain import harsh_terrain
 
@@ -23,6 +24,7 @@ parser.add_argument("--terrain", action="store_true", help="hillsides in long, t
 parser.add_argument("--catchments", action="store_true", help="overland flow on rough rasters")
 parser.add_argument("--steady", action="store_true", help="under the first weather for ever")
 parser.add_argument("--air", action="store_true", help="with two phases")
+parser.add_argument("--seasons", action="store_true", help="add hysteresis, a crop and irrigation")
 parser.add_argument("--count", type=int, help="how many cases in each dimension")
 flags = parser.parse_args()
 generate = harsh_terrain if flags.terrain else harsh_site if flags.sites else harsh_case
@@ -37,6 +39,7 @@ for dimension in flags.dimensions or list(COUNTS)[flags.terrain or flags.catchme
             case = generate(seed, dimension, Path(folder))
             case = made_steady(case) if flags.steady else case
             case = case.replace(air=rx.Air()) if flags.air else case
+            case = with_season(case, seed) if flags.seasons else case
             try:
                 result = rx.simulate(case, comm=MPI.COMM_SELF)
             except rx.SimulationError as error:

@@ -12,14 +12,18 @@ with _collection_paused():
         Flux,
         FreeDrainage,
         Head,
+        Irrigation,
         Leaky,
         Outlet,
         Seepage,
         Vent,
     )
     from richardsx.case.case import Case, Units
+    from richardsx.case.covers import Crop, Snow
     from richardsx.case.curves import Curves
+    from richardsx.case.drainage import DeepDrainage, Ernst, Hooghoudt
     from richardsx.case.fluids import Air, Water
+    from richardsx.case.growth import Growth
     from richardsx.case.initial import Initial
     from richardsx.case.mesh import Axis, DolfinxMesh, Grid, MeshFile, Polygons, Terrain
     from richardsx.case.places import Probe, Region, Section
@@ -27,6 +31,7 @@ with _collection_paused():
     from richardsx.case.solver import IterationControl, Solver
     from richardsx.case.stress import Feddes, SShaped
     from richardsx.case.timing import Time
+    from richardsx.case.trigger import Trigger
     from richardsx.commands.inspection import check
     from richardsx.fitting.curve_fit import fit_curves
     from richardsx.fitting.description import Experiment, Fit, Observation, Parameter, Posterior
@@ -40,6 +45,7 @@ with _collection_paused():
     from richardsx.inputs.random_field import RandomField
     from richardsx.inputs.series import Series
     from richardsx.inputs.spatial import PerCell, Profile
+    from richardsx.inputs.station import Station
     from richardsx.results.result import Result
     from richardsx.results.result import open_result as open
     from richardsx.runtime.errors import CaseError, SimulationError
@@ -51,9 +57,11 @@ with _collection_paused():
         Gardner,
         Kosugi,
         VanGenuchten,
+        VogelCislerova,
     )
     from richardsx.soils.pedotransfer import rosetta
     from richardsx.soils.soil import Soil
+    from richardsx.soils.tabulated import Tabulated
     from richardsx.soils.textures import texture
     from richardsx.studies.convergence import converge
     from richardsx.studies.design import Heterogeneity, Sample, Study, Sweep
@@ -71,12 +79,15 @@ __all__ = [
     "Case",
     "CaseError",
     "Column",
+    "Crop",
     "Curves",
+    "DeepDrainage",
     "DolfinxMesh",
     "Drain",
     "Duration",
     "Durner",
     "Emitter",
+    "Ernst",
     "Experiment",
     "Feddes",
     "Fit",
@@ -85,9 +96,12 @@ __all__ = [
     "FreeDrainage",
     "Gardner",
     "Grid",
+    "Growth",
     "Head",
     "Heterogeneity",
+    "Hooghoudt",
     "Initial",
+    "Irrigation",
     "IterationControl",
     "Kosugi",
     "Leaky",
@@ -115,18 +129,23 @@ __all__ = [
     "Series",
     "Simulation",
     "SimulationError",
+    "Snow",
     "Soil",
     "Solver",
     "Source",
+    "Station",
     "Study",
     "Sweep",
+    "Tabulated",
     "Terrain",
     "Time",
+    "Trigger",
     "UflTerm",
     "Units",
     "VanGenuchten",
     "Velocity",
     "Vent",
+    "VogelCislerova",
     "Water",
     "Well",
     "check",

@@ -128,6 +128,12 @@ def hand_over(before: Accounts, after: Accounts) -> Floats:
     guess = {key: interpolated(each)[new.labels] for key, each in before.state.unknowns().items()}
     state.try_out(guess)
     sources = old.parts_at(nodes[new.node], weights[new.node], new.kind)
+    if (loops := before.state.loops()) is not None:
+        # A history cannot be averaged. Each part goes on from the nearest one's, to its own water.
+        nearest = np.take_along_axis(sources[0], sources[1].argmax(axis=1)[:, None], axis=1)[:, 0]
+        found = sources[1].any(axis=1)[new.mine]
+        rows = end_to_end(state.comm, loops[old.slots])[nearest[new.mine]]
+        state.take_loops(new.slots[found], rows[found])
     is_held = interpolated(before.model.bounds.held().astype(float))[new.node] > 1 - 1e-12
     saturation, low, high = _saturations(old, new, sources, is_held)
 

@@ -26,7 +26,7 @@ def _exit(model: Model, term: Term) -> dict[str, Any]:
     is_wet[nodes] = state.head[nodes] >= term.condition.upper
     wet = (state.volumes.spread(is_wet)[pieces.nodes] > 0) & (pieces.weights > 0)
     cells = domain.cells[pieces.cells]
-    total_head = state.head[cells] + domain.points[cells, -1]
+    total_head = state.head[cells] + domain.elevation(domain.points[cells])
     falls = total_head[:, :1] - total_head
     gradient = np.einsum("cai,ci->ca", basis_gradients(domain.points[cells]), falls)
     leaves = np.sum(gradient * pieces.normals, axis=1) > STILL

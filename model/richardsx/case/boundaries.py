@@ -1,15 +1,20 @@
 """Boundary types. Each says what it asks of its nodes as a `Condition`."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import ValidationError, field_validator, model_validator
 
+from richardsx.case.conditions import Boundary as Boundary
 from richardsx.case.conditions import Condition, Exchange, Items, Site
-from richardsx.case.places import Line, Selection
+from richardsx.case.covers import Crop, Snow
+from richardsx.case.drainage import DeepDrainage, Ernst, Hooghoudt
+from richardsx.case.trigger import Trigger
 from richardsx.inputs import units
+from richardsx.inputs.column import Column
 from richardsx.inputs.keys import Length, PressureHead, within
+from richardsx.inputs.series import Series
 from richardsx.inputs.table import one_of
 from richardsx.inputs.varying import (
     Demand,
@@ -27,27 +32,6 @@ from richardsx.runtime.errors import CaseError
 BOTTOMLESS = 1e30
 
 
-class Boundary(Exchange, Selection):
-    """Faces of the mesh, chosen by `side`, `group` or `line`, and narrowed by ranges."""
-
-    side: Literal["top", "bottom", "left", "right", "front", "back"] | None = None
-    """The outer faces that look most that way with no soil before them. Left is towards -x."""
-    line: Line | None = None
-    """[x, z] points along the outside of the mesh."""
-
-    # Whether a face that a range cuts counts in part, as a flux needs, or by its nodes.
-    spreads: ClassVar[bool] = True
-    # Whether water leaves by gravity alone, at the soil's conductivity.
-    drains: ClassVar[bool] = False
-    needs_a_place: ClassVar[bool] = True
-
-    @model_validator(mode="after")
-    def _is_somewhere(self) -> Self:
-        if self.needs_a_place and self.side is None and self.group is None and self.line is None:
-            raise CaseError("is missing. Say where with side, group or line.", "side")
-        return self
-
-
 class Head(Boundary):
     """A prescribed head."""
 
@@ -55,6 +39,8 @@ class Head(Boundary):
     """The pressure head."""
     total_head: VaryingHead | None = None
     """Or the pressure head plus the elevation."""
+    active: Annotated[Value, varying(units.NUMBER)] | None = None
+    """A table of 1 and 0. While it is 0 the head is let go, and any rain or flux there applies."""
     spreads = False
     air = "bubbles"
 
@@ -62,14 +48,23 @@ class Head(Boundary):
     def _one_head(self) -> Self:
         if (self.head is None) == (self.total_head is None):
             raise CaseError("is missing, or given beside total_head. Give one of the two.", "head")
+        switches = isinstance(self.active, Series) and not self.active.is_continuous
+        values = getattr(self.active, "values", ()) if switches else [self.active]
+        if not isinstance(self.active, Column | None) and any(v not in (0, 1) for v in values):
+            raise CaseError("must be a table of times, whose values are 1 or 0.", "active")
         return self
 
     def condition(self, site: Site, time: Times) -> Condition:
         if self.head is not None:
             head = self.value("head", site.points, time)
         else:
-            head = self.value("total_head", site.points, time) - site.points[:, -1]
-        return Condition(lower=head, upper=head)
+            head = self.value("total_head", site.points, time) + site.head_under(0.0)
+        if self.active is None:
+            return Condition(lower=head, upper=head)
+        active = np.equal(self.value("active", site.points, time), np.ones(len(site.points)))
+        return Condition(
+            lower=np.where(active, head, -np.inf), upper=np.where(active, head, np.inf)
+        )
 
 
 class Flux(Boundary):
@@ -121,7 +116,7 @@ class Seepage(Boundary):
             return Condition(upper=self.exit_head)
         level = self.value("water_level", site.points, time)
         elevation = site.points[:, -1]
-        depth = level - elevation
+        depth = site.head_under(level)
         # A node at the water line is under water, whichever way its elevation was rounded.
         under = depth >= -1e-12 * np.abs(elevation)
         head = np.where(under, np.maximum(depth, 0.0), self.exit_head)
@@ -138,19 +133,23 @@ class Atmosphere(Boundary):
     rain: Rain = 0.0
     """Rain and irrigation."""
     evaporation: Demand = 0.0
-    """Potential evaporation from the soil."""
+    """Potential evaporation from the soil, or with a `crop` the reference evapotranspiration."""
     min_head: VaryingHead = "-1000 m"  # type: ignore[assignment]
     """The head of air-dry soil."""
     max_ponding: Annotated[Length, within(0)] = 0.0
     """The depth of water that may stand on the surface."""
     manning: Annotated[Value, varying(units.NUMBER, non_negative=True, in_time=False)] | None = None
     """Manning's roughness, in s/m^⅓ whatever the case's units. Ponded water then flows."""
+    crop: Crop | None = None
+    """A crop, which gives its part of the demand to roots."""
+    snow: Snow | None = None
+    """Makes `rain` all that falls, as rain or as snow."""
     air = "vent"
 
     @property
     def items(self) -> tuple[str, ...]:
         overland = () if self.manning is None else ("overland_outflow",)
-        return "rain", "runoff", "potential_evaporation", "evaporation", *overland
+        return "rain", "runoff", "potential_evaporation", "evaporation", *self.reported, *overland
 
     def condition(self, site: Site, time: Times) -> Condition:
         rain = self.value("rain", site.points, time, non_negative=True) * site.level_area
@@ -168,6 +167,22 @@ class Atmosphere(Boundary):
 
     def itemise(self, given: float, supply: float, excess: float, deficit: float) -> Items:
         return given + supply, excess, supply, supply - deficit
+
+
+class Irrigation(Boundary):
+    """Water from sprinklers or a flood, per unit of level area, with a line of its own.
+
+    It adds to any atmosphere on the same faces, which lets it pond and counts what runs off.
+    """
+
+    rate: Annotated[Value, varying(units.VELOCITY, non_negative=True)]
+    """The rate while it runs."""
+    trigger: Trigger | None = None
+    """When it runs, if not always."""
+
+    def condition(self, site: Site, time: Times) -> Condition:
+        rate = self.value("rate", site.points, time, non_negative=True)
+        return Condition(inflow=rate * site.level_area)
 
 
 class Outlet(Boundary):
@@ -214,7 +229,7 @@ class Leaky(Boundary):
         if self.head is not None:
             outer = self.value("head", site.points, time)
         else:
-            outer = self.value("water_level", site.points, time) - site.points[:, -1]
+            outer = site.head_under(self.value("water_level", site.points, time))
         return Condition(inflow=leakance * outer, leakance=leakance)
 
     def submerges(self, condition: Condition) -> np.ndarray | bool:
@@ -242,8 +257,12 @@ BOUNDARY_TYPES: dict[str, type[Boundary]] = {
     "free_drainage": FreeDrainage,
     "seepage": Seepage,
     "atmosphere": Atmosphere,
+    "irrigation": Irrigation,
     "outlet": Outlet,
     "leaky": Leaky,
+    "deep_drainage": DeepDrainage,
+    "hooghoudt": Hooghoudt,
+    "ernst": Ernst,
     "vent": Vent,
 }
 AnyBoundary = Annotated[Boundary, one_of(Boundary, "type", BOUNDARY_TYPES)]

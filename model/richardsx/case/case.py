@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidatorFunctionWrapHandler, model_validator
 
+from richardsx.case import agreement
 from richardsx.case.boundaries import AnyBoundary, Outlet, flows_overland
 from richardsx.case.fluids import Air, Water
 from richardsx.case.idle_keys import idle_keys
@@ -17,9 +18,9 @@ from richardsx.case.places import Probe, Region, Section
 from richardsx.case.sinks import SINK_TYPES, Emitter, Sink, UflTerm
 from richardsx.case.solver import Solver
 from richardsx.case.timing import Time
+from richardsx.case.trigger import Trigger
 from richardsx.inputs.frame import Frame, framed
 from richardsx.inputs.keys import Converted, Count, Name
-from richardsx.inputs.series import Series
 from richardsx.inputs.table import Table, one_of
 from richardsx.runtime.errors import CaseError, about, suggest
 from richardsx.soils.laws import MODELS
@@ -155,6 +156,9 @@ class Case(Table):
         if self.solver.accuracy:
             self._require_what_works_with_accuracy()
         self._require_what_works_with_overland_flow()
+        agreement.require_roots_for_crops(self)
+        agreement.require_what_triggers_watch(self)
+        agreement.require_what_works_with_hysteresis(self)
         return self
 
     def _require_what_works_with_overland_flow(self) -> None:
@@ -193,8 +197,12 @@ class Case(Table):
         """Refuse what a steady run cannot have."""
         for key, part in self.parts("boundaries", "sinks"):
             tables = [
-                k for k, v in part if isinstance(v, Series) and (v.source or len({*v.values}) > 1)
+                k for k, v in part.series().items() if v.source or v.written or len({*v.values}) > 1
             ]
+            tables += [k for k in ("snow", "trigger") if getattr(part, k, None)]
+            tables += ["crop.interception"] * bool(
+                getattr(vars(part).get("crop"), "interception", 0)
+            )
             if varied := tables + part.formulas_of_time():
                 raise CaseError(
                     "changes with time, but the run is steady. Give a constant, or an end time.",
@@ -212,9 +220,11 @@ class Case(Table):
         tables = [
             f"{where}.{key}: {value.notice}"
             for where, part in (*self.parts("boundaries", "sinks"), *starts)
-            for key, value in part
-            if isinstance(value, Series) and value.notice
+            for key, value in part.series().items()
+            if value.notice
         ]
+        if self.hysteretic and not self.initial.branch:
+            tables.append("Hysteretic soils start on their main drying curves, assumed (branch).")
         return [*self.notes, *tables, *idle_keys(self)]
 
     @property
@@ -231,6 +241,22 @@ class Case(Table):
     def overland(self) -> list[str]:
         """The keys of the boundaries over which ponded water flows."""
         return [key for key, each in self.parts("boundaries") if flows_overland(each)]
+
+    @property
+    def crops(self) -> list[str]:
+        """The names of the boundaries that have one."""
+        return [each.name for each in self.boundaries if getattr(each, "crop", None)]
+
+    @property
+    def triggers(self) -> dict[str, Trigger]:
+        """By the key of the boundary or sink that has it."""
+        parts = self.parts("boundaries", "sinks")
+        return {key: each.trigger for key, each in parts if getattr(each, "trigger", None)}
+
+    @property
+    def hysteretic(self) -> list[str]:
+        """The names of the soils that are."""
+        return [name for name, soil in self.soils.items() if soil.is_hysteretic]
 
     @property
     def has_bedding(self) -> bool:

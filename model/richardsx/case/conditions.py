@@ -3,12 +3,14 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
 import numpy as np
+from pydantic import model_validator
 
-from richardsx.case.places import Named
+from richardsx.case.places import Line, Named, Selection
 from richardsx.inputs.varying import Forced, Times
+from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats
 
 type Nodal = Floats | float
@@ -23,8 +25,8 @@ class Site:
     Each has its `size` (an area, a volume or a weight), that as a `share` of the whole, and its
     part of the `level_area` on which rain falls. Around a pipe, `spacing` is the least distance
     between nodes, `lift` the pipe's height above each, `threshold` the head at which each
-    starts to yield, and `conductance` that from each into the pipe. Roots that grow have the points
-    and the shares of all ranks as their `whole`.
+    starts to yield, and `conductance` that from each into the pipe. Roots that grow have a `depth`
+    below the ground, and the points, depths and shares of all ranks as their `whole`.
     """
 
     points: Floats
@@ -35,7 +37,14 @@ class Site:
     lift: Nodal = 0.0
     threshold: Nodal = 0.0
     conductance: Nodal = np.inf
-    whole: tuple[Floats, Floats] | None = None
+    depth: Nodal = 0.0
+    whole: tuple[Floats, Floats, Floats] | None = None
+    # Below 1 in an inclined column.
+    steepness: float = 1.0
+
+    def head_under(self, level: Nodal) -> Floats:
+        """The hydrostatic heads below a water level."""
+        return self.steepness * (level - self.points[:, -1])
 
 
 @dataclass(frozen=True)
@@ -79,6 +88,8 @@ class Condition:
     max_supply: Nodal = np.inf
     pond_area: Nodal = 0.0
     uptake: Uptake | None = None
+    # This rank's sums of the rates that its exchange names as `reported`.
+    reported: tuple[float, ...] = ()
 
     @property
     def bounded(self) -> bool:
@@ -96,7 +107,12 @@ class Exchange(Named, Forced):
 
     @property
     def items(self) -> tuple[str, ...]:
-        """The names of the rates that `itemise` returns, and then of any that its model adds."""
+        """The names of the rates that `itemise` returns, then `reported`, then its model's."""
+        return ()
+
+    @property
+    def reported(self) -> tuple[str, ...]:
+        """Those of them that its conditions carry."""
         return ()
 
     @abstractmethod
@@ -117,3 +133,24 @@ class Exchange(Named, Forced):
         They are of `inflow`, of `max_supply`, of what left at `upper` and what entered at `lower`.
         """
         return ()
+
+
+class Boundary(Exchange, Selection):
+    """Faces of the mesh, chosen by `side`, `group` or `line`, and narrowed by ranges."""
+
+    side: Literal["top", "bottom", "left", "right", "front", "back"] | None = None
+    """The outer faces that look most that way with no soil before them. Left is towards -x."""
+    line: Line | None = None
+    """[x, z] points along the outside of the mesh."""
+
+    # Whether a face that a range cuts counts in part, as a flux needs, or by its nodes.
+    spreads: ClassVar[bool] = True
+    # Whether water leaves by gravity alone, at the soil's conductivity.
+    drains: ClassVar[bool] = False
+    needs_a_place: ClassVar[bool] = True
+
+    @model_validator(mode="after")
+    def _is_somewhere(self) -> Self:
+        if self.needs_a_place and self.side is None and self.group is None and self.line is None:
+            raise CaseError("is missing. Say where with side, group or line.", "side")
+        return self

@@ -18,6 +18,7 @@ class Curves:
 
     The soil's bare numbers are in those units too, as in a case: a case's soil goes with its
     `case.units`. `water` matters only to a soil that is given by a permeability or pressures.
+    With hysteresis these are the main drying curves.
     """
 
     def __init__(self, soil: Any, units: Units, water: Water | None = None) -> None:
@@ -32,7 +33,9 @@ class Curves:
         ):
             raise CaseError("varies in space, so the soil has no one curve. Give a number.", key)
         scale = 1 if self.soil.k_sat else water.conductivity(self.units.length, self.units.time)
-        self._k_sat = scale * np.array(given)
+        if not isinstance(factor := self.soil.conductivity_scale or 1.0, float):
+            raise CaseError("varies in space. Give a number.", "conductivity_scale")
+        self._k_sat = scale * factor * np.array(given)
 
     def water_content(self, head: ArrayLike) -> Floats:
         """θ at each pressure head."""
@@ -50,14 +53,14 @@ class Curves:
     def head(self, water_content: ArrayLike) -> Floats:
         """The pressure head that holds each θ. It is 0 at saturation."""
         wanted, soil = np.asarray(water_content, dtype=float), self.soil
-        for value in wanted[~((wanted > soil.theta_r) & (wanted <= soil.theta_s))]:
-            limits = f"above theta_r ({soil.theta_r:g}) and at most theta_s ({soil.theta_s:g})"
+        for value in wanted[~((wanted > soil.theta_r) & (wanted <= soil.fullest))]:
+            limits = f"above theta_r ({soil.theta_r:g}) and at most theta_s ({soil.fullest:g})"
             raise CaseError(f"is {value:g}. It must be {limits}.", "water_content")
         return head_holding(soil, wanted.ravel()).reshape(wanted.shape)[()]
 
     @property
     def _pores(self) -> float:
-        return self.soil.theta_s - self.soil.theta_r
+        return self.soil.fullest - self.soil.theta_r
 
     def _logarithms(self, head: ArrayLike) -> Floats:
         heads = np.asarray(head, dtype=float)

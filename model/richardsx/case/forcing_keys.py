@@ -46,6 +46,14 @@ def with_forcing(case: Case, key: str, value: Any) -> Case:
                     f"Those of it that can: {', '.join(known)}." if known else "None of it can."
                 )
                 raise CaseError(f"cannot change during a run. {others}")
+            remembers = getattr(exchange, "snow", None) or getattr(
+                getattr(exchange, "crop", None), "interception", None
+            )
+            if remembers and field in ("rain", "evaporation"):
+                problem = "cannot change during a run, as the snow or the wet leaves remember it."
+                raise CaseError(f"{problem} Give a table, or remove snow and interception.")
+            if field == "depth":
+                raise CaseError("cannot change during a run. Give a table of depths instead.")
             with framed(case.frame):
                 tables[table][index] = type(exchange).read(exchange.given() | {field: value})
     except CaseError as error:

@@ -31,6 +31,10 @@ def _found(case: "Case") -> Iterator[tuple[str, str]]:
             yield f"solver.{key}", "a steady run chooses its own steps"
         elif key == "max_step" and case.solver.step:
             yield "solver.max_step", "step sets the length"
+    if case.initial.branch and not case.hysteretic:
+        yield "initial.branch", "no soil has hysteresis"
+    for name in case.hysteretic * case.time.steady:
+        yield f"soils.{name}.hysteresis", "a steady run keeps to the main curve of initial.branch"
     by_permeability = any(soil.permeability is not None for soil in case.soils.values())
     if case.water and "viscosity" in case.water.given() and not (case.air or by_permeability):
         yield "water.viscosity", "every soil has its k_sat, and the case has no [air]"

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -74,6 +74,8 @@ class Initial(Forced):
     """Which of that run's output times, by default the last."""
     steady: Annotated[bool, Field(strict=True)] = False
     """Whether to start from a steady state."""
+    branch: Literal["drying", "wetting"] | None = None
+    """The main curve on which hysteretic soils start, by default drying."""
     boundaries: tuple[AnyBoundary, ...] = ()
     """The boundaries of that steady state, if not those of the run."""
 

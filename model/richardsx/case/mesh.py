@@ -98,11 +98,16 @@ class Grid(MeshSource):
     """The second level axis."""
     z: Axis
     """The vertical axis, pointing up."""
+    inclination: Annotated[Number, within(0, 90)] | None = None
+    """A column's angle from the vertical, in degrees. z, water tables and levels run along it."""
 
     @model_validator(mode="after")
     def _x_before_y(self) -> Self:
         if self.y and not self.x:
             raise CaseError("needs x beside it. The axes of a section are x and z.", "y")
+        if self.x and self.inclination is not None:
+            problem = "is for columns. In 2D and 3D, draw the slope with polygons or terrain."
+            raise CaseError(problem, "inclination")
         return self
 
     @property

@@ -9,18 +9,19 @@ import numpy as np
 from pydantic import model_validator
 
 from richardsx.case.conditions import Condition, Exchange, Items, Nodal, Response, Site, Uptake
+from richardsx.case.growth import Growth
 from richardsx.case.places import Selection
 from richardsx.case.stress import STRESSES, Stress
+from richardsx.case.trigger import Trigger
 from richardsx.inputs import units
 from richardsx.inputs.keys import POSITIVE, Converted, Length, Name, Number, to_number, within
-from richardsx.inputs.spatial import Profile
+from richardsx.inputs.series import Series
 from richardsx.inputs.table import one_of
 from richardsx.inputs.varying import Demand, Times, Value, varying
 from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats
 
 Flow = Annotated[Value, varying(units.FLOW)]
-_ANYWHERE = np.zeros((1, 1))
 
 
 class Sink(Exchange):
@@ -28,11 +29,7 @@ class Sink(Exchange):
 
     def flow(self, key: str, time: Times) -> Nodal:
         """A volume per time for the whole sink, which may vary in time but not in space."""
-        given = getattr(self, key)
-        if isinstance(given, Profile) or getattr(given, "variables", set()) - {"t"}:
-            raise CaseError("is the whole sink's, so it can depend on t alone.", key)
-        flow = self.value(key, _ANYWHERE, time)
-        return flow.item() if isinstance(flow, np.ndarray) and flow.ndim == 1 else flow
+        return self.of_time_alone(key, time, "is the whole sink's")
 
 
 class Spread(Sink, Selection):
@@ -96,10 +93,14 @@ class Roots(Spread):
     mean stress factor falls to that value (Jarvis, 1989).
     """
 
-    transpiration: Demand
-    """Potential transpiration."""
-    depth: Annotated[Length, POSITIVE] | None = None
-    """The rooting depth below the ground."""
+    transpiration: Demand | None = None
+    """Potential transpiration, unless a boundary's `crop` gives it."""
+    crop: Name | None = None
+    """The name of that boundary, if several have a crop."""
+    depth: Annotated[Value, varying(units.LENGTH, non_negative=True)] | None = None
+    """The rooting depth below the ground. With a table or a formula of t, the roots grow."""
+    growth: Growth | None = None
+    """Or they grow to that depth along a logistic curve."""
     distribution: Literal["uniform", "linear", "trapezoid", "exponential"] | None = None
     """Root density down to that depth, by default linear."""
     density: Annotated[Value, varying(units.NUMBER, non_negative=True, in_time=False)] | None = None
@@ -114,24 +115,52 @@ class Roots(Spread):
     def _has_a_depth(self) -> Self:
         if self.depth is None and (self.distribution or (self.density is None and self.z is None)):
             raise CaseError("is missing. Give a rooting depth, a density or a range of z.", "depth")
+        if self.depth == 0:
+            raise CaseError("must be greater than 0, not 0.", "depth")
+        if self.growth and not isinstance(self.depth, float):
+            raise CaseError(
+                "must be one number beside growth: the depth when fully grown.", "depth"
+            )
+        if self.crop and self.transpiration is not None:
+            raise CaseError("is given beside transpiration. Keep one of the two.", "crop")
         return self
 
     @property
     def grow(self) -> bool:
         """Whether their density changes, and so is left out of their `weights`."""
-        return "density" in self.formulas_of_time()
+        return "density" in self.formulas_of_time() or self._deepen
+
+    @property
+    def _deepen(self) -> bool:
+        return bool(self.growth) or not isinstance(self.depth, float | None)
 
     def weights(self, points: Floats, depth: Floats) -> Floats:
         """Root density, on any scale, at points that are `depth` below the ground."""
-        density = np.ones(len(points))
-        if self.depth:
-            relative = np.maximum(depth / self.depth, 0)
-            # A node on the limit has roots on one side only.
-            within_reach = np.where(np.isclose(relative, 1), 0.5, relative < 1)
-            density = _SHAPES[self.distribution or "linear"](np.minimum(relative, 1)) * within_reach
-        if self.density is not None and not self.grow:
+        if isinstance(self.depth, float) and not self.growth:
+            density = self._shape(depth, self.depth)
+        else:
+            known = self.depth.values if isinstance(self.depth, Series) else [self.depth]
+            deepest = max(each if isinstance(each, float) else np.inf for each in known)
+            density = np.where(depth <= deepest * (1 + 1e-5), 1.0, 0.0)
+        if self.density is not None and "density" not in self.formulas_of_time():
             density = density * self.value("density", points, 0.0, non_negative=True)
         return density
+
+    def grown(self, points: Floats, depth: Nodal, time: Times) -> Floats:
+        """The factor on those weights at this time."""
+        factor = np.ones(len(points))
+        if "density" in self.formulas_of_time():
+            factor = factor * self.value("density", points, time, non_negative=True)
+        if not self._deepen:
+            return factor
+        reach = self.of_time_alone("depth", time, "is that of all the roots")
+        return factor * self._shape(depth, self.growth.depth(time, reach) if self.growth else reach)
+
+    def _shape(self, depth: Nodal, reach: Nodal) -> Floats:
+        relative = np.maximum(depth / np.maximum(reach, 1e-100), 0)
+        # A node on the limit has roots on one side only.
+        within_reach = np.where(np.abs(relative - 1) <= 1e-5, 0.5, relative < 1) * (reach > 0)
+        return _SHAPES[self.distribution or "linear"](np.minimum(relative, 1)) * within_reach
 
     def condition(self, site: Site, time: Times) -> Condition:
         rate, demand = self._demand(site, time)
@@ -158,11 +187,9 @@ class Roots(Spread):
         rate = self.value("transpiration", site.points, time, non_negative=True)
         demand = rate * site.level_area
         if site.whole:
-            here, everywhere = (
-                self.value("density", points, time, non_negative=True)
-                for points in (site.points, site.whole[0])
-            )
-            roots = np.sum(everywhere * site.whole[1], axis=-1, keepdims=True)
+            points, depths, shares = site.whole
+            here = self.grown(site.points, site.depth, time)
+            roots = np.sum(self.grown(points, depths, time) * shares, axis=-1, keepdims=True)
             demand = demand * here / np.where(roots, roots, 1)
         return rate, demand
 
@@ -204,6 +231,8 @@ class Well(Pipe):
 
     rate: Flow
     """Inflow in all: per unit area in 1D, and per unit width in a plane section."""
+    trigger: Trigger | None = None
+    """When it runs, as a buried dripper, if not always."""
     runs_along = "z"
     has_uptake = True
     # The pump keeps its rate while this share of the screen's yield is under water.
@@ -272,6 +301,8 @@ class Emitter(Pipe):
     y: Stretch | None = None
     """As x. Two ends make a drip line."""
     z: Annotated[None, Converted(_on_the_ground)] = None
+    trigger: Trigger | None = None
+    """When it runs, if not always."""
     runs_along = ""
 
     def condition(self, site: Site, time: Times) -> Condition:

@@ -18,6 +18,7 @@ from richardsx.inputs.keys import (
     Duration,
     OrElse,
     are_comparable,
+    to_number,
     to_numbers,
     within,
 )
@@ -57,6 +58,21 @@ def elapsed(value: Any, start: Any, key: str) -> Any:
     if moment < start or (moment == start and key == "end"):
         raise CaseError(f"{moment:%Y-%m-%d} is not after the start. Correct one of them.", key)
     return Quantity((moment - start).total_seconds(), TIME)
+
+
+def _moment(value: Any) -> Any:
+    if not (moment := _as_date(value)):
+        return to_number(value, TIME)
+    if not (frame := FRAME.get()):
+        return moment
+    if not frame.start:
+        raise CaseError("is a date, but the run has none. Add start to [time].")
+    seconds = (on_clock_of(frame.start, moment) - frame.start).total_seconds()
+    return to_number(Quantity(seconds, TIME), TIME)
+
+
+# A time of the run or a date, which may lie outside it.
+Moment = Annotated[float, Converted(_moment, TIME)]
 
 
 class Interval(Table):

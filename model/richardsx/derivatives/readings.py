@@ -4,8 +4,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from richardsx.budgets.probes import locate_probes
 from richardsx.discretisation.interfaces import Flows, Step
+from richardsx.meshing.selection.probes import locate_probes
 from richardsx.models.model import Model
 from richardsx.runtime.parallel import Floats, total
 

@@ -32,6 +32,10 @@ def lack_of_tangents(case: Case) -> str:
     """The feature of a case that has none, if there is one."""
     if case.air:
         return "[air]"
+    for name in case.hysteretic:
+        return f"the hysteresis of soils.{name}"
+    for key in case.triggers:
+        return f"{key}.trigger, whose turns are frozen too,"
     return 'method = "flux_updating"' * (case.solver.method == "flux_updating")
 
 

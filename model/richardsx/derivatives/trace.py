@@ -41,6 +41,12 @@ class Follower(Protocol):
         """The run has come to this one of the wanted times."""
 
 
+class Steps(list[Step]):
+    """A run's steps, with the `turns` of irrigation on which they end."""
+
+    turns: dict[str, list[list[float]]]
+
+
 class Trace(NamedTuple):
     """The `readings` by time and sensor, and the work that they took."""
 
@@ -54,11 +60,12 @@ class Followed(Stepper):
 
     def __init__(self, model: Model, followers: Sequence[Follower]) -> None:
         super().__init__(model)
-        self.followers, self.taken = followers, list[Step]()
+        self.followers, self.taken = followers, Steps()
+        self.taken.turns = model.forcing.turns
 
     def retake(self, step: Step) -> Taken:
         """One of another run's steps."""
-        self.model.prescribe(step, jumped=step.start in self._changes)
+        self.model.prescribe(step, jumped=self._jumps_at(step.start))
         self.history.carry_into(step)
         self._strict = CLOSELY
         if not self._solve(step, Attempt(self.newton, failures=2), exact=True):
@@ -102,6 +109,7 @@ def trace(
             _settle(start, followers)
             head = start.state.head[: domain.owned].copy()
         stepper = started(case, is_start=False)
+        stepper.model.forcing.turns |= getattr(steps, "turns", {})
         reader = Reader(stepper.model, wanted)
         if case.time.steady:
             _settle(stepper, followers)

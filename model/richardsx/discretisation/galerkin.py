@@ -22,7 +22,6 @@ from richardsx.physics.quadrature import with_element_rule
 from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats, Indices, anywhere
 from richardsx.soils.bedding import as_tensors
-from richardsx.soils.soil import Soil
 
 
 class Galerkin:
@@ -40,7 +39,9 @@ class Galerkin:
         self._elastic_range = dolfinx.fem.Constant(domain.mesh, materials.elastic_range)
         k_sat = cell_function(domain, weighted(domain, materials.conductivity))
         rules = settings.form, settings.element_k_r or "linear"
-        self._medium = water.Medium(self._layers(), k_sat, self.forms.volume, *rules)
+        self._medium = water.Medium(
+            self._layers(), k_sat, self.forms.volume, *rules, domain.steepness
+        )
         self._terms = {
             term: LumpedTerm(term, self.forms, self._curves_of)
             for term in edges.terms
@@ -153,7 +154,10 @@ class Galerkin:
         points, nodes, forms = self.domain.points, self.domain.cells[cells], self.forms
         weight = self._implicitness
         head = weight * forms.head.x.array[nodes] + (1 - weight) * forms.old.x.array[nodes]
-        gradients, total_head = basis_gradients(points[nodes]), head + points[nodes, -1]
+        gradients, total_head = (
+            basis_gradients(points[nodes]),
+            head + self.domain.elevation(points[nodes]),
+        )
         return gradients, np.einsum("cai,ci->ca", gradients, total_head - total_head[:, :1])
 
     def _integrate_k_r(self) -> Floats:
@@ -178,25 +182,28 @@ class Galerkin:
 
     def _layers(self) -> list[water.Layer]:
         """One integral serves all soils of one law, so that a new soil needs no compiling."""
-        laws = list(dict.fromkeys(type(soil) for soil in self._soils))
-        cell_law = np.array([laws.index(type(soil)) for soil in self._soils])[
-            self._materials.of_cell
-        ]
+        kinds = [(type(soil), *soil.parameters()) for soil in self._soils]
+        laws = list(dict.fromkeys(kinds))
+        of_soil = np.array([laws.index(kind) for kind in kinds])
+        cell_law = of_soil[self._materials.of_cell]
         cells = [(i, np.flatnonzero(cell_law == i).astype(np.int32)) for i in range(len(laws))]
         return [
-            water.Layer(self._curves(law), ufl.dx(i, domain=self.domain.mesh, subdomain_data=cells))
-            for i, law in enumerate(laws)
+            water.Layer(
+                self._curves(of_soil == i), ufl.dx(i, domain=self.domain.mesh, subdomain_data=cells)
+            )
+            for i in range(len(laws))
         ]
 
-    def _curves(self, law: type[Soil]) -> Curves:
-        def by_cell(key: str) -> Any:
-            values = [getattr(soil, key) if type(soil) is law else 0.0 for soil in self._soils]
-            return cell_function(self.domain, np.array(values)[self._materials.of_cell])
+    def _curves(self, chosen: np.ndarray) -> Curves:
+        first = self._soils[chosen.argmax()]
+        keys = [each.parameters() | {"entry": each.saturated_at} for each in self._soils]
 
-        keys = next(soil for soil in self._soils if type(soil) is law).parameters()
-        return Curves(
-            law, {key: by_cell(key) for key in keys}, by_cell("entry_head"), self._elastic_range
-        )
+        def by_cell(key: str) -> Any:
+            values = np.array([each.get(key, 0.0) for each in keys]) * chosen
+            return cell_function(self.domain, values[self._materials.of_cell])
+
+        parameters = {key: by_cell(key) for key in first.parameters()}
+        return Curves(type(first), parameters, by_cell("entry"), self._elastic_range)
 
     def _curves_of(self, material: int) -> Curves:
         soil, mesh = self._soils[material], self.domain.mesh
@@ -204,7 +211,7 @@ class Galerkin:
         return Curves(
             type(soil),
             keys,
-            dolfinx.fem.Constant(mesh, float(soil.entry_head)),
+            dolfinx.fem.Constant(mesh, float(soil.saturated_at)),
             self._elastic_range,
         )
 

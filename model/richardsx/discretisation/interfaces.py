@@ -179,6 +179,15 @@ class State(Protocol):
     def resume(self) -> None:
         """Go on from a restored `memory`."""
 
+    def loops(self) -> Floats | None:
+        """By slot, the way by which a hysteretic soil came to its state. None without any."""
+
+    def take_loops(self, slots: Indices, rows: Floats) -> None:
+        """Give these owned slots the `loops` of others."""
+
+    def water_content_at(self, head: float) -> Floats:
+        """θ in every slot at one head, on the main drying curve."""
+
     def water_content(self, slots: Indices | slice = ...) -> Floats:
         """θ in these slots."""
 

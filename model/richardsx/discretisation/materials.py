@@ -112,7 +112,7 @@ class Materials:
     def _append(self, soil: Soil, varied: dict[str, Floats]) -> None:
         """Compressibility of water and matrix adds ρ g θ_s (c_w + c_m) to specific storage."""
         if yielding := self._pascals * (self._water_compressibility + soil.compressibility):
-            theta_s = varied.get("theta_s", soil.theta_s)
+            theta_s = soil.model_copy(update=varied).fullest
             storage = varied.get("specific_storage", soil.specific_storage) + yielding * theta_s
             if np.ndim(storage):
                 varied["specific_storage"] = np.asarray(storage)
@@ -125,6 +125,7 @@ class Materials:
         key, scale = "k_sat", 1.0
         if soil.permeability is not None:
             key, scale = "permeability", self._conductivity_of_unit_permeability
+        scale *= self._in_cells(soil.conductivity_scale or 1.0, cells, "conductivity_scale")
         found: dict[int, Any] = {}
         for axis, value in enumerate(soil.by_axis(key, self.k_sat.shape[1])):
             if id(value) not in found:
@@ -138,17 +139,22 @@ class Materials:
                 angles[name] = self._angles[cells, column]
         if len(cells):
             # Limits hold in every cell if they hold at the extremes.
-            pores = varied.get("theta_s", soil.theta_s) - varied.get("theta_r", soil.theta_r)
+            local, scales = soil.model_copy(update=varied), np.broadcast_to(scale, len(cells))
+            if scales.min() <= 0:
+                place = describe(self.domain.centres[cells[scales.argmin()]])
+                raise CaseError(f"at {place} it must be greater than 0.", "conductivity_scale")
             columns = [
                 *varied.values(),
                 *angles.values(),
-                pores,
+                local.theta_s - local.theta_r,
+                local.fullest,
+                *([local.trapped_air] if soil.wetting_theta_s is not None else []),
                 np.minimum.reduce([axis[cells] for axis in self.k_sat.T]),
             ]
             for at in {pick(column) for column in columns for pick in (np.argmin, np.argmax)}:
                 try:
                     keys = {name: float(values[at]) for name, values in (varied | angles).items()}
-                    by_axis = np.resize(self.k_sat[cells[at]] / scale, self.domain.dimension)
+                    by_axis = np.resize(self.k_sat[cells[at]] / scales[at], self.domain.dimension)
                     type(soil).read(dict(soil) | keys | {key: by_axis.tolist()})
                 except CaseError as error:
                     place = describe(self.domain.centres[cells[at]])

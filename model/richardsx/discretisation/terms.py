@@ -114,8 +114,10 @@ def require_flows_fit(exchange: Exchange, domain: Domain) -> None:
     """Refuse a flow whose unit belongs to a mesh of another dimension."""
     power = domain.volume_power
     for key, value in exchange:
+        if forcing_keys(exchange).get(key) != FLOW:
+            continue
         given = {getattr(each, "dimension", FLOW) for each in getattr(value, "values", [value])}
-        if forcing_keys(exchange).get(key) == FLOW and given - {FLOW, Dimension(power, -1)}:
+        if given - {FLOW, Dimension(power, -1)}:
             per = ("per unit area", "per unit width", "whole")[power - 1]
             like = Dimension(power, -1).example()
             raise CaseError(f'has the wrong unit. Flows here are {per}, like "{like}".', key)
@@ -125,7 +127,7 @@ def drained_by_piece(patch: Patch, materials: Materials) -> Floats:
     """What drains freely from each corner of each face, when it is saturated."""
     pieces = patch.pieces
     # The flux under a unit gradient is -K e_z, which dipping beds turn from the vertical.
-    pull = as_tensors(materials.conductivity[pieces.cells])[:, -1]
+    pull = as_tensors(materials.conductivity[pieces.cells])[:, -1] * materials.domain.steepness
     return pieces.weights * np.maximum(-np.sum(pull * pieces.normals, axis=1), 0)[:, None]
 
 

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from richardsx.budgets.probes import locate_probes
 from richardsx.case.case import Case
 from richardsx.case.dotted_keys import Route, change
 from richardsx.derivatives.adjoint import Tape
@@ -22,6 +21,7 @@ from richardsx.fitting.description import Fit
 from richardsx.fitting.measurements import Measured, measured
 from richardsx.fitting.unknowns import Unknown, unknown
 from richardsx.meshing.domain import Domain
+from richardsx.meshing.selection.probes import locate_probes
 from richardsx.models.choice import build_model
 from richardsx.running.starts import first_guess
 from richardsx.runtime.errors import CaseError, about

@@ -20,11 +20,14 @@ def write_case(keys: dict[str, Any], path: Path) -> list[Path]:
         keys[kind] = [dict(part) for part in keys[kind]]
     for part in (*keys.get("boundaries", ()), *keys.get("sinks", ())):
         for key, value in part.items():
-            if isinstance(value, dict) and "times" in value:
-                # A last row at the end time shows that the table covers the run.
-                columns["time"] = [*value["times"], keys["time"]["end"]]
+            if not isinstance(value, dict) or {*value} - {"cycle"} != {"times", "values"}:
+                continue
+            # A last row at the end time shows that the table covers the run.
+            times = [*value["times"], keys["time"]["end"]]
+            if columns.setdefault("time", times) == times:
                 columns[name := f"{part['name']} {key}"] = [*value["values"], value["values"][-1]]
                 part[key] = {"file": table.name, "column": name, "fill": "previous", "decimal": "."}
+                part[key] |= {"cycle": value["cycle"]} if "cycle" in value else {}
     texts = {path: toml_text(keys)}
     if columns:
         rows = (",".join(map(_value, row)) for row in zip(*columns.values(), strict=True))

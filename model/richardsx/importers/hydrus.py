@@ -4,20 +4,15 @@ from pathlib import Path
 
 import numpy as np
 
-from richardsx.case.case import Case, read_soil
-from richardsx.importers.hydrus_files import (
-    fewest_points,
-    read_atmosphere,
-    read_profile,
-    read_selector,
-)
+from richardsx.case.case import Case
+from richardsx.importers.hydrus_files import read_profile
 from richardsx.importers.hydrus_forcing import ProjectForcing
 from richardsx.importers.hydrus_records import Values
-from richardsx.inputs.frame import Frame, framed
-from richardsx.inputs.units import UNITS
+from richardsx.importers.hydrus_selector import read_selector
+from richardsx.importers.hydrus_soils import initial_of, soils_of
+from richardsx.inputs.frame import Frame
 from richardsx.runtime.errors import CaseError, about
 from richardsx.runtime.parallel import Floats
-from richardsx.soils.curves import head_holding
 
 _TIME_UNITS = {"s": "s", "sec": "s", "seconds": "s", "min": "min", "minutes": "min"} | {
     word + plural: unit
@@ -28,8 +23,6 @@ _TIME_UNITS = {"s": "s", "sec": "s", "seconds": "s", "min": "min", "minutes": "m
 EVEN = 1e-3
 # dtMax holds as far as it asks for this many steps. A shorter one is there to keep HYDRUS going.
 MOST_STEPS_BY_LIMIT = 200
-# Per metre. A smaller α is HYDRUS's way to write a plate, which no suction desaturates.
-PLATE_ALPHA, PLATE_ENTRY = 1e-10, "-1000 m"
 
 
 def read_project(folder: Path) -> Case:
@@ -44,7 +37,6 @@ def project_keys(folder: Path, soil_rows: list[list[float]] | None = None) -> Va
     s = read_selector(folder)
     s["soils"] = soil_rows or s["soils"]
     profile = read_profile(folder, s)
-    weather = read_atmosphere(folder) if s["TopInf"] or s["BotInf"] else {}
     length, time = s["LUnit"].lower(), _TIME_UNITS.get(s["TUnit"].lower())
     if length not in ("m", "cm", "mm") or time is None:
         raise CaseError(
@@ -52,13 +44,13 @@ def project_keys(folder: Path, soil_rows: list[list[float]] | None = None) -> Va
             "LUnit, TUnit",
             s["path"],
         )
-    end = min(s["tMax"], weather["tAtm"][-1]) if weather else s["tMax"]
-    if end <= s["tInit"]:
-        raise CaseError("and the last weather record must come after tInit.", "tMax", s["path"])
-
-    soils = {int(n): _soil(s, s["soils"][n - 1]) for n in np.unique(profile["Mat"])}
-    head = _heads(profile, soils, Frame(length, time)) if s["lInitW"] else profile["h"]
-    forcing = ProjectForcing(s, weather, end)
+    frame, soils = Frame(length, time), soils_of(s, profile)
+    initial, head = initial_of(s, profile, soils, frame)
+    forcing = ProjectForcing(s, profile, frame)
+    end, watched = forcing.end, [int(s["irrigation"]["Node"])] if s["lIrrig"] else []
+    for node in (each for each in watched if not 1 <= each <= len(head)):
+        raise CaseError(f"is {node}, but there are {len(head)} nodes.", "Node", s["path"])
+    tilt = {"inclination": float(np.degrees(np.arccos(s["CosAlpha"])))} if s["CosAlpha"] < 1 else {}
     longest = max(s["dtMax"], (end - s["tInit"]) / MOST_STEPS_BY_LIMIT)
     keys = {
         "title": s["heading"],
@@ -68,19 +60,16 @@ def project_keys(folder: Path, soil_rows: list[list[float]] | None = None) -> Va
             "end": end - s["tInit"],
             "outputs": [t - s["tInit"] for t in s["TPrint"] if s["tInit"] < t < end],
         },
-        "mesh": {"z": _axis(profile)},
+        "mesh": {"z": _axis(profile), **tilt},
         "soils": {f"material {n}": soil for n, soil in soils.items()},
         "regions": _layers(profile),
-        "initial": {"head": fewest_points(profile["x"], head)},
-        "boundaries": [
-            {"name": "top", "side": "top", **forcing.top(float(head[0]))},
-            {"name": "bottom", "side": "bottom", **forcing.bottom(float(head[-1]))},
-        ],
-        "sinks": [forcing.roots(profile)] if s["lSink"] and profile["Beta"][:-1].any() else [],
+        "initial": initial,
+        "boundaries": forcing.boundaries(float(head[0]), float(head[-1])),
+        "sinks": [forcing.roots()] if forcing.has_roots else [],
         "solver": {"max_step": longest} if 0 < longest < end - s["tInit"] else {},
         "probes": [
             {"name": f"node {n}", "z": float(profile["x"][n - 1])}
-            for n in dict.fromkeys(profile["observed"])
+            for n in dict.fromkeys(profile["observed"] + watched)
         ],
     }
     return {key: value for key, value in keys.items() if value}
@@ -91,6 +80,9 @@ def _notes(s: Values, end: float) -> list[str]:
         "lChem": "solute transport",
         "lTemp": "heat transport",
         "lHP1": "geochemistry",
+        "lCO2": "carbon dioxide",
+        "lPart": "particle tracking",
+        "lCosmic": "cosmic-ray neutrons",
         "lInverse": "parameter fitting",
     }
     skipped = [name for key, name in extras.items() if s[key]]
@@ -102,52 +94,6 @@ def _notes(s: Values, end: float) -> list[str]:
     if end < s["tMax"]:
         notes.append(f"The run ends with the last weather record, at {end:g}, as in HYDRUS.")
     return notes
-
-
-def _soil(s: Values, row: list[float]) -> Values:
-    theta_r, theta_s, alpha, n, k_sat, connectivity, *more = row
-    soil = {"theta_r": theta_r, "theta_s": theta_s, "k_sat": k_sat, "l": connectivity}
-    if s["iModel"] == 1 and more != [theta_s, theta_r, theta_s, k_sat]:
-        raise CaseError(
-            "richardsx does not model Vogel and Císlerová's modified curves. "
-            "Choose van Genuchten's, with or without air entry.",
-            "iModel",
-            s["path"],
-        )
-    if s["iModel"] in (0, 1) and 0 < alpha < PLATE_ALPHA * UNITS[s["LUnit"].lower()][0]:
-        return {"alpha": alpha, "n": n, "air_entry": PLATE_ENTRY} | soil
-    shapes: dict[int, Values] = {
-        2: {"model": "brooks_corey", "air_entry": -1 / (alpha or 1e-100), "lambda": n},
-        3: {"model": "van_genuchten_air_entry", "alpha": alpha, "n": n, "air_entry": "-2 cm"},
-        4: {"model": "kosugi", "median_head": -alpha, "sigma": n},
-        5: {
-            "model": "durner",
-            "alpha": alpha,
-            "n": n,
-            **dict(zip(("weight_2", "alpha_2", "n_2"), more, strict=False)),
-        },
-    }
-    return shapes.get(s["iModel"], {"alpha": alpha, "n": n}) | soil
-
-
-def _heads(profile: Values, soils: dict[int, Values], frame: Frame) -> Floats:
-    """Initial water contents as heads, each by its node's own material."""
-    head = np.zeros(len(profile["h"]))
-    for number, keys in soils.items():
-        mine = profile["Mat"] == number
-        with about(f"soils.material {number}", profile["path"].parent), framed(frame):
-            soil = read_soil(keys)
-        for node in np.flatnonzero(mine & (profile["h"] <= soil.theta_r)):
-            raise CaseError(
-                f"starts at or below its residual water content, {soil.theta_r:g}. Raise it.",
-                f"node {node + 1}",
-                profile["path"],
-            )
-        head[mine] = head_holding(soil, profile["h"][mine])
-        if keys.get("air_entry") != PLATE_ENTRY:
-            # θ_s stands for the least head that holds it.
-            head[mine] = np.minimum(head[mine], float(soil.entry_head))
-    return head
 
 
 def _interfaces(profile: Values) -> Floats:

@@ -6,8 +6,9 @@ import numpy as np
 
 from richardsx.case.case import Case
 from richardsx.importers.hydrus import project_keys
-from richardsx.importers.hydrus_files import SOIL_COLUMNS, read_profile, read_selector
+from richardsx.importers.hydrus_files import read_profile
 from richardsx.importers.hydrus_records import ProjectFile, Values
+from richardsx.importers.hydrus_selector import SOIL_COLUMNS, TABULATED, read_selector
 from richardsx.runtime.errors import CaseError, about
 from richardsx.runtime.parallel import Floats
 
@@ -30,8 +31,12 @@ WATER_CONTENT, RETENTION, CONDUCTIVITY = 2, 5, 6
 def fit_keys(folder: Path) -> Values:
     """The fit, with its case. FIT.IN's soils are the first guess."""
     s, file = read_selector(folder), ProjectFile(folder, "FIT.IN")
-    while not file.line("NOBB").strip().upper().startswith("NOBB"):
-        pass
+    file.seek("NOBB", "NOBB")
+    modified = s["iModel"] == 1 and any(r[6:] != [r[1], r[0], r[1], r[4]] for r in s["soils"])
+    if s["iHyst"] or modified or s["iModel"] == TABULATED:
+        kind = "hysteresis" if s["iHyst"] else "modified or tabulated curves"
+        fix = "Convert the project, and fit its keys with a fit file."
+        raise CaseError(f"is not read for {kind}. {fix}", file=file.path)
     count, _, weighting = file.numbers("NOBB MIT iWeight")
     found = file.record("lWatF lChemF NMat", "lTempF")
     for key, what in (("lChemF", "solute transport"), ("lTempF", "heat transport")):

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from richardsx.importers.records import Records, is_logical
 from richardsx.runtime.errors import CaseError
 
@@ -12,17 +14,10 @@ type Values = dict[str, Any]
 
 # Switches that change the water flow in ways that richardsx does not model.
 UNSUPPORTED = {
-    "lMeteo": "evapotranspiration from meteorological data",
     "lVapor": "vapour flow",
-    "lIrrig": "triggered irrigation",
-    "qGWLF": "deep drainage as a function of the groundwater level",
-    "qDrain": "horizontal drains",
-    "lDailyVar": "daily variation of evaporation and transpiration",
-    "lSinusVar": "sinusoidal variation of rain",
-    "lBCCycles": "repeated cycles of the boundary conditions",
-    "lInterc": "interception",
+    "lEnBal": "the surface's energy balance",
+    "lHeadInt": "heads that are interpolated between records",
     "lSolRed": "root uptake reduced by salinity",
-    "iHyst": "hysteresis",
 }
 _FLAGS = ("AtmInf", "TopInf", "WLayer", "BotInf", "qGWLF", "FreeD", "SeepF", "qDrain")
 
@@ -79,6 +74,30 @@ class ProjectFile(Records):
             if key in UNSUPPORTED and values[key]:
                 raise self.refusal(key, UNSUPPORTED[key])
         return values
+
+    def seek(self, pattern: str, what: str) -> None:
+        """Pass the next line that starts so."""
+        while not re.match(rf"\s*(?:{pattern})", self.line(what), re.I):
+            pass
+
+    def table(self, names: str, count: int, count_key: str) -> Values:
+        """Records in time, up to an "end", as a column for each name."""
+        keys, rows = names.split(), list[list[float]]()
+        while self.peek() and not self.peek().lstrip().lower().startswith(("end", "*")):
+            start, more = self.at, self.plain_rows(len(keys))
+            if not more:
+                more = [self.numbers(names)]
+                if sum(bool(line.strip()) for line in self.lines[start : self.at]) > 1:
+                    raise self.error(f"the record above is short. It needs {names}.")
+            for to_go, row in zip(range(len(more) - 1, -1, -1), more, strict=True):
+                if rows and row[0] <= rows[-1][0]:
+                    self.at -= to_go
+                    raise self.error("must increase from each record to the next.", keys[0])
+                rows.append(row)
+        if len(rows) < (1 if self.peek() else max(count, 1)):
+            problem = f"the file ends after {len(rows)} of {count} records. Copy it again."
+            raise self.error(problem, count_key)
+        return dict(zip(keys, np.array(rows).T, strict=True))
 
     def rows(self, what: str, count: int, width: int, lines: int = 1) -> list[list[float]]:
         """A table under so many `lines`."""

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from richardsx.inputs import units
 from richardsx.inputs.column_values import Rows, read_values
+from richardsx.inputs.cycles import Cycle
 from richardsx.inputs.dates import Cell, is_date, offset_of
 from richardsx.inputs.frame import Frame
 from richardsx.inputs.header_units import unit_of_times
@@ -44,22 +45,13 @@ def _fill(value: Any) -> float | str:
         ) from None
 
 
-class Column(Table):
-    """Values from a CSV or xlsx file. A run prints what it assumed of them, and their total."""
+class Layout(Table):
+    """How a table's rows are to be read, whichever of its columns is wanted."""
 
-    positional = ("file", "column")
-    file: File
-    """A CSV, text or xlsx file."""
-    column: str
-    """The column's name in the header."""
-    unit: str | None = None
-    """Its unit, by default the header's: "mm/day", "0.1 mm/day", or "mm" for amounts per row."""
     stamp: Literal["start", "end"] | None = None
     """Whether a row holds from its time or up to it. By default from, unless hours run to 24."""
     interval: Annotated[Duration, POSITIVE] | None = None
     """How long a row holds, by default until the next."""
-    interpolation: Literal["step", "linear"] = "step"
-    """Whether a value holds, or goes straight to the next."""
     time_column: str | dict[Part, str] | None = None
     """The column of times or dates, if that is not plain. Or a table of the columns for `date`,
     `year`, `month`, `day`, `day_of_year`, `hour`, `minute` and `second`."""
@@ -77,10 +69,28 @@ class Column(Table):
     """For gaps and missing values: a number, "previous" or "linear"."""
     duplicates: Literal["first", "last", "mean", "sum"] | None = None
     """Which value a repeated time takes."""
+    repeat: Annotated[bool, Field(strict=True)] = False
+    """Whether the table repeats, before and after. Whole years keep to the calendar."""
+    cycle: Cycle | None = None
+    """Spreads daily means over the daylight, or makes each row a pulse that rises and falls."""
+
+
+class Column(Layout):
+    """Values from a CSV or xlsx file. A run prints what it assumed of them, and their total."""
+
+    positional = ("file", "column")
+    file: File
+    """A CSV, text or xlsx file."""
+    column: str
+    """The column's name in the header."""
+    unit: str | None = None
+    """Its unit, by default the header's: "mm/day", "0.1 mm/day", or "mm" for amounts per row."""
+    interpolation: Literal["step", "linear"] = "step"
+    """Whether a value holds, or goes straight to the next."""
 
     @model_validator(mode="after")
     def _holds_or_is_interpolated(self) -> Self:
-        for key in ("stamp", "interval") if self.interpolation == "linear" else ():
+        for key in ("stamp", "interval", "cycle") if self.interpolation == "linear" else ():
             if getattr(self, key):
                 raise CaseError("is for rows that hold. Remove it, or the interpolation.", key)
         return self

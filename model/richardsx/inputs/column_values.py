@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from richardsx.inputs import units
+from richardsx.inputs.cycles import repeated, spread
 from richardsx.inputs.frame import Frame
 from richardsx.inputs.header_units import agree, heading_of
 from richardsx.inputs.plausibility import Record, explain, likely_codes, remark_on, require_values
@@ -62,6 +63,16 @@ def read_values(
         raise CaseError(f"{column.file} {error.problem}", "file") from None
 
 
+def timeline(
+    column: "Column", rows: Rows, frame: Frame, amounts: bool = False
+) -> tuple[Entries, Intervals]:
+    """Its rows in order, and how long each holds."""
+    entries, linear = in_order(rows.entries, column.duplicates, amounts), column.interpolation
+    at_end = column.stamp == "end" if column.stamp else bool(rows.ended) and linear != "linear"
+    intervals = Intervals.of(entries, frame, rows.dated, float(column.interval or 0), at_end)
+    return repeated(entries, intervals) if column.repeat else entries, intervals
+
+
 @dataclass(frozen=True)
 class _Fit:
     """The units that a column may have: its key's, or for a flow those of an amount per row."""
@@ -89,10 +100,7 @@ class _Reading:
             )
         self.unit = units.parse_unit(column.unit) if column.unit else heading and heading.unit
         self.amounts = bool(self.unit and fit.is_amount(self.unit.dimension))
-        self.entries = in_order(rows.entries, column.duplicates, self.amounts)
-        at_end = column.stamp == "end" if column.stamp else bool(rows.ended) and not self.linear
-        interval = float(column.interval or 0)
-        self.intervals = Intervals.of(self.entries, frame, rows.dated, interval, at_end)
+        self.entries, self.intervals = timeline(column, rows, frame, self.amounts)
         self._require_one_meaning()
 
     def _require_one_meaning(self) -> None:
@@ -115,6 +123,8 @@ class _Reading:
         require_values(entries, column.column, non_negative, column.fill, meant)
         (times, values), scale = filled(entries, column.fill, self.amounts), self._scale()
         values = values * float(scale)
+        if column.cycle:
+            times, values = spread(times, values, column.cycle, self.frame)
         remarks, listed = [self._about(entries, times, values, scale)], values.tolist()
         if isinstance(scale, InCase) and self.dimension == units.FLOW:
             listed = [InCase(value, scale.dimension, scale.system) for value in listed]
@@ -152,9 +162,11 @@ class _Reading:
         if self.unit:
             unit = f"in {column.unit or (self.heading and self.heading.text)}"
             unit += " per row" * self.amounts + ", by the header" * (not column.unit)
+        elif self.dimension == units.NUMBER:
+            unit = "plain numbers"
         else:
             unit = f"in {frame.length} and {frame.time}, assumed from the case (unit)"
-        parts = [unit, *self.rows.remarks, self._about_intervals()]
+        parts = [unit, *self.rows.remarks, self._about_intervals(), *["repeated"] * column.repeat]
         if gaps := int(np.isnan(entries.value).sum()):
             parts.append(f"{gaps:,} gap{'s' * (gaps > 1)} filled")
         if self.dimension in (units.VELOCITY, units.FLOW):
@@ -167,6 +179,7 @@ class _Reading:
             parts.append(f"{np.diff(edges) @ rates:.6g}{per} in all over the run")
         else:
             per = f" {frame.length}" if self.dimension == units.LENGTH else f" per {frame.time}"
+            per *= self.dimension != units.NUMBER
             parts.append(f"from {values.min():.6g} to {values.max():.6g}{per}")
         return f'{column.file.name}, "{column.column}": {"; ".join(parts)}.'
 

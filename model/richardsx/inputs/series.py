@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from richardsx.inputs.column import Column
+from richardsx.inputs.station import Station
 from richardsx.runtime.parallel import Floats
 
 # One time, or a column of them.
@@ -21,8 +22,10 @@ class Series:
     times: tuple[float, ...]
     values: tuple[float, ...]
     # The file that it was read from, to be read again if the case's dates change.
-    source: Column | None = None
+    source: Column | Station | None = None
     interpolation: Literal["step", "linear"] | None = field(default=None, kw_only=True)
+    # Or the keys that it was given by, if they repeat or spread it.
+    written: dict[str, Any] | None = field(default=None, compare=False, repr=False, kw_only=True)
     # What was assumed in reading that file, and what it came to.
     notice: str = field(default="", compare=False, repr=False, kw_only=True)
     # All that went into reading it, so that a changed case need not read it again.

@@ -2,30 +2,35 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Annotated, Any
 
 import dolfinx
+import numpy as np
 
-from richardsx.inputs import units
+from richardsx.inputs import cycles, units
 from richardsx.inputs.column import Column
 from richardsx.inputs.column_values import read_values
 from richardsx.inputs.dates import offset_of
+from richardsx.inputs.evapotranspiration import reference_evapotranspiration
 from richardsx.inputs.formula_value import Formula, where_and_when
 from richardsx.inputs.frame import FRAME
-from richardsx.inputs.keys import Converted, require_rising, to_number
+from richardsx.inputs.keys import Converted, OrElse, require_rising, to_number
 from richardsx.inputs.plausibility import Record, most_evaporation, most_rain
 from richardsx.inputs.python_values import Callback, Sampled
 from richardsx.inputs.random_field import RandomField
 from richardsx.inputs.series import Series
 from richardsx.inputs.series import Times as Times
 from richardsx.inputs.spatial import PerCell, Profile, paired_lists, per_cell, profile
+from richardsx.inputs.station import Station
 from richardsx.inputs.table import Table
 from richardsx.inputs.units import Dimension
-from richardsx.runtime.errors import CaseError, suggest
+from richardsx.runtime.errors import CaseError, about, suggest
 from richardsx.runtime.parallel import Floats
 
 type Value = float | Formula | Series | Profile
 _IN_SPACE = Formula, Profile
+_ANYWHERE = np.zeros((1, 1))
 
 
 class Forced(Table):
@@ -54,6 +59,21 @@ class Forced(Table):
         varied = (value for _, value in self if isinstance(value, Formula | Series | Forced))
         return [time for value in varied for time in value.changes(end)]
 
+    def series(self) -> dict[str, Series]:
+        """Its tables of times, and those of the tables within it, by dotted key."""
+        found = {key: value for key, value in self if isinstance(value, Series)}
+        for key, inner in ((key, value) for key, value in self if isinstance(value, Forced)):
+            found |= {f"{key}.{name}": each for name, each in inner.series().items()}
+        return found
+
+    def of_time_alone(self, key: str, time: Times, reason: str) -> Any:
+        """The value of a key that may vary in time but, for this reason, not in space."""
+        given = getattr(self, key)
+        if isinstance(given, Profile) or getattr(given, "variables", set()) - {"t"}:
+            raise CaseError(f"{reason}, so it can depend on t alone.", key)
+        value = self.value(key, _ANYWHERE, time)
+        return value.item() if isinstance(value, np.ndarray) and value.ndim == 1 else value
+
     def formulas_of_time(self) -> list[str]:
         """The keys that may change at any moment."""
         return [key for key, value in self if getattr(value, "is_continuous", False)]
@@ -71,7 +91,30 @@ def _series(keys: Mapping[str, Any], dimension: Dimension) -> Series:
         raise CaseError(f"start at {times[0]:g}. Add the value that holds from time 0.", "times")
     if (interpolation := keys.get("interpolation") or "step") not in ("step", "linear"):
         raise CaseError('must be "step" or "linear".', "interpolation")
-    return Series(times, values, interpolation="linear" if interpolation == "linear" else None)
+    series = Series(times, values, interpolation="linear" if interpolation == "linear" else None)
+    return _unrolled(series, keys) if {"repeat", "cycle"} & keys.keys() else series
+
+
+def _unrolled(series: Series, keys: Mapping[str, Any]) -> Series:
+    cycle, frame = keys.get("cycle"), FRAME.get()
+    if cycle not in (None, "daylight", "pulse") or (cycle and series.interpolation):
+        raise CaseError('must be "daylight" or "pulse", for values that hold.', "cycle")
+    with about("repeat"):
+        period = to_number(keys["repeat"], units.TIME) if "repeat" in keys else None
+        if frame is None:
+            return replace(series, written=dict(keys))
+        times, values = np.array(series.times), np.array(series.values)
+        if period is not None:
+            if period <= np.ptp(times):
+                raise CaseError(f"must be a period longer than the table, {np.ptp(times):g}.")
+            every = cycles.shifts(times[0], period, frame.end, len(times))
+            times, values = np.add.outer(every, times).ravel(), np.tile(values, len(every))
+    if cycle:
+        times, values = cycles.spread(times, values, cycle, frame)
+    # What it was given as may be in other units by the time that it is read again.
+    given = {**keys, "times": series.times, "values": series.values}
+    given |= {} if period is None else {"repeat": period}
+    return replace(series, times=(*times.tolist(),), values=(*values.tolist(),), written=given)
 
 
 def _from_file(
@@ -84,7 +127,19 @@ def _from_file(
     return Series(tuple(times), tuple(values), column, interpolation=between, notice=notice)
 
 
-_FORMS = (("formula",), ("times", "values", "interpolation"), ("z", "values"), ("cells", "unit"))
+def _from_station(station: Station, record: Record | None) -> Series | Station:
+    if record is not most_evaporation:
+        raise CaseError(
+            "gives a demand, so it suits evaporation and transpiration alone.", "station"
+        )
+    if (frame := FRAME.get()) is None:
+        return station
+    times, values, notice = reference_evapotranspiration(station, frame)
+    return Series(tuple(times), tuple(values), station, notice=notice)
+
+
+_OF_A_SERIES = "times", "values", "interpolation"
+_FORMS = (("formula",), (*_OF_A_SERIES, "repeat", "cycle"), ("z", "values"), ("cells", "unit"))
 
 
 def read_value(
@@ -100,7 +155,9 @@ def read_value(
     if callable(value):
         return Callback.of(value).taken_in(dimension)
     if isinstance(value, Series):
-        value = value.source or {key: getattr(value, key) for key in _FORMS[1]}
+        value = value.source or value.written or {key: getattr(value, key) for key in _OF_A_SERIES}
+    if isinstance(value, Station) or (isinstance(value, Mapping) and "station" in value):
+        return _from_station(Station.read(value), record)
     if isinstance(value, Column) or (isinstance(value, Mapping) and {"file", "column"} & {*value}):
         return _from_file(Column.read(value), dimension, non_negative, record)
     if isinstance(value, RandomField) or (isinstance(value, Mapping) and "around" in value):
@@ -154,7 +211,7 @@ def varying(
             raise CaseError("is a form for soil parameters only. Use a formula or a profile.")
         if isinstance(value, Series) and not in_time:
             raise CaseError("cannot change with time. Give a number, a formula or a profile.")
-        if non_negative and not isinstance(value, Formula | Column):
+        if non_negative and not isinstance(value, Formula | Column | Station):
             least = min(getattr(value, "values", [value]))
             if least < 0:
                 raise CaseError(f"must not be negative, but has {least:g}. Give its size alone.")
@@ -170,4 +227,6 @@ SpatialLength = Annotated[Value, varying(units.LENGTH, in_time=False)]
 VaryingVelocity = Annotated[Value, varying(units.VELOCITY)]
 VaryingHead = Annotated[Value, varying(units.HEAD)]
 Rain = Annotated[Value, varying(units.VELOCITY, non_negative=True, record=most_rain)]
-Demand = Annotated[Value, varying(units.VELOCITY, non_negative=True, record=most_evaporation)]
+Demand = Annotated[
+    Value, varying(units.VELOCITY, non_negative=True, record=most_evaporation), OrElse(Station)
+]

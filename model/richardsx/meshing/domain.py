@@ -54,6 +54,9 @@ class Domain:
         self.copies, self.is_adapted = copies, adapted is not None
         self.comm, self.source, self.regions = comm, case.mesh, case.zones
         self.drawing = _drawing(case, comm)
+        tilt = getattr(case.mesh, "inclination", None) or 0
+        # The rise in elevation along a unit of z.
+        self.steepness = float(np.sin(np.radians(90 - tilt)))
         self.metre = UNITS[case.units.length][0]
         with about("mesh"):
             distributed = adapted or distribute(case.mesh, self.drawing, comm, copies, self.metre)
@@ -216,6 +219,10 @@ class Domain:
         spans = zip(self.axes, self.low, self.high, strict=True)
         ranges = (f"{axis} = [{coordinate(low)}, {coordinate(high)}]" for axis, low, high in spans)
         return f"The mesh spans {', '.join(ranges)}."
+
+    def elevation(self, points: Floats) -> Floats:
+        """The heights of these points, which in an inclined column are less than z."""
+        return self.steepness * points[..., -1]
 
     def depth_of(self, points: Floats) -> Floats:
         """How far below the ground they are, or -inf beside the mesh. Every rank must ask."""

@@ -3,9 +3,12 @@
 from bisect import bisect_right
 from dataclasses import replace
 
+import numpy as np
+
 from richardsx.case.boundaries import Atmosphere, Boundary, Outlet
 from richardsx.case.case import Case
 from richardsx.case.conditions import Condition, Exchange
+from richardsx.case.season import exchanges
 from richardsx.discretisation.edges.arrays import KernelArrays
 from richardsx.discretisation.edges.ponds import film_depth
 from richardsx.discretisation.edges.term_table import TermTable
@@ -30,7 +33,7 @@ class Forcing:
         materials, self.domain = arrays.materials, arrays.materials.domain
         self.comm, self.end = self.domain.comm, case.frame.end
         self.notices = [*check_cracks(finder)]
-        self.terms, self.ground = build_terms(case.parts("boundaries", "sinks"), materials, finder)
+        self.terms, self.ground = build_terms(exchanges(case), materials, finder)
         placed = [
             (t.key, t.exchange, t.patch) for t in self.terms if isinstance(t.exchange, Boundary)
         ]
@@ -45,19 +48,26 @@ class Forcing:
         self._film = film_depth(materials) if case.emitters else 0.0
         self.table = TermTable(arrays, self.terms)
         self._own_signals: list[Signal] = []
+        # What each term with a trigger asks while it is off, and by name when it starts and stops.
+        self.triggered = {
+            term: Condition(inflow=np.zeros(len(term.patch.nodes)))
+            for term in self.terms
+            if term.key in case.triggers
+        }
+        self.turns: dict[str, list[list[float]]] = {t.exchange.name: [] for t in self.triggered}
         self._survey()
 
     def change(self, case: Case, time: float) -> None:
         """Take on this case's values. If they are at fault, the old ones stay."""
         before = [term.exchange for term in self.terms]
         try:
-            self._exchange([part for _, part in case.parts("boundaries", "sinks")], time)
+            self._exchange([part for _, part in exchanges(case)], time)
         except CaseError:
             self._exchange(before, time)
             raise
 
-    def _exchange(self, exchanges: list[Exchange], time: float) -> None:
-        for term, exchange in zip(self.terms, exchanges, strict=True):
+    def _exchange(self, new: list[Exchange], time: float) -> None:
+        for term, exchange in zip(self.terms, new, strict=True):
             require_flows_fit(exchange, self.domain)
             term.exchange, term.continuous = exchange, bool(exchange.formulas_of_time())
         self._survey()
@@ -82,6 +92,10 @@ class Forcing:
         if changed := bool(jumped or self.continuous):
             together(self.comm, lambda: self._prescribe(step))
         return changed
+
+    def switches_at(self, time: float) -> bool:
+        """Whether a turn of irrigation starts or stops then."""
+        return any(time in _last_turn(turns, time) for turns in self.turns.values())
 
     def time_of(self, step: Step) -> float:
         """When a step's flows are taken."""
@@ -118,6 +132,8 @@ class Forcing:
 
     def _condition(self, term: Term, step: Step, time: float) -> Condition:
         """As it is at `time`, but with rates that let in all that the step should."""
+        if term in self.triggered and time >= _last_turn(self.turns[term.exchange.name], time)[1]:
+            return self.triggered[term]
         passed, held = bisect_right(self._changes[term], time), self._held.get(term)
         signal = self._signals.get(term)
         if (
@@ -136,3 +152,8 @@ class Forcing:
             term.volumes[:, _RATES[name]] = volume = GAUSS_WEIGHTS @ samples * step.length
             parts[name] = (volume - step.memory * term.last_volumes[:, _RATES[name]]) / step.span
         return Condition(**parts)
+
+
+def _last_turn(turns: list[list[float]], time: float) -> list[float]:
+    started = bisect_right(turns, [time, np.inf])
+    return turns[started - 1] if started else [-np.inf, -np.inf]

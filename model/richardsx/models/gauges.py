@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from richardsx.case.boundaries import Flux
+from richardsx.case.boundaries import Flux, Irrigation
 from richardsx.case.case import Case
 from richardsx.case.sinks import Emitter, Source, Well
 from richardsx.discretisation.interfaces import Prescribed, State
@@ -30,8 +30,11 @@ def forced_heads(
 ) -> dict[str, Gauge]:
     """How far each forced inflow lifts water above the ground, the start and every given head."""
     domain, length = state.domain, case.units.length
-    z, limit = domain.points[: state.owned, -1], GUSHING / UNITS[length][0]
-    ground = max(domain.high[-1], float(largest(state.comm, (initial + z).max(initial=-np.inf))))
+    z, limit = domain.elevation(domain.points[: state.owned]), GUSHING / UNITS[length][0]
+    ground = max(
+        domain.steepness * domain.high[-1],
+        float(largest(state.comm, (initial + z).max(initial=-np.inf))),
+    )
 
     def gauge(term: Term) -> Gauge:
         nodes, heights = term.patch.nodes, z[term.patch.nodes]
@@ -56,5 +59,5 @@ def forced_heads(
 
         return Gauge(rise, limit, notice)
 
-    forced = Flux | Well | Source | Emitter
+    forced = Flux | Irrigation | Well | Source | Emitter
     return {term.key: gauge(term) for term in terms if isinstance(term.exchange, forced)}

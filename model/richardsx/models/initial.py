@@ -24,9 +24,11 @@ def initial_head(case: Case, state: State) -> Floats:
         if initial.head is not None:
             return given("head")
         if initial.water_table_depth is not None:
-            return state.domain.depth_of(points) - given("water_table_depth")
+            return state.domain.steepness * (
+                state.domain.depth_of(points) - given("water_table_depth")
+            )
         level = state.domain.low[-1] if initial.water_table is None else given("water_table")
-        return level - points[:, -1]
+        return state.domain.steepness * (level - points[:, -1])
 
 
 def given_at_nodes(initial: Initial, key: str, domain: Domain, time: float) -> Floats:

@@ -50,7 +50,7 @@ def jumping_curves(case: Case) -> Iterator[tuple[str, str]]:
     for name, soil in case.soils.items():
         if soil.varied():
             continue
-        least = soil.entry_head - max(10 * SATURATED_WITHIN, 1e-15 * abs(soil.entry_head))
+        least = soil.saturated_at - max(10 * SATURATED_WITHIN, 1e-15 * abs(soil.saturated_at))
         if (k_r := np.exp(logarithms_at(soil, least)[2])) < 1 - JUMP:
             yield (
                 name,

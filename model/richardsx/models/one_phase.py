@@ -5,6 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from richardsx.discretisation.edges.arrays import KernelArrays
+from richardsx.discretisation.edges.loops import Loops
 from richardsx.discretisation.edges.state import NodalState
 from richardsx.models.model import Cause, Model
 from richardsx.models.notices import jumping_curves
@@ -19,7 +20,10 @@ class OnePhase(Model):
     is_predictable = True
 
     def _state(self, arrays: KernelArrays, oven_dry: float) -> NodalState:
-        return NodalState(arrays, oven_dry)
+        case, loops = self.case, None
+        if case.hysteretic:
+            loops = Loops(arrays, case.initial.branch == "wetting", not case.time.steady)
+        return NodalState(arrays, oven_dry, loops)
 
     def _assemble(self) -> None:
         self.discretisation.assemble()

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from richardsx.case.boundaries import Atmosphere, Boundary, Flux, Head, Leaky, Seepage
+from richardsx.case.boundaries import Atmosphere, Boundary, Flux, Head, Irrigation, Leaky, Seepage
 from richardsx.case.conditions import Condition
 from richardsx.discretisation.interfaces import Prescribed
 from richardsx.discretisation.terms import Term
@@ -40,8 +40,8 @@ class Overlaps:
         boundaries = [term for term in terms if isinstance(term.exchange, Boundary)]
         for term, other in permutations(boundaries, 2):
             on_top = isinstance(other.exchange, Head | Seepage | Leaky)
-            if on_top and isinstance(term.exchange, Atmosphere | Flux):
-                level = isinstance(term.exchange, Atmosphere)
+            if on_top and isinstance(term.exchange, Atmosphere | Flux | Irrigation):
+                level = not isinstance(term.exchange, Flux)
                 self._covers += _overlap(domain, term, other, level)
             bounds = [isinstance(t.exchange, Head | Seepage | Atmosphere) for t in (term, other)]
             if all(bounds) and terms.index(term) < terms.index(other):

@@ -83,5 +83,5 @@ class Signal:
         """By part, time and node. A bound that is infinite does not vary."""
         rows = np.empty((len(parts), len(_SHARES), self._count))
         for at, (name, part) in enumerate(parts.items()):
-            rows[at] = np.where(np.isfinite(part), part, 0) if name == "lower" else part
+            rows[at] = np.where(np.isfinite(part), part, 0) if name in ("lower", "upper") else part
         return rows

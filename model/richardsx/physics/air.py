@@ -62,7 +62,7 @@ def water_gained(soil: Curves, now: Pressures, old: Pressures) -> Expression:
 
 def air_content(soil: Curves, gas: Gas, at: Pressures) -> Expression:
     """ρ (θ_s - θ), in pores that swell with the water's pressure."""
-    empty = soil.p["theta_s"] - soil.p["theta_r"] - soil.mobile_water(at.matric)
+    empty = soil.pores - soil.mobile_water(at.matric)
     swelling = 1 + soil.p["compressibility"] * (at.air + at.matric)
     return (1 + at.air / gas.atmosphere) * empty * swelling
 
@@ -76,6 +76,6 @@ def air_drive(soil: Curves, gas: Gas, at: Pressures, up: Any) -> Expression:
 
 def air_k_r(soil: Curves, matric: Any) -> Expression:
     """k_ra = (1 - S_e)^½ (1 - I)², where I is Mualem's integral: Forsyth's equation 28."""
-    saturation = soil.mobile_water(matric) / (soil.p["theta_s"] - soil.p["theta_r"])
+    saturation = soil.mobile_water(matric) / soil.pores
     integral = ufl.sqrt(soil.k_r(matric) / saturation ** soil.p.get("l", 0.5))
     return ufl.sqrt(1 - saturation) * (1 - integral) ** 2

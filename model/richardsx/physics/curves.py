@@ -17,9 +17,14 @@ class Curves:
     # How far below that elastic storage goes on yielding.
     elastic_range: Expression
 
+    @property
+    def pores(self) -> Expression:
+        """θ_s - θ_r."""
+        return (self.p["theta_s"] - self.p["theta_r"]) * self.p.get("water_scale", 1)
+
     def mobile_water(self, head: Expression) -> Expression:
         """θ - θ_r, which keeps its digits in dry soil."""
-        return (self.p["theta_s"] - self.p["theta_r"]) * self._curve(head, 0)
+        return self.pores * self._curve(head, 0)
 
     def elastic_water(self, matric: Expression, head: Expression, old: Expression) -> Expression:
         """S_s S_e² (h - h_old) in the elastic range. One S_e is Bishop's share of the stress."""

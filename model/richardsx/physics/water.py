@@ -67,6 +67,8 @@ class Medium:
     volume: Any
     form: str = "mixed"
     element_k_r: str = "linear"
+    # Below 1 in an inclined column.
+    steepness: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,7 @@ class Residual(NamedTuple):
 
 def residual(h: Heads, v: Any, medium: Medium, exchanges: Mapping[str, Exchange]) -> Residual:
     """The whole equation, term by term."""
-    z = elevation(v.ufl_function_space().ufl_domain())
+    z = medium.steepness * elevation(v.ufl_function_space().ufl_domain())
     stored = conducted = ponded = 0
     for soil, dx in medium.layers:
         gained = water_gained(soil, h, medium.form) - h.carried
@@ -208,10 +210,30 @@ def head_above_pipe(head: Expression, start: Any, width: Any, height: Any) -> Ex
     return _above_zero(head - start) + height * ramp((head - start) / width)
 
 
+def falling_off(head: Expression, full: Any, decay: Any) -> Expression:
+    """Deep drainage, as a share of its greatest."""
+    return ufl.exp(decay * ufl.min_value(head - full, 0))
+
+
+def drained(
+    head: Expression, start: Any, fixed: Any, below: Any, beside: Any, **layers: Any
+) -> Any:
+    """Hooghoudt's and Ernst's outflow: the water table's rise over a sum of resistances.
+
+    The level one is 1 / (below + beside · rise), and the vertical one that of each layer's part.
+    """
+    rise, lower = _above_zero(head - start), layers["lower"]
+    vertical = lower * rise + (layers["upper"] - lower) * _above_zero(rise - layers["interface"])
+    passing = below + beside * rise
+    return rise * passing / (1 + passing * (fixed + vertical))
+
+
 RESPONSES: dict[str, Callable[..., Expression]] = {
     "s_shaped": s_shaped,
     "wilting": wilting,
     "head_above_pipe": head_above_pipe,
+    "falling_off": falling_off,
+    "drained": drained,
 }
 
 

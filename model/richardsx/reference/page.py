@@ -5,15 +5,19 @@ from collections.abc import Iterator
 from typing import Any, Literal, get_args, get_origin
 
 from richardsx.case.case import Case, Units
+from richardsx.case.covers import Crop, Snow
 from richardsx.case.fluids import Air, Water
+from richardsx.case.growth import Growth
 from richardsx.case.initial import Initial
 from richardsx.case.mesh import Axis
 from richardsx.case.places import Probe, Region, Section
 from richardsx.case.solver import IterationControl, Solver
 from richardsx.case.timing import Time
+from richardsx.case.trigger import Trigger
 from richardsx.fitting.description import Experiment, Fit, Observation, Parameter, Posterior
-from richardsx.inputs.column import Column
+from richardsx.inputs.column import Column, Layout
 from richardsx.inputs.random_field import RandomField
+from richardsx.inputs.station import Station
 from richardsx.reference.definitions import CHOICES, SOIL_SHORTHANDS, Key, about, keys_of
 
 MESH, SOIL, BOUNDARY, SINK, STRESS = CHOICES
@@ -27,7 +31,11 @@ TABLES: dict[str, Any] = {
     "`[time]`": Time,
     "`[initial]`": Initial,
     "`[[boundaries]]`": BOUNDARY,
+    "The `crop` of an atmosphere": Crop,
+    "The `snow` of an atmosphere": Snow,
     "`[[sinks]]`": SINK,
+    "The `growth` of roots": Growth,
+    "A `trigger`": Trigger,
     "The `stress` of roots": STRESS,
     "`[[probes]]`": Probe,
     "`[[sections]]`": Section,
@@ -36,6 +44,7 @@ TABLES: dict[str, Any] = {
     "`[solver]`": Solver,
     "`[solver.iteration_control]`": IterationControl,
     "A value from a file": Column,
+    "A demand from a weather station": Station,
     "A random field": RandomField,
 }
 FIT_TABLES: dict[str, Any] = {
@@ -67,6 +76,8 @@ def reference_page() -> str:
 def _section(heading: str, table: Any) -> Iterator[str]:
     chooser, kinds = CHOICES.get(table, ("", {}))
     shared = keys_of(table)
+    if table is Station:
+        shared = [key for key in shared if key.name not in {k.name for k in keys_of(Layout)}]
     yield f"## {heading}\n"
     if not kinds:
         yield about(table) + "\n"
@@ -82,7 +93,7 @@ def _section(heading: str, table: Any) -> Iterator[str]:
 def _keys(keys: list[Key], more: dict[str, str]) -> Iterator[str]:
     rows = [
         f"| `{key.name}` | {key.unit} | {_default(key)} | {key.meaning}{_options(key.annotation)} |"
-        for key in keys
+        for key in sorted(keys, key=lambda key: not key.required)
     ]
     rows += [f"| `{name}` |  |  | {meaning} |" for name, meaning in more.items()]
     if rows:

@@ -45,7 +45,8 @@ _PLAIN: dict[Any, Schema] = {
     Profile: _object({"z": _NUMBERS, "values": _NUMBERS}, ["z", "values"]),
 }
 _SERIES = _object(
-    {"times": _NUMBERS, "values": _NUMBERS, "interpolation": {"enum": ["step", "linear"]}},
+    {"times": _NUMBERS, "values": _NUMBERS, "interpolation": {"enum": ["step", "linear"]}}
+    | {"repeat": _NUMBER, "cycle": {"enum": ["daylight", "pulse"]}},
     ["times", "values"],
 )
 _CELLS = _object({"cells": {"type": ["array", "string"]}, "unit": {"type": "string"}}, ["cells"])
@@ -68,7 +69,8 @@ def _table(table: type[Table]) -> Schema:
     properties = {}
     for key in keys_of(table):
         shape = _shape(key.annotation)
-        if issubclass(table, Soil) and key.name != "compressibility":
+        lists = "head", "water_content", "conductivity"
+        if issubclass(table, Soil) and key.name not in ("compressibility", "hysteresis", *lists):
             by_axis = key.name in ("k_sat", "permeability")
             shape = {"anyOf": [_SPATIAL, _BY_AXIS] if by_axis else [_SPATIAL]}
         default = {"default": key.default} if isinstance(key.default, str | float | int) else {}

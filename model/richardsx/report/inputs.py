@@ -51,7 +51,7 @@ class Inputs:
         styles = zip(cycle(LINE_COLOURS), cycle(("-", "--", "-.")))
         for (name, soil), (colour, dash) in zip(self._soils(), styles, strict=False):
             log_saturation, _, log_k, _ = logarithms_along(soil, -suctions)
-            water = soil.theta_r + (soil.theta_s - soil.theta_r) * np.exp(log_saturation)
+            water = soil.theta_r + (soil.fullest - soil.theta_r) * np.exp(log_saturation)
             panels[0].semilogx(suctions, water, dash, color=colour, label=literal(name))
             panels[1].loglog(suctions, np.exp(np.maximum(log_k, -100)), dash, color=colour)
         for axes, label in zip(

@@ -30,7 +30,7 @@ def compiled_law(soil: Soil) -> Any:
 def logarithms_at(soil: Soil, head: float) -> Floats:
     """ln S_e, its slope, ln k_r and its slope."""
     out = np.zeros(6)
-    if head < soil.entry_head - SATURATED_WITHIN:
+    if head < soil.saturated_at - SATURATED_WITHIN:
         compiled_law(soil).law(
             head, list(soil.parameters().values()), _ffi.from_buffer("double[]", out)
         )
@@ -39,8 +39,8 @@ def logarithms_at(soil: Soil, head: float) -> Floats:
 
 def logarithms_along(soil: Soil, heads: Floats) -> Floats:
     """The same as rows, for many heads."""
-    wet = heads >= soil.entry_head - SATURATED_WITHIN
-    heads, out = np.where(wet, soil.entry_head - 1, heads), np.zeros((6, len(heads)))
+    wet = heads >= soil.saturated_at - SATURATED_WITHIN
+    heads, out = np.where(wet, soil.saturated_at - 1, heads), np.zeros((6, len(heads)))
     arrays = _ffi.from_buffer("double[]", heads), _ffi.from_buffer("double[]", out)
     compiled_law(soil).law_batch(len(heads), arrays[0], list(soil.parameters().values()), arrays[1])
     return np.where(wet, 0, out[:4])
@@ -52,19 +52,21 @@ def capillary_length(soil: Soil) -> float:
     It is 1/α in Gardner's soil, and the distance over which a fringe or a front changes.
     """
     logs = np.linspace(-LOG_LENGTH_RANGE, LOG_LENGTH_RANGE, 256)
-    log_k = logarithms_along(soil, soil.entry_head - np.exp(logs))[2]
+    log_k = logarithms_along(soil, soil.saturated_at - np.exp(logs))[2]
     return float(np.trapezoid(np.exp(log_k + logs), logs))
 
 
 def head_holding(soil: Soil, water_content: ArrayLike) -> Floats:
     """The heads at which the soil holds these water contents, which are above θ_r."""
     wanted, where = np.unique(water_content, return_inverse=True)
-    wanted = (wanted - soil.theta_r) / (soil.theta_s - soil.theta_r)
+    wanted = (wanted - soil.theta_r) / (soil.fullest - soil.theta_r)
 
     def saturation(suctions: Floats) -> Floats:
-        return np.exp(logarithms_along(soil, soil.entry_head - suctions)[0])
+        return np.exp(logarithms_along(soil, soil.saturated_at - suctions)[0])
 
-    return np.where(wanted >= 1, 0.0, soil.entry_head - suction_holding(saturation, wanted))[where]
+    return np.where(wanted >= 1, 0.0, soil.saturated_at - suction_holding(saturation, wanted))[
+        where
+    ]
 
 
 def suction_holding(saturation: Callable[[Floats], Floats], wanted: Floats) -> Floats:

@@ -1,13 +1,15 @@
 """The built-in soil laws. ψ = -h is the suction."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import ufl
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from richardsx.inputs.keys import POSITIVE, Fraction, Number, PerHead, PressureHead, within
-from richardsx.soils.soil import SERIES_LIMIT, Expression, Soil, expm1, log1p
+from richardsx.runtime.errors import CaseError
+from richardsx.soils.soil import SATURATED_WITHIN, SERIES_LIMIT, Expression, Soil, expm1, log1p
+from richardsx.soils.tabulated import Tabulated
 
 Alpha = Annotated[PerHead, POSITIVE]
 PoreSizeIndex = Annotated[Number, within(1, strict=True)]
@@ -67,6 +69,58 @@ class AirEntryVanGenuchten(VanGenuchten):
     @staticmethod
     def log_k_r(head: Expression, p: Any) -> Expression:
         return VanGenuchten.log_k_r(head, p) - VanGenuchten.log_k_r(p.air_entry, p)
+
+
+class VogelCislerova(VanGenuchten):
+    """Van Genuchten's curve towards `theta_m`, cut off at θ_s (Vogel and Císlerová, 1988).
+
+    k_r is Mualem's up to `k_r_k` at `theta_k`, and from there straight in the head up to 1.
+    """
+
+    theta_r: Annotated[Number, within(-1, 1)]
+    """θ_a, to which the curve falls. It may be below 0."""
+    theta_m: Number
+    """The water content, at least θ_s, that the curve would reach at zero head."""
+    theta_k: Fraction | None = None
+    """The water content at which the conductivity was measured, by default θ_s."""
+    k_r_k: Annotated[Number, POSITIVE, within(high=1)] = 1.0
+    """That conductivity over the saturated one."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.varied():
+            return self
+        if self.theta_m < self.theta_s:
+            raise CaseError(f"must be at least theta_s ({self.theta_s:g}).", "theta_m")
+        if self.theta_k is not None and not self.theta_r < self.theta_k <= self.theta_s:
+            raise CaseError("must be above theta_r and at most theta_s.", "theta_k")
+        if self.k_r_k < 1 and self.theta_k in (None, self.theta_s):
+            raise CaseError("would jump to 1 at saturation. Give a theta_k below theta_s.", "k_r_k")
+        return self
+
+    @property
+    def entry_head(self) -> float:
+        return -_suction_at(self.theta_s, self)
+
+    @staticmethod
+    def log_saturation(head: Expression, p: Any) -> Expression:
+        stretch = log1p((p.theta_m - p.theta_s) / (p.theta_s - p.theta_r))
+        return VanGenuchten.log_saturation(head, p) + stretch
+
+    @staticmethod
+    def log_k_r(head: Expression, p: Any) -> Expression:
+        entry, kink = (
+            -ufl.max_value(_suction_at(theta, p), SATURATED_WITHIN)
+            for theta in (p.theta_s, getattr(p, "theta_k", p.theta_s))
+        )
+        mualem = VanGenuchten.log_k_r(head, p) - VanGenuchten.log_k_r(kink, p) + ufl.ln(p.k_r_k)
+        along = (entry - ufl.max_value(head, kink)) / ufl.max_value(entry - kink, SATURATED_WITHIN)
+        return ufl.conditional(head <= kink, mualem, log1p((p.k_r_k - 1) * along))
+
+
+def _suction_at(theta: Any, p: Any) -> Any:
+    inverse = (p.theta_m - p.theta_r) / (theta - p.theta_r)
+    return (inverse ** (p.n / (p.n - 1)) - 1) ** (1 / p.n) / p.alpha
 
 
 class Durner(VanGenuchten):
@@ -166,8 +220,10 @@ class Kosugi(Soil):
 MODELS: dict[str, type[Soil]] = {
     "van_genuchten": VanGenuchten,
     "van_genuchten_air_entry": AirEntryVanGenuchten,
+    "vogel_cislerova": VogelCislerova,
     "durner": Durner,
     "gardner": Gardner,
     "brooks_corey": BrooksCorey,
     "kosugi": Kosugi,
+    "table": Tabulated,
 }

@@ -4,14 +4,16 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from functools import partial
 from types import SimpleNamespace
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 import ufl
 from pydantic import model_validator
 
 from richardsx.inputs import units
 from richardsx.inputs.formula_value import Formula
 from richardsx.inputs.keys import (
+    POSITIVE,
     READER,
     Compressibility,
     Converted,
@@ -104,7 +106,13 @@ def _from_porosity(keys: dict[str, Any]) -> dict[str, Any]:
     return keys
 
 
-_NOT_OF_THE_CURVES = ("k_sat", "permeability", "dip", "azimuth", "compressibility")
+_NOT_OF_THE_CURVES = (
+    *("k_sat", "permeability", "conductivity_scale"),
+    *("dip", "azimuth", "compressibility"),
+)
+_OF_HYSTERESIS = "hysteresis", "wetting_ratio", "wetting_theta_s", "wetting_k_r"
+# What Kool and Parker (1987) found for α on wetting, over α on drying.
+USUAL_WETTING_RATIO = 2.0
 
 
 class Soil(Table):
@@ -130,6 +138,20 @@ class Soil(Table):
     """Elastic storage per unit of head."""
     compressibility: Compressibility = 0.0
     """The matrix's compressibility, which adds to that storage."""
+    head_scale: Annotated[Number, POSITIVE] | None = None
+    """A scaling factor on the heads of both curves (Vogel and others, 1991)."""
+    conductivity_scale: Annotated[Number, POSITIVE] | None = None
+    """A scaling factor on the conductivity."""
+    water_scale: Annotated[Number, POSITIVE] | None = None
+    """A scaling factor on θ - θ_r."""
+    hysteresis: Literal["parker_lenhard", "kool_parker", "retention_only"] | None = None
+    """The law is then the main drying curve. The first closes its loops; the others are HYDRUS's."""
+    wetting_ratio: Annotated[Number, within(1)] | None = None
+    """α on wetting over α on drying, by default 2. Any `wetting_` key turns hysteresis on."""
+    wetting_theta_s: Fraction | None = None
+    """θ at the end of the main wetting curve, if air is trapped."""
+    wetting_k_r: Annotated[Number, POSITIVE, within(high=1)] | None = None
+    """k_r there."""
 
     @model_validator(mode="wrap")
     @classmethod
@@ -162,6 +184,13 @@ class Soil(Table):
             raise CaseError(
                 f"must be less than theta_s ({self.theta_s:g}), not {self.theta_r:g}.", "theta_r"
             )
+        if self.hysteresis == "retention_only" and self.wetting_k_r is not None:
+            raise CaseError('is no part of "retention_only". Use "kool_parker".', "wetting_k_r")
+        if not self.varied():
+            if self.fullest > 1:
+                raise CaseError(f"makes θ_s {self.fullest:g}. It must be at most 1.", "water_scale")
+            if self.wetting_theta_s is not None and not 0 <= self.trapped_air < 1:
+                raise CaseError("must be above theta_r and at most theta_s.", "wetting_theta_s")
         return self
 
     @staticmethod
@@ -180,13 +209,36 @@ class Soil(Table):
         return 0.0
 
     @property
+    def saturated_at(self) -> Any:
+        """The `entry_head`, as it is scaled."""
+        return self.entry_head * (1 if self.head_scale is None else self.head_scale)
+
+    @property
+    def fullest(self) -> Any:
+        """θ_s, as it is scaled."""
+        if self.water_scale is None:
+            return self.theta_s
+        return self.theta_r + self.water_scale * (self.theta_s - self.theta_r)
+
+    @property
+    def is_hysteretic(self) -> bool:
+        """Whether it wets and dries along different curves."""
+        return any(getattr(self, key) is not None for key in _OF_HYSTERESIS)
+
+    @property
+    def trapped_air(self) -> Any:
+        """1 - S_e at the end of the main wetting curve."""
+        wettest = self.theta_s if self.wetting_theta_s is None else self.wetting_theta_s
+        return (self.theta_s - wettest) / (self.theta_s - self.theta_r)
+
+    @property
     def is_turned(self) -> bool:
         """Whether its axes of conductivity differ from the mesh's."""
         return self.dip is not None or self.azimuth is not None
 
     def parameters(self) -> dict[str, Any]:
         """The numeric keys that the law may read."""
-        numeric = {key: value for key, value in self if isinstance(value, _Parameter)}
+        numeric = {key: value for key, value in self if isinstance(value, _Parameter | np.ndarray)}
         return {key: value for key, value in numeric.items() if key not in _NOT_OF_THE_CURVES}
 
     def varied(self) -> list[str]:
@@ -199,6 +251,8 @@ class Soil(Table):
     def logarithms(cls, head: Expression, p: dict[str, Any]) -> tuple[Expression, Expression]:
         """ln S_e and ln k_r of unsaturated soil, as both assemblers use them."""
         named = SimpleNamespace(**p)
+        if "head_scale" in p:
+            head = head / p["head_scale"]
         return _floored(cls.log_saturation(head, named)), _floored(cls.log_k_r(head, named))
 
     def by_axis(self, key: str, dimension: int) -> tuple[Any, ...]:

@@ -32,7 +32,7 @@ def drains_without_end(model: Model) -> str:
 def head_at_rest(model: Model) -> Floats:
     """Hydrostatic heads: those of the highest given head, or else with all the water that stays."""
     given, state, comm = model.prescribed, model.state, model.comm
-    z = model.domain.points[: state.owned, -1]
+    z = model.domain.elevation(model.domain.points[: state.owned])
     if np.isfinite(
         level := largest(comm, (given.lower + z)[given.lower == given.upper].max(initial=-np.inf))
     ):

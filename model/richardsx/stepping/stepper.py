@@ -7,6 +7,7 @@ from typing import NamedTuple
 from richardsx.case.case import Case
 from richardsx.discretisation.interfaces import Flows, Step
 from richardsx.models.model import Model
+from richardsx.models.triggers import Triggers
 from richardsx.runtime.checkpointing import Kept
 from richardsx.runtime.parallel import Floats
 from richardsx.stepping.convergence import STRICT
@@ -56,6 +57,9 @@ class Stepper:
         self._period_start = 0.0
         with ExitStack() as undo:
             undo.callback(self.close)
+            forcing = model.forcing
+            watches = forcing.triggered and forcing.end
+            self._triggers = Triggers(model.case, model.state, forcing) if watches else None
             self._read_forcing()
             self._size_first_step()
             self.notices = self._try_options()
@@ -72,7 +76,9 @@ class Stepper:
         A state that is `reported` defers no water to the next step.
         """
         stop = float(stop)
-        intended = self._meet_jump(stop) if self._disturbed or self.time in self._changes else 0.0
+        if self._triggers and (switch := self._triggers.next_switch(self.time)) < stop:
+            stop, reported = switch, False
+        intended = self._meet_jump(stop) if self._disturbed or self._jumps_at(self.time) else 0.0
         failures, self._disturbed = 0, False
         while True:
             attempt = Attempt(self.newton, failures)
@@ -86,6 +92,8 @@ class Stepper:
             gain, horizon = self.model.balance.gain, stop - self._period_start
             solved = Solved(step.length, self.newton.taken, gain, estimate, horizon)
             keep, ratio = self.control.judge(solved)
+            if keep and (share := self._share_before_signal(step)) < 1:
+                keep, ratio = False, share
             if keep or self.diagnosis.is_vanishing(step):
                 break
             self.rejected_steps += 1
@@ -124,6 +132,7 @@ class Stepper:
             "state": Kept(nodal={"initial_head": self.model.initial_head, **self.state.memory()}),
             "history": self.history.kept(),
             "jumps": self.jumps.kept(),
+            **({"irrigation": Kept(self.model.forcing, ("turns",))} if self._triggers else {}),
             **{f"{each.name} state": each.kept() for each in self.model.quantities},
             **{
                 term.key: Kept(nodal={"volumes": term.last_volumes}, nodes=term.patch.nodes)
@@ -195,6 +204,15 @@ class Stepper:
         self.model.evaluate()
         self.model.jacobian.mark_changed()
         return self.newton.linear.try_options()
+
+    def _share_before_signal(self, step: Step) -> float:
+        if not self._triggers or self.settings.step:
+            return 1.0
+        return self._triggers.shortened(step) / step.length
+
+    def _jumps_at(self, time: float) -> bool:
+        forcing = self.model.forcing
+        return time in self._changes or bool(self._triggers and forcing.switches_at(time))
 
     def _read_forcing(self) -> None:
         self._longest, self._changes = self.scheme.longest_step(), set(self.model.forcing.changes)

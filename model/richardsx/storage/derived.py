@@ -31,7 +31,7 @@ class Setting(NamedTuple):
         )
 
 
-def hydraulic_gradient(points: Floats, cells: Indices, head: Floats) -> Floats:
+def hydraulic_gradient(points: Floats, cells: Indices, head: Floats, steepness: float) -> Floats:
     """By cell, -∇H: it points the way that isotropic soil would flow."""
-    total = head[cells] + (points[cells, -1] - points[cells[:, :1], -1])
+    total = head[cells] + steepness * (points[cells, -1] - points[cells[:, :1], -1])
     return -np.einsum("cai,ci->ca", basis_gradients(points[cells]), total)

@@ -76,6 +76,7 @@ class FieldWriter:
             "time_unit": case.units.time,
             "steady": case.time.steady,
             "kilopascals": self._setting.kilopascals,
+            "steepness": self.model.domain.steepness,
             "regions": [region.name for region in case.zones],
         }
         self.store.save(self.comm, FIRST_MESH, self._mesh, about)

@@ -212,15 +212,16 @@ class Fields:
         return self._chosen or self._mesh_at(None)
 
     def _derived(self, name: str, head: Floats) -> Floats:
+        steepness = self.about.get("steepness", 1.0)
         if name == "hydraulic_gradient":
-            return hydraulic_gradient(self.points, self.cells, head)
+            return hydraulic_gradient(self.points, self.cells, head, steepness)
         if name == "water_table_depth":
             return self.verticals.water_table_depth(head)
         usual = WATER_DENSITY * GRAVITY * UNITS[self.about["length_unit"]][0] / 1000
         is_open = self._read(self._mesh, "open") if name == "ponded_depth" else np.empty(0)
-        return Setting(self.points[:, -1], is_open, self.about.get("kilopascals", usual)).field(
-            name, head
-        )
+        return Setting(
+            steepness * self.points[:, -1], is_open, self.about.get("kilopascals", usual)
+        ).field(name, head)
 
     def _mesh_at(self, time: float | None) -> str:
         moves = self.about["format_version"] > ONE_MESH

@@ -1,5 +1,6 @@
 """`summary.json`."""
 
+from copy import deepcopy
 from typing import Any
 
 from richardsx.budgets.accounts import NO_FLOWS, Accounts
@@ -62,6 +63,7 @@ def summarise(stepper: Stepper, budget: Budget, accounts: Accounts | None) -> di
             if (ground := model.forcing.ground)
             else {}
         ),
+        **({"irrigation": deepcopy(model.forcing.turns)} if model.forcing.turns else {}),
         **({"excess": stepper.newton.excess} if case.solver.method == "flux_updating" else {}),
         "balance_error": budget.balance_error,
     }

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from richardsx.budgets.probes import locate_probes
 from richardsx.budgets.tally import Tally
 from richardsx.case.case import Case
 from richardsx.case.mesh import Grid
 from richardsx.case.sinks import Roots, Sink, Source
 from richardsx.meshing.domain import Domain
+from richardsx.meshing.selection.probes import locate_probes
 from richardsx.models.choice import build_model
 from richardsx.running.starts import starting_head
 from richardsx.runtime.errors import CaseError, SimulationError
@@ -40,6 +40,7 @@ def can_batch(study: Study) -> bool:
         and not case.mesh.x
         and case.mesh.node_count <= MOST_NODES
         and not (case.air or case.sections or case.time.steady or case.initial.steady)
+        and not (case.triggers or case.crops)
         and case.solver.given().keys() <= _SOLVER_KEYS
         and all(map(_is_local, case.sinks))
     )
@@ -47,7 +48,7 @@ def can_batch(study: Study) -> bool:
 
 def _is_local(sink: Sink) -> bool:
     if isinstance(sink, Roots):
-        return sink.compensation == 1
+        return sink.compensation == 1 and not sink.grow
     return isinstance(sink, Source) and sink.rate is not None
 
 

@@ -12,7 +12,7 @@ from richardsx.discretisation.interfaces import Balance, Prescribed
 from richardsx.discretisation.materials import Materials
 from richardsx.runtime.parallel import Floats, Indices, anywhere, on_root, together
 from richardsx.soils.curves import compiled_law
-from richardsx.soils.soil import SATURATED_WITHIN
+from richardsx.soils.soil import SATURATED_WITHIN, Soil
 
 # Less than a column of a grid, and enough that asking whether it has changed costs little.
 BLOCK = 16
@@ -43,6 +43,7 @@ class KernelArrays:
         flow.cell_count, flow.corners = len(network.cells), domain.dimension + 1
         flow.laws, flow.saturated_within = self._laws, SATURATED_WITHIN
         flow.size, flow.elastic_range = domain.size, materials.elastic_range
+        flow.steepness = domain.steepness
 
         self._bind_soils()
         self._bind_neighbours()
@@ -107,15 +108,17 @@ class KernelArrays:
         self.bind("root_k", np.zeros(count * bool(len(network.cells))))
         self.theta_r, self.theta_s = np.zeros((2, count))
         tables: list[Floats] = []
+        # Each material's soil at its slots.
+        self.soils: list[tuple[Soil, Indices]] = []
         for index, material in enumerate(self.materials.list):
             mine = np.flatnonzero(network.slot_soil == index)
             soil = self.materials.at_nodes(index, network, network.slot_node[mine])
-            self.theta_r[mine], self.theta_s[mine] = soil.theta_r, soil.theta_s
-            self.wetness["entry_head"][mine] = soil.entry_head
-            slots["elasticity"][mine] = soil.specific_storage / (soil.theta_s - soil.theta_r)
+            self.soils.append((soil, mine))
+            self.theta_r[mine], self.theta_s[mine] = soil.theta_r, soil.fullest
+            self.wetness["entry_head"][mine] = soil.saturated_at
+            slots["elasticity"][mine] = soil.specific_storage / (soil.fullest - soil.theta_r)
             # One row of parameters for a uniform soil, or else one for each slot.
-            columns = [getattr(soil, key) for key in material.soil.parameters()]
-            table = np.column_stack(np.broadcast_arrays(*columns))
+            table = np.column_stack(np.broadcast_arrays(*soil.parameters().values()))
             start = sum(map(len, tables))
             slots["parameters"][mine] = start + table.shape[1] * np.arange(len(table))
             slots["varied"][mine] = table.shape[1] * bool(material.varied)

@@ -11,6 +11,8 @@ from richardsx.runtime.compiler import foreign_interface, load_library
 _FOLDER = Path(__file__).with_name("kernels")
 # One translation unit, in the order in which each file builds on the last.
 _SOURCES = (
+    "laws",
+    "hysteresis",
     "soils",
     "weighting",
     "cells",

@@ -59,7 +59,7 @@ class Network:
             )
             set_by_cell(self._k_sat, tensors)
         self.cells = self.obtuse.records
-        self.elevation = self.spread(domain.points[: self.owned, -1])
+        self.elevation = self.spread(domain.elevation(domain.points[: self.owned]))
 
         present = domain.everywhere(cell_soil)
         self.soil_count = max(present) + 1

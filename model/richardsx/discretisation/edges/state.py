@@ -7,6 +7,7 @@ from petsc4py import PETSc
 
 from richardsx.discretisation.edges.arrays import KernelArrays
 from richardsx.discretisation.edges.kernel import doubles, integers
+from richardsx.discretisation.edges.loops import Loops
 from richardsx.discretisation.interfaces import ControlVolumes, Meter, State, Water
 from richardsx.geometry.points import describe
 from richardsx.runtime.errors import CaseError
@@ -20,8 +21,8 @@ SAME_WATER = 1e-13
 class NodalState:
     """`driest` is the least head that a sound case can have: oven-dry, or its start if lower."""
 
-    def __init__(self, arrays: KernelArrays, oven_dry: float) -> None:
-        self._arrays, network = arrays, arrays.network
+    def __init__(self, arrays: KernelArrays, oven_dry: float, loops: Loops | None = None) -> None:
+        self._arrays, network, self._loops = arrays, arrays.network, loops
         self._flow, self._kernels = arrays.flow, arrays.kernels
         self.volumes: ControlVolumes = network
         self.domain, self.comm, self.owned = network.domain, network.domain.comm, network.owned
@@ -83,7 +84,8 @@ class NodalState:
         arrays, count = self._arrays, len(self._own_slots[0])
         self._elastic_water = np.zeros((self.owned, arrays.network.soil_count))
         self._elastic_water[self._own_slots] = arrays.slots["elastic_water"][:count]
-        return {
+        self._history = {"loops": self._loops.by_node()} if self._loops else {}
+        return self._history | {
             "head": self.head[: self.owned],
             "active_set": arrays.active,
             "by_saturation": arrays.by_saturation,
@@ -96,7 +98,23 @@ class NodalState:
     def resume(self) -> None:
         count = len(self._own_slots[0])
         self._arrays.slots["elastic_water"][:count] = self._elastic_water[self._own_slots]
+        if self._loops:
+            self._loops.take(self._history["loops"])
         self._begin()
+
+    def loops(self) -> Floats | None:
+        return self._loops.rows if self._loops else None
+
+    def take_loops(self, slots: Indices, rows: Floats) -> None:
+        assert self._loops
+        self._loops.rows[slots] = rows
+        self._loops.take(self._loops.by_node())
+        self.refresh()
+
+    def water_content_at(self, head: float) -> Floats:
+        saturation = np.zeros(len(self.pores))
+        self._kernels.saturations_at(self._flow, head, doubles(saturation))
+        return self.theta_r + (self.theta_s - self.theta_r) * saturation
 
     def water_content(self, slots: Indices | slice = slice(None)) -> Floats:
         theta_r = self.theta_r[slots]
@@ -177,7 +195,8 @@ class NodalState:
         return self._arrays.prescribed.pond_area * np.maximum(self.head[: self.owned], 0)
 
     def empty_pores(self) -> float:
-        return float(self.pores @ (1 - self._arrays.slots["old_saturation"]))
+        slots = self._arrays.slots
+        return float(self.pores @ (1 - slots["trapped"] - slots["old_saturation"]))
 
     def by_node(self, by_slot: Floats) -> Floats:
         return np.bincount(self.volumes.slot_node, by_slot, self.volumes.count)[: self.owned]
@@ -187,17 +206,19 @@ class NodalState:
         wetness, slots = self._arrays.wetness, np.arange(len(self._own_slots[0]))
         nodes = self._own_slots[0]
         wanted = (water_content[nodes] - self.theta_r[slots]) / (self.theta_s - self.theta_r)[slots]
-        possible = slots[(wanted > 0) & (wanted <= 1 + 1e-9)]
+        most = 1 - self._arrays.slots["trapped"][slots]
+        possible = slots[(wanted > 0) & (wanted <= most + 1e-9)]
         deciding = np.full(self.owned, -1)
         deciding[nodes[possible]] = possible
 
         def require_possible() -> None:
             for node in np.flatnonzero(deciding < 0):
                 slot = self.volumes.first_slot[node]
+                full = self.theta_s[slot] - (1 - most[slot]) * (self.theta_s - self.theta_r)[slot]
                 raise CaseError(
                     f"is {water_content[node]:g} at {describe(self.domain.points[node])}. "
                     f"It must be above theta_r ({self.theta_r[slot]:g}) "
-                    f"and at most theta_s ({self.theta_s[slot]:g}).",
+                    f"and at most theta_s ({full:g}).",
                     "water_content",
                 )
 
@@ -210,7 +231,7 @@ class NodalState:
             return wetness["saturation"][deciding]
 
         suction = suction_holding(saturation, wanted[deciding])
-        return np.where(wanted[deciding] >= 1, 0.0, entry - suction)
+        return np.where((wanted >= most)[deciding], 0.0, entry - suction)
 
     def close(self) -> None:
         """Free PETSc's objects, which every rank must do at the same point."""

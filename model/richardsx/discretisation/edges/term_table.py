@@ -89,7 +89,7 @@ class TermTable:
         self._kernels.add_reactions(self._flow, self._terms, self._sums_pointer)
         rates: list[float] = []
         for term, (net, *sums) in zip(self.terms, self._sums.tolist(), strict=True):
-            rates += (net, *term.exchange.itemise(*sums))
+            rates += (net, *term.exchange.itemise(*sums), *term.condition.reported)
             if last_items and term in last_items:
                 rates.append(last_items[term])
         return Flows(self._by_term, self._nodal, rates)

@@ -9,7 +9,7 @@ from richardsx.meshing.domain import Domain
 from richardsx.meshing.selection.patches import FaceFinder, Patch, Pieces, gather_patch
 from richardsx.meshing.selection.pipes import PIPE_SAMPLES, ends_of, evenly
 from richardsx.runtime.errors import CaseError, suggest
-from richardsx.runtime.parallel import Floats, together, total
+from richardsx.runtime.parallel import Floats, end_to_end, together, total
 
 
 def volume_patch(domain: Domain, sink: Spread) -> Patch:
@@ -48,10 +48,11 @@ def root_patch(finder: FaceFinder, roots: Roots) -> Patch:
         site, level_area=total(domain.comm, ground.level_weights[above].sum()) * site.share
     )
     if roots.grow:
-        points, share = (
-            np.concatenate(domain.comm.allgather(a)) for a in (site.points, site.share)
+        depth = domain.depth_of(site.points)
+        points, depths, share = (
+            end_to_end(domain.comm, a) for a in (site.points, depth, site.share)
         )
-        site = replace(site, whole=(points, share))
+        site = replace(site, depth=depth, whole=(points, depths, share))
     return replace(patch, site=site)
 
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from richardsx.case.boundaries import Atmosphere, Boundary
+from richardsx.case.boundaries import Atmosphere, Boundary, Irrigation
 from richardsx.case.conditions import Exchange, Site
 from richardsx.geometry.clipping import shares_within
 from richardsx.meshing.control_volumes import box_face_shares
@@ -69,9 +69,8 @@ def gather_patch(domain: Domain, exchange: Exchange, pieces: Pieces) -> Patch:
             f'"{exchange.name}" selects nothing. Check where it lies. {domain.extent()}',
             next(keys, ""),
         )
-    return Patch(
-        nodes, Site(domain.points[nodes], size[nodes], size[nodes] / whole, level[nodes]), pieces
-    )
+    measures = size[nodes], size[nodes] / whole, level[nodes]
+    return Patch(nodes, Site(domain.points[nodes], *measures, steepness=domain.steepness), pieces)
 
 
 class FaceFinder(MeshFaces):
@@ -143,7 +142,7 @@ class FaceFinder(MeshFaces):
         domain, (axis, sign) = self.domain, SIDES[boundary.side or ""]
         if axis not in domain.axes:
             raise CaseError(f'there is no "{boundary.side}". {domain.extent()}', "side")
-        if isinstance(boundary, Atmosphere) and boundary.side == "top":
+        if isinstance(boundary, Atmosphere | Irrigation) and boundary.side == "top":
             return faces.normals[:, -1] > WALL * faces.areas
         # A face belongs to the side that it faces most; at 45° that is the top or bottom.
         facing = (np.abs(faces.normals) * (1 + 1e-9 * np.arange(domain.dimension))).argmax(axis=1)

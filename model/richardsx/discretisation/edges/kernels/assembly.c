@@ -91,10 +91,8 @@ INLINE void add_edge_flows(Flow *restrict flow, const Edge *first, const Edge *e
         if (!(flow->stale[edge->upper] | flow->stale[edge->lower])) continue;
         Wetness spare[2];
         const Wetness *ends[2];
-        edge_ends(flow, edge->upper_slot, edge->lower_slot, ends, spare);
-        double gamma = edge->gamma;
-        Flux f = edge_flux(flow->weighting, ends[0], ends[1],
-                           edge->drop + air_push(flow, edge->upper, edge->lower), gamma);
+        double gamma = edge->gamma, drop = edge->drop + air_push(flow, edge->upper, edge->lower);
+        Flux f = flux_between(flow, edge->upper_slot, edge->lower_slot, drop, gamma, ends, spare);
         if (flow->picard) f = (Flux){f.q, f.k, f.k, -f.k, 0, 0};
         if (flow->edge_k) f = with_kept_k(flow, edge, f);
         if (flow->edge_flow) flow->edge_flow[edge - flow->edges] = gamma * f.q;
@@ -115,13 +113,13 @@ INLINE void add_edge_flows(Flow *restrict flow, const Edge *first, const Edge *e
 __attribute__((flatten)) static void add_usual_edge_flows(const Flow *flow, const Edge *first, const Edge *end) {
     Flow usual = *flow;
     usual.weighting = FITTED, usual.any_varied = usual.picard = usual.monotone = false;
-    usual.edge_k = usual.air_pressure = NULL;
+    usual.edge_k = usual.air_pressure = NULL, usual.loops = NULL;
     add_edge_flows(&usual, first, end);
 }
 
 static bool is_usual(const Flow *flow) {
     return flow->weighting == FITTED && !(flow->any_varied || flow->picard || flow->monotone) &&
-           !(flow->edge_k || flow->air_pressure);
+           !(flow->edge_k || flow->air_pressure || flow->loops);
 }
 
 /* Flux updating keeps a cell's conductances, as it keeps an edge's k_r. */
@@ -323,7 +321,7 @@ static Norms bound_block(Flow *restrict flow, int start, int end) {
         for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++) {
             const Slot *slot = &flow->slots[s];
             const Wetness *w = &flow->wetness[s];
-            pores += slot->pores;
+            pores += slot->pores * (1 - slot->trapped);
             water += slot->pores * w->saturation;
             response += slot->pores * w->capacity * flow->rate + slot->drain * w->k * w->log_slope;
             saturated &= is_saturated(w);

@@ -166,9 +166,8 @@ INLINE void add_water_at_front(const Flow *flow, const Cell *cell, int n, Outflo
         int i = PAIRS[e][0], j = PAIRS[e][1];
         Wetness spare[2];
         const Wetness *ends[2];
-        edge_ends(flow, cell->slots[i], cell->slots[j], ends, spare);
         double drop = cell->z[i] - cell->z[j] + air_push(flow, cell->nodes[i], cell->nodes[j]);
-        conduct_along(cell, e, edge_flux(flow->weighting, ends[0], ends[1], drop, 1), n, o);
+        conduct_along(cell, e, flux_between(flow, cell->slots[i], cell->slots[j], drop, 1, ends, spare), n, o);
     }
 }
 

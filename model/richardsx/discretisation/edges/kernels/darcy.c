@@ -19,9 +19,8 @@ void darcy_flux(const Flow *flow, int32_t dimension, int32_t cell_count, const i
             int upper = PAIRS[e][rise > 0], lower = PAIRS[e][rise <= 0];
             Wetness spare[2];
             const Wetness *ends[2];
-            edge_ends(flow, slots[upper], slots[lower], ends, spare);
-            double drop = fabs(rise) + air_push(flow, nodes[upper], nodes[lower]);
-            double q = edge_flux(flow->weighting, ends[0], ends[1], drop, cell.gamma[e]).q;
+            double drop = flow->steepness * fabs(rise) + air_push(flow, nodes[upper], nodes[lower]);
+            double q = flux_between(flow, slots[upper], slots[lower], drop, cell.gamma[e], ends, spare).q;
             q *= (rise > 0 ? -1 : 1) * cell.gamma[e] / cell.size;
             for (int axis = 0; axis < dimension; axis++)
                 flux[index * dimension + axis] += q * cell.side[e][axis];

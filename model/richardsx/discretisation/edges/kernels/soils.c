@@ -1,47 +1,5 @@
 /* The soil laws at the nodes, and the water that they store. */
 
-#define INLINE static inline __attribute__((always_inline))
-
-static inline double smaller(double a, double b) { return a < b ? a : b; }
-static inline double larger(double a, double b) { return a > b ? a : b; }
-static inline double clamp(double x, double low, double high) {
-    return smaller(larger(x, low), high);
-}
-
-static inline int end_of_block(const Flow *flow, int start) {
-    return start + flow->block < flow->owned ? start + flow->block : flow->owned;
-}
-
-static inline bool is_saturated(const Wetness *w) { return w->excess >= 0; }
-
-/* Set the excess head, and all the rest too if the soil is saturated. */
-static inline bool saturates(const Flow *flow, double head, Wetness *w) {
-    w->excess = head - w->entry_head;
-    if (w->excess < -flow->saturated_within) return false;
-    w->excess = larger(w->excess, 0);
-    w->saturation = w->k = 1;
-    w->capacity = w->log_k = w->log_slope = 0;
-    return true;
-}
-
-static inline void take_law(const double *law, int stride, Wetness *w) {
-    w->saturation = law[4 * stride];
-    w->capacity = w->saturation * law[stride];
-    w->k = law[5 * stride];
-    w->log_k = law[2 * stride];
-    w->log_slope = law[3 * stride];
-}
-
-/* Evaluate a law into w, whose entry head is set. Returns ln S_e. */
-static inline double evaluate_with(const Flow *flow, int soil, const double *parameters,
-                                   double head, Wetness *w) {
-    if (saturates(flow, head, w)) return 0;
-    double law[6];
-    flow->laws[soil].one(head, parameters, law);
-    take_law(law, 1, w);
-    return law[0];
-}
-
 /* With air, the curves end in straight lines. Returns whether the head is on them. */
 static inline bool straightened(const Flow *flow, const Slot *slot, double head, Wetness *w) {
     if (!flow->straight_air) return false;
@@ -58,7 +16,24 @@ static inline bool straightened(const Flow *flow, const Slot *slot, double head,
 
 static inline double evaluate_law(const Flow *flow, const Slot *slot, double head, Wetness *w) {
     if (straightened(flow, slot, head, w)) return w->capacity * w->excess;
-    return evaluate_with(flow, slot->soil, flow->parameters + slot->parameters, head, w);
+    if (!slot->hysteretic)
+        return evaluate_with(flow, slot->soil, flow->parameters + slot->parameters, head, w);
+    Wetness on[2];
+    return scan(flow, slot, head, w, on, &(Reversal){0});
+}
+
+/* S_e in every slot at one head, on the main drying curve. */
+void saturations_at(const Flow *flow, double head, double *saturations) {
+    for (int s = 0; s < flow->first_slot[flow->nodes]; s++) {
+        Wetness w = flow->wetness[s];
+        evaluate_with(flow, flow->slots[s].soil, flow->parameters + flow->slots[s].parameters, head, &w);
+        saturations[s] = w.saturation;
+    }
+}
+
+static inline void mean_parameters(const Flow *flow, const Slot *a, const Slot *b, double *mean) {
+    for (int i = 0; i < a->varied; i++)
+        mean[i] = (flow->parameters[a->parameters + i] + flow->parameters[b->parameters + i]) / 2;
 }
 
 /* The two ends of an edge. The fitted flux needs one law along it, so where parameters vary from
@@ -68,9 +43,9 @@ static inline void edge_ends(const Flow *flow, int upper, int lower, const Wetne
     ends[0] = &flow->wetness[upper], ends[1] = &flow->wetness[lower];
     if (!flow->any_varied || flow->weighting == UPSTREAM || !flow->slots[upper].varied) return;
     const Slot *a = &flow->slots[upper], *b = &flow->slots[lower];
+    if (a->hysteretic) return;
     double mean[a->varied], entry = (ends[0]->entry_head + ends[1]->entry_head) / 2;
-    for (int i = 0; i < a->varied; i++)
-        mean[i] = (flow->parameters[a->parameters + i] + flow->parameters[b->parameters + i]) / 2;
+    mean_parameters(flow, a, b, mean);
     for (int end = 0; end < 2; end++) {
         spare[end].entry_head = entry;
         evaluate_with(flow, a->soil, mean, ends[end]->excess + ends[end]->entry_head, &spare[end]);
@@ -118,7 +93,9 @@ void refresh_soils(Flow *restrict flow) {
         flow->moved[node] = true;
         for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++) {
             const Slot *slot = &flow->slots[s];
-            if (slot->varied || flow->straight_air)
+            if (slot->hysteretic)
+                scan(flow, slot, head, &flow->wetness[s], &flow->on_branches[2 * s], &(Reversal){0});
+            else if (slot->varied || flow->straight_air)
                 evaluate_law(flow, slot, head, &flow->wetness[s]);
             else if (!saturates(flow, head, &flow->wetness[s]))
                 enqueue(flow, &batches[slot->soil % BATCHES], s, head);
@@ -174,6 +151,11 @@ void accept_step(Flow *flow) {
             slot->elastic_water += elastic_storage(slot, &flow->wetness[s]) * rise;
             slot->old_saturation = flow->wetness[s].saturation;
         }
+    for (int node = 0; flow->remembers && node < flow->nodes; node++)
+        for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++)
+            if (flow->slots[s].hysteretic && remember(flow, s, flow->matric[node]))
+                flow->evaluated_head[node] = NAN;
+    if (flow->remembers) refresh_soils(flow);
 }
 
 /* The water in this rank's soil, and that which stands on it. */

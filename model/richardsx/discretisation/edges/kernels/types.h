@@ -21,6 +21,8 @@ typedef struct {
     double drain;          /* free drainage when saturated */
     double old_saturation;
     double elastic_water;       /* water in elastic storage since time 0 */
+    double trapped, blocked;    /* 1 - S_e and 1 - k_r once it is saturated, with hysteresis */
+    int32_t hysteretic;
     int32_t soil;
     int32_t parameters;    /* where its parameters start */
     int32_t varied;        /* how many it has if they are its own, and 0 if the soil is uniform */
@@ -37,6 +39,25 @@ typedef struct {
     double log_slope;  /* d ln k_r / dh */
     double outflow;    /* d(net outflow) / d ln k_r, where that is positive */
 } Wetness;
+
+/* A state of a hysteretic slot. Each pair is ln S_e and ln k_r. */
+typedef struct {
+    double suction, value[2];
+    double shape[4]; /* the pairs of the main drying and of the main wetting curve, untrapped */
+} Reversal;
+
+/* `most_lost` is 1 - S_e and 1 - k_r at the end of the main wetting curve. */
+typedef struct {
+    double ratio, most_lost[2];
+    double closes, k_jumps; /* the scheme */
+} Branches;
+
+/* What a slot remembers: its last state, its way there, and the reversals of its open loops. */
+typedef struct {
+    double wetting, count;
+    double k_wetting, k_turn; /* if k_r jumps: its main curve, and the furthest S_e along that */
+    Reversal old, reversals[12];
+} Loops;
 
 /* One soil's link between two nodes. */
 typedef struct {
@@ -94,6 +115,11 @@ typedef struct {
     const int32_t *cell_nodes; /* theirs again, four each, to be scanned without the rest */
     Slot *slots;
     Wetness *wetness;
+    /* By slot, if any soil is hysteretic. `on_branches` has the drying and the wetting law. */
+    const Branches *branches;
+    Loops *loops;
+    Wetness *on_branches;
+    int32_t remembers;
 
     Weighting weighting;
     Update update;
@@ -104,6 +130,7 @@ typedef struct {
     int32_t same_step;     /* nothing but heads has changed since the bounds were last applied */
     double rate;           /* 1 / Δt */
     double saturated_within;
+    double steepness;      /* the rise in elevation along a unit of z */
     double size;           /* of the domain: the scale of a head difference */
     double elastic_range;  /* how far below the entry head elastic storage goes on yielding */
     double driest;         /* no head goes below this */
@@ -231,6 +258,8 @@ void predict_heads(Flow *flow, const double *rate, double span);
 void store_water(Flow *flow, const double *gain);
 void aim_step(Flow *flow, const double *iterate, double *step);
 void accept_step(Flow *flow);
+void settle_loops(Flow *flow);
+void saturations_at(const Flow *flow, double head, double *saturations);
 void sum_water(const Flow *flow, double *sums);
 void interpolate(const Flow *flow, int32_t count, const int32_t *nodes, const int32_t *slots,
                  const double *head_weights, const double *saturation_weights, double *values);

@@ -38,10 +38,12 @@ typedef struct {
 
 static inline void add_slot(const Blend *g, int s, const Wetness *w, double air, Level *level) {
     const Wetness *now = &g->flow->wetness[s];
-    double pores = g->flow->slots[s].pores, a = g->storage * pores;
+    const Slot *slot = &g->flow->slots[s];
+    double pores = slot->pores, a = g->storage * pores;
     double weight = g->outflow * now->outflow / now->k;
     level->filled += a * w->saturation + weight * w->k;
-    level->empty += a * air + weight * (w->log_k > -1e-8 ? -w->log_k : 1 - w->k);
+    level->empty += a * larger(air - slot->trapped, 0) +
+                    weight * larger((w->log_k > -1e-8 ? -w->log_k : 1 - w->k) - slot->blocked, 0);
     level->slope += a * w->capacity + weight * w->k * w->log_slope;
     level->water += pores * w->saturation;
 }

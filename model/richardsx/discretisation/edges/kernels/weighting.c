@@ -138,6 +138,59 @@ INLINE Flux edge_flux(Weighting weighting, const Wetness *upper, const Wetness *
     return weighting == CENTRAL ? central(upper, lower, drop) : upstream(upper, lower, drop, gamma);
 }
 
+/* Below this share of k_r, the two main curves are the same. */
+static const double SAME_BRANCH = 1e-9;
+
+/* With hysteresis the two ends follow no one law. Each main curve gives a fitted flux, and the
+ * nodes' k_r say where between those two it lies. */
+static Flux between_branches(const Flow *flow, int upper, int lower, double drop) {
+    const int slots[2] = {upper, lower};
+    const Wetness *on[2] = {&flow->on_branches[2 * upper], &flow->on_branches[2 * lower]};
+    const Branches *a = &flow->branches[upper], *b = &flow->branches[lower];
+    double open = 1 - (a->most_lost[1] + b->most_lost[1]) / 2, below = 0, range = DBL_MIN;
+    double below_slope[2], range_slope[2];
+    for (int end = 0; end < 2; end++) {
+        const Wetness *w = &flow->wetness[slots[end]], *dry = on[end], *wet = dry + 1;
+        below += dry->k - w->k, range += (1 + SAME_BRANCH) * dry->k - open * wet->k;
+        below_slope[end] = dry->k * dry->log_slope - w->k * w->log_slope;
+        range_slope[end] = (1 + SAME_BRANCH) * dry->k * dry->log_slope - open * wet->k * wet->log_slope;
+    }
+    Wetness spare[4];
+    const Slot *slot = &flow->slots[upper];
+    if (slot->varied) {
+        double mean[slot->varied], entry = (on[0]->entry_head + on[1]->entry_head) / 2, shape[4];
+        mean_parameters(flow, slot, &flow->slots[lower], mean);
+        for (int end = 0; end < 2; end++) {
+            evaluate_branches(flow, slot->soil, mean, (a->ratio + b->ratio) / 2,
+                              on[end]->excess + on[end]->entry_head, entry, spare + 2 * end, shape);
+            on[end] = spare + 2 * end;
+        }
+    }
+    double share = clamp(below / range, 0, 1), weights[2] = {1 - share, open * share};
+    Flux each[2] = {fitted(on[0], on[1], drop), fitted(on[0] + 1, on[1] + 1, drop)}, f = {0};
+    for (int m = 0; m < 2; m++) {
+        f.q += weights[m] * each[m].q, f.k += weights[m] * each[m].k;
+        f.through_upper += weights[m] * each[m].through_upper;
+        f.through_lower += weights[m] * each[m].through_lower;
+        f.by_upper += weights[m] * (each[m].by_upper + each[m].through_upper * on[0][m].log_slope);
+        f.by_lower += weights[m] * (each[m].by_lower + each[m].through_lower * on[1][m].log_slope);
+    }
+    double shift = share == below / range ? (open * each[1].q - each[0].q) / range : 0;
+    /* Callers add the part through each node's own k_r again. */
+    f.by_upper += shift * (below_slope[0] - share * range_slope[0]) - f.through_upper * flow->wetness[upper].log_slope;
+    f.by_lower += shift * (below_slope[1] - share * range_slope[1]) - f.through_lower * flow->wetness[lower].log_slope;
+    return f;
+}
+
+/* The flux between two slots of one soil. Its slopes through k_r are those of the `ends`. */
+INLINE Flux flux_between(const Flow *flow, int upper, int lower, double drop, double gamma,
+                         const Wetness *ends[2], Wetness spare[2]) {
+    edge_ends(flow, upper, lower, ends, spare);
+    if (flow->loops && flow->weighting == FITTED && flow->slots[upper].hysteretic)
+        return between_branches(flow, upper, lower, drop);
+    return edge_flux(flow->weighting, ends[0], ends[1], drop, gamma);
+}
+
 /* What the air's pressure adds to the fall in matric head and elevation between two nodes. */
 static inline double air_push(const Flow *flow, int upper, int lower) {
     return flow->air_pressure ? flow->air_pressure[upper] - flow->air_pressure[lower] : 0;
