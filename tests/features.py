@@ -41,6 +41,20 @@ FEATURES = {
         {"terrain": {"terrain": [(0, 40), (20, 40)], "layers": (0, 40, 40), "size": 10}},
         ["terrain"],
     ),
+    "hysteresis": ({"soil": {"wetting_ratio": 1.0001}}, ["hysteresis"]),
+    "scaled soil": ({"soil": {"head_scale": 2, "alpha": 2 * ALPHA}}, ["head_scale"]),
+    "snow": ({"sky": {"snow": {"temperature": 9}}}, ["snow"]),
+    "trigger": (
+        {
+            "sinks": [
+                rx.Well(
+                    "w", x=9, rate=1, trigger={"probe": "p", "head": 0, "duration": 1, "pause": END}
+                )
+            ],
+            "probes": [rx.Probe("p", x=9, z=30)],
+        },
+        ["trigger"],
+    ),
     "resume": ({}, []),
 }
 

@@ -110,3 +110,12 @@ def test_the_conductivity_field_is_recovered(tmp_path, ranks):
     printed = demo("conductivity_field", cwd=tmp_path, ranks=ranks)
     assert float(re.search(r"truth by ([\d.]+)\.", printed)[1]) > 0.9
     assert (tmp_path / "output/conductivity_field/field.png").exists()
+
+
+def test_the_irrigated_season_keeps_its_crop_watered(tmp_path):
+    assert (
+        int(re.search(r"The pivot ran (\d+) times", demo("irrigated_season", cwd=tmp_path))[1]) > 5
+    )
+    summary = summary_in(tmp_path / "output/irrigated_season")
+    wanted = summary["details"]["maize"]["potential_transpiration"]
+    assert -summary["sinks"]["maize"] > 0.9 * wanted and summary["balance_error"] < 1e-6

@@ -31,6 +31,8 @@ FILES = {
     + "".join(f"{' '.join(str(100 + i + 2 * abs(j - 2)) for i in range(6))}\n" for j in range(6)),
     "b.asc": GRID + "40 " * 36,
     "c.asc": GRID + "1 2 " * 18,
+    "d.csv": "date,a,b,c,d\n2021-02-01,20,9,80,40\n",
+    "h.csv": "date,a,b,c\n2021-02-01 10:00,20,9,300\n2021-02-01 11:00,20,9,300\n",
     "m.geo": 'SetFactory("OpenCASCADE");\nRectangle(1) = {0,0,0,60,100};\nMesh.MeshSizeMax = 25;\n',
 }
 
@@ -72,7 +74,117 @@ FEDDES = {"h1": -10.0, "h2": -40.0, "h3_high": -50.0, "h3_low": -65.0, "h4": -15
 RANGES = {"x": [0.0, 60.0], "y": [0.0, 60.0], "z": [50.0, 100.0]}
 STORM = {"times": [0.0, 0.1], "values": [200.0, 0.0], "interpolation": "step"}
 FIELD = {"around": 25.0, "covariance": "gaussian", "length": 30.0, "seed": 1}
+DAYS = {"station": "d.csv", "latitude": 40.0, "max_temperature": "a", "min_temperature": "b"}
+ABOVE = DAYS | {"elevation": 9e4}
+BY_HOURS = {"station": "h.csv", "latitude": 40.0, "longitude": 9.0, "utc_offset": 1.0}
+BY_HOURS |= {"elevation": 9e4, "temperature": "a", "dew_point": "b"}
+TURN = {"duration": 0.05, "delay": 0.02, "pause": 0.03, "after": 0.01, "before": 0.25}
+DRAINS = {"level": 30.0, "spacing": 900.0, "k_upper": 50.0, "k_lower": 20.0, "base": -60.0}
+DRAINS |= {"wet_perimeter": 9.0, "entry_resistance": 2.0}
+VERTICAL = DRAINS | {"type": "ernst", "k_upper_vertical": 5.0}
+
+
+def sky(sinks=(), start="2021-02-01", **keys):
+    boundary = {"name": "b", "side": "top", "type": "atmosphere", **keys}
+    keys = case(boundaries=[boundary], time={"start": start, "end": 0.08})
+    return keys | ({"sinks": [*sinks]} if sinks else {})
+
+
+def crop(**keys):
+    roots = {"name": "r", "type": "roots", "depth": 60.0, "crop": "b"}
+    return sky([roots], rain=9.0, evaporation=0.5, crop=keys)
+
+
+def at_base(**keys):
+    return case(boundaries=[{"name": "b", "side": "bottom", **keys}], initial={"water_table": 70.0})
+
+
 CASES = {
+    "inclined": case(mesh={"z": Z, "inclination": 30.0}),
+    "scaled": soil(**GENUCHTEN, head_scale=2.0, conductivity_scale=2.0, water_scale=0.9),
+    "vogel": soil(**GENUCHTEN, model="vogel_cislerova", theta_m=0.44, theta_k=0.3, k_r_k=0.2),
+    "points": soil(
+        model="table",
+        head=[0, -20, -900.0],
+        water_content=[0.4, 0.3, 0.1],
+        conductivity=[25, 2, 0.01],
+    ),
+    "hysteresis": case(
+        soils={
+            "s": GENUCHTEN
+            | {"hysteresis": "parker_lenhard", "wetting_ratio": 2.5}
+            | {"wetting_theta_s": 0.4, "wetting_k_r": 0.8}
+        },
+        initial={"head": -61.0, "branch": "drying"},
+    ),
+    "leaves": crop(leaf_area=2.0, extinction=0.5, coefficient=1.1, interception=0.03),
+    "cover": crop(cover=0.5),
+    "basal": crop(basal_coefficient=0.8),
+    "snow": sky(rain=9.0, snow={"temperature": 1.0, "snow_below": -1.0, "rain_above": 3.0}),
+    "pack": sky(rain=9.0, snow={"temperature": 3.0, "melt": 9.0, "pack": 2.0, "holds_rain": True}),
+    "days": sky(evaporation=DAYS | {"method": "hargreaves", "cycle": "daylight"}),
+    "readings": sky(
+        evaporation=ABOVE
+        | {"max_humidity": "c", "min_humidity": "d", "sunshine": "b", "wind_height": 900.0}
+        | {"wind": {"column": "b", "unit": "m/s"}}
+    ),
+    "humidity": sky(evaporation=ABOVE | {"humidity": "c"}),
+    "vapour": sky(evaporation=ABOVE | {"vapour_pressure": {"column": "b", "unit": "hPa"}}),
+    "hours": sky(
+        start="2021-02-01T10:00",
+        evaporation=BY_HOURS | {"radiation": {"column": "c", "unit": "W/m2"}},
+    ),
+    "repeated": case(
+        boundaries=[
+            RAIN | {"flux": {"file": "t.csv", "column": "r", "time_unit": "s", "repeat": True}}
+        ],
+        time={"end": 0.002},
+    ),
+    "growth": case(
+        sinks=[
+            ROOTS
+            | {"depth": 60.0}
+            | {
+                "growth": {
+                    "sowing": 0.01,
+                    "harvest": 0.15,
+                    "half_grown": 0.1,
+                    "first_depth": 15.0,
+                    "repeat": 0.2,
+                }
+            }
+        ]
+    ),
+    "sprinklers": case(
+        boundaries=[
+            {"name": "b", "side": "top", "type": "irrigation", "rate": 9.0}
+            | {"trigger": {"probe": "p", "head": -50.0, **TURN}}
+        ],
+        probes=[{"name": "p", "z": 85.0}],
+    ),
+    "drippers": case(
+        sinks=[
+            ROOTS | {"depth": 60.0},
+            {"name": "e", "type": "emitter", "rate": 20.0}
+            | {
+                "trigger": {
+                    "depletion": 0.3,
+                    "roots": "roots",
+                    "field_capacity": -40.0,
+                    "wilting_point": -500.0,
+                }
+            },
+            {"name": "w", "type": "well", "rate": 9.0, "z": [80.0, 90.0]}
+            | {"trigger": {"probe": "p", "water_content": 0.26, "duration": 0.02}},
+        ],
+        probes=[{"name": "p", "z": 75.0}],
+        boundaries=[RAIN | {"flux": -0.5}],
+    ),
+    "let go": case(boundaries=[POND | {"active": {"times": [0, 0.1], "values": [0, 1.0]}}]),
+    "deep": at_base(type="deep_drainage", rate=2.0, decay=0.02, level=100.0),
+    "hooghoudt": at_base(type="hooghoudt", **DRAINS),
+    "ernst": at_base(**VERTICAL, interface=50.0, k_lower_vertical=9.0),
+    "ernst above": at_base(**VERTICAL, interface=10.0, geometry_factor=2.0),
     "times": case(
         time={"start": "2021-02-01", "end": 0.3, "outputs": [0.1]}, title="a", notes=["a"]
     ),
@@ -107,6 +219,7 @@ CASES = {
             {"name": "r", "soil": "t", "depth": [0, 30.0], "raster": "c.asc", "classes": [1]},
         ],
         initial={"water_table_depth": 40.0},
+        boundaries=[RAIN | {"flux": 1.0}],
         probes=[{"name": "p", "x": 40.0, "y": 20.0, "depth": 9.0}],
     ),
     "transect": case(mesh={"terrain": "g.asc", "layers": DEPTHS, "transect": [[0, 0], [60, 50.0]]}),
@@ -208,7 +321,7 @@ ELSEWHERE = {
     "Selection": {"group"},
     "MeshFile": {"format", "size", "on_grid"},
     "Initial": {"result", "time"},
-    "Column": {"sheet"},
+    "Layout": {"sheet"},
 }
 # The scale of a root density is arbitrary, and so is a name among a start's boundaries.
 WITHOUT_MEANING = {("feddes", "sinks.0.density"), ("steady start", "initial.boundaries.0.name")}
@@ -311,7 +424,7 @@ def test_each_argument_of_a_value_that_varies_acts_or_is_refused(name):
         forms = {arg: {"formula": f"{value} * (1 - {arg} / 150)"} for arg in "xz"}
         forms["profile"] = {"z": [0, 150], "values": [value, 0]}
         # A start is at time 0, so t is 0 in it.
-        if route[0] != "initial" and route[-1] != "density":
+        if route[0] != "initial" and route[-1] not in ("density", "manning"):
             forms["t"] = {"formula": f"{value} * (1 - t)"}
             forms["table"] = {"times": [0, 0.01], "values": [value, value / 2]}
         for arg, form in forms.items():

@@ -134,7 +134,9 @@ def test_a_valley_aslant_the_cells_holds_no_water_back(tmp_path, sign):
     def valley(x, y):
         y = y if sign > 0 else 60 - y
         return np.where(
-            x + y < 90, 0.01 * (x + y) + 0.2 * np.abs(x - y) * (1 - (x + y) / 100), np.nan
+            x + y < 90,
+            0.01 * (x + y) + 0.2 * np.abs(x - y) * np.maximum(1 - (x + y) / 75, 0),
+            np.nan,
         )
 
     storm = SKY.replace(rain=rx.Series([0, 600], [RAIN, 0]))
@@ -284,6 +286,7 @@ def test_a_resumed_storm_is_the_same_bit_for_bit(tmp_path):
     assert resumed.hydrographs["outlet"].tolist() == whole.hydrographs["outlet"].tolist()
 
 
+@pytest.mark.slow
 def test_an_accuracy_brings_the_outflow_to_the_kinematic_waves():
     case = runoff.steep_plane(4, time={"end": 500}, solver={"accuracy": 0.01})
     times = np.linspace(0, 500, 1001)

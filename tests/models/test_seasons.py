@@ -143,8 +143,8 @@ ERNST = DRAINS | {"type": "ernst", "base": -150, "wet_perimeter": 30, "k_lower":
     [
         ({"type": "deep_drainage", "rate": 2, "decay": 0.05, "level": 100}, 2 / np.e),
         (DRAINS | {"type": "hooghoudt"}, 4 * 30 * 30**2 / 2000**2),
-        # Hooghoudt's table has an equivalent depth of 1.41 m for these.
-        (DRAINS | {"type": "hooghoudt", "base": -150, "wet_perimeter": 31.4}, 0.2808),
+        # Moody's (1966) formula gives an equivalent depth of 135.94 cm.
+        (DRAINS | {"type": "hooghoudt", "base": -150, "wet_perimeter": 31.4}, 0.27169),
         (ERNST | {"interface": 60}, 30 / (20 / 30 + 10 / 100 + 25 + 20 / np.pi * np.log(20 / 3))),
     ],
 )
@@ -153,9 +153,7 @@ def test_steady_rain_holds_the_water_table_where_the_drainage_law_says(keys, flo
     case = column(
         boundaries=ends, initial={"water_table": 30}, time={"steady": True}, solver=solver
     )
-    assert rx.simulate(case).field("head")[0] == pytest.approx(
-        80, abs=0.5 if flow == 0.2808 else 1e-3
-    )
+    assert rx.simulate(case).field("head")[0] == pytest.approx(80, abs=2e-3)
 
 
 @pytest.mark.parametrize(

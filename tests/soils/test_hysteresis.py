@@ -90,6 +90,8 @@ def test_a_column_between_two_heads_comes_back_to_the_same_water(cycles):
             soils={"s": LOAM | {"wetting_ratio": 2}},
             boundaries=[rx.Head("plate", side="bottom", head=head)],
             time={"end": 10 * cycles},
+            # BDF2 overshoots each head by up to its tolerance, which is a reversal of its own.
+            solver={"time_scheme": "euler"},
         )
     )
     times, storage = result.history["time"], result.history["storage"]
@@ -121,9 +123,18 @@ def test_the_loops_survive_a_checkpoint(scheme, tmp_path):
 
 
 def test_the_loops_survive_changes_of_mesh():
-    moving, fine = rx.simulate(storms(solver={"accuracy": 0.005})), storms(mesh=grid(1, 400))
-    assert len({len(moving.on_mesh_of(t).points) for t in moving.times}) > 1
-    assert moving.budget.boundaries == pytest.approx(rx.simulate(fine).budget.boundaries, rel=0.01)
+    keys = {
+        "soils": {"s": LOAM | {"wetting_ratio": 2}},
+        "initial": {"head": -1000},
+        "time": {"end": 3},
+    }
+    sky = SKY.replace(rain={"times": [0, 1, 2], "values": [15, 0, 15]}, evaporation=0)
+    keys |= {"boundaries": [sky], "sections": [rx.Section("half", z=100)]}
+    moving = rx.simulate(column(mesh=grid(2, 20, 2, 200), solver={"accuracy": 0.002}, **keys))
+    fine = rx.simulate(column(mesh=grid(1, 800, depth=200), solver={"tolerance": 1e-4}, **keys))
+    assert len(moving.summary["meshes"]) > 2
+    through = moving.summary["sections"]["half"] / 60
+    assert through == pytest.approx(fine.summary["sections"]["half"], rel=0.01)
     assert moving.budget.balance_error < 1e-6
 
 
