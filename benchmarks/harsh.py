@@ -12,9 +12,11 @@ from richardsx.verification.harsh_catchments import harsh_catchment
 from richardsx.verification.harsh_seasons import with_season
 from richardsx.verification.harsh_sites import harsh_site
 from richardsx.verification.harsh_terrain import harsh_terrain
+from richardsx.verification.harsh_tracers import faults, with_tracers
 
 COUNTS = {1: 1000, 2: 200, 3: 30}
 BALANCE_LIMIT = 1e-5
+TRACER_LIMITS = {"balance": 1e-6, "beyond the bounds": 1e-8, "uneven": 1e-8}
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("dimensions", nargs="*", type=int)
@@ -25,6 +27,7 @@ parser.add_argument("--catchments", action="store_true", help="overland flow on 
 parser.add_argument("--steady", action="store_true", help="under the first weather for ever")
 parser.add_argument("--air", action="store_true", help="with two phases")
 parser.add_argument("--seasons", action="store_true", help="add hysteresis, a crop and irrigation")
+parser.add_argument("--tracers", action="store_true", help="add two solutes")
 parser.add_argument("--count", type=int, help="how many cases in each dimension")
 flags = parser.parse_args()
 generate = harsh_terrain if flags.terrain else harsh_site if flags.sites else harsh_case
@@ -40,12 +43,14 @@ for dimension in flags.dimensions or list(COUNTS)[flags.terrain or flags.catchme
             case = made_steady(case) if flags.steady else case
             case = case.replace(air=rx.Air()) if flags.air else case
             case = with_season(case, seed) if flags.seasons else case
+            case = with_tracers(case, seed) if flags.tracers else case
             try:
                 result = rx.simulate(case, comm=MPI.COMM_SELF)
             except rx.SimulationError as error:
                 print(f"{dimension}D, seed {seed}: {case.title}: {error}", flush=True)
                 result = error.result
         runs.append(result.summary | {"seed": seed, "bounded": within_bounds(case, result)})
+        runs[-1] |= faults(result) if flags.tracers else {}
     runs = world.allreduce(runs)
     finished = sum(run["status"] == "finished" for run in runs)
     balance = max(run["balance_error"] for run in runs)
@@ -59,6 +64,10 @@ for dimension in flags.dimensions or list(COUNTS)[flags.terrain or flags.catchme
         f"{failed / steps:.2%} of steps failed, median {seconds[len(runs) // 2]:.2f} s, "
         f"longest {seconds[-1]:.1f} s (seed {slowest})"
     )
+    for fault, limit in TRACER_LIMITS.items() if flags.tracers else ():
+        beyond = [run["seed"] for run in runs if not run[fault] < limit]
+        rx.echo(f"  tracers, {fault}: {max(run[fault] for run in runs):.1e} {beyond or ''}")
+        all_good &= not beyond
     endless = sum("dries without end" in run.get("message", "") for run in runs)
     all_good &= finished + endless == len(runs) and balance < BALANCE_LIMIT and not astray
 sys.exit(not all_good)

@@ -28,6 +28,7 @@ with _collection_paused():
     from richardsx.case.mesh import Axis, DolfinxMesh, Grid, MeshFile, Polygons, Terrain
     from richardsx.case.places import Probe, Region, Section
     from richardsx.case.sinks import Drain, Emitter, Roots, Source, UflTerm, Well
+    from richardsx.case.solutes import Solute, Transport
     from richardsx.case.solver import IterationControl, Solver
     from richardsx.case.stress import Feddes, SShaped
     from richardsx.case.timing import Time
@@ -131,6 +132,7 @@ __all__ = [
     "SimulationError",
     "Snow",
     "Soil",
+    "Solute",
     "Solver",
     "Source",
     "Station",
@@ -139,6 +141,7 @@ __all__ = [
     "Tabulated",
     "Terrain",
     "Time",
+    "Transport",
     "Trigger",
     "UflTerm",
     "Units",

@@ -62,6 +62,22 @@ class Budget:
             of="Air",
         )
 
+    @classmethod
+    def of_solute(cls, summary: dict[str, Any], name: str) -> "Budget":
+        """A solute's budget in a run's summary. Its reactions count among the sinks."""
+        own = summary["solutes"][name]
+        reactions = {f"({k.replace('_', ' ')})": v for k, v in own["reactions"].items() if v}
+        return cls(
+            initial_storage=own["storage"]["initial"],
+            final_storage=own["storage"]["final"],
+            boundaries=own["boundaries"],
+            balance_error=own["balance_error"],
+            unit=f"{own['unit'] or 'concentration'} times {summary['volume_unit']}",
+            sinks=own["sinks"] | reactions,
+            details={key: each for key, each in own["details"].items() if each["runoff"]},
+            of=name,
+        )
+
     @property
     def stored(self) -> float:
         """The change in storage."""

@@ -1,12 +1,14 @@
 """The budget of a quantity besides water, such as the air."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from richardsx.budgets.solute_ledger import SoluteLedger
 from richardsx.budgets.tally import Tally
 from richardsx.discretisation.interfaces import Step
-from richardsx.models.model import Conserved
+from richardsx.models.model import Carried, Conserved
+from richardsx.models.solutes import Solutes
 from richardsx.runtime.checkpointing import Kept
 from richardsx.runtime.parallel import total
 from richardsx.stepping.schemes import TimeScheme
@@ -48,3 +50,13 @@ class QuantityLedger:
             },
             f"{name}_balance_error": abs(sum(flows) - (storage - self.initial)) / scale,
         }
+
+
+type AnyLedger = QuantityLedger | SoluteLedger
+
+
+def ledger_for(quantity: Carried, scheme: TimeScheme) -> AnyLedger:
+    """The one that suits it."""
+    if isinstance(quantity, Solutes):
+        return SoluteLedger(quantity)
+    return QuantityLedger(cast(Conserved, quantity), scheme)

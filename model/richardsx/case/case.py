@@ -16,6 +16,7 @@ from richardsx.case.initial import Held, Initial
 from richardsx.case.mesh import AnyMesh
 from richardsx.case.places import Probe, Region, Section
 from richardsx.case.sinks import SINK_TYPES, Emitter, Sink, UflTerm
+from richardsx.case.solutes import Solute, Transport, require_solutes_fit
 from richardsx.case.solver import Solver
 from richardsx.case.timing import Time
 from richardsx.case.trigger import Trigger
@@ -94,6 +95,10 @@ class Case(Table):
     """What no boundary selects is closed."""
     sinks: tuple[Annotated[Sink, one_of(Sink, "type", SINK_TYPES)], ...] = ()
     """Sources, roots, wells, drains and emitters."""
+    solutes: dict[Name, Solute] = {}  # noqa: RUF012
+    """What the water carries, by name."""
+    transport: Transport | None = None
+    """How the soil spreads and holds those."""
     solver: Solver = Solver()
     """Choices of method, all optional."""
     probes: tuple[Probe, ...] = ()
@@ -156,6 +161,7 @@ class Case(Table):
         if self.solver.accuracy:
             self._require_what_works_with_accuracy()
         self._require_what_works_with_overland_flow()
+        require_solutes_fit(self)
         agreement.require_roots_for_crops(self)
         agreement.require_what_triggers_watch(self)
         agreement.require_what_works_with_hysteresis(self)

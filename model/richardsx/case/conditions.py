@@ -3,19 +3,24 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from richardsx.case.places import Line, Named, Selection
-from richardsx.inputs.varying import Forced, Times
+from richardsx.inputs import units
+from richardsx.inputs.formula_value import Formula
+from richardsx.inputs.keys import Name
+from richardsx.inputs.series import Series
+from richardsx.inputs.varying import Forced, Times, Value, varying
 from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats
 
 type Nodal = Floats | float
 type Items = tuple[float, ...]
 type Ramps = list[tuple[Nodal, Nodal]]
+Concentrations = dict[Name, Annotated[Value, varying(units.NUMBER, non_negative=True)]]
 
 
 @dataclass(frozen=True)
@@ -100,6 +105,8 @@ class Condition:
 class Exchange(Named, Forced):
     """A boundary or a sink: something with a line in the budget."""
 
+    concentration: Concentrations = {}  # noqa: RUF012
+    """By solute, that of the water that enters, by default 0: `{ nitrate = 50 }`."""
     # With air: whether it passes none, only lets it bubble out, or holds it at one atmosphere.
     air: ClassVar[Literal["closed", "bubbles", "vent"]] = "closed"
     # Whether its conditions may have an `uptake`.
@@ -114,6 +121,23 @@ class Exchange(Named, Forced):
     def reported(self) -> tuple[str, ...]:
         """Those of them that its conditions carry."""
         return ()
+
+    def concentrations(self) -> dict[str, dict[str, Value]]:
+        """Its keys that have a value for each solute."""
+        return {key: value for key, value in self if key.endswith("concentration") and value}
+
+    def changes(self, end: float) -> list[float]:
+        values = [value for each in self.concentrations().values() for value in each.values()]
+        varied = (value for value in values if isinstance(value, Formula | Series))
+        return super().changes(end) + [time for value in varied for time in value.changes(end)]
+
+    def series(self) -> dict[str, Series]:
+        return super().series() | {
+            f"{key}.{name}": value
+            for key, each in self.concentrations().items()
+            for name, value in each.items()
+            if isinstance(value, Series)
+        }
 
     @abstractmethod
     def condition(self, site: Site, time: Times) -> Condition:
@@ -142,6 +166,10 @@ class Boundary(Exchange, Selection):
     """The outer faces that look most that way with no soil before them. Left is towards -x."""
     line: Line | None = None
     """[x, z] points along the outside of the mesh."""
+    fixed_concentration: Concentrations = {}  # noqa: RUF012
+    """By solute, that at which the boundary is held, whichever way the water flows."""
+    evaporates: Annotated[bool, Field(strict=True)] = False
+    """Whether all water that leaves here leaves its solutes behind."""
 
     # Whether a face that a range cuts counts in part, as a flux needs, or by its nodes.
     spreads: ClassVar[bool] = True

@@ -25,7 +25,7 @@ def forcing_keys(exchange: Exchange) -> dict[str, Dimension]:
         for key, field in type(exchange).model_fields.items()
         for each in (field.annotation, *field.metadata)
         for mark in marks(each)
-        if mark.dimension
+        if mark.dimension and not key.endswith("concentration")
     }
 
 
@@ -34,14 +34,15 @@ def with_forcing(case: Case, key: str, value: Any) -> Case:
     tables = {table: list(getattr(case, table)) for table in TABLES}
     try:
         for route, _ in matches(case, key):
-            if len(route) != 3 or route[0] not in TABLES:
+            solute = route[3] if len(route) == 4 and route[2].endswith("concentration") else ""
+            if len(route) != 3 + bool(solute) or route[0] not in TABLES:
                 raise CaseError(
                     'cannot change during a run. Name a forcing: "boundaries.NAME.KEY".'
                 )
-            table, name, field = route
+            table, name, field = route[:3]
             index = [each.name for each in tables[table]].index(name)
             exchange = tables[table][index]
-            if field not in (known := forcing_keys(exchange)):
+            if field not in (known := forcing_keys(exchange)) and not solute:
                 others = (
                     f"Those of it that can: {', '.join(known)}." if known else "None of it can."
                 )
@@ -54,8 +55,9 @@ def with_forcing(case: Case, key: str, value: Any) -> Case:
                 raise CaseError(f"{problem} Give a table, or remove snow and interception.")
             if field == "depth":
                 raise CaseError("cannot change during a run. Give a table of depths instead.")
+            new = getattr(exchange, field) | {solute: value} if solute else value
             with framed(case.frame):
-                tables[table][index] = type(exchange).read(exchange.given() | {field: value})
+                tables[table][index] = type(exchange).read(exchange.given() | {field: new})
     except CaseError as error:
         raise CaseError(error.problem, key, error.file) from None
     if all(tuple(tables[table]) == getattr(case, table) for table in TABLES):

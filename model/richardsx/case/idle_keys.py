@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from richardsx.case.boundaries import Vent
+from richardsx.case.solutes import idle_solute_keys
 
 if TYPE_CHECKING:
     from richardsx.case.case import Case
@@ -31,6 +32,7 @@ def _found(case: "Case") -> Iterator[tuple[str, str]]:
             yield f"solver.{key}", "a steady run chooses its own steps"
         elif key == "max_step" and case.solver.step:
             yield "solver.max_step", "step sets the length"
+    yield from idle_solute_keys(case)
     if case.initial.branch and not case.hysteretic:
         yield "initial.branch", "no soil has hysteresis"
     for name in case.hysteretic * case.time.steady:

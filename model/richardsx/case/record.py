@@ -18,7 +18,8 @@ MAX_SHOWN = 24
 
 def plain_case(case: Case, defaults: bool = True) -> dict[str, Any]:
     """Every value in the case's units. Files and long lists are there by their digests."""
-    tables = {key: value for key, value in case if key not in ("source", "notes", "format_version")}
+    left_out = "source", "notes", "format_version", *("solutes", "transport") * (not case.solutes)
+    tables = {key: value for key, value in case if key not in left_out}
     return {key: plain_value(value, defaults) for key, value in tables.items()}
 
 

@@ -8,7 +8,16 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from richardsx.case.conditions import Condition, Exchange, Items, Nodal, Response, Site, Uptake
+from richardsx.case.conditions import (
+    Concentrations,
+    Condition,
+    Exchange,
+    Items,
+    Nodal,
+    Response,
+    Site,
+    Uptake,
+)
 from richardsx.case.growth import Growth
 from richardsx.case.places import Selection
 from richardsx.case.stress import STRESSES, Stress
@@ -109,10 +118,14 @@ class Roots(Spread):
     """A stress function: its name, or a table with its `model`."""
     compensation: Annotated[Number, POSITIVE, within(high=1)] = 1.0
     """1 for none; near 0 for full compensation."""
+    max_concentration: Concentrations = {}  # noqa: RUF012
+    """By solute, the most that the water which they take may hold. Without it they take all."""
     has_uptake = True
 
     @model_validator(mode="after")
     def _has_a_depth(self) -> Self:
+        if self.concentration:
+            raise CaseError("is for water that enters. Use max_concentration.", "concentration")
         if self.depth is None and (self.distribution or (self.density is None and self.z is None)):
             raise CaseError("is missing. Give a rooting depth, a density or a range of z.", "depth")
         if self.depth == 0:

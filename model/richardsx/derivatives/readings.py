@@ -7,16 +7,26 @@ import numpy as np
 from richardsx.discretisation.interfaces import Flows, Step
 from richardsx.meshing.selection.probes import locate_probes
 from richardsx.models.model import Model
+from richardsx.models.solutes import Solutes
 from richardsx.runtime.parallel import Floats, total
 
-type Kind = Literal["head", "water_content", "mean_water_content", "inflow", "inflow_rate"]
+type Kind = Literal[
+    "head",
+    "water_content",
+    "mean_water_content",
+    "inflow",
+    "inflow_rate",
+    "concentration",
+    "effluent",
+]
 
 
 class Sensor(NamedTuple):
-    """One quantity of the probe, boundary or sink of this name."""
+    """A quantity of the probe, boundary or sink so named. An `effluent` is a concentration."""
 
     kind: Kind
     name: str = ""
+    solute: str = ""
 
 
 class Wanted(NamedTuple):
@@ -47,7 +57,10 @@ class Reader:
         every = [Sensor(k, probe.name) for k in ("head", "water_content") for probe in case.probes]
         every += [Sensor(k, t.exchange.name) for k in ("inflow", "inflow_rate") for t in terms]
         every.append(Sensor("mean_water_content"))
-        self.places = np.array([every.index(each) for each in wanted.sensors], dtype=int)
+        self._of_solutes = {n: each for n, each in enumerate(wanted.sensors) if each.solute}
+        self.places = np.array(
+            [0 if s.solute else every.index(s) for s in wanted.sensors], dtype=int
+        )
         self.size, self._all = len(every), np.zeros(len(every))
         self._points, (self._totals, self._rates), _ = self.parts(self._all)
         self._moved = np.zeros(len(terms))
@@ -74,3 +87,16 @@ class Reader:
         if self._has_mean:
             self._all[-1] = state.volumes.slot_volume @ state.water_content() / self.volume
         self.table[row] = self._all[self.places]
+        for column, sensor in self._of_solutes.items():
+            self.table[row, column] = self._concentration(sensor)
+
+    def _concentration(self, sensor: Sensor) -> float:
+        model, solutes = self.model, self.model.quantities[0]
+        assert isinstance(solutes, Solutes)
+        if sensor.kind == "effluent":
+            term = [each.exchange.name for each in solutes.terms].index(sensor.name)
+            whole = solutes.outflow_concentrations()[solutes.names.index(sensor.solute), term]
+            return float(np.nan_to_num(whole)) / model.comm.size
+        field = solutes.fields()[f"concentration_{sensor.solute}"]
+        here = self.mine == [probe.name for probe in model.case.probes].index(sensor.name)
+        return float(np.sum((self.weights * field[model.domain.cells[self.cells]])[here]))

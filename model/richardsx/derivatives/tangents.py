@@ -32,6 +32,8 @@ def lack_of_tangents(case: Case) -> str:
     """The feature of a case that has none, if there is one."""
     if case.air:
         return "[air]"
+    if case.solutes:
+        return "solute transport"
     for name in case.hysteretic:
         return f"the hysteresis of soils.{name}"
     for key in case.triggers:

@@ -13,6 +13,7 @@ from richardsx.discretisation.interfaces import Step
 from richardsx.meshing.domain import Domain
 from richardsx.models.choice import build_model
 from richardsx.models.model import Model
+from richardsx.models.solutes import Solutes
 from richardsx.running.starts import first_guess, steady_start
 from richardsx.runtime.errors import SimulationError
 from richardsx.runtime.parallel import Floats, total
@@ -42,8 +43,9 @@ class Follower(Protocol):
 
 
 class Steps(list[Step]):
-    """A run's steps, with the `turns` of irrigation on which they end."""
+    """A run's steps, with the `turns` of irrigation on which they end, and transport's in each."""
 
+    of_transport: list[list[float]]
     turns: dict[str, list[list[float]]]
 
 
@@ -110,6 +112,9 @@ def trace(
             head = start.state.head[: domain.owned].copy()
         stepper = started(case, is_start=False)
         stepper.model.forcing.turns |= getattr(steps, "turns", {})
+        for solutes in (each for each in stepper.model.quantities if isinstance(each, Solutes)):
+            solutes.history = stepper.taken.of_transport = []
+            solutes.frozen = iter(steps.of_transport) if isinstance(steps, Steps) else None
         reader = Reader(stepper.model, wanted)
         if case.time.steady:
             _settle(stepper, followers)

@@ -124,6 +124,9 @@ class Galerkin:
         tensors = as_tensors(self._materials.conductivity)
         return -np.einsum("c,cab,cb->ca", k_r, tensors, self._drive(slice(None))[1])
 
+    def flux_meter(self, cells: Indices) -> Meter:
+        return lambda: self.darcy_flux()[cells]
+
     def _residual(self, picard: bool) -> water.Residual:
         heads = self.forms.heads(picard)
         return water.residual(heads, self.forms.test, self._medium, self._exchanges)

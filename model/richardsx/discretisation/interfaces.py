@@ -142,6 +142,9 @@ class ControlVolumes(Protocol):
     @property
     def points(self) -> Floats: ...
 
+    @property
+    def stiffness(self) -> Any: ...
+
     def slots(self, nodes: Indices, soils: Indices | int) -> Indices: ...
 
     def spread(self, owned_values: np.ndarray) -> Floats: ...
@@ -287,3 +290,6 @@ class Discretisation(Protocol):
 
     def darcy_flux(self) -> Floats:
         """The flux in each of this rank's cells."""
+
+    def flux_meter(self, cells: Indices) -> Meter:
+        """What reads it in some of them."""

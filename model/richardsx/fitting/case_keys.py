@@ -62,8 +62,8 @@ def keys_of(value: Any, path: Path) -> Any:
             and (key in value.model_fields_set and each != known[key].default)
         }
         return _TAGS.get(type(value), {}) | keys_of(given, path)
-    if isinstance(value, Series) and value.source:
-        return keys_of(value.source, path)
+    if isinstance(value, Series) and (value.source or value.written):
+        return keys_of(value.source or value.written, path)
     if isinstance(value, PerCell):
         beside = path.with_name(f"{path.stem}_{digest(value.cells)}.npy")
         np.save(beside, value.cells)
@@ -94,7 +94,8 @@ def _moved(keys: Any, old: Path, new: Path) -> Any:
         return keys
     return {
         key: _relative(old / os.path.expanduser(each.replace("\\", "/")), new)
-        if key in ("file", "result", "cells") and isinstance(each, str)
+        if key in ("file", "result", "cells", "station", "terrain", "bedrock", "raster")
+        and isinstance(each, str)
         else _moved(each, old, new)
         for key, each in keys.items()
     }

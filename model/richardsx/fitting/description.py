@@ -15,9 +15,9 @@ from richardsx.runtime.errors import CaseError, suggest
 FORMAT_VERSION = 1
 # By the key that says where, what can be measured there. A boundary's first is its default.
 QUANTITIES = {
-    "probe": ("head", "suction", "water_content"),
-    "boundary": ("inflow", "outflow", "inflow_rate", "outflow_rate"),
-    "sink": ("inflow", "outflow", "inflow_rate", "outflow_rate"),
+    "probe": ("head", "suction", "water_content", "concentration"),
+    "boundary": ("inflow", "outflow", "inflow_rate", "outflow_rate", "concentration"),
+    "sink": ("inflow", "outflow", "inflow_rate", "outflow_rate", "concentration"),
     "soil": ("water_content", "conductivity"),
     "": ("mean_water_content",),
 }
@@ -95,6 +95,8 @@ class Observation(Table):
     """Or the soil, for points of its curves."""
     quantity: str | None = None
     """What was measured. At a boundary or sink that is by default its cumulative "inflow"."""
+    solute: str | None = None
+    """Whose "concentration", if there are several. At a boundary or sink it is the outflow's."""
     deviation: Any = None
     """The standard deviation of a measurement, in the case's units unless it has its own."""
     weight: Annotated[tuple[Annotated[Number, within(0)], ...], LISTED, ONE_OR_MORE] = (1.0,)
@@ -150,6 +152,7 @@ class Observation(Table):
         idle += ["heads", "head_column"] * (not self.soil) + ["area"] * (
             "flow" not in self.measured
         )
+        idle += ["solute"] * (self.measured != "concentration")
         for key in filter(lambda key: getattr(self, key), idle):
             raise CaseError("has no effect here. Remove it.", key.removesuffix("ments"))
         return self

@@ -99,14 +99,16 @@ def measured(given: Observation, name: str, case: Case, folder: Path, power: int
         )
     at = at if given.soil else np.clip(at, 0, case.time.end or 0)
     kind = cast(Kind, _OPPOSITE.get(quantity, quantity))
+    solute = _solute(given, case)
+    kind = "effluent" if solute and not given.probe else kind
     label = f"{where}: {quantity}".removeprefix(": ").replace(quantity, quantity.replace("_", " "))
     counted = f"{kept.sum():,} values{notice}"
     return Measured(
         name,
         f"{name}, {label}" if name else label,
         quantity,
-        _unit(dimension, case),
-        None if given.soil else Sensor(kind, where),
+        case.solutes[solute].unit or "-" if solute else _unit(dimension, case),
+        None if given.soil else Sensor(kind, where, solute),
         given.soil,
         at[kept],
         values[kept] / area,
@@ -115,6 +117,16 @@ def measured(given: Observation, name: str, case: Case, folder: Path, power: int
         given.deviation is not None,
         f'{given.file.name}, "{given.column}": {said}; {counted}.' if given.file else "",
     )
+
+
+def _solute(given: Observation, case: Case) -> str:
+    if given.measured != "concentration":
+        return ""
+    name = given.solute or (next(iter(case.solutes)) if len(case.solutes) == 1 else "")
+    if name not in case.solutes:
+        fix = f"Use one of: {', '.join(case.solutes)}." if case.solutes else "The case has none."
+        raise CaseError(f"must name the solute that was measured. {fix}", "solute")
+    return name
 
 
 def _is_log(given: Observation) -> bool:

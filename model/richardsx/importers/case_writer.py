@@ -53,8 +53,8 @@ def toml_text(keys: dict[str, Any]) -> str:
     tables: list[tuple[str, dict[str, Any]]] = []
     plain = {}
     for key, value in keys.items():
-        if key == "soils":
-            tables += [(f"[soils.{_key(name)}]", soil) for name, soil in value.items()]
+        if key in ("soils", "solutes"):
+            tables += [(f"[{key}.{_key(name)}]", each) for name, each in value.items()]
         elif isinstance(value, dict):
             tables.append((f"[{key}]", value))
         elif isinstance(value, list) and value and isinstance(value[0], dict):

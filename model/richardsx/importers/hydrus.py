@@ -1,4 +1,4 @@
-"""A HYDRUS-1D project's water flow as the keys of a case."""
+"""A HYDRUS-1D project as the keys of a case."""
 
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from richardsx.importers.hydrus_forcing import ProjectForcing
 from richardsx.importers.hydrus_records import Values
 from richardsx.importers.hydrus_selector import read_selector
 from richardsx.importers.hydrus_soils import initial_of, soils_of
+from richardsx.importers.hydrus_solutes import with_solutes
 from richardsx.inputs.frame import Frame
 from richardsx.runtime.errors import CaseError, about
 from richardsx.runtime.parallel import Floats
@@ -26,7 +27,7 @@ MOST_STEPS_BY_LIMIT = 200
 
 
 def read_project(folder: Path) -> Case:
-    """The case that runs a project's water flow."""
+    """The case that runs a project."""
     keys = project_keys(folder)
     with about(file=folder):
         return Case.read(keys | {"source": folder})
@@ -54,7 +55,7 @@ def project_keys(folder: Path, soil_rows: list[list[float]] | None = None) -> Va
     longest = max(s["dtMax"], (end - s["tInit"]) / MOST_STEPS_BY_LIMIT)
     keys = {
         "title": s["heading"],
-        "notes": _notes(s, end),
+        "notes": [],
         "units": {"length": length, "time": time},
         "time": {
             "end": end - s["tInit"],
@@ -72,6 +73,15 @@ def project_keys(folder: Path, soil_rows: list[list[float]] | None = None) -> Va
             for n in dict.fromkeys(profile["observed"] + watched)
         ],
     }
+    if s["lChem"] and soil_rows is None:
+        try:
+            Case.read(whole := with_solutes(keys, forcing))
+            keys = whole
+        except CaseError as error:
+            s["lacks"] = str(error).removeprefix(f"{folder}/").rstrip(".")
+    keys["notes"] = _notes(
+        s | {"lChem": s["lChem"] and "solutes" not in keys, "carries": "solutes" in keys}, end
+    )
     return {key: value for key, value in keys.items() if value}
 
 
@@ -86,9 +96,12 @@ def _notes(s: Values, end: float) -> list[str]:
         "lInverse": "parameter fitting",
     }
     skipped = [name for key, name in extras.items() if s[key]]
-    notes = s["notes"]
+    notes = [*dict.fromkeys(s["notes"])]
+    run = "water and its solutes are" if s["carries"] else "water flow is"
     if skipped:
-        notes.append(f"Skipped {' and '.join(skipped)}: only the water flow is run.")
+        notes.append(f"Skipped {' and '.join(skipped)}: only the {run} run.")
+    if "lacks" in s:
+        notes.append(f"The solutes are left out for this reason: {s['lacks']}.")
     if s["tInit"]:
         notes.append(f"Times count from the project's tInit, {s['tInit']:g}.")
     if end < s["tMax"]:

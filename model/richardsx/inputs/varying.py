@@ -40,7 +40,8 @@ class Forced(Table):
         self, key: str, points: Floats, time: Times, *, non_negative: bool = False
     ) -> Floats | float:
         """The value of `key` at these points: in rows, if it depends on a column of times."""
-        given = getattr(self, key)
+        table, _, entry = key.partition(".")
+        given = getattr(self, table)[entry] if entry else getattr(self, key)
         if isinstance(given, Series):
             return given.at(time)
         if not isinstance(given, _IN_SPACE):

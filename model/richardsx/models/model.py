@@ -1,5 +1,6 @@
 """What the steppers, the budgets and the files may ask of any set of equations."""
 
+import math
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Protocol
@@ -33,8 +34,8 @@ from richardsx.runtime.parallel import Floats, Indices, total
 OVEN_DRY = -1e5
 
 
-class Conserved(Protocol):
-    """Something besides water that a model conserves, and that passes through these `terms`."""
+class Carried(Protocol):
+    """Something that goes along with the water's steps, and passes through these `terms`."""
 
     name: str
     terms: list[Term]
@@ -42,17 +43,21 @@ class Conserved(Protocol):
     def follow(self, step: Step, flows: Flows) -> None:
         """Take a step that the water has taken. The state and the meters are at its end."""
 
-    def stored(self) -> float:
-        """The amount on this rank."""
-
-    def inflows(self) -> list[Floats]:
-        """Each term's rate at its nodes, in the last step."""
-
     def fields(self) -> dict[str, Floats]:
         """What it adds to results and probes, at the owned nodes and the halo."""
 
     def kept(self) -> Kept:
         """What a checkpoint needs, beyond the state's memory."""
+
+
+class Conserved(Carried, Protocol):
+    """One such amount, whose budget goes by the water's rule."""
+
+    def stored(self) -> float:
+        """The amount on this rank."""
+
+    def inflows(self) -> list[Floats]:
+        """Each term's rate at its nodes, in the last step."""
 
 
 class Cause(NamedTuple):
@@ -111,7 +116,7 @@ class Model(ABC):
         self.update = NodalUpdate(arrays, state, "head" if freezes else settings.update)
         self.has_split_cells = edges.has_split_cells
         self.pore_volume = float(total(self.comm, state.pores.sum()))
-        self.quantities: list[Conserved] = []
+        self.quantities: list[Carried] = []
         self.prescribe(Step(0.0, 0.0), jumped=True)
         for term, own in edges.users_terms.items():
             if own.uses_time and case.time.steady and not case.initial.steady:
@@ -180,7 +185,16 @@ class Model(ABC):
 
     def close(self) -> None:
         """Free PETSc's objects, which every rank must do at the same point."""
+        for quantity in (each for each in self.quantities if hasattr(each, "close")):
+            quantity.close()
         self.state.close()
+
+    @property
+    def longest_step(self) -> float:
+        """What its quantities allow the water."""
+        return min(
+            [getattr(each, "longest_step", math.inf) for each in self.quantities], default=math.inf
+        )
 
     def _rates(self, arrays: KernelArrays) -> Rates:
         return Rates(arrays)

@@ -1,10 +1,11 @@
 """A result's fields as pictures need them."""
 
+import json
 from functools import cached_property
 
 import numpy as np
 
-from richardsx.pictures.style import Scale
+from richardsx.pictures.style import Scale, literal
 from richardsx.runtime.parallel import Floats, Indices
 from richardsx.storage.fields import Fields
 
@@ -59,6 +60,10 @@ class Painter:
         unit = self.fields.about["length_unit"]
         if name.startswith(("water_content", "saturation", "hydraulic_gradient")):
             unit = "-"
+        elif "concentration_" in name:
+            kind, _, solute = name.partition("concentration_")
+            unit = json.loads(self.fields.about["solute_units"])[solute]
+            return literal(f"{kind.replace('_', ' ')}{solute} ({unit or '-'})")
         elif name == "darcy_flux":
             unit += f"/{self.fields.about['time_unit']}"
         return f"{name.replace('_', ' ')} ({'kPa' if name == 'pore_pressure' else unit})"

@@ -11,6 +11,7 @@ from richardsx.case.growth import Growth
 from richardsx.case.initial import Initial
 from richardsx.case.mesh import Axis
 from richardsx.case.places import Probe, Region, Section
+from richardsx.case.solutes import Solute, Transport
 from richardsx.case.solver import IterationControl, Solver
 from richardsx.case.timing import Time
 from richardsx.case.trigger import Trigger
@@ -37,6 +38,8 @@ TABLES: dict[str, Any] = {
     "The `growth` of roots": Growth,
     "A `trigger`": Trigger,
     "The `stress` of roots": STRESS,
+    "`[solutes.NAME]`": Solute,
+    "`[transport]`": Transport,
     "`[[probes]]`": Probe,
     "`[[sections]]`": Section,
     "`[water]`": Water,

@@ -62,6 +62,9 @@ def flow_charts(result: Result) -> Iterator[Figure]:
         rates = {name: np.append(np.nan, np.diff(flow) / spans) for name, flow in flows.items()}
         yield chart(result, f"inflow ({budget.unit}/{per})", rates, stairs=True)
     others = [*columns.values(), *(f"{name}: discharge" for name in result.hydrographs)]
+    others += [
+        c for s in result.solutes for c in history if c.startswith(f"{s}: ") or f": {s}" in c
+    ]
     if parts := [
         name for name in history if ": " in name and name not in others and history[name].any()
     ]:
@@ -99,6 +102,30 @@ def probe_charts(result: Result) -> Iterator[Figure]:
         if key in rows:
             lines = {name: rows[key][rows["probe"] == name] for name in result.probes}
             yield chart(result, f"{key.replace('_', ' ')} ({unit})", lines)
+
+
+def solute_charts(result: Result, name: str) -> Iterator[Figure]:
+    """Its breakthrough curves at the probes and in the outflows, and its budget."""
+    history, budget, own = result.history, result.solutes[name], result.summary["solutes"][name]
+    terms = own["boundaries"] | own["sinks"]
+    curves = {key: probe.concentrations[name] for key, probe in result.probes.items()}
+    for key in terms:
+        if np.nansum(leaving := history.get(f"{key}: {name} concentration", np.zeros(0))):
+            curves[f"leaving by {key}"] = leaving
+    if curves:
+        yield chart(result, literal(f"{name} ({own['unit'] or '-'})"), curves)
+    amounts = {key: history[f"{key}: {name}"] for key in terms}
+    amounts |= {
+        f"({k.replace('_', ' ')})": history[f"{name}: {k}"]
+        for k, v in own["reactions"].items()
+        if v
+    }
+    storage = history[f"{name}: storage"]
+    yield chart(
+        result,
+        literal(f"{name} ({budget.unit})"),
+        amounts | {"change in storage": storage - storage[0]},
+    )
 
 
 def solver_charts(result: Result) -> Iterator[Figure]:

@@ -39,8 +39,8 @@ class Inputs:
         for key, value in self.keys.items():
             if isinstance(value, list) and value and isinstance(value[0], dict):
                 yield from ((f"{key}[{n}]", self._inline(each)) for n, each in enumerate(value, 1))
-            elif key == "soils":
-                yield from ((f"soils.{name}", self._inline(each)) for name, each in value.items())
+            elif key in ("soils", "solutes"):
+                yield from ((f"{key}.{name}", self._inline(each)) for name, each in value.items())
             elif value:
                 yield key, self._inline(value)
 
@@ -66,7 +66,15 @@ class Inputs:
         return figure
 
     def _soils(self) -> Iterator[tuple[str, Soil]]:
-        unused = ("kind", "k_sat", "permeability", "dip", "azimuth")
+        unused = (
+            "kind",
+            "hysteresis",
+            "conductivity_scale",
+            "k_sat",
+            "permeability",
+            "dip",
+            "azimuth",
+        )
         for name, keys in self.keys["soils"].items():
             shape = {key: value for key, value in keys.items() if key not in unused}
             if keys["kind"] in self._kinds and all(

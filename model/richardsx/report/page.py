@@ -101,6 +101,11 @@ def _sections(result: Result) -> Iterator[str]:
         yield f"<details{state}><summary>Regions and sections</summary>{table}</details>"
     yield from _images(charts.flow_charts(result) if timed else ())
 
+    for name, budget in result.solutes.items():
+        yield f"<h2>{escape(name)}</h2>"
+        yield html_table(["inflow positive", budget.unit], budget.rows())
+        yield from _images(charts.solute_charts(result, name) if timed else ())
+
     if len(result.times):
         yield "<h2>Fields</h2>"
         yield from _fields(result)
@@ -143,6 +148,7 @@ def _fields(result: Result) -> Iterator[str]:
     if painter.dimension == 1:
         yield from _column(painter)
     kinds = SHOWN + SHOWN_IN_SECTIONS * (painter.dimension == 2) + IN_PLAN * painter.is_terrain
+    kinds += tuple(name for name in result.all_names if "concentration_" in name)
     scales = {name: painter.scale(name, times) for name in kinds if name in result.all_names}
     if "ponded_depth" in scales and not scales["ponded_depth"].clear:
         del scales["ponded_depth"]
@@ -175,3 +181,12 @@ def _column(painter: Painter) -> Iterator[str]:
         figure = Figure(figsize=(10, 3.8), layout="constrained")
         draw_depth_and_time(painter, figure, "water_content")
         yield image(figure, "water content by depth and time")
+    for name in (each for each in painter.fields.names if each.startswith("concentration_")):
+        figure = Figure(figsize=(10, 4.2), layout="constrained")
+        if len(painter.fields.times) > 2:
+            profiles, history = figure.subfigures(1, 2, width_ratios=[2, 3])
+            draw_depth_and_time(painter, history, name)
+        else:
+            profiles = figure
+        draw_profiles(painter, profiles, [name], None)
+        yield image(figure, name.replace("_", " "))

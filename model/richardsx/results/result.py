@@ -2,7 +2,7 @@
 
 import html
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,8 @@ class ProbeSeries:
     time: Floats
     head: Floats
     water_content: Floats
+    # By solute.
+    concentrations: dict[str, Floats] = field(default_factory=dict)
 
     def at(self, time: float) -> tuple[float, float]:
         """Head and water content at `time`, interpolated between records."""
@@ -52,7 +54,7 @@ class Result(DrawableFields):
         return f"<Result {self.summary['status']}: {self.work}>"
 
     def __str__(self) -> str:
-        parts = self.budget, self.air_budget, *self.findings, self.work
+        parts = self.budget, self.air_budget, *self.solutes.values(), *self.findings, self.work
         return "\n".join(str(part) for part in parts if part)
 
     def _repr_html_(self) -> str:
@@ -70,6 +72,13 @@ class Result(DrawableFields):
         """The air's budget, as volumes at atmospheric pressure, if the run had air."""
         return Budget.of_air(self.summary) if "air" in self.summary else None
 
+    @cached_property
+    def solutes(self) -> dict[str, Budget]:
+        """Each one's budget, by name."""
+        return {
+            name: Budget.of_solute(self.summary, name) for name in self.summary.get("solutes", ())
+        }
+
     @property
     def history(self) -> Columns:
         """The columns of `budget.csv`."""
@@ -81,7 +90,13 @@ class Result(DrawableFields):
         rows = self.columns["probes"]
         series = np.array([rows[key] for key in ("time", "head", "water_content")])
         names = dict.fromkeys(rows["probe"].tolist())
-        return {name: ProbeSeries(*series[:, rows["probe"] == name]) for name in names}
+        found = {}
+        for name in names:
+            own = rows["probe"] == name
+            held = {solute: rows[f"concentration_{solute}"][own] for solute in self.solutes}
+            time, head, water_content = series[:, own]
+            found[name] = ProbeSeries(time, head, water_content, held)
+        return found
 
     def table(self, name: str = "budget") -> Any:
         """The "budget", the "probes" or the solver's "steps" as a pandas table."""

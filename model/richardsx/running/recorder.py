@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from richardsx.budgets.accounts import Accounts
 from richardsx.budgets.budget import Ledger
-from richardsx.budgets.quantity_ledger import QuantityLedger
+from richardsx.budgets.quantity_ledger import ledger_for
 from richardsx.case.record import fingerprint, plain_case
 from richardsx.discretisation.interfaces import Step
 from richardsx.results.result import Result
@@ -111,7 +111,7 @@ class Recorder:
         self.accounts.carry_on(accounts, hand_over(accounts, self.accounts))
         self.ledger.carry_on(ledger)
         for new, old in zip(self.others, others, strict=True):
-            new.initial = old.initial
+            new.initial = old.initial  # type: ignore[assignment]
         self.series.tables = series.tables
         self.fields.store, self.fields.index = fields.store, fields.index
         stepper.carry_on()
@@ -211,7 +211,7 @@ class Recorder:
             self.search.follow(stepper)
         model.discretisation.shed()
         return_free_memory(model.domain.owned)
-        self.others = [QuantityLedger(each, stepper.scheme) for each in model.quantities]
+        self.others = [ledger_for(each, stepper.scheme) for each in model.quantities]
         self.series = TimeSeries(stepper, self.ledger, self.accounts, self.others)
         self.fields, self.watch = FieldWriter(model, self.folder), Watch(stepper)
 

@@ -38,7 +38,8 @@ def steady_start(case: Case) -> Case:
     # Unvalidated, since the forcing may change with time. It stays as it is at time 0.
     timeless = case.time.model_copy(update={"steady": True, "end": None})
     return case.model_copy(
-        update={"air": None, "time": timeless} | ({"boundaries": own, "sinks": ()} if own else {})
+        update={"air": None, "time": timeless, "solutes": {}, "transport": None}
+        | ({"boundaries": own, "sinks": ()} if own else {})
     )
 
 

@@ -145,7 +145,7 @@ class Soil(Table):
     water_scale: Annotated[Number, POSITIVE] | None = None
     """A scaling factor on θ - θ_r."""
     hysteresis: Literal["parker_lenhard", "kool_parker", "retention_only"] | None = None
-    """The law is then the main drying curve. The first closes its loops; the others are HYDRUS's."""
+    """Makes the law the main drying curve. The first closes its loops; the rest are HYDRUS's."""
     wetting_ratio: Annotated[Number, within(1)] | None = None
     """α on wetting over α on drying, by default 2. Any `wetting_` key turns hysteresis on."""
     wetting_theta_s: Fraction | None = None

@@ -144,6 +144,9 @@ class Stepper:
         """Go on from a restored checkpoint."""
         self.state.resume()
         self.newton.linear.use(self.newton.linear.preset)
+        if self.model.case.solutes:
+            # No checkpoint has what each link carried in the last step, and Euler's needs none.
+            self.history.smooth = 0
         self.model.prescribe(Step(self.time, 0.0), jumped=True)
 
     def carry_on(self) -> None:
@@ -240,8 +243,11 @@ class Stepper:
 
     def _fit(self, stop: float) -> float:
         """The next length: even steps up to the stop, and short enough to follow the formulas."""
+        allowed = (
+            math.inf if self.settings.step or not self.model.quantities else self.model.longest_step
+        )
         self.length = length = float(
-            max(min(self.length, self._longest), self.settings.min_step or 0)
+            max(min(self.length, self._longest, allowed), self.settings.min_step or 0)
         )
         remaining, forcing = stop - self.time, self.model.forcing
         if remaining <= length * (1 + 1e-6):

@@ -1,5 +1,6 @@
 """Writing the mesh, and the fields at each output time."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -79,6 +80,8 @@ class FieldWriter:
             "steepness": self.model.domain.steepness,
             "regions": [region.name for region in case.zones],
         }
+        if case.solutes:
+            about["solute_units"] = json.dumps({n: each.unit for n, each in case.solutes.items()})
         self.store.save(self.comm, FIRST_MESH, self._mesh, about)
         self._mesh = {}
         self.list_kept()

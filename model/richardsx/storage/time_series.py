@@ -5,7 +5,7 @@ from pathlib import Path
 from richardsx.budgets.accounts import Accounts
 from richardsx.budgets.budget import Ledger
 from richardsx.budgets.probes import Probes
-from richardsx.budgets.quantity_ledger import QuantityLedger
+from richardsx.budgets.quantity_ledger import AnyLedger
 from richardsx.stepping.stepper import Stepper
 from richardsx.storage.tables import Columns, CsvTable
 
@@ -18,7 +18,7 @@ class TimeSeries:
     """The three tables, which get their rows at the same times. `count` is how many times."""
 
     def __init__(
-        self, stepper: Stepper, ledger: Ledger, accounts: Accounts, others: list[QuantityLedger]
+        self, stepper: Stepper, ledger: Ledger, accounts: Accounts, others: list[AnyLedger]
     ) -> None:
         self.stepper, self.ledger, self.accounts, self.others = stepper, ledger, accounts, others
         self.case, self.comm = stepper.model.case, stepper.model.comm

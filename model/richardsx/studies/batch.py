@@ -40,7 +40,7 @@ def can_batch(study: Study) -> bool:
         and not case.mesh.x
         and case.mesh.node_count <= MOST_NODES
         and not (case.air or case.sections or case.time.steady or case.initial.steady)
-        and not (case.triggers or case.crops)
+        and not (case.triggers or case.crops or case.solutes)
         and case.solver.given().keys() <= _SOLVER_KEYS
         and all(map(_is_local, case.sinks))
     )

@@ -1,6 +1,6 @@
 """What a study keeps of one member."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -25,6 +25,8 @@ class Outcome:
     fields: dict[str, np.ndarray]
     probes: dict[str, Floats]
     sections: dict[str, float] = field(default_factory=dict)
+    # Rows, as `rows` has them.
+    solutes: list[tuple[str, str, float, float]] = field(default_factory=list)
 
     @classmethod
     def of(cls, result: Result, points: Floats | None = None) -> Self:
@@ -46,6 +48,7 @@ class Outcome:
             {key: np.array([values(key, time) for time in times], np.float32) for key in FIELDS},
             {name: np.array([*map(each.at, times)]) for name, each in result.probes.items()},
             result.summary["sections"],
+            [*_solute_rows(result, times)],
         )
 
     def rows(self, measured: Mapping[str, float]) -> list[tuple[str, str, float, float]]:
@@ -66,9 +69,24 @@ class Outcome:
             for what, each in found.items()
             for name, value in each.items()
         ]
+        rows += [(what, name, time, value) for what, name, time, value in self.solutes]
         return rows + [
             (what, name, time, value)
             for name, record in self.probes.items()
             for time, values in zip(self.times, record.tolist(), strict=True)
             for what, value in zip(FIELDS, values, strict=True)
         ]
+
+
+def _solute_rows(result: Result, times: list[float]) -> Iterator[tuple[str, str, float, float]]:
+    for solute, budget in result.solutes.items():
+        amounts = {
+            f"inflow_{solute}": budget.boundaries | result.summary["solutes"][solute]["sinks"],
+            f"storage_{solute}": {"final": budget.final_storage, "change": budget.stored},
+        }
+        yield from ((k, n, times[-1], v) for k, each in amounts.items() for n, v in each.items())
+        for name, probe in result.probes.items():
+            values = np.interp(times, probe.time, probe.concentrations[solute]).tolist()
+            yield from (
+                (f"concentration_{solute}", name, *pair) for pair in zip(times, values, strict=True)
+            )

@@ -15,6 +15,7 @@ from richardsx.verification import (
     runoff,
     seepage,
     slopes,
+    transport,
 )
 from richardsx.verification.catalogue import example, expected
 from richardsx.verification.evidence import MEANINGS, VERIFICATION, Benchmark, Check
@@ -41,6 +42,8 @@ STUDIES = (
     seepage.point_source,
     seepage.drains,
     runoff.overland_flow,
+    transport.solutes_in_columns,
+    transport.solutes_from_patches,
     checks.forsyth_iterations,
     checks.tracy_steady_errors,
     checks.tracy_on_tetrahedra,

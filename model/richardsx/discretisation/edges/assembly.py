@@ -182,21 +182,48 @@ class Edges:
         return self._link_flows.region_meter(nodes, parts)
 
     def darcy_flux(self) -> Floats:
-        network, domain = self._arrays.network, self._state.domain
-        flux = np.zeros((len(domain.cells), domain.dimension))
-        k_sat, slots = network.conductivity_on_edges(), self._state.slots_of
-        for some in (slice(at, at + CHUNK) for at in range(0, len(flux), CHUNK)):
-            cells = len(flux[some]), integers(domain.cells[some]), integers(slots(some))
-            tensors = doubles(np.ascontiguousarray(k_sat[some])), k_sat.ndim == 3
-            mesh = domain.dimension, *cells, doubles(domain.points)
-            self._kernels.darcy_flux(self._flow, *mesh, *tensors, doubles(flux[some]))
-        if len(own := network.obtuse.own):
-            outflows = np.empty((len(network.cells), domain.dimension + 1))
-            self._kernels.cell_outflows(self._flow, doubles(outflows))
-            corners = domain.points[network.cells["nodes"][: len(own), : domain.dimension + 1]]
-            carried = np.einsum("ci,cij->cj", outflows[: len(own)], corners[:, :1] - corners)
-            flux[own] += carried / domain.cell_volumes[own, None]
+        count = len(self._state.domain.cells)
+        k_sat = self._arrays.network.conductivity_on_edges()
+        chunks = np.split(np.arange(count), range(CHUNK, count, CHUNK))
+        flux = np.concatenate([self._along_edges(cells, k_sat)() for cells in chunks])
+        self._add_obtuse(flux, self._arrays.network.obtuse.own, slice(None))
         return flux
+
+    def flux_meter(self, cells: Indices) -> Meter:
+        network = self._arrays.network
+        along_edges = self._along_edges(cells, network.conductivity_on_edges())
+        _, places, obtuse = np.intersect1d(cells, network.obtuse.own, True, return_indices=True)
+
+        def read() -> Floats:
+            self._add_obtuse(flux := along_edges(), places, obtuse)
+            return flux
+
+        return read
+
+    def _along_edges(self, cells: Indices, k_sat: Floats) -> Meter:
+        domain, flux = self._state.domain, np.zeros((len(cells), self._state.domain.dimension))
+        corners = integers(domain.cells[cells]), integers(self._state.slots_of(cells))
+        tensors = doubles(np.ascontiguousarray(k_sat[cells])), k_sat.ndim == 3
+        mesh = domain.dimension, len(cells), *corners, doubles(domain.points)
+
+        def read() -> Floats:
+            flux[:] = 0
+            self._kernels.darcy_flux(self._flow, *mesh, *tensors, doubles(flux))
+            return flux
+
+        return read
+
+    def _add_obtuse(self, flux: Floats, places: Indices, which: Indices | slice) -> None:
+        """What some of this rank's obtuse cells carry beyond their edges."""
+        network, domain = self._arrays.network, self._state.domain
+        if not len(places):
+            return
+        chosen = np.arange(len(network.obtuse.own), dtype=np.int32)[which]
+        outflows = np.empty((len(chosen), domain.dimension + 1))
+        self._kernels.cell_outflows(self._flow, len(chosen), integers(chosen), doubles(outflows))
+        corners = domain.points[network.cells["nodes"][chosen, : domain.dimension + 1]]
+        carried = np.einsum("ci,cij->cj", outflows, corners[:, :1] - corners)
+        flux[places] += carried / domain.cell_volumes[network.obtuse.own[chosen], None]
 
     def negative_edges(self) -> tuple[float, float]:
         """The share of the edges whose γ is negative, and of the conduction that they undo."""

@@ -28,12 +28,13 @@ void darcy_flux(const Flow *flow, int32_t dimension, int32_t cell_count, const i
     }
 }
 
-/* The flow out of each corner of each obtuse cell, beyond that along its edges. */
-void cell_outflows(const Flow *flow, double *outflows) {
-    for (size_t index = 0; index < (size_t)flow->cell_count; index++) {
+/* The flow out of each corner of some obtuse cells, beyond that along their edges. */
+void cell_outflows(const Flow *flow, int32_t count, const int32_t *chosen, double *outflows) {
+    for (size_t index = 0; index < (size_t)count; index++) {
         Outflows o;
-        Corners at = water_at(flow, &flow->cells[index], flow->corners);
-        water_outflows(flow, &flow->cells[index], &at, flow->corners, &o);
+        const Cell *cell = &flow->cells[chosen[index]];
+        Corners at = water_at(flow, cell, flow->corners);
+        water_outflows(flow, cell, &at, flow->corners, &o);
         memcpy(outflows + index * flow->corners, o.outflow, flow->corners * sizeof(double));
     }
 }

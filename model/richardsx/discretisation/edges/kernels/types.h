@@ -284,5 +284,5 @@ void move_both_phases(Flow *flow, Air *air, const double *step);
 void darcy_flux(const Flow *flow, int32_t dimension, int32_t cell_count, const int32_t *cell_nodes,
                 const int32_t *cell_slots, const double *points, const double *k_sat,
                 int32_t whole, double *flux);
-void cell_outflows(const Flow *flow, double *outflows);
+void cell_outflows(const Flow *flow, int32_t count, const int32_t *chosen, double *outflows);
 void share_outflows(int32_t count, int32_t corners, const double *outflows, double *flows);

@@ -1,0 +1,1 @@
+"""Flux-corrected transport on the links along which the water moved."""

@@ -1,0 +1,121 @@
+"""What boundaries and sinks bring, and which of the water that they take has solute in it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from richardsx.case.boundaries import Atmosphere
+from richardsx.case.sinks import Roots
+from richardsx.discretisation.interfaces import Step
+from richardsx.discretisation.terms import Term
+from richardsx.discretisation.transport.graph import Graph
+from richardsx.runtime.errors import about
+from richardsx.runtime.parallel import Floats, Indices, together
+
+
+class Given(NamedTuple):
+    """By place: the concentration that enters, and the most that may leave.
+
+    Then the places that are held, of which no two share a row, and their concentrations.
+    """
+
+    entering: Floats
+    most: Floats
+    held: Indices
+    held_at: Floats
+
+
+class Inlets:
+    """A *place* is one node of one term. Its volumes are those of the water's last step.
+
+    `net` is `entering` less `leaving` and what evaporated. Rain that runs off at once has not mixed
+    with the soil's water: that is the share `passing` of all that enters its node.
+    """
+
+    def __init__(self, terms: list[Term]) -> None:
+        self.terms, counts = terms, [len(term.patch.nodes) for term in terms]
+        self._nodes = np.concatenate([np.empty(0, int), *(term.patch.nodes for term in terms)])
+        self._term_of, self._ends = np.repeat(np.arange(len(terms)), counts), np.cumsum(counts)[:-1]
+        self._volumes = np.zeros((3, len(self._nodes)))
+
+    def follow(self, step: Step, inflows: list[Floats]) -> None:
+        """Take the water's step, with these inflows at each term's nodes."""
+        rates = np.zeros_like(self._volumes)
+        for term, inflow, (net, rain, vapour) in zip(
+            self.terms, inflows, np.split(rates, self._ends, axis=1), strict=False
+        ):
+            net[:], condition = inflow, term.condition
+            if isinstance(term.exchange, Atmosphere):
+                rain[:] = condition.inflow + condition.max_supply
+                vapour[:] = condition.max_supply - np.maximum(inflow - condition.inflow, 0)
+            if getattr(term.exchange, "evaporates", False):
+                vapour[:] = np.maximum(rain - inflow, 0)
+        self._volumes = step.volumes(rates, self._volumes)
+
+    def keep_to(self, graph: Graph) -> None:
+        """From now on, the places in its rows alone."""
+        rows = graph.row_of[self._nodes]
+        self._graph, self._used = graph, np.flatnonzero(rows >= 0)
+        self.rows, self.term_of = rows[self._used], self._term_of[self._used]
+
+    def share_out(self, is_ponded: np.ndarray) -> None:
+        """Sort the step's volumes, for nodes on which water does or does not stand."""
+        self.net, rain, vapour = self._volumes[:, self._used]
+        rest = self.net - np.maximum(rain, 0) + np.maximum(vapour, 0)
+        self.entering = np.maximum(rain, 0) + np.maximum(rest, 0)
+        is_sky = np.array(
+            [isinstance(term.exchange, Atmosphere) for term in self.terms], dtype=bool
+        )
+        self.runs_off = is_sky[self.term_of]
+        runoff = np.maximum(-rest, 0) * (self.runs_off & ~is_ponded[self._nodes[self._used]])
+        offered, spilt = (self._graph.by_row(self.rows, each) for each in (self.entering, runoff))
+        passed = np.minimum(offered, spilt)
+        self.passing = passed / np.maximum(offered, 1e-300)
+        # Each place's part of what passes its node by.
+        self.spills = runoff / np.maximum(spilt, 1e-300)[self.rows]
+        self.leaving = np.maximum(np.maximum(-rest, 0) - self.spills * passed[self.rows], 0)
+
+    def outflows(self) -> Floats:
+        """By term, the water that left the soil as a liquid, at reached nodes or not."""
+        net, rain, vapour = self._volumes
+        leaving = np.maximum(np.maximum(rain, 0) - np.maximum(vapour, 0) - net, 0)
+        leaving[self._used] = self.leaving
+        return np.bincount(self._term_of, leaving, len(self.terms))
+
+    def values(self, solute: str, time: float) -> Floats:
+        """A row for each of its keys, at all places."""
+        values = np.zeros((3, len(self._nodes))) + np.array([[0], [np.inf], [np.nan]])
+        for term, rows in zip(self.terms, np.split(values, self._ends, axis=1), strict=False):
+            keys = term.exchange.concentrations()
+            for key, row in zip(_KEYS, rows, strict=True):
+                if solute in keys.get(key, ()):
+                    with about(term.key):
+                        row[:] = term.exchange.value(
+                            f"{key}.{solute}", term.patch.site.points, time, non_negative=True
+                        )
+        return values
+
+    def given(self, solute: str, time: float) -> Given:
+        """At this time."""
+        entering, most, fixed = together(self._graph.comm, lambda: self.values(solute, time))[
+            :, self._used
+        ]
+        # The later of two boundaries holds a node.
+        held = np.flatnonzero(np.isfinite(fixed))[::-1]
+        held = held[np.unique(self.rows[held], return_index=True)[1]] if len(held) else held
+        return Given(np.where(np.isfinite(fixed), fixed, entering), most, held, fixed[held])
+
+    def by_term(self, amounts: Floats, places: Indices | slice = slice(None)) -> Floats:
+        """Their sum for each."""
+        return np.bincount(self.term_of[places], amounts, len(self.terms))
+
+    def sources(self) -> Indices:
+        """The nodes at which a solute may enter."""
+        brings = [
+            bool(term.exchange.concentrations()) and not isinstance(term.exchange, Roots)
+            for term in self.terms
+        ]
+        return self._nodes[np.array(brings, dtype=bool)[self._term_of]]
+
+
+_KEYS = "concentration", "max_concentration", "fixed_concentration"
