@@ -3,6 +3,7 @@
 import argparse
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import richardsx as rx
@@ -18,6 +19,18 @@ COUNTS = {1: 1000, 2: 200, 3: 30}
 BALANCE_LIMIT = 1e-5
 TRACER_LIMITS = {"balance": 1e-6, "beyond the bounds": 1e-8, "uneven": 1e-8}
 
+
+def run_for(case: rx.Case, seconds: float) -> rx.Result:
+    """To its end, or for so long."""
+    with rx.Simulation(case, comm=MPI.COMM_SELF) as run:
+        until = time.perf_counter() + seconds
+        while not run.finished and time.perf_counter() < until:
+            run.step()
+        if not run.finished:
+            print(f"{case.title}: given up at t = {run.time:g}", flush=True)
+        return run.result()
+
+
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("dimensions", nargs="*", type=int)
 parser.add_argument("--first-seed", type=int, default=0)
@@ -29,6 +42,7 @@ parser.add_argument("--air", action="store_true", help="with two phases")
 parser.add_argument("--seasons", action="store_true", help="add hysteresis, a crop and irrigation")
 parser.add_argument("--tracers", action="store_true", help="add two solutes")
 parser.add_argument("--count", type=int, help="how many cases in each dimension")
+parser.add_argument("--seconds", type=float, default=1e9, help="when to give a case up")
 flags = parser.parse_args()
 generate = harsh_terrain if flags.terrain else harsh_site if flags.sites else harsh_case
 generate = harsh_catchment if flags.catchments else generate
@@ -45,7 +59,7 @@ for dimension in flags.dimensions or list(COUNTS)[flags.terrain or flags.catchme
             case = with_season(case, seed) if flags.seasons else case
             case = with_tracers(case, seed) if flags.tracers else case
             try:
-                result = rx.simulate(case, comm=MPI.COMM_SELF)
+                result = run_for(case, flags.seconds)
             except rx.SimulationError as error:
                 print(f"{dimension}D, seed {seed}: {case.title}: {error}", flush=True)
                 result = error.result

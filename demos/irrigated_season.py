@@ -15,7 +15,7 @@ out.mkdir(parents=True, exist_ok=True)
 
 # A made-up summer on a dry plain, as its station would log it.
 rng, days = np.random.default_rng(4), pandas.date_range("2024-04-20", "2024-10-10")
-summer = np.cos(2 * np.pi * (days.dayofyear - 195) / 365)
+summer = np.cos(2 * np.pi * (days.day_of_year - 195) / 365)
 wet = rng.random(len(days)) < 0.16
 warmth = 11 + 13 * summer + rng.normal(0, 2, len(days))
 log = {

@@ -55,6 +55,7 @@ FEATURES = {
         },
         ["trigger"],
     ),
+    "solutes": ({"solutes": {"c": {"initial": 1}}, "transport": {"dispersivity": 1}}, ["solutes"]),
     "resume": ({}, []),
 }
 

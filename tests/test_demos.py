@@ -119,3 +119,10 @@ def test_the_irrigated_season_keeps_its_crop_watered(tmp_path):
     summary = summary_in(tmp_path / "output/irrigated_season")
     wanted = summary["details"]["maize"]["potential_transpiration"]
     assert -summary["sinks"]["maize"] > 0.9 * wanted and summary["balance_error"] < 1e-6
+
+
+@pytest.mark.slow
+def test_the_tracer_in_problem_5_is_all_there(tmp_path):
+    assert "a: passes 10 mg/L on day 0." in demo("forsyth_5_tracer", cwd=tmp_path, ranks=2)
+    budget = summary_in(tmp_path / "output/forsyth_5_tracer")["solutes"]["bromide"]
+    assert budget["storage"]["final"] == pytest.approx(303.75)

@@ -92,7 +92,7 @@ def sky(sinks=(), start="2021-02-01", **keys):
 
 def crop(**keys):
     roots = {"name": "r", "type": "roots", "depth": 60.0, "crop": "b"}
-    return sky([roots], rain=9.0, evaporation=0.5, crop=keys)
+    return sky([roots], rain=0.9, evaporation=0.5, crop=keys)
 
 
 def at_base(**keys):
@@ -136,7 +136,16 @@ CASES = {
     ),
     "repeated": case(
         boundaries=[
-            RAIN | {"flux": {"file": "t.csv", "column": "r", "time_unit": "s", "repeat": True}}
+            RAIN
+            | {
+                "flux": {
+                    "file": "t.csv",
+                    "column": "r",
+                    "time_unit": "s",
+                    "time_column": "when",
+                    "repeat": True,
+                }
+            }
         ],
         time={"end": 0.002},
     ),
@@ -158,7 +167,7 @@ CASES = {
     "sprinklers": case(
         boundaries=[
             {"name": "b", "side": "top", "type": "irrigation", "rate": 9.0}
-            | {"trigger": {"probe": "p", "head": -50.0, **TURN}}
+            | {"trigger": {"probe": "p", "head": -59.0, **TURN}}
         ],
         probes=[{"name": "p", "z": 85.0}],
     ),
@@ -169,6 +178,7 @@ CASES = {
             | {
                 "trigger": {
                     "depletion": 0.3,
+                    "duration": 0.01,
                     "roots": "roots",
                     "field_capacity": -40.0,
                     "wilting_point": -500.0,
@@ -180,10 +190,27 @@ CASES = {
         probes=[{"name": "p", "z": 75.0}],
         boundaries=[RAIN | {"flux": -0.5}],
     ),
+    "solutes": section(
+        solutes={
+            "a": {"unit": "mg/L", "initial": 0.3, "immobile_initial": 0.1, "diffusion": 9.0}
+            | {"kd": 0.2, "freundlich": 0.9, "langmuir": 0.1, "decay": 0.5, "sorbed_decay": 0.1}
+            | {"production": 0.1, "sorbed_production": 0.1, "exchange": 0.5},
+            "b": {"parent": "a", "share": 0.5},
+        },
+        transport={"dispersivity": 5.0, "transverse_dispersivity": 1.0, "bulk_density": 1.5}
+        | {"immobile_water": 0.05, "mobile_sites": 0.5, "tortuosity": "none", "tolerance": 1e-4},
+        boundaries=[
+            RAIN | {"x": [0, 20.0], "concentration": {"a": 2.0}},
+            {"name": "out", "side": "bottom", "type": "flux", "flux": -0.5, "evaporates": True}
+            | {"fixed_concentration": {"b": 1.0}},
+        ],
+        sinks=[ROOTS | {"depth": 60.0, "max_concentration": {"a": 0.1}}],
+        time={"end": 0.1},
+    ),
     "let go": case(boundaries=[POND | {"active": {"times": [0, 0.1], "values": [0, 1.0]}}]),
     "deep": at_base(type="deep_drainage", rate=2.0, decay=0.02, level=100.0),
     "hooghoudt": at_base(type="hooghoudt", **DRAINS),
-    "ernst": at_base(**VERTICAL, interface=50.0, k_lower_vertical=9.0),
+    "ernst": at_base(**DRAINS, type="ernst", interface=50.0, k_lower_vertical=9.0),
     "ernst above": at_base(**VERTICAL, interface=10.0, geometry_factor=2.0),
     "times": case(
         time={"start": "2021-02-01", "end": 0.3, "outputs": [0.1]}, title="a", notes=["a"]
@@ -210,7 +237,7 @@ CASES = {
         | {
             "min_depth": 70.0,
             "stream_size": 15.0,
-            "stream_area": 900.0,
+            "stream_area": 200.0,
             "outline": [[0, 0], [60, 0], [50, 60.0]],
         },
         soils={"s": GENUCHTEN, "t": GENUCHTEN | {"k_sat": 5.0}},
@@ -414,7 +441,9 @@ def test_a_change_of_any_key_shows(name):
     assert ignored == []
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if "x" in CASES[name]["mesh"]] + ["times"])
+@pytest.mark.parametrize(
+    "name", [name for name in CASES if "x" in CASES[name]["mesh"] and name != "solutes"] + ["times"]
+)
 def test_each_argument_of_a_value_that_varies_acts_or_is_refused(name):
     keys, ignored = CASES[name] | {"mesh": {"x": X, "z": Z} | CASES[name]["mesh"]}, []
     before, common = outcome(keys), leaves(section()) * (name != "times")

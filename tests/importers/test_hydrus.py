@@ -170,12 +170,11 @@ def test_other_soil_models_start_from_water_contents(tmp_path, model, law):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (" 0 0\nthr", " 0 1\nthr", "SELECTOR.IN: line 25, iHyst: .*hysteresis"),
+        (" 0 0\nthr", " 6 0\nthr", "SELECTOR.IN: line 25, iModel: .*dual porosity"),
         ("f t f t f t t t f\nlSnow lHP1", "t t f t t t t t f\nlSnow lHP1", "lWDep: .*temperature"),
-        (" t f f t f t f t t t f", " t f f t t t f t t t f", "lRoot: .*root growth"),
         (" f f f f f t f", " f f f t f t f", "lVapor: .*vapour"),
-        (" 2 1 1", " 2 1 0.5", "CosAlpha"),
-        ("0 -100 1 1 1 1 1", "0 -100 1 1 1 1 2", "PROFILE.DAT: line 4, .*scaling"),
+        (" 2 1 1", " 2 1 1.5", "CosAlpha"),
+        ("0 -100 1 1 1 1 1", "0 -100 1 1 1 1 0", "PROFILE.DAT: line 4, .*scaling"),
         ("3 1 0 0 15000 0.2 0 0\nend\n", "", "ATMOSPH.IN: .*ends after 2 of 3"),
         ("1.56", "0.9", "soils.material 1.n: must be greater than 1"),
     ],
@@ -185,13 +184,14 @@ def test_what_would_change_the_flow_is_refused_by_name(tmp_path, old, new, messa
         rx.load(project(tmp_path, (old, new)))
 
 
-def test_solutes_and_heat_get_one_notice_and_the_imported_case_runs_the_same(tmp_path):
+def test_what_is_skipped_gets_a_notice_and_the_imported_case_runs_the_same(tmp_path):
     folder = project(tmp_path / "site", (" t f f t f", " t t t t f"))
     direct = launch("richardsx", "run", folder, "--out", tmp_path / "a", "--quiet", ranks=2)
-    assert (
-        direct.stderr
-        == "richardsx: Skipped solute transport and heat transport: only the water flow is run.\n"
+    skipped, reason = direct.stderr.splitlines()
+    assert skipped.endswith(
+        "Skipped solute transport and heat transport: only the water flow is run."
     )
+    assert "BLOCK F" in reason
     assert launch("richardsx", "import", folder, cwd=tmp_path).returncode == 0
     imported = rx.simulate(rx.load(tmp_path / "site.toml")).summary
     for key in ("boundaries", "sinks", "storage"):

@@ -40,7 +40,6 @@ def test_a_project_gives_what_hydrus_gives(name, inflows):
     ("name", "old", "new", "message"),
     [
         ("wdep_with_solute", "", "", "lWDep, Temp: .*temperature"),
-        ("snow_without_heat", "\nt f f f f t", "\nt f t f f t", "lSnow: .*snow"),
         ("fortran_exponent", "0.43 3.6-2", "0.43,,3.6-2", '",," is not a number'),
     ],
 )

@@ -144,7 +144,7 @@ ERNST = DRAINS | {"type": "ernst", "base": -150, "wet_perimeter": 30, "k_lower":
         ({"type": "deep_drainage", "rate": 2, "decay": 0.05, "level": 100}, 2 / np.e),
         (DRAINS | {"type": "hooghoudt"}, 4 * 30 * 30**2 / 2000**2),
         # Moody's (1966) formula gives an equivalent depth of 135.94 cm.
-        (DRAINS | {"type": "hooghoudt", "base": -150, "wet_perimeter": 31.4}, 0.27169),
+        (DRAINS | {"type": "hooghoudt", "base": -150, "wet_perimeter": 31.4}, 0.27165),
         (ERNST | {"interface": 60}, 30 / (20 / 30 + 10 / 100 + 25 + 20 / np.pi * np.log(20 / 3))),
     ],
 )

@@ -129,7 +129,7 @@ def test_the_loops_survive_changes_of_mesh():
         "time": {"end": 3},
     }
     sky = SKY.replace(rain={"times": [0, 1, 2], "values": [15, 0, 15]}, evaporation=0)
-    keys |= {"boundaries": [sky], "sections": [rx.Section("half", z=100)]}
+    keys |= {"boundaries": [sky], "sections": [rx.Section("half", z=140)]}
     moving = rx.simulate(column(mesh=grid(2, 20, 2, 200), solver={"accuracy": 0.002}, **keys))
     fine = rx.simulate(column(mesh=grid(1, 800, depth=200), solver={"tolerance": 1e-4}, **keys))
     assert len(moving.summary["meshes"]) > 2

@@ -58,5 +58,5 @@ type AnyLedger = QuantityLedger | SoluteLedger
 def ledger_for(quantity: Carried, scheme: TimeScheme) -> AnyLedger:
     """The one that suits it."""
     if isinstance(quantity, Solutes):
-        return SoluteLedger(quantity)
+        return SoluteLedger(quantity, scheme.least_gross)
     return QuantityLedger(cast(Conserved, quantity), scheme)

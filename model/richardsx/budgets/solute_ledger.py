@@ -12,15 +12,17 @@ from richardsx.models.solutes import Solutes
 from richardsx.runtime.checkpointing import Kept
 from richardsx.runtime.parallel import Floats, total
 
-# The balance is judged against at least this share of what was there at the start.
+# The balance is judged against at least this share of what was there at the start, and against what
+# the least flow that the water is judged by would carry.
 LEAST_GROSS = 1e-3
 
 
 class SoluteLedger:
     """Transport has its own steps, and adds up its own amounts. `header` names those of `row`."""
 
-    def __init__(self, quantity: Solutes) -> None:
+    def __init__(self, quantity: Solutes, least_water: float) -> None:
         self.quantity, self._comm = quantity, quantity.model.comm
+        self._least_water = least_water
         self._names = [term.exchange.name for term in quantity.terms]
         self._liquid = [not isinstance(term.exchange, Roots) for term in quantity.terms]
         outlets = [name for name, liquid in zip(self._names, self._liquid, strict=True) if liquid]
@@ -64,6 +66,8 @@ class SoluteLedger:
             )
             reactions = dict(zip(REACTIONS, amounts[2 * count :], strict=True))
             error = sum(inflows.values()) + sum(reactions.values()) - (final - initial)
+            peak = self.quantity.peaks[self.quantity.names.index(name)]
+            least = max(LEAST_GROSS * initial, self._least_water * peak, 1e-300)
             found[name] = {
                 "unit": case.solutes[name].unit,
                 "boundaries": {k: v for k, v in inflows.items() if k not in sinks},
@@ -71,7 +75,7 @@ class SoluteLedger:
                 "details": {k: {"runoff": v} for k, v in runoff.items() if k in skies},
                 "reactions": reactions,
                 "storage": {"initial": initial, "final": final},
-                "balance_error": abs(error) / max(gross, LEAST_GROSS * initial, 1e-300),
+                "balance_error": abs(error) / max(gross, least),
             }
         return {"solutes": found, "transport_steps": self.quantity.steps}
 

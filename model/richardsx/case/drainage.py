@@ -145,6 +145,16 @@ class Ernst(ParallelDrains):
             raise CaseError('must lie below the drains. Or use type = "hooghoudt".', "base")
         if getattr(self, idle := "geometry_factor" if above >= 0 else "k_lower_vertical"):
             raise CaseError("is for drains in the other layer. Remove it.", idle)
+        if (
+            above >= 0
+            and self.k_lower
+            and self.k_upper_vertical
+            and self.k_upper != self.k_upper_vertical
+        ):
+            raise CaseError(
+                "is what k_upper gives for drains in the lower layer. Remove it.",
+                "k_upper_vertical",
+            )
         upper, lower = float(self.k_upper), float(self.k_lower or self.k_upper)
         down = float(self.k_upper_vertical or upper), float(self.k_lower_vertical or lower)
         if above >= 0:

@@ -25,7 +25,7 @@ FILM = 1e-9
 MOST_ASTRAY = 0.1
 MOST_IMMOBILE = 0.9
 # The reached nodes spread by so many rings once this share of a solute's peak is on their rim.
-RINGS, ON_THE_RIM = 3, 1e-6
+RINGS, ON_THE_RIM = 3, 1e-5
 # Beyond this share of the nodes, or on a mesh this small, all are taken.
 MOST_REACHED, SMALL = 0.6, 2000
 
@@ -218,7 +218,8 @@ class Solutes:
         state, reached = self._state, self._state.volumes.spread(self._reached) > 0
         self._graph = graph = Graph(self._pairs, self._carriers, reached, self._immobile > 0)
         cells = np.flatnonzero(reached[state.domain.cells].all(axis=1))
-        self._slots = state.slots_of(cells)
+        self._slots = np.ascontiguousarray(state.slots_of(cells).T)
+        self._full = state.theta_s[self._slots].mean(axis=0)
         self._dispersion.keep_to(cells)
         self._inlets.keep_to(graph)
         self._still = self._by_cell(self._transport.immobile_water)[cells]
@@ -247,10 +248,7 @@ class Solutes:
 
     def _openness(self) -> Floats:
         """θ τ of the mobile water in the reached cells."""
-        water, full = (
-            each[self._slots].mean(axis=1)
-            for each in (self._state.water_content(), self._state.theta_s)
-        )
+        water, full = self._state.water_content()[self._slots].mean(axis=0), self._full
         still = np.minimum(self._still, MOST_IMMOBILE * water)
         water = np.maximum(water - still, 0)
         return (

@@ -137,7 +137,10 @@ class Durner(VanGenuchten):
     def log_saturation(head: Expression, p: Any) -> Expression:
         first = _van_genuchten(head, p.alpha, p.n)[0]
         second = _van_genuchten(head, p.alpha_2, p.n_2)[0]
-        return ufl.ln((1 - p.weight_2) * ufl.exp(first) + p.weight_2 * ufl.exp(second))
+        lack = (1 - p.weight_2) * expm1(first) + p.weight_2 * expm1(second)
+        whole = ufl.ln((1 - p.weight_2) * ufl.exp(first) + p.weight_2 * ufl.exp(second))
+        # Hysteresis finds k_r from S_e, whose last digits so count near saturation.
+        return ufl.conditional(lack > -SERIES_LIMIT, log1p(ufl.max_value(lack, -0.5)), whole)
 
     @staticmethod
     def log_k_r(head: Expression, p: Any) -> Expression:
@@ -190,11 +193,13 @@ _TAIL_START, _TAIL_TERMS = 3.0, 40
 
 def _log_normal_tail(x: Expression) -> Expression:
     """ln Q(x), where Q is the upper tail of the standard normal distribution."""
-    fraction = x
+    fraction = size = ufl.conditional(x > 0, x, -x)
     for term in range(_TAIL_TERMS, 0, -1):
-        fraction = x + term / fraction
+        fraction = size + term / fraction
     far = -x * x / 2 - ufl.ln(math.sqrt(2 * math.pi) * fraction)
-    return ufl.conditional(x > _TAIL_START, far, ufl.ln((1 - ufl.erf(x / math.sqrt(2))) / 2))
+    near = ufl.ln((1 - ufl.erf(ufl.min_value(x, _TAIL_START) / math.sqrt(2))) / 2)
+    beyond = ufl.conditional(x > 0, far, log1p(-ufl.exp(ufl.min_value(far, -1))))
+    return ufl.conditional(size > _TAIL_START, beyond, near)
 
 
 class Kosugi(Soil):

@@ -157,7 +157,7 @@ def solutes_in_columns(run: Run = simulate) -> Iterator[Check]:
 
 def solutes_from_patches(run: Run = simulate) -> Iterator[Check]:
     """Errors on gmsh's cells, at all nodes that are half the source's width or more from it."""
-    for what, dimension, sizes in (("strip", 2, [2.0, 1.0]), ("patch", 3, [2.4, 1.2])):
+    for what, dimension, sizes in (("strip", 2, [2.0, 1.0]), ("patch", 3, [2.0, 1.0])):
         errors = []
         for size in sizes:
             with tempfile.TemporaryDirectory() as folder:

@@ -10,9 +10,10 @@
 enum { MOST_REVERSALS = sizeof(((Loops *)0)->reversals) / sizeof(Reversal) };
 /* Below the floor of every law. */
 static const double EMPTY = -500;
+/* The most by which ln S_e on wetting is below that on drying, and half that for ln k_r. Only empty
+ * soil gets there, whose scanning curves would otherwise be too flat for the linear solve. */
+static const double WIDEST = 15;
 static const Reversal DRY_END = {DBL_MAX, {-500, -500}, {-500, -500, -500, -500}};
-/* A scanning curve is at most this much steeper than its main curve on its way to saturation. */
-static const double MOST_STRETCH = 10;
 
 /* e^a - e^b, with its digits at either end. */
 static inline double gap(double a, double b) {
@@ -29,6 +30,14 @@ static void evaluate_branches(const Flow *flow, int soil, const double *paramete
         shape[2 * b + 1] = on[b].log_k;
     }
     on[1].excess = on[0].excess, on[1].capacity *= ratio, on[1].log_slope *= ratio;
+    if (shape[2] < shape[0] - WIDEST) {
+        shape[2] = shape[0] - WIDEST;
+        on[1].saturation = on->saturation * exp(-WIDEST), on[1].capacity = on->capacity * exp(-WIDEST);
+    }
+    if (shape[3] < shape[1] - 2 * WIDEST) {
+        on[1].log_k = shape[3] = shape[1] - 2 * WIDEST;
+        on[1].k = on->k * exp(-2 * WIDEST), on[1].log_slope = on->log_slope;
+    }
 }
 
 /* The reversal towards which a slot heads, or a negative number, once it is at this suction. */
@@ -119,7 +128,8 @@ static void trap_air(Slot *slot, const Branches *branches, const Loops *loops) {
     for (int c = 0; c < 2; c++) {
         double empty = -expm1(start->value[c]), most = branches->most_lost[c];
         lost[c] = most ? empty / (1 + (1 / most - 1) * empty) : 0;
-        lost[c] = larger(lost[c], empty + MOST_STRETCH * expm1(start->shape[2 + c]));
+        /* No scanning curve is steeper than the main one on its way to saturation. */
+        lost[c] = larger(lost[c], empty + expm1(start->shape[2 + c]));
     }
     slot->trapped = lost[0], slot->blocked = lost[1];
 }

@@ -139,7 +139,7 @@ INLINE Flux edge_flux(Weighting weighting, const Wetness *upper, const Wetness *
 }
 
 /* Below this share of k_r, the two main curves are the same. */
-static const double SAME_BRANCH = 1e-9;
+static const double SAME_BRANCH = 1e-9, UPSTREAM_SAY = 1e6;
 
 /* With hysteresis the two ends follow no one law. Each main curve gives a fitted flux, and the
  * nodes' k_r say where between those two it lies. */
@@ -149,11 +149,15 @@ static Flux between_branches(const Flow *flow, int upper, int lower, double drop
     const Branches *a = &flow->branches[upper], *b = &flow->branches[lower];
     double open = 1 - (a->most_lost[1] + b->most_lost[1]) / 2, below = 0, range = DBL_MIN;
     double below_slope[2], range_slope[2];
+    int downstream = on[0]->excess - on[1]->excess + drop > 0;
     for (int end = 0; end < 2; end++) {
         const Wetness *w = &flow->wetness[slots[end]], *dry = on[end], *wet = dry + 1;
-        below += dry->k - w->k, range += (1 + SAME_BRANCH) * dry->k - open * wet->k;
-        below_slope[end] = dry->k * dry->log_slope - w->k * w->log_slope;
-        range_slope[end] = (1 + SAME_BRANCH) * dry->k * dry->log_slope - open * wet->k * wet->log_slope;
+        /* Where the curves stay apart up to saturation, the k_r downstream would throttle the flow. */
+        double say = end == downstream ? 1 / (1 + UPSTREAM_SAY * (1 - open)) : 1;
+        double most = (1 + SAME_BRANCH) * dry->k, least = open * wet->k;
+        below += say * (dry->k - w->k), range += say * (most - least);
+        below_slope[end] = say * (dry->k * dry->log_slope - w->k * w->log_slope);
+        range_slope[end] = say * (most * dry->log_slope - least * wet->log_slope);
     }
     Wetness spare[4];
     const Slot *slot = &flow->slots[upper];
