@@ -78,7 +78,7 @@ DAYS = {"station": "d.csv", "latitude": 40.0, "max_temperature": "a", "min_tempe
 ABOVE = DAYS | {"elevation": 9e4}
 BY_HOURS = {"station": "h.csv", "latitude": 40.0, "longitude": 9.0, "utc_offset": 1.0}
 BY_HOURS |= {"elevation": 9e4, "temperature": "a", "dew_point": "b"}
-TURN = {"duration": 0.05, "delay": 0.02, "pause": 0.03, "after": 0.01, "before": 0.25}
+TURN = {"duration": 0.05, "delay": 0.02, "pause": 0.03, "after": 0.01, "before": 0.29}
 DRAINS = {"level": 30.0, "spacing": 900.0, "k_upper": 50.0, "k_lower": 20.0, "base": -60.0}
 DRAINS |= {"wet_perimeter": 9.0, "entry_resistance": 2.0}
 VERTICAL = DRAINS | {"type": "ernst", "k_upper_vertical": 5.0}
@@ -105,6 +105,7 @@ CASES = {
     "vogel": soil(**GENUCHTEN, model="vogel_cislerova", theta_m=0.44, theta_k=0.3, k_r_k=0.2),
     "points": soil(
         model="table",
+        theta_r=0.05,
         head=[0, -20, -900.0],
         water_content=[0.4, 0.3, 0.1],
         conductivity=[25, 2, 0.01],
@@ -166,8 +167,8 @@ CASES = {
     ),
     "sprinklers": case(
         boundaries=[
-            {"name": "b", "side": "top", "type": "irrigation", "rate": 9.0}
-            | {"trigger": {"probe": "p", "head": -59.0, **TURN}}
+            {"name": "b", "side": "top", "type": "irrigation", "rate": 0.9}
+            | {"trigger": {"probe": "p", "head": -30.0, **TURN}}
         ],
         probes=[{"name": "p", "z": 85.0}],
     ),
@@ -177,10 +178,10 @@ CASES = {
             {"name": "e", "type": "emitter", "rate": 20.0}
             | {
                 "trigger": {
-                    "depletion": 0.3,
+                    "depletion": 0.17,
                     "duration": 0.01,
                     "roots": "roots",
-                    "field_capacity": -40.0,
+                    "field_capacity": -45.0,
                     "wilting_point": -500.0,
                 }
             },
@@ -198,7 +199,7 @@ CASES = {
             "b": {"parent": "a", "share": 0.5},
         },
         transport={"dispersivity": 5.0, "transverse_dispersivity": 1.0, "bulk_density": 1.5}
-        | {"immobile_water": 0.05, "mobile_sites": 0.5, "tortuosity": "none", "tolerance": 1e-4},
+        | {"immobile_water": 0.05, "mobile_sites": 0.5, "tortuosity": "none", "tolerance": 0.02},
         boundaries=[
             RAIN | {"x": [0, 20.0], "concentration": {"a": 2.0}},
             {"name": "out", "side": "bottom", "type": "flux", "flux": -0.5, "evaporates": True}
@@ -206,6 +207,7 @@ CASES = {
         ],
         sinks=[ROOTS | {"depth": 60.0, "max_concentration": {"a": 0.1}}],
         time={"end": 0.1},
+        solver={"step": 0.05},
     ),
     "let go": case(boundaries=[POND | {"active": {"times": [0, 0.1], "values": [0, 1.0]}}]),
     "deep": at_base(type="deep_drainage", rate=2.0, decay=0.02, level=100.0),
@@ -237,7 +239,7 @@ CASES = {
         | {
             "min_depth": 70.0,
             "stream_size": 15.0,
-            "stream_area": 200.0,
+            "stream_area": 500.0,
             "outline": [[0, 0], [60, 0], [50, 60.0]],
         },
         soils={"s": GENUCHTEN, "t": GENUCHTEN | {"k_sat": 5.0}},
@@ -352,6 +354,8 @@ ELSEWHERE = {
 }
 # The scale of a root density is arbitrary, and so is a name among a start's boundaries.
 WITHOUT_MEANING = {("feddes", "sinks.0.density"), ("steady start", "initial.boundaries.0.name")}
+# The turns of these triggers are the same for many values. `test_seasons.py` times them.
+WITHOUT_MEANING |= {("sprinklers", "boundaries.0.trigger.head")}
 
 
 @pytest.fixture(autouse=True)

@@ -49,7 +49,7 @@ VARIANTS = {
     "snow": ("snow", [], {"top": 2.15, "bottom": -0.339}),
     "kool_parker": ("hysteresis", [("Hysteresis\n0 1", "Hysteresis\n0 2")], {"bottom": -5.31}),
     "lenhard": ("hysteresis", [("Hysteresis\n0 1", "Hysteresis\n0 3")], {"bottom": -6.41}),
-    "meteo": ("hysteresis", [PLAIN, ("lIrrig\nf f f", "lIrrig\nf f t")], {"top": METEO_TOP}),
+    "meteo": ("hysteresis", [PLAIN, ("lIrrig\nf f f", "lIrrig\nf f t")], {"top": 13.37}),
     "cycles": ("hysteresis", [PLAIN, ("lInterc\nf f", "lInterc\nt t")], {"bottom": -6.824}),
     "inclined": (
         "hysteresis",

@@ -199,7 +199,8 @@ def test_ranks_agree_on_a_plume_that_spreads_on_tetrahedra(tmp_path):
     write_box(tmp_path / "m.geo", [60, 60, 100], 5.2)
     code = """
         from builders import *
-        sky = rx.Atmosphere("sky", side="top", x=(0, 20), y=(0, 20), rain=20, concentration={"c": 1})
+        sky = rx.Atmosphere("sky", side="top", x=(0, 20), y=(0, 20), rain=20)
+        sky = sky.replace(concentration={"c": 1})
         result = rx.simulate(column(
             mesh={"file": "m.geo"}, boundaries=[sky], time={"end": 0.3},
             soils={"s": rx.texture("loam", wetting_ratio=2)},
@@ -231,7 +232,7 @@ def test_a_study_and_the_report_have_them(tmp_path):
         solute={"unit": "$mg<b>"}, probes=[probe("p", 1, 70)], time={"end": 1, "outputs": [0.5]}
     )
     study = rx.Study(case=case, sweeps=[rx.Sweep("transport.dispersivity", [1, 9])])
-    table = rx.run_study(study).table()
+    table = rx.run_study(study, tmp_path / "study").table()
     assert (
         table[(table["quantity"] == "concentration_c") & (table["time"] == 1)]["value"].nunique()
         == 2

@@ -64,6 +64,7 @@ class Graph:
         self._among, self._down, self._up, _ = np.split(
             place, len(self._entries) + len(twins) * np.arange(3)
         )
+        self.columns = columns.astype(np.int32)
         self.own = np.flatnonzero(self.rows == columns).astype(np.int32)
         self.flow, self.spread, overlap, self.matrix, self.correction = np.zeros((5, len(rows)))
         overlap[self._among] = pairs.overlap[self._entries]
@@ -79,7 +80,7 @@ class Graph:
         self.rim = np.unique(self.row_of[pairs.rows[mine & ~reached[pairs.columns]]])
 
         self._start = np.searchsorted(self.rows, np.arange(self.count + 1)).astype(np.int32)
-        self._arrays = {"start": self._start, "column": columns.astype(np.int32), "own": self.own}
+        self._arrays = {"start": self._start, "column": self.columns, "own": self.own}
         self._arrays |= {"overlap": overlap} | {
             k: vars(self)[k] for k in ("flow", "spread", "matrix", "correction")
         }

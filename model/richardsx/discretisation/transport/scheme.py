@@ -121,6 +121,7 @@ class SoluteStep:
         graph, chemistry, setting, water = self._graph, self._chemistry, self._setting, self._water
         mass, is_rough = chemistry.mass(c, water), precision > CLOSELY
         size = precision * setting.scale
+        usual = chemistry.mass(np.full(len(c), setting.scale), water) / setting.scale
         for _ in range(most):
             assemble(c)
             right, capacity = -self._residual(c, mass), chemistry.capacity(c, water)
@@ -131,14 +132,15 @@ class SoluteStep:
                 diagonal = graph.matrix[graph.own]
                 graph.matrix[is_held[graph.rows]] = right[is_held] = 0
                 graph.matrix[graph.own] = np.abs(diagonal)
+            if not chemistry.is_linear:
+                graph.matrix *= graph.widened(usual / capacity)[graph.columns]
             if (change := graph.solve(right, precision, 1e-3 * size)) is None:
                 return None
             if chemistry.is_linear:
                 return c + change if is_rough else np.maximum(c + change, 0)
-            mass = np.maximum(mass + capacity * change, 0)
+            mass = np.maximum(mass + usual * change, 0)
             c = chemistry.concentration(mass, water)
-            allowed = 100 * precision * chemistry.mass(np.full(len(c), setting.scale), water)
-            if not anywhere(graph.comm, (np.abs(capacity * change) > allowed).any()):
+            if not anywhere(graph.comm, (np.abs(change) > 100 * size).any()):
                 return c
         return c if is_rough else None
 
