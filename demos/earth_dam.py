@@ -38,3 +38,4 @@ rx.echo(
 result = rx.simulate(case, out, progress=True)
 rx.echo(result.account, result, sep="\n\n")
 result.plot(out / "head.png", "head")
+result.plot(out / "pore_pressure.png", "pore_pressure")

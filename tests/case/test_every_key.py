@@ -239,7 +239,7 @@ CASES = {
         | {
             "min_depth": 70.0,
             "stream_size": 15.0,
-            "stream_area": 500.0,
+            "stream_area": 350.0,
             "outline": [[0, 0], [60, 0], [50, 60.0]],
         },
         soils={"s": GENUCHTEN, "t": GENUCHTEN | {"k_sat": 5.0}},
@@ -356,6 +356,7 @@ ELSEWHERE = {
 WITHOUT_MEANING = {("feddes", "sinks.0.density"), ("steady start", "initial.boundaries.0.name")}
 # The turns of these triggers are the same for many values. `test_seasons.py` times them.
 WITHOUT_MEANING |= {("sprinklers", "boundaries.0.trigger.head")}
+WITHOUT_MEANING |= {("drippers", "sinks.1.trigger.wilting_point")}
 
 
 @pytest.fixture(autouse=True)

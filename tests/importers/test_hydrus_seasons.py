@@ -41,7 +41,7 @@ end
 """
 PLAIN = "Hysteresis\n0 1\nKappa\n-1", "Hysteresis\n0 0"
 BASE = "f f t f -1 f 0"
-ERNST = "iPosDr\n4\nzBotDr\n-60 1000 1\nBaseGW\n-200 9 20 30 20 -40"
+ERNST = "iPosDr\n4\nzBotDr\n-98 300 1\nBaseGW\n-200 9 20 30 20 -90"
 # By name, the project that it starts from, what is changed, and the flows.
 VARIANTS = {
     "hysteresis": ("hysteresis", [], {"top": 13.6, "bottom": -7.15}),
@@ -56,7 +56,7 @@ VARIANTS = {
         [PLAIN, ("CosAlpha\n1 1 1", "CosAlpha\n1 1 0.6")],
         {"bottom": -4.606},
     ),
-    "ernst": ("hysteresis", [PLAIN, (BASE, f"f f f f -1 t 0\n{ERNST}")], {"bottom": -0.01523}),
+    "ernst": ("hysteresis", [PLAIN, (BASE, f"f f f f -1 t 0\n{ERNST}")], {"bottom": -3.513}),
 }
 
 

@@ -196,13 +196,13 @@ def test_dimensions_agree_and_a_checkpoint_changes_next_to_nothing(tmp_path):
 
 
 def test_ranks_agree_on_a_plume_that_spreads_on_tetrahedra(tmp_path):
-    write_box(tmp_path / "m.geo", [60, 60, 100], 5.2)
+    write_box(tmp_path / "m.geo", [60, 60, 100], 5.6)
     code = """
         from builders import *
         sky = rx.Atmosphere("sky", side="top", x=(0, 20), y=(0, 20), rain=20)
         sky = sky.replace(concentration={"c": 1})
         result = rx.simulate(column(
-            mesh={"file": "m.geo"}, boundaries=[sky], time={"end": 0.3},
+            mesh={"file": "m.geo"}, boundaries=[sky], time={"end": 0.12}, solver={"step": 0.02},
             soils={"s": rx.texture("loam", wetting_ratio=2)},
             solutes={"c": {"kd": 0.1, "freundlich": 0.8, "exchange": 1, "decay": 0.1}},
             transport={"dispersivity": 3, "bulk_density": 1.5, "immobile_water": 0.05},
@@ -211,7 +211,7 @@ def test_ranks_agree_on_a_plume_that_spreads_on_tetrahedra(tmp_path):
     """
     one, three = (np.array(json.loads(run_script(tmp_path, code, ranks))) for ranks in (1, 3))
     assert len(one) > 2000 and (one == 0).mean() > 0.3 and max(one[0], three[0]) < 1e-7
-    assert three[1:] == pytest.approx(one[1:], abs=1e-4)
+    assert three[1:] == pytest.approx(one[1:], abs=1e-5)
 
 
 def test_a_breakthrough_curve_is_fitted():
@@ -232,7 +232,7 @@ def test_a_study_and_the_report_have_them(tmp_path):
         solute={"unit": "$mg<b>"}, probes=[probe("p", 1, 70)], time={"end": 1, "outputs": [0.5]}
     )
     study = rx.Study(case=case, sweeps=[rx.Sweep("transport.dispersivity", [1, 9])])
-    table = rx.run_study(study, tmp_path / "study").table()
+    table = rx.run_study(study, tmp_path / "study").table
     assert (
         table[(table["quantity"] == "concentration_c") & (table["time"] == 1)]["value"].nunique()
         == 2

@@ -52,7 +52,7 @@ class Crop(Forced):
         if (basal := now.get("basal_coefficient")) is not None:
             whole = now.get("coefficient", np.maximum(WET_GROUND, basal + LEAST_EXCESS))
             return np.maximum(whole - basal, 0), basal
-        whole, cover = now.get("coefficient", 1.0), self.covered(now)
+        whole, cover = now.get("coefficient", np.ones(1)), self.covered(now)
         return whole * (1 - cover), whole * cover
 
     def covered(self, now: dict[str, Floats]) -> Floats:

@@ -72,7 +72,7 @@ class _Season:
         self.day = day = frame.duration(units.DAY)
         covers = [each for each in (sky.crop, sky.snow) if each]
         weather = [sky.evaporation, *[sky.rain] * bool(self.catches or sky.snow)]
-        varied = [each for each in (*weather, *covers) if hasattr(each, "changes")]
+        varied: list[Any] = [each for each in (*weather, *covers) if hasattr(each, "changes")]
         jumps = [time for each in varied for time in each.changes(end) if 0 < time < end]
         longest = day if self.catches or sky.snow else np.inf
         for each in (each for each in varied if each.is_continuous):
@@ -87,7 +87,7 @@ class _Season:
     def at_the_ground(self) -> tuple[Sheltered, Series | None]:
         """The boundary without its covers, and the roots' demand."""
         sky, aloft, roots = self.sky, dict[str, Floats](), None
-        demand, changed = self._means(sky, "evaporation"), dict[str, Any]()
+        demand = self._means(sky, "evaporation")
         if self.catches or (sky.snow and self.frame.end):
             aloft["precipitation"] = rain = self._means(sky, "rain")
         if crop := sky.crop:
@@ -107,7 +107,9 @@ class _Season:
             aloft["snowpack_gain"] = rain - reached - aloft["sublimation"]
             rain, demand = reached, demand - aloft["sublimation"]
         changed = {"evaporation": demand} | ({"rain": rain} if aloft else {})
-        keys = dict(sky) | {key: self._series(np.maximum(each, 0)) for key, each in changed.items()}
+        keys: dict[str, Any] = dict(sky) | {
+            key: self._series(np.maximum(each, 0)) for key, each in changed.items()
+        }
         keys |= {
             "crop": None,
             "snow": None,

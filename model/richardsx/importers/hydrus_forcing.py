@@ -21,7 +21,7 @@ class ProjectForcing(ProjectWeather):
         super().__init__(selector, frame)
         self.profile, self._rooting = profile, self.rooting() if selector["lSink"] else {}
         self.has_roots = selector["lSink"] and bool(self._rooting or profile["Beta"][:-1].any())
-        self._evaporation, self._transpiration = {}, abs(selector["rRoot"])
+        self._evaporation, self._transpiration = dict[str, Any](), abs(selector["rRoot"])
         if selector["TopInf"]:
             self._evaporation, self._transpiration = self.demands(self.has_roots)
 

@@ -25,6 +25,8 @@ class ProjectWeather:
         if s["lMeteo"] and s["TopInf"]:
             sizes = UNITS[frame.length][0], UNITS[frame.time][0]
             self.m = read_meteo(self.folder, *sizes, s["tInit"])
+        elif s["lMeteo"]:
+            s["notes"].append("METEO.IN has no effect, as the surface does not vary with time.")
         self.end = min([s["tMax"], *(each["tAtm"][-1] for each in (self.w, self.m) if each)])
         if self.end <= s["tInit"]:
             raise CaseError("and the last weather record must come after tInit.", "tMax", s["path"])

@@ -26,7 +26,8 @@ def shifts(first: float, period: float, end: float, rows: int) -> Floats:
     """The multiples of a period by which a table that starts at `first` covers a run."""
     if (end / period + 2) * rows > MOST_ROWS:
         raise CaseError(f"would have over {MOST_ROWS:,} rows once repeated. Check its period.")
-    return period * np.arange(math.floor(-first / period), math.floor((end - first) / period) + 2)
+    turns = math.floor(-first / period), math.floor((end - first) / period) + 2
+    return np.arange(*turns, dtype=np.float64) * period
 
 
 def repeated(entries: Entries, intervals: Intervals) -> Entries:

@@ -44,6 +44,7 @@ def reference_evapotranspiration(station: Station, frame: Frame) -> Values:
 def _require_keys_fit(station: Station, span: float, is_daily: bool) -> None:
     if 1.01 * 3 * 3600 < span < 0.99 * units.DAY:
         raise CaseError("has rows of over 3 hours but under a day. Give days or hours.", "station")
+    others: tuple[str, ...]
     if is_daily:
         others, fix = ("temperature", "longitude", "utc_offset"), "max_ and min_temperature"
     else:
@@ -82,7 +83,7 @@ def _daily(station: Station, weather: Weather, middles: np.ndarray, frame: Frame
         weather.remarks.append("sunlight estimated from the range of temperature")
         sun = FROM_RANGE * np.sqrt(high - low) * outer
     saturated = calcs.sat_vapor_pressure(high), calcs.sat_vapor_pressure(low)
-    vapour = _vapour(weather, sum(saturated) / 2)
+    vapour = _vapour(weather, np.mean(saturated, axis=0))
     if "max_humidity" in r:
         vapour = (saturated[1] * r["max_humidity"] + saturated[0] * r["min_humidity"]) / 200
     elif vapour is None:

@@ -158,7 +158,7 @@ class Solutes:
 
     def kept(self) -> Kept:
         """What a checkpoint needs."""
-        nodal = {"reached": self._reached, "was_ponded": self._was_ponded}
+        nodal: dict[str, np.ndarray] = {"reached": self._reached, "was_ponded": self._was_ponded}
         for key, values in {
             "c": self.c,
             "mass": self.mass,

@@ -30,7 +30,8 @@ class Watched:
         self.deficit = 0.0
         if self.rule.probe:
             at = [probe.name for probe in case.probes].index(self.rule.probe)
-            cells, weights = (each[at : at + 1] for each in locate_probes(case, state.domain))
+            cells, weights = locate_probes(case, state.domain)
+            cells, weights = cells[at : at + 1], weights[at : at + 1]
             self._meter = state.point_meter(cells[cells >= 0], weights[cells >= 0])
             return
         roots = [t for t in forcing.terms if isinstance(t.exchange, Roots)]

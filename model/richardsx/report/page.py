@@ -7,6 +7,7 @@ import json
 from collections.abc import Iterable, Iterator
 from html import escape
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -183,10 +184,9 @@ def _column(painter: Painter) -> Iterator[str]:
         yield image(figure, "water content by depth and time")
     for name in (each for each in painter.fields.names if each.startswith("concentration_")):
         figure = Figure(figsize=(10, 4.2), layout="constrained")
+        parts: Any = [figure]
         if len(painter.fields.times) > 2:
-            profiles, history = figure.subfigures(1, 2, width_ratios=[2, 3])
-            draw_depth_and_time(painter, history, name)
-        else:
-            profiles = figure
-        draw_profiles(painter, profiles, [name], None)
+            parts = figure.subfigures(1, 2, width_ratios=[2, 3])
+            draw_depth_and_time(painter, parts[1], name)
+        draw_profiles(painter, parts[0], [name], None)
         yield image(figure, name.replace("_", " "))

@@ -111,7 +111,7 @@ class Recorder:
         self.accounts.carry_on(accounts, hand_over(accounts, self.accounts))
         self.ledger.carry_on(ledger)
         for new, old in zip(self.others, others, strict=True):
-            new.initial = old.initial  # type: ignore[assignment]
+            new.initial = old.initial
         self.series.tables = series.tables
         self.fields.store, self.fields.index = fields.store, fields.index
         stepper.carry_on()

@@ -30,8 +30,8 @@ class Diagnosis:
         self.node = 0
         self._min_step = model.case.solver.min_step or 0.0
         ways_out = (model.prescribed.upper < np.inf) | (model.prescribed.leakance > 0)
-        yields = ways_out.any() or model.holds_more_when_full or model.case.ufl_terms
-        yields = yields or any(getattr(each, "active", None) for each in model.case.boundaries)
+        later = any(getattr(each, "active", None) for each in model.case.boundaries)
+        yields = ways_out.any() or later or model.holds_more_when_full or model.case.ufl_terms
         self._rigid = not anywhere(self.comm, yields)
         drained = sum(each.sum() for t in model.forcing.terms for each in t.drainage.values())
         self._drainage = float(total(self.comm, drained))

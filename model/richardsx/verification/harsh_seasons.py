@@ -39,7 +39,7 @@ def with_season(case: Case, seed: int) -> Case:
 
 
 def _hysteresis(rng: np.random.Generator, soil: Any) -> dict[str, Any]:
-    keys = {"hysteresis": str(rng.choice(SCHEMES, p=[0.6, 0.3, 0.1]))}
+    keys: dict[str, Any] = {"hysteresis": str(rng.choice(SCHEMES, p=[0.6, 0.3, 0.1]))}
     keys |= {"wetting_ratio": rng.uniform(1.2, 3)}
     if rng.random() < 0.4 and not soil.varied():
         keys["wetting_theta_s"] = soil.theta_s - rng.uniform(0, 0.2) * (soil.theta_s - soil.theta_r)

@@ -49,13 +49,11 @@ def column(cells: int, depth: float, end: float, inlet: dict[str, Any], **tables
 def first_type(x: Floats, t: float, spread: float, retardation: float, decay: float) -> Floats:
     """Their C5, for a surface that is held at 1."""
     u, root = (1 + 4 * decay * retardation * spread) ** 0.5, 2 * (spread * retardation * t) ** 0.5
-    return (
-        sum(
-            np.exp((1 + s) * x / (2 * spread)) * _erfc((retardation * x + s * t) / root)
-            for s in (-u, u)
-        )
-        / 2
+    ahead, behind = (
+        np.exp((1 + s) * x / (2 * spread)) * _erfc((retardation * x + s * t) / root)
+        for s in (-u, u)
     )
+    return (ahead + behind) / 2
 
 
 def third_type(x: Floats, t: float, spread: float, retardation: float) -> Floats:

@@ -80,7 +80,11 @@ class Graph:
         self.rim = np.unique(self.row_of[pairs.rows[mine & ~reached[pairs.columns]]])
 
         self._start = np.searchsorted(self.rows, np.arange(self.count + 1)).astype(np.int32)
-        self._arrays = {"start": self._start, "column": self.columns, "own": self.own}
+        self._arrays: dict[str, Any] = {
+            "start": self._start,
+            "column": self.columns,
+            "own": self.own,
+        }
         self._arrays |= {"overlap": overlap} | {
             k: vars(self)[k] for k in ("flow", "spread", "matrix", "correction")
         }

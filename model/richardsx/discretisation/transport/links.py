@@ -97,9 +97,8 @@ class Dispersion:
         flux, by_axis = (
             ufl.as_vector([function[at + n] for n in range(axes)]) for at in (0, axes + 3)
         )
-        medium = solutes.Medium(
-            flux, *(function[axes + n] for n in range(3)), by_axis, function[2 * axes + 3]
-        )
+        lengths = function[axes], function[axes + 1]
+        medium = solutes.Medium(flux, *lengths, function[axes + 2], by_axis, function[2 * axes + 3])
         self._integrand = solutes.dispersion(medium, pairs.trial, pairs.test)
 
     def keep_to(self, cells: Indices) -> None:
