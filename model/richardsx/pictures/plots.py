@@ -59,7 +59,7 @@ def plot_fields(fields: Fields, path: str | Path | None, name: str, time: float 
     figure.suptitle(literal(f"{fields.about['title']}\n{moment}".strip()), wrap=True, fontsize=11)
     if path is not None:
         Path(path).parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(path, dpi=130)
+        figure.savefig(path, dpi=130, bbox_inches="tight")
     elif sys.platform != "linux" or os.environ.keys() & {"DISPLAY", "WAYLAND_DISPLAY"}:
         pyplot.show()
     return figure
