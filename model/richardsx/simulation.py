@@ -19,7 +19,7 @@ from richardsx.inputs.keys import to_number
 from richardsx.meshing.domain import Domain
 from richardsx.models.choice import build_model
 from richardsx.results.result import Result
-from richardsx.running.identity import identity, starts_from_own_folder
+from richardsx.running.identity import as_it_began, identity, starts_from_own_folder
 from richardsx.running.live_fields import LiveFields
 from richardsx.running.progress import ProgressBar
 from richardsx.running.recorder import Recorder
@@ -60,6 +60,7 @@ class Simulation:
         _one_mesh: bool = False,
     ) -> None:
         started, folder = time.perf_counter(), None if out is None else Path(out).absolute()
+        case = as_it_began(case, folder, comm) if resume else case
         self._lock = FolderLock(folder, comm)
         with about(file=case.source), ExitStack() as undo:
             undo.callback(self._lock.release)

@@ -115,3 +115,15 @@ def test_a_solute_agrees_with_hydrus(tmp_path):
 def test_an_option_that_we_lack_leaves_the_water_to_run(tmp_path):
     case = rx.load(project(tmp_path / "p", "solute", [("Alfa\n0 0 1 0", "Alfa\n0 0 1 0.3")]))
     assert not case.solutes and re.search("Skipped solute.*a gas phase", " ".join(case.notes))
+
+
+def test_programs_and_checkpoints_from_before_solutes_go_on_with_the_water(tmp_path):
+    case = rx.load(PROJECTS / "solute")
+    steady = case.replace(time={"steady": True})
+    assert not steady.solutes and "solutes are left out" in steady.notes[-1]
+    water = [each.replace(concentration={}, evaporates=False) for each in case.boundaries]
+    with rx.Simulation(case.replace(boundaries=water, solutes={}, transport=None), tmp_path) as run:
+        run.advance_to(5)
+        run.checkpoint()
+    result = rx.simulate(case, tmp_path, resume=True)
+    assert not result.solutes and result.budget.boundaries["top"] == pytest.approx(40)

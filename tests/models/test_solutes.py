@@ -245,10 +245,11 @@ def test_a_coupler_may_change_what_enters():
     with rx.Simulation(carrying()) as run:
         run.advance_to(0.2)
         run.set("boundaries.sky.concentration.c", 0)
-        with pytest.raises(rx.CaseError, match="cannot be set in a case with solutes"):
-            run.head = -50
+        run.head = -50
         run.advance_to()
-        assert run.result().solutes["c"].boundaries["sky"] == pytest.approx(3)
+        budget = run.result().solutes["c"]
+    assert budget.boundaries["sky"] == pytest.approx(3)
+    assert budget.sinks["(adjusted)"] < 0 and budget.balance_error < 1e-8
 
 
 @pytest.mark.parametrize(

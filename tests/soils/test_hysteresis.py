@@ -3,6 +3,7 @@ import pytest
 from builders import column, grid, slow
 
 import richardsx as rx
+from richardsx.discretisation.interfaces import Step
 from richardsx.meshing.domain import Domain
 from richardsx.models.choice import build_model
 from richardsx.runtime.parallel import MPI
@@ -150,3 +151,24 @@ def test_what_has_no_memory_is_refused():
     for keys in ({"air": {}}, {"solver": {"assembler": "galerkin"}}):
         with pytest.raises(rx.CaseError, match=r"soils\.s\.hysteresis"):
             storms(**keys)
+
+
+@pytest.mark.parametrize("keys", [{}, {"hysteresis": "kool_parker", "wetting_k_r": 0.5}])
+def test_the_jacobian_is_exact_between_nodes_of_any_history(keys):
+    case, rng = storms(soil=keys), np.random.default_rng(1)
+    model = build_model(case, Domain(case, MPI.COMM_SELF))
+    for _ in range(4):
+        model.state.start_from(-(10 ** rng.uniform(0, 2.5, 21)))
+    head, way = -(10 ** rng.uniform(0, 2.5, 21)), rng.normal(size=21)
+    model.prescribe(Step(0, 1.0))
+
+    def residual(at):
+        model.state.head[:] = at
+        model.evaluate()
+        return model.balance.residual.copy()
+
+    differences = (residual(head + 1e-5 * way) - residual(head - 1e-5 * way)) / 2e-5
+    residual(head)
+    model.jacobian.mark_changed()
+    assert model.jacobian.matrix[:, :] @ way == pytest.approx(differences, rel=1e-5, abs=1e-9)
+    model.close()

@@ -16,13 +16,13 @@ from richardsx.case.initial import Held, Initial
 from richardsx.case.mesh import AnyMesh
 from richardsx.case.places import Probe, Region, Section
 from richardsx.case.sinks import SINK_TYPES, Emitter, Sink, UflTerm
-from richardsx.case.solutes import Solute, Transport, require_solutes_fit
+from richardsx.case.solutes import Solute, Transport, require_solutes_fit, water_alone
 from richardsx.case.solver import Solver
 from richardsx.case.timing import Time
 from richardsx.case.trigger import Trigger
 from richardsx.inputs.frame import Frame, framed
 from richardsx.inputs.keys import Converted, Count, Name
-from richardsx.inputs.table import Table, one_of
+from richardsx.inputs.table import Table, explained, one_of
 from richardsx.runtime.errors import CaseError, about, suggest
 from richardsx.soils.laws import MODELS
 from richardsx.soils.soil import Soil
@@ -134,6 +134,15 @@ class Case(Table):
             time = Time.read(given.get("time"))
             frame = replace(frame, start=time.start, end=float(time.end or 0))
         with framed(frame):
+            if given.get("solutes") and given.get("source") and Path(given["source"]).is_dir():
+                try:
+                    with explained():
+                        return validate(keys)
+                except CaseError as error:
+                    # Programs that change a HYDRUS project were written for its water alone.
+                    if error.key != "solutes" and 'soil "' not in error.problem:
+                        raise
+                    return validate(water_alone(given, str(error)))
             return validate(keys)
 
     @model_validator(mode="after")
@@ -154,6 +163,7 @@ class Case(Table):
                 if part.name in seen:
                     raise CaseError(f'"{part.name}" is used twice. Rename one.', f"{key}.name")
                 seen.add(part.name)
+        require_solutes_fit(self)
         if self.time.steady:
             self.require_constant_forcing()
         if self.air:
@@ -161,7 +171,6 @@ class Case(Table):
         if self.solver.accuracy:
             self._require_what_works_with_accuracy()
         self._require_what_works_with_overland_flow()
-        require_solutes_fit(self)
         agreement.require_roots_for_crops(self)
         agreement.require_what_triggers_watch(self)
         agreement.require_what_works_with_hysteresis(self)

@@ -25,7 +25,7 @@ def forcing_keys(exchange: Exchange) -> dict[str, Dimension]:
         for key, field in type(exchange).model_fields.items()
         for each in (field.annotation, *field.metadata)
         for mark in marks(each)
-        if mark.dimension and not key.endswith("concentration")
+        if mark.dimension and not key.endswith(("concentration", "depth", "active"))
     }
 
 
@@ -53,8 +53,6 @@ def with_forcing(case: Case, key: str, value: Any) -> Case:
             if remembers and field in ("rain", "evaporation"):
                 problem = "cannot change during a run, as the snow or the wet leaves remember it."
                 raise CaseError(f"{problem} Give a table, or remove snow and interception.")
-            if field == "depth":
-                raise CaseError("cannot change during a run. Give a table of depths instead.")
             new = getattr(exchange, field) | {solute: value} if solute else value
             with framed(case.frame):
                 tables[table][index] = type(exchange).read(exchange.given() | {field: new})

@@ -220,3 +220,18 @@ def idle_solute_keys(case: "Case") -> list[tuple[str, str]]:
     return found + [
         (f"transport.{k}", why) for k, why in idle.items() if why and k in transport.given()
     ]
+
+
+def water_alone(keys: Mapping[str, Any], reason: str) -> dict[str, Any]:
+    """A case's keys without its solutes, and with a note of the reason."""
+
+    def clean(part: Any) -> Any:
+        idle: dict[str, Any] = {key: {} for key in dict(part) if key.endswith("concentration")}
+        idle |= {key: False for key in dict(part) if key == "evaporates"}
+        return part.model_copy(update=idle) if isinstance(part, Table) else {**part, **idle}
+
+    parts = {
+        table: [*map(clean, keys[table])] for table in ("boundaries", "sinks") if table in keys
+    }
+    notes = [*keys.get("notes", ()), f"The project's solutes are left out: {reason}"]
+    return {**keys, **parts, "solutes": {}, "transport": None, "notes": notes}

@@ -167,6 +167,12 @@ class Model(ABC):
         """By term and node, the slope of the rest of its inflow by the head."""
         return self._edges.inflow_slopes()
 
+    def start_from(self, head: Floats) -> None:
+        """Go on from these heads at the owned nodes."""
+        self.state.start_from(head)
+        for quantity in (each for each in self.quantities if hasattr(each, "restart")):
+            quantity.restart()
+
     def commit(self, step: Step, flows: Flows) -> None:
         """Keep the step just solved."""
         for quantity in self.quantities:

@@ -9,7 +9,6 @@ from richardsx.discretisation.edges.loops import Loops
 from richardsx.discretisation.edges.state import NodalState
 from richardsx.models.model import Cause, Model
 from richardsx.models.notices import jumping_curves
-from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats, anywhere
 
 
@@ -35,11 +34,7 @@ class OnePhase(Model):
         return self.state.is_elastic
 
     def require_settable(self, field: str) -> None:
-        if self.case.solutes:
-            problem = (
-                "cannot be set in a case with solutes, as nothing says what the new water holds."
-            )
-            raise CaseError(f"{problem} Add the water by a source.", field)
+        """Either one is the whole state."""
 
     def cause_of_failure(self) -> Cause | None:
         domain, head = self.domain, self.state.head

@@ -14,8 +14,8 @@ from richardsx.discretisation.transport.scheme import Setting, SoluteStep
 from richardsx.runtime.errors import SimulationError
 from richardsx.runtime.parallel import Floats, largest, total
 
-# The lines of a solute's budget besides its boundaries and sinks.
-REACTIONS = ("decay", "production", "from_parent")
+# The lines of a solute's budget besides its boundaries and sinks. The last is by setting the state.
+REACTIONS = ("decay", "production", "from_parent", "adjusted")
 # A step is taken again if its error is this many times the tolerance. It grows by no more than
 # the next factor, and a step of the water is cut into no more than so many.
 TOO_FAR, MOST_GROWTH, MOST_STEPS = 4.0, 2.0, 400
@@ -139,7 +139,7 @@ class Plume:
             )
             inflows = brought - taken
             inflows[given.held] += moved.supplied + mass[fixed] - was
-            reactions = [-moved.decayed.sum(), produced.sum(), formed.sum()]
+            reactions = [-moved.decayed.sum(), produced.sum(), formed.sum(), 0.0]
             gross = np.abs(inflows).sum() + np.abs(reactions).sum()
             held.amounts[n, : 2 * terms] += np.append(
                 inlets.by_term(inflows), inlets.by_term(taken * inlets.runs_off)

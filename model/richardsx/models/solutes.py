@@ -130,6 +130,14 @@ class Solutes:
             self.history.append(self._plume.lengths)
         self.steps += len(self._plume.lengths)
 
+    def restart(self) -> None:
+        """Go on from water that has been set from outside, at the same concentrations."""
+        true = self._true_water()
+        added = (true - self._water) * self.c
+        self.mass += added
+        self.amounts[:, -2] += added.sum(axis=1)
+        self._water[:] = true
+
     def outflow_concentrations(self) -> Floats:
         """By solute and term, that of the water which is leaving. It is NaN if none is."""
         sums = np.zeros((len(self.names) + 1, len(self.terms)))

@@ -7,10 +7,12 @@ import numpy as np
 from richardsx.case.case import Case
 from richardsx.case.mesh import MeshFile, Terrain
 from richardsx.case.record import fingerprint
+from richardsx.case.solutes import water_alone
 from richardsx.inputs.dolfinx_objects import digest
 from richardsx.meshing.domain import Domain
 from richardsx.running.starts import earlier_state
-from richardsx.runtime.parallel import on_root
+from richardsx.runtime.parallel import Comm, on_root, together
+from richardsx.storage.checkpoint import checkpoint_fingerprint
 
 
 def identity(case: Case, domain: Domain, out: Path | None = None) -> dict[str, str]:
@@ -22,6 +24,16 @@ def identity(case: Case, domain: Domain, out: Path | None = None) -> dict[str, s
     if isinstance(start, Path) and not starts_from_own_folder(case, out):
         found["initial.result"] = comm.bcast(on_root(comm, lambda: digest(*earlier_state(case))))
     return found
+
+
+def as_it_began(case: Case, out: Path | None, comm: Comm) -> Case:
+    """A HYDRUS project whose checkpoint is from a release that skipped solutes goes on without."""
+    if not (out and case.solutes and case.source and case.source.is_dir()):
+        return case
+    stored = together(comm, lambda: checkpoint_fingerprint(out))
+    if not stored or "solutes" in stored:
+        return case
+    return Case.read(water_alone(case.given(), "the run that is resumed began without them."))
 
 
 def starts_from_own_folder(case: Case, out: Path | None) -> bool:

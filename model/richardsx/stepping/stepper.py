@@ -118,7 +118,7 @@ class Stepper:
 
     def restart_from(self, head: Floats) -> None:
         """Go on from these heads at the owned nodes."""
-        self.state.start_from(head)
+        self.model.start_from(head)
         self._begin_anew()
 
     def kept(self) -> dict[str, Kept]:

@@ -1,6 +1,7 @@
 """`checkpoint.h5`: a run's whole state between two steps, by node label."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -70,11 +71,20 @@ def save_checkpoint(
 
 def checkpoint_time(folder: Path) -> float | None:
     """How far the steps of the one in this folder had got, or None if there is none."""
+    return _read(folder, "values", lambda values: float(values["stepper"]["time"]))
+
+
+def checkpoint_fingerprint(folder: Path) -> dict[str, str] | None:
+    """That of its case."""
+    return _read(folder, "fingerprint", dict)
+
+
+def _read(folder: Path, attribute: str, pick: Callable[[Any], Any]) -> Any:
     if NAME not in Store(folder):
         return None
     try:
         with Store(folder).opened(NAME) as file:
-            return float(json.loads(file.attrs["values"])["stepper"]["time"])
+            return pick(json.loads(file.attrs[attribute]))
     except (OSError, LookupError, ValueError, RuntimeError):
         raise CaseError(_DAMAGED, file=folder / f"{NAME}.h5") from None
 

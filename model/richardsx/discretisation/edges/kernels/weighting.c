@@ -139,7 +139,7 @@ INLINE Flux edge_flux(Weighting weighting, const Wetness *upper, const Wetness *
 }
 
 /* Below this share of k_r, the two main curves are the same. */
-static const double SAME_BRANCH = 1e-9, UPSTREAM_SAY = 1e6;
+static const double SAME_BRANCH = 1e-9, UPSTREAM_SAY = 1e6, MEETING = 0.1;
 
 /* With hysteresis the two ends follow no one law. Each main curve gives a fitted flux, and the
  * nodes' k_r say where between those two it lies. */
@@ -147,18 +147,25 @@ static Flux between_branches(const Flow *flow, int upper, int lower, double drop
     const int slots[2] = {upper, lower};
     const Wetness *on[2] = {&flow->on_branches[2 * upper], &flow->on_branches[2 * lower]};
     const Branches *a = &flow->branches[upper], *b = &flow->branches[lower];
-    double open = 1 - (a->most_lost[1] + b->most_lost[1]) / 2, below = 0, range = DBL_MIN;
-    double below_slope[2], range_slope[2];
-    int downstream = on[0]->excess - on[1]->excess + drop > 0;
+    double open = 1 - (a->most_lost[1] + b->most_lost[1]) / 2;
+    double below[2], range[2], below_slope[2], range_slope[2];
     for (int end = 0; end < 2; end++) {
         const Wetness *w = &flow->wetness[slots[end]], *dry = on[end], *wet = dry + 1;
-        /* Where the curves stay apart up to saturation, the k_r downstream would throttle the flow. */
-        double say = end == downstream ? 1 / (1 + UPSTREAM_SAY * (1 - open)) : 1;
         double most = (1 + SAME_BRANCH) * dry->k, least = open * wet->k;
-        below += say * (dry->k - w->k), range += say * (most - least);
-        below_slope[end] = say * (dry->k * dry->log_slope - w->k * w->log_slope);
-        range_slope[end] = say * (most * dry->log_slope - least * wet->log_slope);
+        below[end] = dry->k - w->k, range[end] = most - least;
+        below_slope[end] = dry->k * dry->log_slope - w->k * w->log_slope;
+        range_slope[end] = most * dry->log_slope - least * wet->log_slope;
     }
+    /* The end downstream has its say as the curves meet upstream, where it alone knows its place.
+     * If they stay apart up to saturation, its k_r would only throttle the flow. */
+    int down = on[0]->excess - on[1]->excess + drop > 0, up = !down;
+    double own = 1 / (1 + UPSTREAM_SAY * (1 - open)), room = range[down] + MEETING * on[down]->k;
+    double lent = own * MEETING * on[up][1].k / room, say = own + lent;
+    double whole = range[up] + say * range[down], found = (below[up] + say * below[down]) / whole;
+    double share = clamp(found, 0, 1), apart = lent * (below[down] - share * range[down]), share_slope[2];
+    double room_slope = range_slope[down] + MEETING * on[down]->k * on[down]->log_slope;
+    share_slope[up] = below_slope[up] - share * range_slope[up] + apart * on[up][1].log_slope;
+    share_slope[down] = say * (below_slope[down] - share * range_slope[down]) - apart * (room_slope / room);
     Wetness spare[4];
     const Slot *slot = &flow->slots[upper];
     if (slot->varied) {
@@ -170,7 +177,7 @@ static Flux between_branches(const Flow *flow, int upper, int lower, double drop
             on[end] = spare + 2 * end;
         }
     }
-    double share = clamp(below / range, 0, 1), weights[2] = {1 - share, open * share};
+    double weights[2] = {1 - share, open * share};
     Flux each[2] = {fitted(on[0], on[1], drop), fitted(on[0] + 1, on[1] + 1, drop)}, f = {0};
     for (int m = 0; m < 2; m++) {
         f.q += weights[m] * each[m].q, f.k += weights[m] * each[m].k;
@@ -179,10 +186,10 @@ static Flux between_branches(const Flow *flow, int upper, int lower, double drop
         f.by_upper += weights[m] * (each[m].by_upper + each[m].through_upper * on[0][m].log_slope);
         f.by_lower += weights[m] * (each[m].by_lower + each[m].through_lower * on[1][m].log_slope);
     }
-    double shift = share == below / range ? (open * each[1].q - each[0].q) / range : 0;
+    double shift = share == found ? (open * each[1].q - each[0].q) / whole : 0;
     /* Callers add the part through each node's own k_r again. */
-    f.by_upper += shift * (below_slope[0] - share * range_slope[0]) - f.through_upper * flow->wetness[upper].log_slope;
-    f.by_lower += shift * (below_slope[1] - share * range_slope[1]) - f.through_lower * flow->wetness[lower].log_slope;
+    f.by_upper += shift * share_slope[0] - f.through_upper * flow->wetness[upper].log_slope;
+    f.by_lower += shift * share_slope[1] - f.through_lower * flow->wetness[lower].log_slope;
     return f;
 }
 
