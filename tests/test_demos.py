@@ -99,6 +99,7 @@ def test_the_coupled_heat_demo_cools_the_ground(tmp_path, ranks):
     assert "cooled from 10 to 3.4" in demo("coupled_heat", cwd=tmp_path, ranks=ranks)
 
 
+@pytest.mark.slow
 def test_the_adapted_mesh_takes_in_less_than_the_coarse_one(tmp_path):
     printed = demo("adapted_mesh", cwd=tmp_path)
     assert int(re.search(r"canal loses ([+-]\d+)%", printed)[1]) > 5

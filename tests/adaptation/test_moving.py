@@ -94,6 +94,7 @@ def test_paraview_finds_each_outputs_own_mesh(storm):
     assert (len(sizes), len(set(sizes)) > 2) == (5, True)
 
 
+@pytest.mark.slow
 def test_the_report_and_a_later_run_read_it(storm):
     case, result = storm
     assert main(["report", str(result.folder)]) == 0

@@ -256,6 +256,7 @@ def test_a_field_finds_a_tight_layer(tmp_path):
     assert rx.load(tmp_path / "fitted.toml").soils["loam"].k_sat.cells == pytest.approx(values)
 
 
+@pytest.mark.slow
 def test_ranks_share_the_starts_and_the_walkers(tmp_path):
     code = """
         from fitting.test_fit import darcy, rx

@@ -211,7 +211,7 @@ def test_ranks_agree_on_a_plume_that_spreads_on_tetrahedra(tmp_path):
     """
     one, three = (np.array(json.loads(run_script(tmp_path, code, ranks))) for ranks in (1, 3))
     assert len(one) > 2000 and (one == 0).mean() > 0.3 and max(one[0], three[0]) < 1e-7
-    assert three[1:] == pytest.approx(one[1:], abs=1e-5)
+    assert three[1:] == pytest.approx(one[1:], abs=1e-6)
 
 
 def test_a_breakthrough_curve_is_fitted():

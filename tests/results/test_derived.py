@@ -2,7 +2,7 @@ import ast
 
 import numpy as np
 import pytest
-from builders import ROOT, column, grid, run_script
+from builders import ROOT, column, grid, run_script, slow
 
 import richardsx as rx
 from richardsx.verification.geometry import write_box
@@ -75,7 +75,7 @@ rx.echo([faces["in"], *faces["out"]["exit_point"], faces["out"]["steepest_at"][1
 """
 
 
-@pytest.mark.parametrize("ranks", [1, 3])
+@pytest.mark.parametrize("ranks", [1, slow(3)])
 def test_a_dams_exit_point_is_polubarinova_kochinas(tmp_path, ranks):
     upstream, x, z, steepest = ast.literal_eval(run_script(tmp_path, DAM, ranks))
     assert (upstream, x) == ({}, 0.5)

@@ -79,6 +79,7 @@ def test_statistics_are_those_of_the_members_fields(tmp_path, dimension):
     assert list(values(result, "measure", "wettest")) == [run.field("head").max() for run in runs]
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_members_on_any_ranks(tmp_path):
     tables = []
     for ranks, more in ((1, ""), (2, ""), (2, "ranks_per_member = 2")):

@@ -24,6 +24,8 @@ from richardsx.soils.curves import logarithms_along
 from richardsx.soils.laws import MODELS
 from richardsx.soils.soil import Soil
 
+# A table is no law, and the other needs a measured conductivity.
+LAWS = [name for name in MODELS if name not in ("table", "vogel_cislerova")]
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -145,9 +147,9 @@ def fit_curves(
     )
     _require_sound(points)
     fits, skipped, used = {}, {}, set[str]()
-    for law in laws or MODELS:
-        if isinstance(law, str) and law not in MODELS:
-            raise CaseError(f'"{law}" is unknown. {suggest(law, MODELS)}', "laws")
+    for law in laws or LAWS:
+        if isinstance(law, str) and law not in LAWS:
+            raise CaseError(f'"{law}" is unknown. {suggest(law, LAWS)}', "laws")
         name = law if isinstance(law, str) else type(law).__name__
         with about(name), framed(Frame(units.length, units.time)):
             guesses = (

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from richardsx.case.record import plain_value
+from richardsx.derivatives.readings import Sensor
 from richardsx.fitting.bands import compared
 from richardsx.fitting.description import Fit
 from richardsx.fitting.fit_folder import FORMAT_VERSION, begin_folder, write_results
@@ -82,7 +83,7 @@ def _identity(misfit: Misfit) -> str:
         for each in misfit.parameters
     ]
     kinds = [
-        (e.experiment, e.quantity, e.sensor, e.soil, e.log, plain_value(e.at))
+        (e.experiment, e.quantity, _as_stored(e.sensor), e.soil, e.log, plain_value(e.at))
         for e in misfit.series
     ]
     text = np.frombuffer(json.dumps([cases, places, kinds]).encode(), np.uint8)
@@ -218,3 +219,8 @@ def _notices(fit: Fit, trials: Trials, optima: list[Optimum], best: Optimum) -> 
             "A fit with a field has no standard errors. Far from sensors it stays as it began."
         )
     return notes
+
+
+def _as_stored(sensor: Sensor | None) -> Sensor | tuple[str, ...] | None:
+    """One without a solute is known by its other two parts, as stored fits have it."""
+    return sensor if sensor is None or sensor.solute else sensor[:2]

@@ -48,7 +48,7 @@ def can_batch(study: Study) -> bool:
 
 def _is_local(sink: Sink) -> bool:
     if isinstance(sink, Roots):
-        return sink.compensation == 1 and not sink.grow
+        return sink.compensation == 1
     return isinstance(sink, Source) and sink.rate is not None
 
 

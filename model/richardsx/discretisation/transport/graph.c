@@ -83,21 +83,22 @@ void find_corrections(Graph *g, double length, const double *low, const double *
 
 /* The shares of its gains and of its losses with which each node stays within its room.
  *
- * At `safety` 0 a node that would leave it counts on the other kind, which its neighbours may yet
- * cut. At 1 it does not, and at 2 no node does: that is Zalesak's (1979) limiter, and final.
- * Returns how many would leave it. */
-int32_t find_shares(const Graph *g, const double *above, const double *below, double slack, int32_t safety,
-                    double *shares) {
+ * A node that would leave it cuts `push` times the excess, since its neighbours may yet cut what it
+ * counts on the other way. An infinite push is Zalesak's (1979) limiter: no node counts on any, and
+ * that is final. Returns how many would leave it by more than their slack. */
+int32_t find_shares(const Graph *g, const double *above, const double *below, const double *slack,
+                    double push, double *shares) {
     int32_t astray = 0;
     for (int i = 0; i < g->rows; i++) {
-        double gains = 0, losses = 0;
+        double sums[2] = {0}, room[2] = {above[i], below[i]};
         for (int e = g->start[i]; e < g->start[i + 1]; e++)
-            gains += larger(g->correction[e], 0), losses += larger(-g->correction[e], 0);
-        double allowed = slack * smaller(above[i] + below[i], gains + losses);
-        bool over = gains - losses > above[i] + allowed, under = losses - gains > below[i] + allowed;
-        astray += over || under;
-        shares[2 * i] = (over || safety > 1) && gains > above[i] ? (above[i] + !safety * losses) / gains : 1;
-        shares[2 * i + 1] = (under || safety > 1) && losses > below[i] ? (below[i] + !safety * gains) / losses : 1;
+            sums[0] += larger(g->correction[e], 0), sums[1] += larger(-g->correction[e], 0);
+        for (int way = 0; way < 2; way++) {
+            double excess = sums[way] - sums[!way] - room[way];
+            double kept = larger(isinf(push) ? 0 : sums[way] - push * larger(excess, 0), room[way]);
+            astray += excess > slack[i];
+            shares[2 * i + way] = kept < sums[way] ? kept / sums[way] : 1;
+        }
     }
     return astray;
 }

@@ -13,7 +13,7 @@ void high_order(Graph *g, double length, const double *c, const double *old, con
                 double *lost);
 void find_corrections(Graph *g, double length, const double *low, const double *high, const double *old,
                       const double *weights, double *least, double *most);
-int32_t find_shares(const Graph *g, const double *above, const double *below, double slack, int32_t safety,
-                    double *shares);
+int32_t find_shares(const Graph *g, const double *above, const double *below, const double *slack,
+                    double push, double *shares);
 void apply_shares(Graph *g, const double *shares);
 void sum_corrections(const Graph *g, double *sums);

@@ -66,7 +66,7 @@ class Graph:
         )
         self.columns = columns.astype(np.int32)
         self.own = np.flatnonzero(self.rows == columns).astype(np.int32)
-        self.flow, self.spread, overlap, self.matrix, self.correction = np.zeros((5, len(rows)))
+        self.carried, self.spread, overlap, self.matrix, self.correction = np.zeros((5, len(rows)))
         overlap[self._among] = pairs.overlap[self._entries]
         self.sizes = np.append(pairs.sizes[nodes], np.ones(len(twins)))
 
@@ -80,17 +80,17 @@ class Graph:
         self.rim = np.unique(self.row_of[pairs.rows[mine & ~reached[pairs.columns]]])
 
         self._start = np.searchsorted(self.rows, np.arange(self.count + 1)).astype(np.int32)
-        self._arrays: dict[str, Any] = {
+        self._bound: dict[str, Any] = {
             "start": self._start,
             "column": self.columns,
             "own": self.own,
         }
-        self._arrays |= {"overlap": overlap} | {
-            k: vars(self)[k] for k in ("flow", "spread", "matrix", "correction")
+        self._bound |= {"overlap": overlap, "flow": self.carried} | {
+            k: vars(self)[k] for k in ("spread", "matrix", "correction")
         }
         self._ffi, self._kernels = library()
         pointers = {
-            k: self._ffi.cast("void *", self._ffi.from_buffer(v)) for k, v in self._arrays.items()
+            k: self._ffi.cast("void *", self._ffi.from_buffer(v)) for k, v in self._bound.items()
         }
         self._graph = self._ffi.new("Graph *", pointers | {"rows": self.count})
         self._open(self._numbers[columns], numbers)
@@ -104,14 +104,16 @@ class Graph:
     def take_flows(self, length: float, to_immobile: Floats) -> Floats:
         """Set the flows of the water's last step, and return the volume that each row lost so."""
         entries, picked, sign = self._links
-        volumes = np.bincount(entries, sign * self._carriers.volumes[picked], len(self.flow)) + 0.0
+        volumes = (
+            np.bincount(entries, sign * self._carriers.volumes[picked], len(self.carried)) + 0.0
+        )
         volumes[self._down], volumes[self._up] = to_immobile, -to_immobile
-        self.flow[:] = volumes / length
+        self.carried[:] = volumes / length
         return self.by_row(self.rows, volumes)
 
     def conductances(self, stiffness: Floats | None) -> Floats:
         """By link, from a matrix by entry."""
-        found = np.zeros(len(self.flow))
+        found = np.zeros(len(self.carried))
         if stiffness is not None:
             found[self._among] = -stiffness[self._entries]
         return found

@@ -16,8 +16,8 @@ NEWTON_STEPS, ROUGH_NEWTON_STEPS = 25, 4
 # A node whose content is exchanged this often in a step is halfway to backward Euler, and one
 # that is flushed this often is halfway to upwinding.
 STIFF = 100.0
-# The `safety` of each pass of the limiter.
-PASSES = (0,) * 4 + (1,) * 6 + (2,)
+# The `push` of each pass of the limiter. It rises gently, so that round-off changes little.
+PASSES = (*(1.4**n for n in range(30)), np.inf)
 
 
 @dataclass(frozen=True)
@@ -147,7 +147,9 @@ class SoluteStep:
     def _weights(self, low: Floats) -> Floats:
         graph, chemistry, length = self._graph, self._chemistry, self._setting.length
         water, (outflow, conductance) = np.minimum(*self._setting.water), np.zeros((2, graph.count))
-        capacity = np.minimum(chemistry.capacity(low, water), chemistry.capacity(self._old, water))
+        # The least that an isotherm may have on the way, or the overlap could outweigh it.
+        states = low, self._old, np.full(graph.count, self._setting.scale)
+        capacity = np.min([chemistry.capacity(each, water) for each in states], axis=0)
         graph.call("measure_links", outflow, conductance)
         turns = (length / STIFF * np.array([outflow + conductance, outflow]) / capacity) ** 2
         stiffness, upwinding = turns / (1 + turns)
@@ -167,9 +169,12 @@ class SoluteStep:
         below = np.maximum(mass - self._chemistry.mass(least, self._water), 0)
         above[setting.held] = below[setting.held] = 1e300
         shares, gains = np.ones((graph.count, 2)), np.zeros(graph.count)
-        for safety in PASSES:
+        slack = (
+            CLOSELY / 10 * self._chemistry.mass(np.full(graph.count, setting.scale), self._water)
+        )
+        for push in PASSES:
             if not anywhere(
-                graph.comm, graph.call("find_shares", above, below, CLOSELY, safety, shares)
+                graph.comm, graph.call("find_shares", above, below, slack, push, shares)
             ):
                 break
             graph.call("apply_shares", graph.widened(shares))
