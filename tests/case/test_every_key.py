@@ -239,7 +239,7 @@ CASES = {
         | {
             "min_depth": 70.0,
             "stream_size": 15.0,
-            "stream_area": 250.0,
+            "stream_area": 130.0,
             "outline": [[0, 0], [60, 0], [50, 60.0]],
         },
         soils={"s": GENUCHTEN, "t": GENUCHTEN | {"k_sat": 5.0}},

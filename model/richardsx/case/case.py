@@ -134,15 +134,6 @@ class Case(Table):
             time = Time.read(given.get("time"))
             frame = replace(frame, start=time.start, end=float(time.end or 0))
         with framed(frame):
-            if given.get("solutes") and given.get("source") and Path(given["source"]).is_dir():
-                try:
-                    with explained():
-                        return validate(keys)
-                except CaseError as error:
-                    # Programs that change a HYDRUS project were written for its water alone.
-                    if error.key != "solutes" and 'soil "' not in error.problem:
-                        raise
-                    return validate(water_alone(given, str(error)))
             return validate(keys)
 
     @model_validator(mode="after")
@@ -175,6 +166,23 @@ class Case(Table):
         agreement.require_what_triggers_watch(self)
         agreement.require_what_works_with_hysteresis(self)
         return self
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _projects_go_on_without_solutes(
+        cls, keys: Any, validate: ValidatorFunctionWrapHandler
+    ) -> Any:
+        """Programs that change a HYDRUS project were written for its water alone."""
+        given = dict(keys)
+        if not (given.get("solutes") and given.get("source") and Path(given["source"]).is_dir()):
+            return validate(keys)
+        try:
+            with explained():
+                return validate(keys)
+        except CaseError as error:
+            if error.key != "solutes" and 'soil "' not in error.problem:
+                raise
+            return validate(water_alone(given, str(error)))
 
     def _require_what_works_with_overland_flow(self) -> None:
         for table, listed in (("", self.boundaries), ("initial.", self.initial.boundaries)):
