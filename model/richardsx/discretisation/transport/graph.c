@@ -7,6 +7,8 @@
 static inline double smaller(double a, double b) { return a < b ? a : b; }
 static inline double larger(double a, double b) { return a > b ? a : b; }
 
+static const double ROUND_OFF = 1e-15;
+
 typedef struct {
     double from, to, implicitness, overlap;
 } Link;
@@ -96,7 +98,7 @@ int32_t find_shares(const Graph *g, const double *above, const double *below, co
         for (int way = 0; way < 2; way++) {
             double excess = sums[way] - sums[!way] - room[way];
             double kept = larger(isinf(push) ? 0 : sums[way] - push * larger(excess, 0), room[way]);
-            astray += excess > slack[i];
+            astray += excess > slack[i] + ROUND_OFF * sums[way];
             shares[2 * i + way] = kept < sums[way] ? kept / sums[way] : 1;
         }
     }

@@ -170,7 +170,7 @@ class SoluteStep:
         above[setting.held] = below[setting.held] = 1e300
         shares, gains = np.ones((graph.count, 2)), np.zeros(graph.count)
         slack = (
-            CLOSELY / 10 * self._chemistry.mass(np.full(graph.count, setting.scale), self._water)
+            CLOSELY / 100 * self._chemistry.mass(np.full(graph.count, setting.scale), self._water)
         )
         for push in PASSES:
             if not anywhere(
