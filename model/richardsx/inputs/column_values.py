@@ -124,7 +124,7 @@ class _Reading:
         (times, values), scale = filled(entries, column.fill, self.amounts), self._scale()
         values = values * float(scale)
         if column.cycle:
-            times, values = spread(times, values, column.cycle, self.frame)
+            times, values = spread(times, values, column.cycle, self.frame, entries.until[-1])
         remarks, listed = [self._about(entries, times, values, scale)], values.tolist()
         if isinstance(scale, InCase) and self.dimension == units.FLOW:
             listed = [InCase(value, scale.dimension, scale.system) for value in listed]

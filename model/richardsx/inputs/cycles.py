@@ -55,7 +55,7 @@ def _years_on(entries: Entries, intervals: Intervals, years: int) -> Entries:
     was, now = (np.vectorize(calendar.isleap)(year.astype(int) + 1970 + n) for n in (0, years))
     since = dates - year
     later = since >= _LEAP_DAY
-    moved = year + years + since + day * later * (now.astype(int) - was)
+    moved = year + np.timedelta64(years, "Y") + since + day * later * (now.astype(int) - was)
     kept = ~(was & ~now & later & (since < _LEAP_DAY + day))
     twice = now & ~was & ~later & (since >= _LEAP_DAY - day)
     return Entries.joined(
@@ -66,16 +66,23 @@ def _years_on(entries: Entries, intervals: Intervals, years: int) -> Entries:
     )
 
 
-def spread(times: Floats, values: Floats, cycle: Cycle, frame: Frame) -> tuple[Floats, Floats]:
-    """Values that hold from their times, as the exact means of shorter spells."""
+def spread(
+    times: Floats, values: Floats, cycle: Cycle, frame: Frame, until: float = math.inf
+) -> tuple[Floats, Floats]:
+    """Values that hold from their times, as the exact means of shorter spells.
+
+    The last row holds `until` then, or else to the end of the run. A run that ends within a row
+    gets only the first part of that row's cycle.
+    """
     if not frame.end:
         return times, values
     used = times < frame.end
+    spans = np.diff(times, append=until if math.isfinite(until) else frame.end)[used]
     times, values = times[used], values[used]
     if cycle == "pulse":
         parts = np.arange(PULSE_PARTS + 1) / PULSE_PARTS
         factors = np.diff(parts - np.sin(2 * np.pi * parts) / (2 * np.pi)) * PULSE_PARTS
-        starts = times[:, None] + np.diff(times, append=frame.end)[:, None] * parts[:-1]
+        starts = times[:, None] + spans[:, None] * parts[:-1]
         return starts.ravel(), np.outer(values, factors).ravel()
     hours = np.array([0, *range(6, 19)])
     by_day = (1 - AT_NIGHT) * 12 * np.diff(-np.cos(np.pi * np.arange(13) / 12))

@@ -33,7 +33,8 @@ def reference_evapotranspiration(station: Station, frame: Frame) -> Values:
     millimetre = 1e-3 / units.UNITS[frame.length][0]
     times, values = weather.times, np.maximum(rates, 0) * millimetre / frame.duration(units.DAY)
     if station.cycle:
-        times, values = spread(times, values, station.cycle, frame)
+        until = times[-1] + frame.duration(weather.span)
+        times, values = spread(times, values, station.cycle, frame, until)
     total = np.diff(np.clip(np.append(times, frame.end), 0, frame.end)) @ values
     method = "Hargreaves" if station.method == "hargreaves" else "FAO-56 Penman-Monteith"
     about = f"{method} in rows of {frame.name_span(frame.duration(weather.span))}"
