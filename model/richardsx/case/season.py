@@ -157,15 +157,19 @@ class _Season:
             raise CaseError(f"reaches {warmth.max():g}. Give it in °C.", "temperature")
         width = max(snow.rain_above - snow.snow_below, 1e-12)
         frozen = np.clip((snow.rain_above - warmth) / width, 0, 1)
-        amounts = np.array([rain, float(snow.melt) * np.maximum(warmth, 0), demand]) * self.spans
+        # In rates, since amounts over their spans would differ by round-off from spell to spell,
+        # and the steps would stop at each such difference as at a jump in the weather.
+        thaw = float(snow.melt) * np.maximum(warmth, 0)
+        rows = np.array([self.spans, frozen, rain, thaw, demand])
         pack, thin, found = float(snow.pack), THIN_PACK / units.UNITS[self.frame.length][0], []
-        for share, (falls, melts, wanted) in zip(frozen.tolist(), amounts.T.tolist(), strict=True):
+        for span, share, falls, melts, wanted in rows.T.tolist():
             kept = falls if snow.holds_rain and pack >= thin else falls * share
-            melted = min(melts, pack + kept)
-            dried = min(wanted, pack + kept - melted)
-            pack += kept - melted - dried
+            available = pack / span + kept
+            melted = min(melts, available)
+            dried = min(wanted, available - melted)
+            pack = (available - melted - dried) * span
             found.append((falls - kept + melted, dried))
-        reached, sublimated = np.array(found).T / self.spans
+        reached, sublimated = np.array(found).T
         return reached, sublimated
 
 
