@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from standing_ranks import TIMEOUT, on_ranks, run_on_standing_ranks
 
 import richardsx as rx
 from richardsx.meshing.domain import Domain
@@ -88,17 +89,25 @@ def profile(result, field="head", time=None):
     return result.points[order, -1], result.field(field, time)[order]
 
 
-def launch(*command, ranks=1, cwd=None, **environment):
-    prefix = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
+def start_process(*command, ranks=1, cwd=None, **environment):
+    """For what only a process of its own can show: its start, its exit, its environment."""
     return subprocess.run(
-        [*prefix, *map(str, command)],
+        on_ranks(ranks, *command),
         capture_output=True,
         text=True,
-        timeout=300,
+        timeout=TIMEOUT,
         cwd=cwd,
         stdin=subprocess.DEVNULL,
         env=os.environ | environment,
     )
+
+
+def launch(*command, ranks=1, cwd=None, **environment):
+    """`richardsx` and Python files run on ranks that are up already, and the rest as processes."""
+    is_script = command[0] == "python" and str(command[1]).endswith(".py")
+    if environment or not (is_script or command[0] == "richardsx"):
+        return start_process(*command, ranks=ranks, cwd=cwd, **environment)
+    return run_on_standing_ranks(command, ranks, cwd)
 
 
 def run_file(folder, text, ranks=1, *flags):
@@ -109,11 +118,10 @@ def run_file(folder, text, ranks=1, *flags):
     return launch(*command, ranks=ranks)
 
 
-def run_script(folder, code, ranks=1, **environment):
+def run_script(folder, code, ranks=1):
     """Run Python code in `folder`, with these builders at hand, and return what it prints."""
     (folder / "script.py").write_text(textwrap.dedent(code), encoding="utf-8")
-    tests = str(ROOT / "tests")
-    done = launch("python", "script.py", ranks=ranks, cwd=folder, PYTHONPATH=tests, **environment)
+    done = launch("python", "script.py", ranks=ranks, cwd=folder)
     assert done.returncode == 0, done.stderr
     return done.stdout
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from builders import COLUMN, ROOT, launch, rows_in, run_file, slow, summary_in
+from builders import COLUMN, ROOT, launch, rows_in, run_file, slow, start_process, summary_in
 
 from richardsx.verification.catalogue import CASES
 
@@ -49,6 +49,16 @@ def test_a_run_that_cannot_go_on_exits_with_3_and_keeps_its_results(tmp_path, ra
         1.879, abs=1e-3
     )
     assert (tmp_path / "out" / "fields.xdmf").read_text().count("<Time") == 3
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize(
+    ("old", "new", "status"), [("", "", 0), ("z = 90", "z = 101", 2), ("end = 1", "end = 5", 3)]
+)
+def test_the_process_itself_exits_with_each_status(tmp_path, ranks, old, new, status):
+    (tmp_path / "case.toml").write_text(COLUMN.replace(old, new))
+    done = start_process("richardsx", "run", "case.toml", "--quiet", ranks=ranks, cwd=tmp_path)
+    assert (done.returncode, len(done.stderr.splitlines())) == (status, min(status, 1))
 
 
 def test_a_script_ends_like_the_command():

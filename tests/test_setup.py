@@ -2,7 +2,7 @@ import sys
 
 import numpy as np
 import pytest
-from builders import COLUMN, launch, slow
+from builders import COLUMN, launch, slow, start_process
 
 import richardsx as rx
 from richardsx.meshing import limits
@@ -26,7 +26,7 @@ def test_example_keeps_an_edited_file_and_suggests_a_name(tmp_path):
 
 
 def test_doctor_prints_the_versions_and_tries_two_ranks():
-    done = launch("richardsx", "doctor")
+    done = start_process("richardsx", "doctor")
     assert done.returncode == 0, done.stdout
     assert "DOLFINx   0.11" in done.stdout
     assert done.stdout.endswith("two ranks ok\n")

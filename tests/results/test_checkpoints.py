@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 import pytest
 from builders import COLUMN, launch, load_text, run_file, summary_in
+from standing_ranks import on_ranks
 
 import richardsx as rx
 from richardsx.running.recorder import Recorder
@@ -124,10 +125,9 @@ LONG += "[solver]\nmax_step = 0.005\n"
 def start_long_run(folder, ranks):
     """A run that has written a checkpoint by the clock, and is far from its end."""
     (folder / "case.toml").write_text(LONG)
-    prefix = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
     command = ["richardsx", "run", "case.toml", "--out", "out", "--checkpoint-seconds", "0.02"]
     quiet = {"stdin": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
-    process = subprocess.Popen([*prefix, *command, "--quiet"], cwd=folder, **quiet)
+    process = subprocess.Popen(on_ranks(ranks, *command, "--quiet"), cwd=folder, **quiet)
     while not (folder / "out" / "checkpoint.h5").exists():
         assert process.poll() is None, process.stderr.read()
         time.sleep(0.01)

@@ -1,0 +1,151 @@
+"""MPI ranks that stay up between tests, and run one command or script after another.
+
+Starting a process and importing DOLFINx takes each rank longer than most tests' runs do. A rank
+waits for its next job on a local socket, and so uses no processor in between. This file is also
+the program that those ranks run.
+"""
+
+import atexit
+import gc
+import os
+import runpy
+import subprocess
+import sys
+import tempfile
+import traceback
+from multiprocessing.connection import Client, Listener, wait
+from pathlib import Path
+
+TIMEOUT = 300
+
+
+def on_ranks(ranks, *command):
+    return [*(["mpirun", "-n", str(ranks)] if ranks > 1 else []), *map(str, command)]
+
+
+class StandingRanks:
+    def __init__(self, count):
+        self.folder = tempfile.TemporaryDirectory()
+        address = f"{self.folder.name}/jobs"
+        with Listener(address) as listener:
+            command = on_ranks(count, sys.executable, __file__, address)
+            self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL)
+            self.ranks = [listener.accept() for _ in range(count)]
+        self.are_usable = True
+
+    def run(self, command, cwd):
+        """As `subprocess.run` would. Ranks that end with different statuses are a failure."""
+        outputs = [Path(self.folder.name, name) for name in ("stdout", "stderr")]
+        for each in outputs:
+            each.write_bytes(b"")
+        self.are_usable = False
+        for rank in self.ranks:
+            rank.send((command, cwd, outputs))
+        waiting, statuses, are_clean = [*self.ranks], set(), True
+        while waiting and None not in statuses:
+            if not (ready := wait(waiting, TIMEOUT)):
+                raise subprocess.TimeoutExpired(command, TIMEOUT)
+            try:
+                status, is_clean = ready[0].recv()
+            except EOFError:
+                status, is_clean = None, False
+            waiting.remove(ready[0])
+            statuses.add(status)
+            are_clean &= is_clean
+        self.are_usable = are_clean
+        printed = [each.read_text("utf-8", errors="replace") for each in outputs]
+        if None in statuses:
+            return subprocess.CompletedProcess(command, 1, *printed)
+        assert len(statuses) == 1, f"the ranks ended with {statuses}: {printed[1]}"
+        return subprocess.CompletedProcess(command, statuses.pop(), *printed)
+
+    def close(self):
+        self.process.terminate()
+        self.process.wait()
+        for rank in self.ranks:
+            rank.close()
+        self.folder.cleanup()
+
+
+_STANDING = {}
+
+
+def run_on_standing_ranks(command, count, cwd):
+    """`command` is `richardsx` or `python FILE`, with its arguments."""
+    if count not in _STANDING:
+        _STANDING[count] = StandingRanks(count)
+    try:
+        return _STANDING[count].run([*map(str, command)], os.path.abspath(cwd or "."))
+    finally:
+        if not _STANDING[count].are_usable:
+            _STANDING.pop(count).close()
+
+
+@atexit.register
+def _close_all():
+    while _STANDING:
+        _STANDING.popitem()[1].close()
+
+
+def _status_of(command):
+    """The exit status, or None after an error that may have left the other ranks waiting."""
+    from richardsx.commands.cli import main
+    from richardsx.runtime.errors import RichardsxError
+
+    try:
+        try:
+            if command[0] == "richardsx":
+                return main(command[1:])
+            sys.argv = command[1:]
+            sys.path.insert(0, os.path.dirname(os.path.abspath(command[1])))
+            runpy.run_path(command[1], run_name="__main__")
+        except RichardsxError as error:
+            sys.excepthook(type(error), error, error.__traceback__)
+    except SystemExit as stop:
+        if isinstance(stop.code, str):
+            print(stop.code, file=sys.stderr)
+            return 1
+        return stop.code or 0
+    except Exception:
+        traceback.print_exc()
+        return None
+    return 0
+
+
+def _package_state():
+    modules = [each for name, each in sys.modules.items() if name.startswith("richardsx")]
+    return [(vars(each), dict(vars(each))) for each in modules]
+
+
+def _serve(address):
+    # Connecting first lets the tests see a rank that dies as it imports.
+    with Client(address) as jobs:
+        import richardsx.commands.cli  # noqa: F401
+
+        gc.freeze()
+        path = [*sys.path]
+        while True:
+            try:
+                command, cwd, outputs = jobs.recv()
+            except EOFError:
+                return
+            for descriptor, output in enumerate(outputs, 1):
+                with output.open("ab") as file:
+                    os.dup2(file.fileno(), descriptor)
+            os.chdir(cwd)
+            before = _package_state()
+            status = _status_of(command)
+            sys.path[:] = path
+            # A job that has patched the package must not be followed by another.
+            is_clean = status is not None and all(
+                now.get(name) is value for now, was in before for name, value in was.items()
+            )
+            if is_clean:
+                gc.collect()
+            sys.stdout.flush()
+            sys.stderr.flush()
+            jobs.send((status, is_clean))
+
+
+if __name__ == "__main__":
+    _serve(sys.argv[1])

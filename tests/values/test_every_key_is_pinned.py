@@ -1,0 +1,86 @@
+"""A new key fails here until a test pins its value, or it is listed as entering no equation."""
+
+import importlib
+import re
+
+from builders import ROOT
+from pins import EVERY_PIN
+
+from richardsx.reference.definitions import CHOICES, keys_of
+from richardsx.reference.page import TABLES
+
+KINDS = [k for table in TABLES.values() for k in CHOICES.get(table, ("", {"": table}))[1].values()]
+
+# By the class that declares them.
+IN_NO_EQUATION = {
+    # Tables of further keys, which are pinned themselves.
+    "Case": "units mesh soils regions water air time initial boundaries sinks solutes transport "
+    "solver probes sections format_version title notes",
+    "Atmosphere": "crop snow",
+    "Roots": "growth",
+    "Irrigation": "trigger",
+    "Well": "trigger",
+    "Emitter": "trigger",
+    # Names and labels.
+    "Named": "name",
+    "Solute": "unit",
+    # How finely and by what iteration the equations are solved, and when results are written.
+    "MeshSource": "refine",
+    "Axis": "cells",
+    "Region": "size",
+    "MeshFile": "size_factor size on_grid file format",
+    "Polygons": "size",
+    "Terrain": "size stream_size stream_area",
+    "Solver": "accuracy max_nodes assembler method picard_iterations update line_search "
+    "head_tolerance max_iterations tolerance saturation_change iteration_control step first_step "
+    "min_step max_step petsc",
+    "IterationControl": "few many growth cut",
+    "Transport": "tolerance",
+    "Time": "outputs",
+    # Where in a file the numbers are, and how they are spelt. `tests/inputs` reads those.
+    "Layout": "time_column sheet date_order decimal",
+    "Column": "file",
+    "Station": "station",
+    # It chooses one of many realisations, which are all alike.
+    "RandomField": "seed",
+}
+
+
+def declared(kind, key):
+    """The name of the class that declares a key, and the key's name there."""
+    field = next(name for name, each in kind.model_fields.items() if key in (name, each.alias))
+    owners = [each for each in kind.__mro__ if field in vars(each).get("__annotations__", {})]
+    return owners[0].__name__, field
+
+
+def has_default(key):
+    is_described = re.search(r"[Bb]y default|[Ww]ithout it", key.meaning)
+    return not key.required and bool(key.default not in (None, (), {}) or is_described)
+
+
+def pinned(is_default):
+    for path in (ROOT / "tests").rglob("test_*.py"):
+        if "@pins" in path.read_text("utf-8"):
+            importlib.import_module(
+                ".".join(path.relative_to(ROOT / "tests").with_suffix("").parts)
+            )
+    return {declared(pin.table, pin.key) for pin in EVERY_PIN if pin.is_default == is_default}
+
+
+EVERY_KEY = {declared(kind, key.name): key for kind in KINDS for key in keys_of(kind)}
+EXEMPT = {(kind, key) for kind, keys in IN_NO_EQUATION.items() for key in keys.split()}
+
+
+def test_every_key_that_enters_an_equation_is_pinned():
+    assert sorted(EVERY_KEY.keys() - EXEMPT - pinned(is_default=False)) == []
+
+
+def test_every_default_of_those_keys_is_pinned():
+    defaults = {name for name, key in EVERY_KEY.items() if has_default(key)}
+    # A table's wettest row is filled in for it, so that no case leaves it out.
+    defaults.remove(("Tabulated", "theta_s"))
+    assert sorted(defaults - EXEMPT - pinned(is_default=True)) == []
+
+
+def test_only_keys_that_exist_are_exempt():
+    assert sorted(EXEMPT - EVERY_KEY.keys()) == []

@@ -1,0 +1,48 @@
+"""A random field's statistics, from the flow through a saturated column 2,000 lengths long."""
+
+import numpy as np
+import pytest
+from builders import column, grid, profile
+from pins import pins, pins_default
+from values.textbook import LOAM
+
+import richardsx as rx
+
+
+def conductivities(**keys):
+    """By Darcy's law, in cells that are half a length apart."""
+    ends = [rx.Head(side, side=side, head=1000) for side in ("top", "bottom")]
+    case = column(
+        mesh=grid(1, 4000, depth=4000),
+        soils={"s": LOAM | {"k_sat": {"around": 0.4, "length": 2} | keys}},
+        initial={"head": 1000},
+        boundaries=ends,
+    )
+    result = rx.simulate(case)
+    return result.budget.boundaries["top"] / np.diff(profile(result, "total_head")[1])
+
+
+def correlation(values, lag):
+    return pytest.approx(np.corrcoef(values[lag:], values[:-lag])[0, 1], abs=0.04)
+
+
+@pins(rx.RandomField, "around", deviation=0.023, length=2.5)
+@pins_default(rx.RandomField, covariance="gaussian")
+def test_a_normal_field_has_its_mean_its_deviation_and_an_exponential_covariance():
+    values = conductivities(deviation=0.02)
+    assert values.mean() == pytest.approx(0.4, abs=0.002)
+    assert values.std() == pytest.approx(0.02, rel=0.05)
+    assert [correlation(values, lag) for lag in (1, 2, 4)] == [*np.exp([-0.5, -1, -2])]
+
+
+@pins(rx.RandomField, log_deviation=0.115, covariance="exponential")
+def test_a_lognormal_field_has_its_median_and_a_gaussian_covariance():
+    logs = np.log(conductivities(log_deviation=0.1, covariance="gaussian") / 0.4)
+    assert logs.mean() == pytest.approx(0, abs=0.01)
+    assert logs.std() == pytest.approx(0.1, rel=0.05)
+    assert [correlation(logs, lag) for lag in (1, 2)] == [*np.exp(-np.pi / 4 * np.array([0.25, 1]))]
+
+
+def test_a_spherical_covariance_ends_at_its_range():
+    values = conductivities(deviation=0.02, covariance="spherical")
+    assert [correlation(values, lag) for lag in (1, 2)] == [1 - 0.75 + 0.0625, 0]

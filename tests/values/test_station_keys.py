@@ -1,0 +1,88 @@
+"""Reference evapotranspiration, against the worked examples of FAO-56 (Allen and others, 1998)."""
+
+import math
+
+import pytest
+from builders import column
+from pins import pins, pins_default
+
+import richardsx as rx
+
+UCCLE = {"latitude": 50.8, "max_temperature": "hi", "min_temperature": "lo"}
+EXAMPLE_18 = UCCLE | {"elevation": "100 m", "wind": "u2 (m/s)", "sunshine": "n"}
+# Its readings, what the example derives from them, and wrong readings.
+DAY = {
+    **{"hi": 21.5, "lo": 12.3, "most": 84, "least": 63, "u10 (km/h)": 10, "n": 9.25},
+    **{"u2 (m/s)": 2.078, "Rs (MJ/m2/day)": 22.07, "ea (kPa)": 1.409, "dew": 12.07, "RH": 70.55},
+    **{"warm": 22, "mild": 13, "damp": 80, "dim": 8.5, "Rs dim (MJ/m2/day)": 21.5},
+    **{"ea low (kPa)": 1.3, "u calm (m/s)": 1.8},
+}
+HUMID = {"max_humidity": "most", "min_humidity": "least"}
+
+
+def demand(station, **time):
+    """In mm."""
+    sky = rx.Atmosphere("sky", side="top", evaporation=station)
+    budget = rx.simulate(column(boundaries=[sky], time=time)).budget
+    return 10 * budget.details["sky"]["potential_evaporation"]
+
+
+@pytest.fixture
+def on_6_july(tmp_path):
+    path = tmp_path / "uccle.csv"
+    path.write_text(f"date,{','.join(DAY)}\n2019-07-06,{','.join(map(str, DAY.values()))}\n")
+    return lambda keys: demand({"station": path} | keys, start="2019-07-06", end=1)
+
+
+# The example's two terms are 2.81 and 1.07 mm.
+PUBLISHED = pytest.approx(3.88, abs=0.005)
+
+
+@pins(rx.Station, max_temperature="warm", min_temperature="mild", sunshine="dim")
+@pins(rx.Station, max_humidity="damp", min_humidity="damp", wind="u calm (m/s)")
+@pins(rx.Station, latitude=53, elevation="300 m")
+@pins_default(rx.Station, wind_height="2.5 m")
+def test_a_day_at_uccle(on_6_july):
+    assert on_6_july(EXAMPLE_18 | HUMID) == PUBLISHED
+
+
+@pins(rx.Station, wind_height="8 m", radiation="Rs dim (MJ/m2/day)")
+def test_the_wind_is_brought_down_to_two_metres(on_6_july):
+    keys = {"wind": "u10 (km/h)", "wind_height": "10 m", "radiation": "Rs (MJ/m2/day)"}
+    assert on_6_july(UCCLE | HUMID | {"elevation": "100 m"} | keys) == PUBLISHED
+
+
+@pins(rx.Station, vapour_pressure="ea low (kPa)", dew_point="mild", humidity="damp")
+def test_each_measure_of_the_airs_vapour_gives_the_same(on_6_july):
+    for keys in ({"vapour_pressure": "ea (kPa)"}, {"dew_point": "dew"}, {"humidity": "RH"}):
+        assert on_6_july(EXAMPLE_18 | keys) == PUBLISHED
+
+
+def test_a_pulse_of_a_days_demand_peaks_at_noon(tmp_path, on_6_july):
+    keys = EXAMPLE_18 | HUMID | {"station": tmp_path / "uccle.csv", "cycle": "pulse"}
+    first_quarter = demand(keys, start="2019-07-06", end=0.25)
+    assert first_quarter / (0.25 - 1 / (2 * math.pi)) == PUBLISHED
+
+
+@pins(rx.Station, method={"method": "penman_monteith", "elevation": "100 m"})
+def test_hargreaves_is_equation_52(on_6_july):
+    expected = 0.0023 * (16.9 + 17.8) * 9.2**0.5 * 0.408 * 41.09
+    assert on_6_july(UCCLE | {"method": "hargreaves"}) == pytest.approx(expected, rel=2e-3)
+
+
+@pins_default(rx.Station, method={"method": "hargreaves", "elevation": None})
+def test_temperatures_alone_give_example_20(tmp_path):
+    """Lyon in July, with the estimates of humidity, sunlight and wind."""
+    (path := tmp_path / "lyon.csv").write_text("date,hi,lo\n2019-07-15,26.6,14.8\n")
+    keys = UCCLE | {"station": path, "latitude": 45.717, "elevation": "200 m"}
+    assert demand(keys, start="2019-07-15", end=1) == pytest.approx(4.56, abs=0.01)
+
+
+@pins(rx.Station, temperature="cooler", longitude=-45, utc_offset=2)
+def test_an_hour_at_ndiaye_is_example_19(tmp_path):
+    rows = "".join(f"2019-10-01 {hour}:00,38,36,52,3.3,2.45\n" for hour in (14, 15))
+    (path := tmp_path / "ndiaye.csv").write_text("time,T,cooler,RH,u (m/s),Rs (MJ/m2/h)\n" + rows)
+    keys = {"station": path, "latitude": 16.217, "longitude": -16.25, "utc_offset": -1}
+    keys |= {"elevation": "8 m", "temperature": "T", "humidity": "RH"}
+    keys |= {"wind": "u (m/s)", "radiation": "Rs (MJ/m2/h)"}
+    assert demand(keys, start="2019-10-01T14:00", end="1 h") == pytest.approx(0.63, abs=0.005)

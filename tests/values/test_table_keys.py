@@ -1,0 +1,90 @@
+"""What a column of a file adds up to, by hand."""
+
+import math
+
+import pytest
+from builders import column
+from pins import pins, pins_default
+
+import richardsx as rx
+
+FIRST_QUARTER = 0.25 - 1 / (2 * math.pi)
+ROWS = "t,rain,other\n0,1,2\n1,3,2\n2,2,2\n3,6,2\n"
+
+
+@pytest.fixture
+def fallen(tmp_path):
+    def total(end, rows=ROWS, start=None, **keys):
+        (tmp_path / "rain.csv").write_text(rows)
+        flux = {"file": tmp_path / "rain.csv", "column": "rain"} | keys
+        time = {"end": end} | ({"start": start} if start else {})
+        case = column(boundaries=[rx.Flux("top", side="top", flux=flux)], time=time)
+        return pytest.approx(rx.simulate(case).budget.boundaries["top"], rel=1e-4)
+
+    return total
+
+
+@pins(rx.Column, column="other")
+@pins_default(rx.Column, interpolation="linear", unit="mm/day", stamp="end", time_unit="year")
+def test_a_row_holds_from_its_time_until_the_next_in_the_cases_units(fallen):
+    assert fallen(1.5) == 1 + 1.5
+
+
+@pins(rx.Column, interpolation="step")
+def test_values_may_go_straight_from_row_to_row(fallen):
+    assert fallen(1.5, interpolation="linear") == 2 + 1.375
+
+
+@pins(rx.Column, unit="cm/h", time_unit="day", stamp="start")
+def test_rows_may_be_amounts_up_to_their_hour(fallen):
+    assert fallen("2 h", unit="mm", time_unit="h", stamp="end") == 0.3 + 0.2
+
+
+@pins(rx.Column, "interval", "fill")
+def test_a_row_holds_for_its_interval_and_the_fill_for_the_rest(fallen):
+    assert fallen(2, interval=0.25, fill=0.1) == 0.25 * (1 + 3) + 1.5 * 0.1
+
+
+@pins_default(rx.Column, interval=0.98)
+def test_the_last_row_holds_for_one_more_interval(fallen):
+    assert fallen(4, fill=0) == 12
+
+
+@pins_default(rx.Column, "repeat")
+def test_a_log_of_events_happens_once(fallen):
+    assert fallen(6, interval=1, fill=0) == 12
+
+
+@pins(rx.Column, "repeat")
+def test_a_table_repeats_after_its_last_interval(fallen):
+    assert fallen(6, interval=1, fill=0, repeat=True) == 12 + 4
+
+
+@pins(rx.Column, "replacements", duplicates="sum")
+def test_codes_are_replaced_and_repeated_times_are_joined(fallen):
+    rows = "t,rain\n0,-1\n1,3\n1,5\n2,0\n"
+    assert fallen(2, rows, replace={"-1": 0.5}, duplicates="mean") == 0.5 + 4
+
+
+@pins(rx.Column, cycle="pulse")
+def test_daylight_brings_88_percent_as_a_sine_from_6_to_18_hours(fallen):
+    """By 10:00, a quarter of the day's part has come, and half of the night's."""
+    assert fallen("10 h", cycle="daylight") == 0.06 + 0.88 / 4
+
+
+@pins(rx.Column, cycle="daylight")
+def test_a_pulse_is_one_less_a_cosine_wherever_the_run_ends(fallen):
+    assert fallen(0.25, cycle="pulse") == FIRST_QUARTER
+    assert fallen(3.25, cycle="pulse") == 6 + 6 * FIRST_QUARTER
+
+
+def test_so_is_a_pulse_of_a_typed_table():
+    flux = {"times": [0, 1], "values": [1, 0], "cycle": "pulse"}
+    case = column(boundaries=[rx.Flux("top", side="top", flux=flux)], time={"end": 0.25})
+    assert rx.simulate(case).budget.stored == pytest.approx(FIRST_QUARTER)
+
+
+@pins(rx.Time, start="2021-02-01")
+def test_the_start_picks_the_rows_by_their_dates(fallen):
+    rows = "date,rain\n2021-02-01,1\n2021-02-02,3\n2021-02-03,2\n"
+    assert fallen(1, rows, start="2021-02-02") == 3
