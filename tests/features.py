@@ -1,103 +1,210 @@
-"""Features that may be combined, in a column whose end state is known exactly whatever they are."""
+"""The features that may be added to the storm, with values at which each of them matters."""
 
-import numpy as np
-from builders import column
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import evidence
+import storm
+from storm import HEIGHT, MID_STORM, RAIN, STORM_ENDS
 
 import richardsx as rx
 
-K_SAT, ALPHA, RAIN, END = 50.0, 0.05, 10.0, 8.0
-SOIL = {"model": "gardner", "theta_r": 0.05, "theta_s": 0.4, "alpha": ALPHA, "k_sat": K_SAT}
-SKY = {"name": "sky", "type": "atmosphere", "side": "top", "rain": RAIN}
+
+@dataclass(frozen=True)
+class Feature:
+    # From a variant of the storm to the keys that it adds, by table.
+    keys: Callable
+    # A refusal must name it by one of these.
+    words: tuple[str, ...]
+    # Whether a result shows it at work. Without this, it must change the plain storm's result.
+    at_work: Callable | None = None
+    # Whether the result depends on which way the boxes of the mesh are cut into triangles.
+    feels_diagonals: bool = False
 
 
 class Leak(rx.UflTerm):
+    """An outflow that grows with the head."""
+
+    rate: float
+    height: float
+
     def inflow(self, head, test, x, t):
-        return -0.1 * test
+        return -self.rate * (2 + head / self.height) * test
 
 
-# Each feature's keys, and the words by one of which a refusal must name it.
+def solver(**keys):
+    return lambda variant: {"solver": keys}
+
+
+def air(variant):
+    # Rigid water has no elastic storage, which the fields would not show.
+    return {"air": {}, "water": {"compressibility": 0}}
+
+
+def steady(variant):
+    time = {"steady": True, "end": None, "outputs": None}
+    return {"time": time, "sky": {"rain": RAIN * variant.cm_per_hour}}
+
+
+def accuracy(variant):
+    """It sizes the steps itself. The limit leaves room for one refinement."""
+    return {"solver": {"accuracy": 0.2, "max_nodes": 65, "tolerance": None}}
+
+
+def axisymmetric(variant):
+    return {"mesh": {"axisymmetric": True}}
+
+
+def terrain(variant):
+    ground = [(variant.x(x), (HEIGHT + 3 - x / 20) * variant.cm) for x in storm.COLUMN_EDGES]
+    layers = (0, HEIGHT * variant.cm, storm.LAYERS)
+    return {"mesh": {"terrain": ground, "layers": layers, "x": None, "z": None}}
+
+
+def varying_soil(variant):
+    """Each soil has more than 16 porosities, and so its nodes take averages of them."""
+    porosity = rx.Formula(f"0.3 + z / {400 * variant.cm} + x / ({variant.x(900)})")
+    return {"both soils": {"theta_s": porosity}}
+
+
+def dipping_beds(variant):
+    k_sat = (14 * variant.cm_per_hour, 7 * variant.cm_per_hour)
+    return {"coarse soil": {"k_sat": k_sat, "dip": 20 * variant.direction}}
+
+
+def scaled_soil(variant):
+    return {"both soils": {"head_scale": 0.8}}
+
+
+def hysteresis(variant):
+    return {"both soils": {"wetting_ratio": 3}}
+
+
+def linear_series(variant):
+    """With more rain, an emitter's film would cover all the ground and then slowly leave its cap.
+
+    Round-off decides on which side of the cap Newton's method then starts, and the two answers
+    differ by the residual that a step may defer.
+    """
+    by_hour = {0: RAIN / 2, MID_STORM: RAIN, STORM_ENDS: 0}
+    return {"sky": {"rain": variant.series(by_hour, variant.cm_per_hour, interpolation="linear")}}
+
+
+def snow(variant):
+    """Sleet falls, and melts at the default rate in a heat that makes short work of it."""
+    temperature = variant.series({0: -1, 0.2: 1.8, STORM_ENDS: 30})
+    return {"sky": {"snow": {"temperature": temperature}}}
+
+
+def pond(variant):
+    return {"sky": {"max_ponding": 0.2 * variant.cm}}
+
+
+def overland(variant):
+    outlet = {"name": "outlet", "type": "outlet", "side": "left" if variant.mirrored else "right"}
+    return {"sky": {"manning": 0.3}, "boundaries": [outlet]}
+
+
+def crop(variant):
+    depth = variant.series({0: 12, STORM_ENDS: 22, 2: 32}, variant.cm)
+    roots = {"name": "roots", "type": "roots", "depth": depth}
+    return {"sky": {"crop": {"leaf_area": 2}}, "sinks": [roots]}
+
+
+def trigger(variant):
+    """A sprinkler that runs at the start, and again once the soil has drained after the storm."""
+    hour = variant.hour
+    rule = {"probe": "shallow", "head": -17 * variant.cm, "duration": 0.75 * hour}
+    rule |= {"pause": 0.3 * hour}
+    place = {"side": "top", "x": variant.along_x(0, storm.SOIL_CONTACT)}
+    sprinkler = {"name": "sprinkler", "type": "irrigation", "rate": variant.cm_per_hour}
+    return {"boundaries": [sprinkler | place | {"trigger": rule}]}
+
+
+def emitter(variant):
+    rate = 15 * variant.cm * variant.cm_per_hour
+    return {"sinks": [{"name": "drip", "type": "emitter", "x": variant.x(36), "rate": rate}]}
+
+
+def drain(variant):
+    pipe = {"x": variant.x(36), "z": 5 * variant.cm, "radius": 0.5 * variant.cm}
+    return {"sinks": [{"name": "tile", "type": "drain"} | pipe]}
+
+
+def own_term(variant):
+    return {"sinks": [Leak("leak", rate=0.002 / variant.hour, height=HEIGHT * variant.cm)]}
+
+
+def solutes(variant):
+    diffusion = 0.5 * variant.cm * variant.cm_per_hour
+    return {
+        "solutes": {"uniform": {"initial": 1}, "tracer": {"diffusion": diffusion}},
+        "transport": {"dispersivity": 4 * variant.cm, "tolerance": 0.05},
+    }
+
+
+GALERKIN = ("alerkin", "assembler")
+SINK = ("sinks[1]",)
 FEATURES = {
-    "air": ({"air": {}}, ["[air]"]),
-    "steady": ({"time": {"steady": True, "end": None}}, ["steady"]),
-    "axisymmetric": ({"mesh": {"axisymmetric": True}}, ["axisymmetric"]),
-    "galerkin": ({"solver": {"assembler": "galerkin"}}, ["alerkin", "assembler"]),
-    "time weight": ({"solver": {"time_weight": 0.7}}, ["time_weight", "alerkin", "assembler"]),
-    "upstream": ({"solver": {"weighting": "upstream"}}, ["weighting"]),
-    "central": ({"solver": {"weighting": "central"}}, ["weighting"]),
-    "picard": ({"solver": {"method": "picard"}}, ["method"]),
-    "hybrid": ({"solver": {"method": "hybrid"}}, ["method"]),
-    "flux updating": ({"solver": {"method": "flux_updating"}}, ["flux_updating", "method"]),
-    "varying soil": ({"soil": {"theta_s": rx.Formula("0.3 + z / 500")}}, ["theta_s"]),
-    "dipping beds": ({"soil": {"k_sat": (K_SAT, K_SAT), "dip": 30}}, ["dip"]),
-    "own term": ({"sinks": [rx.Source("in", rate=0.1), Leak("out")]}, ["sinks[2]"]),
-    "linear series": (
-        {"sky": {"rain": rx.Series([0, 0.5], [0, RAIN], interpolation="linear")}},
-        ["rain"],
+    "air": Feature(air, ("[air]",), evidence.air_was_compressed),
+    "steady": Feature(steady, ("steady",), evidence.flow_is_steady),
+    "axisymmetric": Feature(axisymmetric, ("axisymmetric",), evidence.volume_is_a_cylinders),
+    "terrain": Feature(terrain, ("terrain",), evidence.ground_slopes, feels_diagonals=True),
+    "galerkin": Feature(solver(assembler="galerkin"), GALERKIN, feels_diagonals=True),
+    "time weight": Feature(
+        solver(time_weight=0.7), ("time_weight", *GALERKIN), feels_diagonals=True
     ),
-    "emitter": ({"sinks": [rx.Emitter("drip", x=0, rate=1e-3)]}, ["sinks[1]"]),
-    "accuracy": ({"solver": {"accuracy": 0.02}}, ["accuracy"]),
-    "overland": ({"sky": {"manning": 0.03}}, ["manning"]),
-    "terrain": (
-        {"terrain": {"terrain": [(0, 40), (20, 40)], "layers": (0, 40, 40), "size": 10}},
-        ["terrain"],
+    "upstream": Feature(solver(weighting="upstream"), ("weighting",)),
+    "central": Feature(solver(weighting="central"), ("weighting",)),
+    "picard": Feature(solver(method="picard"), ("method",)),
+    "hybrid": Feature(solver(method="hybrid", picard_iterations=3), ("method",)),
+    "flux updating": Feature(
+        solver(method="flux_updating"), ("flux_updating", "method"), evidence.no_step_iterated
     ),
-    "hysteresis": ({"soil": {"wetting_ratio": 1.0001}}, ["hysteresis"]),
-    "scaled soil": ({"soil": {"head_scale": 2, "alpha": 2 * ALPHA}}, ["head_scale"]),
-    "snow": ({"sky": {"snow": {"temperature": 9}}}, ["snow"]),
-    "trigger": (
-        {
-            "sinks": [
-                rx.Well(
-                    "w", x=9, rate=1, trigger={"probe": "p", "head": 0, "duration": 1, "pause": END}
-                )
-            ],
-            "probes": [rx.Probe("p", x=9, z=30)],
-        },
-        ["trigger"],
-    ),
-    "solutes": ({"solutes": {"c": {"initial": 1}}, "transport": {"dispersivity": 1}}, ["solutes"]),
-    "resume": ({}, []),
+    "accuracy": Feature(accuracy, ("accuracy",), evidence.mesh_was_refined),
+    "varying soil": Feature(varying_soil, ("theta_s",), evidence.porosity_varies),
+    "dipping beds": Feature(dipping_beds, ("dip",), feels_diagonals=True),
+    "scaled soil": Feature(scaled_soil, ("head_scale",)),
+    "hysteresis": Feature(hysteresis, ("hysteresis",), evidence.loop_opened),
+    "linear series": Feature(linear_series, ("rain",), evidence.rain_changed_gradually),
+    "snow": Feature(snow, ("snow",), evidence.snow_lay_and_melted),
+    "pond": Feature(pond, ("max_ponding",), evidence.water_ponded),
+    "overland": Feature(overland, ("manning",), evidence.water_ran_to_the_outlet),
+    "crop": Feature(crop, ("crop", "depth"), evidence.roots_drew_water),
+    "trigger": Feature(trigger, ("trigger",), evidence.trigger_fired),
+    "emitter": Feature(emitter, SINK, evidence.emitter_dripped),
+    "drain": Feature(drain, SINK, evidence.drain_flowed, feels_diagonals=True),
+    "own term": Feature(own_term, SINK, evidence.leak_flowed, feels_diagonals=True),
+    "solutes": Feature(solutes, ("solutes",), evidence.tracer_entered, feels_diagonals=True),
 }
 
 
-def case_with(*names):
-    """None if two of them set one key."""
-    tables = {}
-    for name in names:
-        for table, keys in FEATURES[name][0].items():
-            if table in tables and (isinstance(keys, list) or tables[table].keys() & keys):
-                return None
-            tables[table] = keys if isinstance(keys, list) else tables.get(table, {}) | keys
-    return column(
-        mesh=tables.pop("terrain", {"x": (0, 20, 2), "z": (0, 40, 40)}) | tables.pop("mesh", {}),
-        soils={"s": SOIL | tables.pop("soil", {})},
-        initial=rx.Initial(water_table=0),
-        boundaries=[SKY | tables.pop("sky", {}), rx.Head("base", side="bottom", head=0)],
-        time={"end": END} | tables.pop("time", {}),
-        **tables,
-    )
+def storm_with(names, variant, mesh=None):
+    """The case with these features, in this variant, and perhaps on a mesh of the caller's."""
+    tables = storm.plain_tables(variant)
+    for name, feature in FEATURES.items():
+        if name in names:
+            storm.add_keys(tables, feature.keys(variant))
+    if "solutes" in names:
+        _let_solutes_in(tables, variant)
+    if "axisymmetric" in names and "emitter" in names:
+        # The rate was for a unit of width, and is now for a whole ring.
+        tables["sinks"][0]["rate"] *= 200 * variant.cm
+    if mesh:
+        tables["mesh"] = mesh
+    return storm.case_from(tables)
 
 
-def fault_with(names, folder):
-    """What is wrong with the answer or the refusal, if anything."""
-    try:
-        if (case := case_with(*names)) is None:
-            return ""
-        if "resume" in names:
-            with rx.Simulation(case, folder) as run:
-                for _ in range(2):
-                    run.step()
-                run.checkpoint()
-        result = rx.simulate(case, folder if "resume" in names else None, resume=True)
-    except rx.CaseError as error:
-        named = all(any(word in str(error) for word in FEATURES[name][1]) for name in names)
-        return "" if named else f"refused without naming both: {error}"
-    share = RAIN / K_SAT
-    exact = np.log(share + (1 - share) * np.exp(-ALPHA * result.points[:, -1])) / ALPHA
-    # Upstream weighting is of first order, and errs by half a cell's fall in head.
-    allowed = 0.5 if {"air", "upstream"} & {*names} else 0.05
-    if (error := np.abs(result.field("head") - exact).max()) > allowed:
-        return f"heads off by {error:.2g}"
-    return (
-        "" if result.budget.balance_error < 1e-6 else f"balance {result.budget.balance_error:.1e}"
-    )
+def _let_solutes_in(tables, variant):
+    """One stays uniform, as all water enters with it and none leaves by evaporation."""
+    tables["sky"]["concentration"] = {
+        "uniform": 1,
+        "tracer": variant.series({0: 1, MID_STORM: 0.5}),
+    }
+    for part in tables["boundaries"] + tables["sinks"]:
+        if isinstance(part, dict) and part["type"] in ("head", "irrigation", "emitter"):
+            part["concentration"] = {"uniform": 1}
+    if "crop" in tables["sky"]:
+        tables["sky"]["crop"] = {"cover": 1}
+    else:
+        tables["sky"]["evaporation"] = 0
