@@ -1,15 +1,19 @@
-"""A page's examples run in order in an empty folder.
+"""A page's examples run in order in an empty folder, and give the numbers that the page quotes.
 
 A block whose first line is a comment with a file's name is that file, `sh` blocks are commands,
 and `python` blocks are one script. `console` blocks are too slow, or need what is not here.
+The prose after each block that runs quotes a result, which `headlines/manual.py` checks.
 """
 
 import re
 import shlex
 import signal
+from pathlib import Path
 
 import pytest
 from builders import ROOT, launch
+from headlines.expectations import Outcome, by_hand, numbers_in
+from headlines.manual import HEADLINES, Headline, Regression
 
 from richardsx.commands.cli import main
 
@@ -17,23 +21,34 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page):
-    return re.findall(r"^```(toml|text|sh|python)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+    """Each block's language and text, and the prose from there to the next block or heading."""
+    block = r"^```(toml|text|sh|python)\n(.*?)^```\n(.*?)(?=^```|^#|\Z)"
+    return re.findall(block, page.read_text("utf-8"), re.M | re.S)
+
+
+def headlines_in(prose, page):
+    return [each for each in HEADLINES.get(page.name, []) if numbers_in(prose, each.phrase)]
 
 
 def run_command(words):
     if words[0] == "richardsx":
         assert main(words[1:]) == 0
-    else:
-        done = launch(*words)
-        assert done.returncode == 0, done.stderr
+        return
+    ranks = 1
+    if words[:2] == ["mpirun", "-n"]:
+        ranks, words = int(words[2]), words[3:]
+    done = launch(*words, ranks=ranks, cwd=Path.cwd())
+    assert done.returncode == 0, done.stderr
+    print(done.stdout)
 
 
 @pytest.mark.parametrize("page", [*filter(blocks, PAGES)], ids=lambda page: page.name)
-def test_the_examples_run(page, tmp_path, monkeypatch):
+def test_the_examples_give_the_numbers_on_their_page(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(signal, "signal", lambda *_: None)
     names = {"__name__": "__main__"}
-    for language, text in blocks(page):
+    misses = []
+    for language, text, prose in blocks(page):
         if language == "python":
             exec(compile(text, page.name, "exec"), names)
         elif language == "sh":
@@ -41,6 +56,43 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
                 run_command(shlex.split(line))
         else:
             (tmp_path / re.match(r"(?:#|//) (\S+)\n", text)[1]).write_text(text, encoding="utf-8")
+        outcome = Outcome(tmp_path, capsys.readouterr().out, names)
+        for headline in headlines_in(prose, page):
+            misses += headline.misses(prose, outcome)
+    assert not misses, "\n".join(misses)
+
+
+@pytest.mark.parametrize("page", [*filter(blocks, PAGES)], ids=lambda page: page.name)
+def test_every_example_is_followed_by_a_headline(page):
+    for language, text, prose in blocks(page):
+        if language in ("sh", "python"):
+            assert headlines_in(prose, page), f"no checked number follows:\n{text}"
+
+
+@pytest.mark.parametrize("name", HEADLINES)
+def test_every_headline_stands_once_on_its_page(name):
+    prose = "".join(prose for *_, prose in blocks(ROOT / "docs" / name))
+    for headline in HEADLINES[name]:
+        assert len(numbers_in(prose, headline.phrase)) == 1, headline.phrase
+        assert ("about #" in headline.phrase.lower()) == bool(headline.about), headline.phrase
+
+
+@pytest.mark.parametrize(
+    ("written", "about", "check", "holds"),
+    [
+        ("1,234.6", 0, Regression("a sample"), True),
+        ("1,234.5", 0, Regression("a sample"), False),
+        ("1,234.60", 0, Regression("a sample"), False),
+        ("−1,234.6", 0, Regression("a sample"), False),
+        ("1.23e3", 0, Regression("a sample"), True),
+        ("1,230", 0.01, Regression("a sample"), True),
+        ("1,220", 0.01, Regression("a sample"), False),
+        ("1,234.6", 0, by_hand(1234.6, "a sample"), False),
+    ],
+)
+def test_a_headline_misses_when_its_page_or_its_source_differs(written, about, check, holds):
+    headline = Headline("takes # cm", lambda _: 1234.56, check, about)
+    assert (headline.misses(f"It takes\n{written} cm.", None) == []) == holds
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
