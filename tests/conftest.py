@@ -9,9 +9,7 @@ import richardsx  # noqa: F401
 pytest.register_assert_rewrite("builders")
 
 # Tests start more ranks than there are cores, so a waiting rank must give way at once.
-# It must sleep to do so: Linux lets a process yield only to others of its own session.
 os.environ.setdefault("MPIR_CVAR_POLLS_BEFORE_YIELD", "1")
-os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
 # Warnings are errors in the processes that tests start, too.
 os.environ["PYTHONWARNINGS"] = "error"
 

@@ -6,10 +6,12 @@
 
 The test compares a run with a number from outside richardsx. It then runs once more for each key,
 while the solver is handed a wrong value of that key, and must fail. A key that is only named is 2%
-off, and a keyword gives the wrong value itself, or a dict of it and the keys that must change with
-it. `pins` is for keys that the test's case gives, and `pins_default` for those that it leaves out.
+off. A keyword gives the wrong value itself, a function from the right one to it, or a dict of it and
+the keys that must change with it. `pins` is for keys that the test's case gives, and `pins_default`
+for those that it leaves out.
 """
 
+import inspect
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -79,6 +81,8 @@ def with_wrong(value, pin, factor):
     changed = {key: with_wrong(each, pin, factor) for key, each in entries.items()}
     if isinstance(value, pin.table) and (pin.key in value.model_fields_set) != pin.is_default:
         wrong = scaled(entries[pin.key], factor) if pin.wrong is None else pin.wrong
+        if inspect.isroutine(wrong):
+            wrong = wrong(entries[pin.key])
         changed |= wrong if isinstance(wrong, dict) and pin.key in wrong else {pin.key: wrong}
     changed = {key: each for key, each in changed.items() if each is not entries[key]}
     if not changed:
@@ -109,8 +113,9 @@ def pytest_generate_tests(metafunc):
 
 @pytest.hookimpl(wrapper=True)
 def pytest_pyfunc_call(pyfuncitem):
-    if (pin := pyfuncitem.funcargs.get("wrong_key")) is None:
+    if not pyfuncitem.get_closest_marker("wrong_key"):
         return (yield)
+    pin = pyfuncitem.callspec.params["wrong_key"]
     start, was_changed = rx.Simulation.__init__, []
 
     def start_wrong(run, case, *arguments, **keys):

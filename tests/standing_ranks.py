@@ -9,33 +9,48 @@ import atexit
 import gc
 import os
 import runpy
+import shutil
+import signal
 import subprocess
 import sys
 import tempfile
 import traceback
+from contextlib import suppress
 from multiprocessing.connection import Client, Listener, wait
 from pathlib import Path
 
 TIMEOUT = 300
 
 
-def on_ranks(ranks, *command):
-    return [*(["mpirun", "-n", str(ranks)] if ranks > 1 else []), *map(str, command)]
+def on_ranks(ranks, *command, launcher="mpirun"):
+    return [*([launcher, "-n", str(ranks)] if ranks > 1 else []), *map(str, command)]
+
+
+def _launcher():
+    """MPICH's for one machine, if that is the MPI in use.
+
+    Linux lets a waiting rank give way only to others of its own session. This launcher keeps the
+    ranks in one, where `mpirun` gives each its own, so that they spin once the cores are full.
+    """
+    beside = Path(shutil.which("mpirun") or "mpirun").with_name("mpiexec.gforker")
+    return str(beside) if beside.exists() else "mpirun"
 
 
 class StandingRanks:
     def __init__(self, count):
-        self.folder = tempfile.TemporaryDirectory()
-        address = f"{self.folder.name}/jobs"
+        self.folder = Path(tempfile.mkdtemp())
+        address = str(self.folder / "jobs")
         with Listener(address) as listener:
-            command = on_ranks(count, sys.executable, __file__, address)
-            self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL)
+            command = on_ranks(count, sys.executable, __file__, address, launcher=_launcher())
+            self.process = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, start_new_session=True
+            )
             self.ranks = [listener.accept() for _ in range(count)]
         self.are_usable = True
 
     def run(self, command, cwd):
         """As `subprocess.run` would. Ranks that end with different statuses are a failure."""
-        outputs = [Path(self.folder.name, name) for name in ("stdout", "stderr")]
+        outputs = [self.folder / name for name in ("stdout", "stderr")]
         for each in outputs:
             each.write_bytes(b"")
         self.are_usable = False
@@ -60,11 +75,12 @@ class StandingRanks:
         return subprocess.CompletedProcess(command, statuses.pop(), *printed)
 
     def close(self):
-        self.process.terminate()
+        with suppress(ProcessLookupError):
+            os.killpg(self.process.pid, signal.SIGKILL)
         self.process.wait()
         for rank in self.ranks:
             rank.close()
-        self.folder.cleanup()
+        shutil.rmtree(self.folder)
 
 
 _STANDING = {}

@@ -25,9 +25,9 @@ def started(folder, axes=""):
 def test_bmi_tester_finds_no_fault(tmp_path, axes):
     written(tmp_path, axes)
     flags = "--root-dir", tmp_path, "--config-file", "case.toml"
-    done = launch(
-        "bmi-test", "richardsx.bmi:Bmi", *flags, cwd=tmp_path, PYTEST_ADDOPTS="-n 0 --confcutdir=/"
-    )
+    # A boundary's or a sink's variable has the user's name for it, so it is no standard name.
+    options = "-n 0 --confcutdir=/ -W 'ignore:not a valid standard name'"
+    done = launch("bmi-test", "richardsx.bmi:Bmi", *flags, cwd=tmp_path, PYTEST_ADDOPTS=options)
     assert done.returncode == 0, done.stdout + done.stderr
     assert done.stdout.count(" passed") == 4
 

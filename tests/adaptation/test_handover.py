@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from adaptation.meshes import KINDS, ON_TRIANGLES, SOILS, at_random, from_grid
-from builders import assert_each_account_closes, run_script
+from builders import assert_each_account_closes, column, grid, run_script
+from values.textbook import LOAM, saturation, suction_at
 
 import richardsx as rx
 from richardsx.adaptation.periods import Period
@@ -83,6 +84,22 @@ def test_so_it_is_with_each_feature(feature):
 def test_the_same_mesh_keeps_every_head(tmp_path):
     _, (before, after), _ = moved_halfway(KINDS["triangles"][1](tmp_path), is_same=True)
     assert after[1] == pytest.approx(before[1], rel=1e-9)
+
+
+@pytest.mark.parametrize("dimension", [1, 2])
+def test_rewetted_soil_goes_on_along_its_scanning_curve_on_the_new_mesh(dimension):
+    """Nothing flows, so a source takes each node up Parker and Lenhard's curve from -200 cm."""
+
+    def head_after_gaining(water):
+        share = water / 0.352 / (1 - saturation(-200))
+        return -suction_at(saturation(-400) + share * (1 - saturation(-400))) / 2
+
+    soil = LOAM | {"k_sat": 1e-12, "wetting_ratio": 2}
+    keys = {"soils": {"s": soil}, "initial": {"head": -200}, "sinks": [rx.Source("in", rate=1.6)]}
+    _, (_, after), result = moved_halfway(column(mesh=grid(dimension, 4), **keys))
+    assert not np.array_equal(result.on_mesh_of(0).points, result.points)
+    assert after[1] == pytest.approx(head_after_gaining(0.08), rel=1e-5)
+    assert result.field("head") == pytest.approx(head_after_gaining(0.16), rel=1e-5)
 
 
 def test_a_front_in_one_soil_makes_no_new_extreme():

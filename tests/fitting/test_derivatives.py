@@ -143,6 +143,19 @@ def test_both_hold_on_other_meshes(mesh, field, tmp_path):
     assert_second_order(misfit(*watched(dimension, **changes), SOIL[field:3], field))
 
 
+@pytest.mark.parametrize("log", [False, True])
+def test_the_adjoint_gives_the_gradient_of_darcys_law(log):
+    """Cells in series pass q = 150 / Σ (dz / k), so each of ten alike has dq/dk = 0.15."""
+    ends = [rx.Head("top", side="top", head=50), rx.Head("base", side="bottom", head=0)]
+    case = column(mesh=grid(1, 10), boundaries=ends, initial={"head": 10}, time={"steady": True})
+    seen = rx.Observation(boundary="base", quantity="outflow", values=[30], deviation=0.5, log=log)
+    found, flow = misfit(case, [seen], field=True), 1.5 * 24.96
+    gap, by_flow = (np.log(flow / 30), 1 / flow) if log else (flow - 30, 1)
+    squares, gradient = found.gradient(found.start)
+    assert squares == pytest.approx((gap / 0.5) ** 2)
+    assert gradient == pytest.approx([2 * gap / 0.5**2 * by_flow * 0.15] * 10, rel=1e-5)
+
+
 def test_tangents_of_probes_alone_skip_the_flows_and_still_hold():
     case, observations = watched(**FEATURES["elastic storage"][0])
     assert_second_order(misfit(case, observations[:3], SOIL))

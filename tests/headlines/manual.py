@@ -64,8 +64,8 @@ def june_demand():
         (22.8, 14.0, 74, 150, 2.2),
         (30.2, 12.7, 41, 340, 2.8),
     ]
-    daily = reference_demand(153 + np.arange(4), *np.transpose(rows), latitude=40.5, elevation=1100)
-    return np.resize(daily, 30).sum() / 10
+    weather = np.resize(rows, (30, 5)).T
+    return reference_demand(153 + np.arange(30), *weather, latitude=40.5, elevation=1100).sum() / 10
 
 
 def reference_of_the_season(outcome):
@@ -331,7 +331,7 @@ HEADLINES = {
         Headline(
             "evapotranspiration of # cm",
             reference_of_the_season,
-            near(june_demand(), 0.002, "fao56.py"),
+            near(june_demand(), 2e-4, "fao56.py"),
         ),
         Headline(
             "applies about # cm",

@@ -8,7 +8,6 @@ import richardsx as rx
 from richardsx.discretisation.interfaces import Step
 from richardsx.physics import air as two_phase
 from richardsx.physics.curves import Curves
-from richardsx.verification import checks
 
 ATMOSPHERE = 101325 / (998.2 * 9.80665) * 100
 POND = rx.Head("pond", side="top", head=5)
@@ -203,11 +202,6 @@ def test_compressible_water_and_matrix_store_water_without_air():
     )
     rise_in_pascals = 998.2 * 9.80665 * 10
     assert rx.simulate(case).budget.stored == pytest.approx(43 * 1.4e-8 * rise_in_pascals, rel=1e-4)
-
-
-@pytest.mark.parametrize("benchmark", [checks.forsyth_with_air, checks.counter_current_imbibition])
-def test_published_two_phase_results_hold(benchmark):
-    assert [check.row() for check in benchmark() if not check.passed] == []
 
 
 def test_air_finishes_in_soil_whose_heads_dwarf_its_pressure():

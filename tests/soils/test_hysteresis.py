@@ -170,5 +170,6 @@ def test_the_jacobian_is_exact_between_nodes_of_any_history(keys):
     differences = (residual(head + 1e-5 * way) - residual(head - 1e-5 * way)) / 2e-5
     residual(head)
     model.jacobian.mark_changed()
-    assert model.jacobian.matrix[:, :] @ way == pytest.approx(differences, rel=1e-5, abs=1e-9)
+    jacobian = model.jacobian.matrix.copy().convert("dense").getDenseArray()
+    assert jacobian @ way == pytest.approx(differences, rel=1e-5, abs=1e-9)
     model.close()

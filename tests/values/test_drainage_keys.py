@@ -80,7 +80,7 @@ def radial(conductivity, reach):
 
 
 @pins(rx.Ernst, "interface")
-@pins_default(rx.Ernst, k_upper_vertical=30.6, k_lower_vertical=102.0)
+@pins_default(rx.Ernst, k_lower_vertical=102.0)
 def test_ernsts_resistances_for_drains_in_the_lower_layer():
     vertical, level = 20 / 30 + 10 / 100, SPACING**2 / (8 * 100 * 200)
     assert RISE / (vertical + level + radial(100, 200)) == ernst(interface=60, k_lower=100)
@@ -93,7 +93,7 @@ def test_an_anisotropic_lower_layer_takes_the_geometric_mean_around_the_drains()
     assert expected == ernst(interface=60, k_lower=100, k_lower_vertical=4)
 
 
-@pins_default(rx.Ernst, geometry_factor=1.02)
+@pins_default(rx.Ernst, geometry_factor=1.02, k_upper_vertical=30.6)
 def test_ernsts_resistances_for_drains_in_the_upper_layer():
     level = SPACING**2 / (8 * (30 * 80 + 100 * 120))
     assert RISE / (RISE / 30 + level + radial(30, 80)) == ernst(interface=-30, k_lower=100)

@@ -31,7 +31,7 @@ def files(tmp_path, monkeypatch):
         "higher": "110.5 111.5 112.5 113.5",
         "rock": "60 60 60 60",
         "map": "1 2 2 3",
-        "other map": "2 2 2 3",
+        "other map": "1 1 2 3",
     }
     for name, row in rasters.items():
         header = "ncols 4\nnrows 3\nxllcorner 0\nyllcorner 0\ncellsize 10\n"
@@ -120,7 +120,7 @@ def test_a_region_takes_the_cells_in_its_ranges():
     assert volume_of(BLOCK, x=(0, 40), y=(20, 40), z=(20, 80)) == 40 * 20 * 60
 
 
-@pins(rx.Region, depth=(0, 30), raster="other map.asc", classes=[2])
+@pins(rx.Region, depth=(0, 30), raster="other map.asc", classes=[1])
 def test_a_region_takes_its_classes_down_to_its_depth():
     ground = rx.Terrain("ground.asc", LAYERS)
     assert volume_of(ground, depth=(0, 20), raster="map.asc", classes=[1, 3]) == 20 * 30 * 20
@@ -131,7 +131,12 @@ def area_of(mesh, **keys):
     return pytest.approx(1e3 * rx.simulate(column(mesh=mesh, boundaries=[face])).budget.stored)
 
 
-@pins(rx.Flux, "x", "y", side="front")
+@pins(rx.Flux, side="front")
+def test_a_boundary_takes_its_side():
+    assert area_of(BLOCK, side="top") == 60 * 40
+
+
+@pins(rx.Flux, "x", "y")
 def test_a_boundary_takes_the_part_of_its_side_within_its_ranges():
     assert area_of(BLOCK, side="top", x=(5, 33), y=(10, 25)) == 28 * 15
 
@@ -166,9 +171,13 @@ def through(**keys):
     return pytest.approx(flow / 24.96)
 
 
-@pins(rx.Section, x=(0, 60), y=(0, 40), z=(0, 100))
+@pins(rx.Section, x=(0, 60), y=(0, 40))
 def test_a_section_passes_the_flux_across_it_times_its_area():
     assert through(z=50, x=(0, 40), y=(0, 20)) == 3 * 40 * 20
+
+
+@pins(rx.Section, z=(0, 100))
+def test_an_upright_section_passes_the_level_flux():
     assert through(x=30, z=(20, 80)) == 1 * 40 * 60
 
 

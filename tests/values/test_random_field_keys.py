@@ -1,4 +1,7 @@
-"""A random field's statistics, from the flow through a saturated column 2,000 lengths long."""
+"""A random field's statistics, from the flow through saturated columns 500 lengths long.
+
+One realisation's correlations are off by about 0.05, so each test pools 24, which leaves 0.01.
+"""
 
 import numpy as np
 import pytest
@@ -10,10 +13,14 @@ import richardsx as rx
 
 
 def conductivities(**keys):
+    return np.array([realisation(seed=seed, **keys) for seed in range(24)])
+
+
+def realisation(**keys):
     """By Darcy's law, in cells that are half a length apart."""
     ends = [rx.Head(side, side=side, head=1000) for side in ("top", "bottom")]
     case = column(
-        mesh=grid(1, 4000, depth=4000),
+        mesh=grid(1, 1000, depth=1000),
         soils={"s": LOAM | {"k_sat": {"around": 0.4, "length": 2} | keys}},
         initial={"head": 1000},
         boundaries=ends,
@@ -23,7 +30,7 @@ def conductivities(**keys):
 
 
 def correlation(values, lag):
-    return pytest.approx(np.corrcoef(values[lag:], values[:-lag])[0, 1], abs=0.04)
+    return pytest.approx(np.corrcoef(values[:, lag:].flat, values[:, :-lag].flat)[0, 1], abs=0.04)
 
 
 @pins(rx.RandomField, "around", deviation=0.023, length=2.5)

@@ -168,7 +168,7 @@ def test_leaves_catch_bradens_share_which_evaporates_in_place_of_transpiration()
     assert expected == under_crop({"leaf_area": 3, "interception": "0.25 mm"}, rain=2)
 
 
-@pins(rx.Roots, crop="east")
+@pins(rx.Roots, crop={"east": "west", "west": "east"}.get)
 def test_roots_take_the_demand_of_the_crop_that_they_name():
     halves = {"west": ((0, 20), 0.25), "east": ((20, 60), 0.5)}
     skies = [

@@ -86,7 +86,8 @@ def test_a_steady_run_gives_rates_at_which_nothing_is_stored():
 def test_bare_numbers_are_in_the_cases_units():
     rain = rx.Flux("rain", side="top", flux="1 mm/h")
     case = column(units=rx.Units("mm", "min"), boundaries=[rain], time={"end": 30})
-    assert rx.simulate(case).budget.stored == pytest.approx(0.5)
+    result = rx.simulate(case)
+    assert (result.times[-1], result.budget.stored) == pytest.approx((30, 0.5))
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,14 @@
+from itertools import islice
+
 import numpy as np
 import pytest
 from builders import slow
 
 import richardsx as rx
-from richardsx.verification import accuracy, checks, columns, manufactured, runoff, seepage, slopes
+from richardsx.verification import checks, columns, manufactured, slopes, transport
 from richardsx.verification.catalogue import expected
 from richardsx.verification.evidence import Kind
-from richardsx.verification.report import benchmarks, verify
+from richardsx.verification.report import STUDIES, benchmarks, verify
 from richardsx.verification.tracy import TracyBox
 
 CASES = sorted({row.case for row in expected()})
@@ -23,18 +25,8 @@ def test_defaults_meet_the_expected_values_and_conserve_water(name):
     assert not missed(checks.case_checks(name))
 
 
-@pytest.mark.slow
-def test_newton_iterations_are_near_forsyths():
-    assert not missed(checks.forsyth_iterations())
-
-
 def test_the_sand_column_takes_a_twentieth_of_the_papers_iterations():
     assert rx.simulate(rx.example("columns/sand")).summary["nonlinear_iterations"] < 3000
-
-
-@pytest.mark.slow
-def test_tracys_table_2_is_reproduced_and_the_defaults_are_within_a_hundredth():
-    assert not missed(checks.tracy_steady_errors())
 
 
 def test_the_exact_solution_gives_the_expected_values():
@@ -65,20 +57,23 @@ def test_the_error_against_tracy_falls_under_refinement(
     assert np.log2(errors[0] / errors[1]) > least_order
 
 
+LONG_STUDIES = {
+    *(slopes.slopes, manufactured.manufactured, columns.vertical_flow),
+    *(checks.cover_refinement, checks.tracy_on_tetrahedra, transport.solutes_from_patches),
+    *(checks.forsyth_iterations, checks.tracy_steady_errors),
+}
+
+
 @pytest.mark.parametrize(
-    "study",
-    [
-        *(checks.theis, checks.polyres_statistics, checks.ross),
-        *(columns.evaporation_limit, columns.green_ampt, columns.srivastava_yeh),
-        *(accuracy.accuracy_of_evaporation, accuracy.accuracy_of_infiltration),
-        *(seepage.rectangular_dam, seepage.point_source, seepage.drains, slopes.slope_storm),
-        runoff.overland_flow,
-        *map(slow, (slopes.slopes, manufactured.manufactured, columns.vertical_flow)),
-        *map(slow, (checks.cover_refinement, checks.tracy_on_tetrahedra)),
-    ],
+    "study", [slow(each) if each in LONG_STUDIES else each for each in STUDIES]
 )
 def test_known_solutions_are_met(study):
     assert not missed(study(rx.simulate))
+
+
+def test_a_strip_of_solute_spreads_as_wexler_has_it():
+    """These are the study's checks in 2D. Those in 3D take too long."""
+    assert not missed(islice(transport.solutes_from_patches(), 2))
 
 
 def test_the_formulas_give_independently_computed_values():
