@@ -1,16 +1,11 @@
 """Recovering a section's conductivity, cell by cell, from tensiometers that watch a storm pass."""
 
-import argparse
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
 import richardsx as rx
-
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--runs", type=int, default=40, help="the most runs that the fit may take")
-runs = parser.parse_args().runs
 
 OUT = Path("output/conductivity_field")
 CELLS, NOISE = (40, 20), 0.5
@@ -50,8 +45,7 @@ observations = [
 ]
 
 field = rx.Parameter("soils.soil.k_sat", correlation_length=30)
-fit = rx.Fit(case=guess, parameters=[field], observations=observations, max_runs=runs)
-result = rx.fit(fit, OUT)
+result = rx.fit(rx.Fit(case=guess, parameters=[field], observations=observations, max_runs=40), OUT)
 _, found = result.fields["soils.soil.k_sat"]
 rx.echo(result.work)
 rx.echo(f"ln k_sat correlates with the truth by {np.corrcoef(np.log([truth, found]))[0, 1]:.2f}.")

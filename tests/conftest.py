@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -24,3 +25,9 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 pytest_plugins = ["pins", "tiers"]
+
+
+def pytest_collection_finish():
+    """The garbage collector would search all the collected tests again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)

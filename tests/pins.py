@@ -6,9 +6,9 @@
 
 The test compares a run with a number from outside richardsx. It then runs once more for each key,
 while the solver is handed a wrong value of that key, and must fail. A key that is only named is 2%
-off. A keyword gives the wrong value itself, a function from the right one to it, or a dict of it and
-the keys that must change with it. `pins` is for keys that the test's case gives, and `pins_default`
-for those that it leaves out.
+off. A keyword gives the wrong value itself, a function from the right one to it, or a dict of it
+and the keys that must change with it. `pins` is for keys that the test's case gives, and
+`pins_default` for those that it leaves out.
 """
 
 import inspect

@@ -5,6 +5,7 @@ from builders import COLUMN, ROOT, launch, rows_in, run_file, slow, start_proces
 from richardsx.verification.catalogue import CASES
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("ranks", [1, 2])
 @pytest.mark.parametrize(
     ("old", "new", "key"),
@@ -38,6 +39,7 @@ def test_a_missing_case_or_a_blocked_folder_exits_with_2(tmp_path):
     assert (done.returncode, "--out: cannot write" in done.stderr) == (2, True)
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_a_run_that_cannot_go_on_exits_with_3_and_keeps_its_results(tmp_path, ranks):
     done = run_file(tmp_path, COLUMN.replace("end = 1", "end = 5\noutputs = [1]"), ranks)
@@ -98,6 +100,7 @@ def test_one_two_and_three_ranks_agree(tmp_path, name, edit):
     assert np.ptp(found, axis=0).max() < 1e-4
 
 
+@pytest.mark.quick
 def test_verify_prints_ours_theirs_and_the_source():
     done = launch("richardsx", "verify", "celia")
     assert done.returncode == 0

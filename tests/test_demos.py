@@ -415,11 +415,7 @@ DEMOS = [
             files=("mesh.png",),
         )
     ),
-    replace(
-        CONDUCTIVITY_FIELD,
-        values={"correlation": (printed("truth by #."), Expected(0.91, 1, "the twin's truth"))},
-        flags="--runs 10",
-    ),
+    CONDUCTIVITY_FIELD,
     slow(replace(CONDUCTIVITY_FIELD, ranks=2)),
     Demo(
         "irrigated_season",

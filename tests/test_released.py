@@ -13,6 +13,7 @@ from richardsx.commands.cli import main
 RELEASED = json.loads((ROOT / "tests" / "released_1.json").read_text("utf-8"))
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("name", RELEASED["names"])
 def test_a_public_name_keeps_its_keys_members_and_arguments(name):
     thing, had = getattr(rx, name), RELEASED["names"][name]
@@ -24,6 +25,7 @@ def test_a_public_name_keeps_its_keys_members_and_arguments(name):
         assert set(had) <= fields | set(dir(thing))
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("command", RELEASED["commands"])
 def test_a_command_keeps_its_flags(command, capsys, monkeypatch):
     monkeypatch.setattr("signal.signal", lambda *_: None)
@@ -32,6 +34,7 @@ def test_a_command_keeps_its_flags(command, capsys, monkeypatch):
     assert set(RELEASED["commands"][command]) <= set(capsys.readouterr().out.split())
 
 
+@pytest.mark.quick
 def test_the_demos_what_they_import_and_the_examples_are_there():
     assert set(RELEASED["demos"]) <= {path.name for path in (ROOT / "demos").iterdir()}
     for module, names in RELEASED["demos_import"].items():

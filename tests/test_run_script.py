@@ -22,6 +22,7 @@ def test_without_a_usable_python_it_says_what_to_do(tmp_path):
     assert not (tmp_path / ".venv").exists()
 
 
+@pytest.mark.quick
 def test_the_package_imports_no_plotting_or_meshing_library_until_asked():
     heavy = {"matplotlib", "gmsh", "shapely", "meshio", "pandas", "gstools"}
     code = f"import sys, richardsx; print(sorted({heavy} & set(sys.modules)))"

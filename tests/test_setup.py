@@ -9,6 +9,7 @@ from richardsx.meshing import limits
 from richardsx.verification.catalogue import names
 
 
+@pytest.mark.quick
 def test_example_lists_the_cases_and_writes_one_with_its_mesh(tmp_path):
     listed = launch("richardsx", "example").stdout.splitlines()
     assert [line.split()[0] for line in listed] == names()
@@ -61,7 +62,7 @@ def test_many_ranks_on_a_cold_cache_compile_each_library_once(tmp_path, command)
     sweep = 'sweeps = [{ key = "soils.loam.n", values = [1.4, 1.5, 1.6, 1.7] }]'
     (tmp_path / "study.toml").write_text(f'case = "case.toml"\n{sweep}')
     compiler, cache = tmp_path / "counting", tmp_path / "cache"
-    compiler.write_text(f'#!/bin/sh\necho "$@" >> {tmp_path}/calls\nexec cc "$@"\n')
+    compiler.write_text(f'#!/bin/sh\necho "$@" >> {tmp_path}/calls\nexec cc "$@" -O0\n')
     compiler.chmod(0o755)
     cold = {"XDG_CACHE_HOME": str(cache), "CC": str(compiler)}
     done = launch("richardsx", *command.split(), ranks=3, cwd=tmp_path, **cold)

@@ -27,7 +27,7 @@ COSTLY = {
         {"fit", "fit_curves", "run_study", "converge", "accuracy"},
     ),
     "benchmark": ("solves a benchmark or a harsh case", {"richardsx.verification"}),
-    "picture": ("draws with Matplotlib", {"plot", "write_report"}),
+    "picture": ("draws with Matplotlib", {"plot", "write_report", "report"}),
     "long": ("is costly by the size of its case", set()),
 }
 # These only write a mesh or a raster.

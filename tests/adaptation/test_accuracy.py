@@ -48,6 +48,7 @@ def test_gardners_limit_is_met_on_gmshs_cells_by_thin_layers(size, tmp_path):
     assert (sides[:, 0] / sides[:, -1]).max() > 10
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_a_grid_is_refined_along_the_flow_alone(dimension):
     result, alone = rx.simulate(ponded(dimension)), rx.simulate(ponded())
@@ -102,6 +103,7 @@ def test_water_at_rest_is_not_refined_for_its_round_off():
     assert (result.summary["passes"], result.summary["accuracy_met"]) == (2, True)
 
 
+@pytest.mark.quick
 def test_a_stepped_run_has_the_mesh_and_the_answer_of_a_whole_one(tmp_path):
     whole = rx.simulate(ponded())
     with rx.Simulation(ponded(), tmp_path) as run:
@@ -148,6 +150,7 @@ def test_a_studys_members_adapt_and_its_fields_are_on_the_users_mesh(tmp_path):
     assert result.fields.field("head_mean")[[0, 10]] == pytest.approx([-100, 0], abs=3)
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize(
     ("changes", "key"),
     [
@@ -175,6 +178,7 @@ def test_converge_and_a_start_from_the_runs_own_folder_are_refused(tmp_path):
     assert json.dumps(summary_in(tmp_path)) == before
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize(("soil", "is_coarse"), [("silty_clay", True), ("sand", False)])
 def test_without_the_key_a_mesh_that_is_too_coarse_gets_a_notice(soil, is_coarse):
     case = rx.example(f"columns/{soil}")

@@ -64,11 +64,13 @@ def assert_sound(water, states, result):
     assert_each_account_closes(result.summary)
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_water_is_lost_and_every_account_closes(kind, tmp_path):
     assert_sound(*moved_halfway(KINDS[kind][1](tmp_path)))
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("feature", FEATURES)
 def test_so_it_is_with_each_feature(feature):
     water, states, result = moved_halfway(from_grid(2).replace(**FEATURES[feature]))
@@ -86,6 +88,7 @@ def test_the_same_mesh_keeps_every_head(tmp_path):
     assert after[1] == pytest.approx(before[1], rel=1e-9)
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("dimension", [1, 2])
 def test_rewetted_soil_goes_on_along_its_scanning_curve_on_the_new_mesh(dimension):
     """Nothing flows, so a source takes each node up Parker and Lenhard's curve from -200 cm."""
@@ -96,12 +99,13 @@ def test_rewetted_soil_goes_on_along_its_scanning_curve_on_the_new_mesh(dimensio
 
     soil = LOAM | {"k_sat": 1e-12, "wetting_ratio": 2}
     keys = {"soils": {"s": soil}, "initial": {"head": -200}, "sinks": [rx.Source("in", rate=1.6)]}
-    _, (_, after), result = moved_halfway(column(mesh=grid(dimension, 4), **keys))
+    _, (_, after), result = moved_halfway(column(mesh=grid(dimension, 12), **keys))
     assert not np.array_equal(result.on_mesh_of(0).points, result.points)
     assert after[1] == pytest.approx(head_after_gaining(0.08), rel=1e-5)
     assert result.field("head") == pytest.approx(head_after_gaining(0.16), rel=1e-5)
 
 
+@pytest.mark.quick
 def test_a_front_in_one_soil_makes_no_new_extreme():
     case = from_grid(3).replace(regions=[], soils={"sand": SOILS["sand"]}, time={"end": 0.01})
     _, (before, after), _ = moved_halfway(case)

@@ -24,6 +24,7 @@ def measures(case, domain):
     return [finder.outer_faces().areas.sum(), domain.cell_volumes.sum(), *areas]
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("kind", KINDS)
 def test_random_moves_change_no_volume_or_area(kind, tmp_path):
     case = KINDS[kind][1](tmp_path).replace(solver={"accuracy": 0.01})

@@ -429,6 +429,7 @@ def others(key, value, rng):
     return [value + 1 if isinstance(value, int) else value * rng.uniform(0.5, 0.7) or 1.0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", CASES)
 def test_a_change_of_any_key_shows(name):
     keys, rng = CASES[name], np.random.default_rng(zlib.crc32(name.encode()))
@@ -446,6 +447,7 @@ def test_a_change_of_any_key_shows(name):
     assert ignored == []
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name", [name for name in CASES if "x" in CASES[name]["mesh"] and name != "solutes"] + ["times"]
 )
@@ -472,6 +474,7 @@ def test_each_argument_of_a_value_that_varies_acts_or_is_refused(name):
     assert ignored == []
 
 
+@pytest.mark.quick
 def test_the_cases_have_every_key():
     def owner(kind, key):
         field = next(name for name, each in kind.model_fields.items() if key in (name, each.alias))

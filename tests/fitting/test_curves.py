@@ -39,6 +39,7 @@ def test_each_law_comes_first_on_its_own_points(law):
     assert best.soil.parameters() == pytest.approx(SOILS[law].parameters(), rel=0.1, abs=0.05)
 
 
+@pytest.mark.quick
 def test_values_and_errors_are_those_of_scipy_on_the_written_formula():
     def formula(head, theta_r, theta_s, alpha, n):
         return theta_r + (theta_s - theta_r) * (1 + (-alpha * head) ** n) ** (1 / n - 1)

@@ -112,6 +112,7 @@ def assert_second_order(found):
     assert taylor_orders(found) == pytest.approx([2, 2], abs=0.1)
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("feature", FEATURES)
 def test_tangents_pass_through_each_feature(feature):
     changes, keys = FEATURES[feature]
@@ -120,6 +121,7 @@ def test_tangents_pass_through_each_feature(feature):
     assert not found.notes
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("feature", FEATURES)
 def test_the_adjoint_does_too(feature):
     assert_second_order(misfit(*watched(**FEATURES[feature][0]), field=True))

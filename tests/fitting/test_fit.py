@@ -79,6 +79,7 @@ def folder(tmp_path):
     return tmp_path
 
 
+@pytest.mark.quick
 def test_the_command_finds_the_truth_and_writes_a_case_that_runs(folder, capsys):
     assert main(["fit", str(folder / "fit.toml"), "--out", str(folder / "out")]) == 0
     said = capsys.readouterr()
@@ -121,6 +122,7 @@ def test_a_stopped_fit_goes_on_without_repeating_a_run(folder, monkeypatch):
     assert (folder / "out" / "earlier" / "1" / "fitted.toml").exists()
 
 
+@pytest.mark.quick
 def test_a_stored_fit_goes_on_from_its_trials(tmp_path, monkeypatch):
     folder = shutil.copytree(ROOT / "tests" / "stored" / "4" / "fit", tmp_path / "fit")
     stored = json.loads((folder / "fitted" / "fit.json").read_text())["parameters"]
@@ -139,6 +141,7 @@ def test_a_stored_fit_goes_on_from_its_trials(tmp_path, monkeypatch):
     assert "autocorrelation times" in again.summary["notes"][-1]
 
 
+@pytest.mark.quick
 def test_errors_and_bands_are_those_of_a_mean():
     result, error = rx.fit(darcy()), FLOWS.std(ddof=1) / np.sqrt(6)
     (found,) = result.summary["parameters"].values()

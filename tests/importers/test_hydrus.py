@@ -225,6 +225,7 @@ def test_chojnice_is_within_4_percent_of_hydrus_in_a_third_of_its_iterations():
     assert summary["nonlinear_iterations"] <= 532_114 / 3
 
 
+@pytest.mark.long
 @needs_field_files
 def test_kwb_runs_to_its_end():
     result = rx.simulate(rx.load(FIELD / "hydrus/kwb"))

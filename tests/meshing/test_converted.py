@@ -35,6 +35,7 @@ def test_a_converted_mesh_read_in_slices_gives_the_same_run(tmp_path, converted)
     np.testing.assert_allclose(three.field("water_content"), one.field("water_content"), atol=1e-5)
 
 
+@pytest.mark.quick
 def test_no_rank_reads_the_whole_of_a_converted_mesh_or_a_grid(tmp_path, converted):
     code = f"""
         from builders import column, grid
@@ -59,6 +60,7 @@ def test_no_rank_reads_the_whole_of_a_converted_mesh_or_a_grid(tmp_path, convert
     assert shares == pytest.approx([1 / 3] * 2, abs=0.01)
 
 
+@pytest.mark.quick
 def test_converting_overwrites_nothing_and_a_later_format_is_refused(tmp_path, converted):
     done = launch("richardsx", "convert", GEOMETRY, "--out", converted)
     assert (done.returncode, "must be a new .xdmf file" in done.stderr) == (2, True)

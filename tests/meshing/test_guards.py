@@ -28,6 +28,7 @@ def test_a_geometry_starts_no_program_by_any_route(tmp_path, route):
     assert not ran.exists()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "script",
     [

@@ -59,6 +59,7 @@ def test_assemblers_agree_on_gmshs_tetrahedra_where_k_r_is_constant(tmp_path):
     assert_same_equations(3, mesh, "fitted", 1, 50)
 
 
+@pytest.mark.quick
 def test_assemblers_agree_in_a_column_with_central_weighting():
     mesh = rx.Grid(z=rx.Axis([0, 30, 70, 100], [3, 11, 6]))
     assert_same_equations(1, mesh, "central", -200, 40)
@@ -150,6 +151,7 @@ def test_jacobian_matches_finite_differences(dimension, scheme):
     assert_jacobian_matches_differences(model, heads(model, -60, 25))
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("weighting", ["fitted", "upstream"])
 def test_jacobian_matches_finite_differences_with_negative_conductances(tmp_path, weighting):
     mesh = rx.MeshFile(write_box(tmp_path / "box.geo", (60, 60, 100), 30))

@@ -15,6 +15,7 @@ def plain_storm():
     return rx.simulate(storm_with((), PLAIN))
 
 
+@pytest.mark.quick
 def test_the_plain_storm_runs_off_and_shows_no_feature_at_work(plain_storm):
     sky = plain_storm.budget.details["sky"]
     assert sky["runoff"] > 0.1 * sky["rain"]
@@ -22,6 +23,7 @@ def test_the_plain_storm_runs_off_and_shows_no_feature_at_work(plain_storm):
     assert not [n for n, each in FEATURES.items() if each.at_work and each.at_work(plain_storm)]
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("name", FEATURES)
 def test_a_feature_acts_balances_and_survives_units_a_mirror_and_a_resume(
     name, plain_storm, tmp_path

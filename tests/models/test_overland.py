@@ -76,6 +76,7 @@ def test_the_kernel_is_the_form_where_the_depth_is_even(tmp_path, dimension, siz
     )
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("solver", [{}, {"time_weight": 0.6}])
 def test_the_jacobian_is_exact(tmp_path, solver):
     rough = raster(tmp_path, lambda x, y: 0.01 * x + 0.1 * np.sin(x + y * y), (4, 3))
@@ -117,6 +118,7 @@ def test_a_pit_fills_to_its_brim_before_it_spills():
     assert result.budget.ponded == pytest.approx(0.2 * 12 / 2, rel=0.002)
 
 
+@pytest.mark.quick
 def test_a_flat_drains_over_its_edge_by_the_backwater_curve():
     flat = land([(0, 0), (100, 0)], [SKY, OUTLET.replace(side="right")], 0.1, time={"steady": True})
     points, depths = ponds(rx.simulate(flat))
@@ -146,6 +148,7 @@ def test_a_valley_aslant_the_cells_holds_no_water_back(tmp_path, sign):
     assert budget.ponded < 0.002 * budget.boundaries["sky"]
 
 
+@pytest.mark.quick
 def test_runoff_soaks_into_drier_ground_below_and_every_account_closes():
     result = rx.simulate(
         land(
@@ -177,12 +180,14 @@ def test_runoff_soaks_into_drier_ground_below_and_every_account_closes():
     assert_each_account_closes(result.summary)
 
 
+@pytest.mark.quick
 def test_hollows_keep_their_depth():
     storm = SKY.replace(rain=rx.Series([0, 1000], [RAIN, 0]), max_ponding=0.004)
     result = rx.simulate(land([(0, 5), (50, 0)], [storm, OUTLET], 2, time={"end": 1e5}))
     assert ponds(result)[1] == pytest.approx(0.004, rel=1e-3)
 
 
+@pytest.mark.quick
 def test_a_cone_sheds_its_rain_all_round():
     mesh = rx.Terrain([(0, 5), (50, 0)], LAYER, size=0.25, axisymmetric=True)
     result = rx.simulate(land([(0, 0), (1, 1)], mesh=mesh, time={"steady": True}))

@@ -59,6 +59,7 @@ def test_a_term_that_only_moves_water_adds_none():
     assert np.ptp(spread.field("head")) < np.ptp(plain.field("head")) / 5
 
 
+@pytest.mark.quick
 def test_a_term_sees_place_and_time_and_keeps_to_its_selection():
     result = rx.simulate(column(sinks=[Ramp("ramp", z=(50, 100))], solver={"tolerance": 1e-6}))
     assert result.budget.sinks["ramp"] == pytest.approx(1e-4 / 2 * (100**2 - 50**2) / 2, rel=2e-3)

@@ -41,6 +41,7 @@ def test_pairs_act_balance_and_survive_units_a_mirror_a_resume_and_ranks(first, 
     assert not found, "\n".join(found)
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("pair", REFUSED, ids=" with ".join)
 def test_a_pair_that_cannot_work_is_refused_by_both_names(pair):
     with pytest.raises(rx.CaseError) as refusal:
@@ -49,6 +50,7 @@ def test_a_pair_that_cannot_work_is_refused_by_both_names(pair):
         assert any(word in str(refusal.value) for word in FEATURES[name].words)
 
 
+@pytest.mark.quick
 def test_every_pair_is_run_once_or_refused_or_cannot_be_written():
     accepted = [pair for first in FEATURES for pair in accepted_pairs_of(first)]
     unwritable = [pair for group in ALTERNATIVES for pair in combinations(group, 2)]

@@ -43,6 +43,7 @@ def draining(**changes):
     return column(boundaries=sides, **{"time": rx.Time(steady=True)} | changes)
 
 
+@pytest.mark.quick
 def test_a_steady_state_does_not_depend_on_the_time_weight():
     euler = rx.simulate(draining(solver={"assembler": "galerkin"})).field("head")
     assert rx.simulate(draining(solver={"time_weight": 0.5})).field("head") == pytest.approx(euler)

@@ -118,6 +118,7 @@ def test_a_catchments_report_has_its_hydrograph_and_maps(tmp_path):
     assert in_browser(tmp_path)["turns"]
 
 
+@pytest.mark.quick
 def test_a_failed_runs_report_says_why(tmp_path):
     with pytest.raises(rx.SimulationError):
         rx.simulate(rained_on(1, boundaries=[rx.Flux("in", side="top", flux=50)]), tmp_path)

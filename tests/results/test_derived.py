@@ -10,6 +10,7 @@ from richardsx.verification.geometry import write_box
 LAKE = rx.Head("lake", side="top", head=3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("mesh", [1, 2, 3, (60, 100), (60, 60, 100)])
 def test_a_tilted_water_table_gives_each_field(tmp_path, mesh):
     tilt = 0 if mesh == 1 else 0.1

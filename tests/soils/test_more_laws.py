@@ -36,6 +36,7 @@ def test_vogel_and_cislerova_pass_through_their_points():
     assert curves.conductivity(heads) / 24.96 == pytest.approx([1, 0.65, 0.3, mualem])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("assembler", ["edges", "galerkin"])
 def test_a_table_of_a_law_runs_as_the_law(assembler):
     solver, rows = {"assembler": assembler}, 80 if assembler == "edges" else 24

@@ -24,6 +24,7 @@ rx.echo(json.dumps(runs))
 """
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize(("dimension", "ranks"), [(2, 1), (3, 2)])
 def test_every_preset_gives_the_same_answer_on_its_own(tmp_path, dimension, ranks):
     code = EVERY_PRESET.replace("DIMENSION", str(dimension)).replace("RANKS", str(ranks))

@@ -142,6 +142,7 @@ def needs(case, rules, rule, needed):
         rules[:] = whole
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize(
     ("rules", "rule"),
     [pytest.param(rules, rule, id=rule.__name__) for rules in LISTS for rule in rules],

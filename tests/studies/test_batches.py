@@ -67,6 +67,7 @@ def test_a_failing_member_is_set_apart_with_its_own_message(tmp_path):
     assert columns(result)["inflow", "in"] == pytest.approx(60)
 
 
+@pytest.mark.quick
 def test_a_stopped_batch_goes_on_to_the_same_answers(tmp_path):
     study = rx.Study(LAYERS, samples=SAMPLES, members=8)
     rx.run_study(study, tmp_path)

@@ -29,6 +29,7 @@ def test_the_estimate_is_within_a_factor_of_three_of_tracys_true_error(
         assert cancelling or 1 / 3 < true / row.error < 3
 
 
+@pytest.mark.quick
 def test_a_boundary_flow_gets_its_true_error_and_the_schemes_order():
     case = column(
         soils={"s": rx.Gardner(theta_r=0, theta_s=0.4, k_sat=10, alpha=0.05)},
@@ -43,6 +44,7 @@ def test_a_boundary_flow_gets_its_true_error_and_the_schemes_order():
         assert top.error == pytest.approx(top.values[0] - exact, rel=0.1)
 
 
+@pytest.mark.quick
 def test_the_command_reports_each_flow_and_probe_on_two_ranks(tmp_path):
     (tmp_path / "case.toml").write_text(COLUMN)
     done = launch("richardsx", "converge", tmp_path / "case.toml", "--out", tmp_path, ranks=2)

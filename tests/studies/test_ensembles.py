@@ -29,6 +29,7 @@ def run_study_file(folder, text, ranks=1):
     return launch("richardsx", "study", "study.toml", "--out", "out", ranks=ranks, cwd=folder)
 
 
+@pytest.mark.quick
 def test_sweeps_run_every_combination_as_single_runs_would(tmp_path):
     sweeps = [rx.Sweep("boundaries.rain.flux", [1, "0.1 m/day"]), rx.Sweep("soils.*.n", [1.4, 2])]
     result = rx.run_study(rx.Study(RAINY, sweeps=sweeps), tmp_path)

@@ -3,6 +3,7 @@
 import importlib
 import re
 
+import pytest
 from builders import ROOT
 from pins import EVERY_PIN
 
@@ -71,10 +72,12 @@ EVERY_KEY = {declared(kind, key.name): key for kind in KINDS for key in keys_of(
 EXEMPT = {(kind, key) for kind, keys in IN_NO_EQUATION.items() for key in keys.split()}
 
 
+@pytest.mark.quick
 def test_every_key_that_enters_an_equation_is_pinned():
     assert sorted(EVERY_KEY.keys() - EXEMPT - pinned(is_default=False)) == []
 
 
+@pytest.mark.quick
 def test_every_default_of_those_keys_is_pinned():
     defaults = {name for name, key in EVERY_KEY.items() if has_default(key)}
     # A table's wettest row is filled in for it, so that no case leaves it out.
