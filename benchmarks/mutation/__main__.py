@@ -1,0 +1,121 @@
+"""Mutation testing: the share of small mistakes in the code that computes that the tests catch.
+
+It needs the `mutation` extra. Each mutant meets the tests that reach its line, until one fails or
+the time is up, so the whole suite catches at least as many. A survivor needs a new test, or else an
+entry in `known.toml` that says why it changes no result.
+"""
+
+import argparse
+import os
+import sys
+import tempfile
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from itertools import accumulate
+from pathlib import Path
+from queue import SimpleQueue
+from typing import NamedTuple
+
+from copies import Copy
+from mutants import Mutant, sample, wrong_formulas
+from reach import Reach, Test
+
+TARGET = 0.9
+# A test hangs if it takes so many times its usual time, after the seconds that compiling may take.
+PATIENCE, COMPILING = 5, 30
+# Most mutants fall to their first few tests. Those run alone, which saves collecting the rest.
+FIRST_TESTS = 12
+SURVIVED, HARMLESS = "survived", "harmless"
+WAYS_TO_FALL = {"assertion": "by an assertion", "error": "by an error", "": "by a crash or a hang"}
+
+
+class Verdict(NamedTuple):
+    mutant: Mutant
+    outcome: str
+    detail: str
+
+
+def judge(mutant: Mutant, tests: list[Test], seconds: float, copy: Copy) -> Verdict:
+    if reason := mutant.why_harmless():
+        return Verdict(mutant, HARMLESS, reason)
+    before = accumulate((test.seconds for test in tests), initial=0.0)
+    chosen = [test for test, spent in zip(tests, before, strict=False) if spent < seconds]
+    path = copy.package / mutant.file
+    source = path.read_text("utf-8")
+    path.write_text(mutant.applied_to(source), "utf-8")
+    try:
+        for batch in (chosen[:FIRST_TESTS], chosen[FIRST_TESTS:]):
+            if batch and (failure := first_failure(batch, copy)):
+                return Verdict(mutant, WAYS_TO_FALL[failure.get("outcome", "")], failure["test"])
+    finally:
+        path.write_text(source, "utf-8")
+    return Verdict(mutant, SURVIVED, f"{len(chosen)} of the {len(tests)} tests that reach it")
+
+
+def first_failure(tests: list[Test], copy: Copy) -> dict | None:
+    limits = {test.name: COMPILING + PATIENCE * test.seconds for test in tests}
+    files = dict.fromkeys(test.name.split("::")[0] for test in tests)
+    records = copy.run_tests({"limits": limits}, "-x", "-n", "0", *files)
+    if not records:
+        return {"test": "the import of the package", "outcome": "error"}
+    return None if records[-1].get("outcome") in ("passed", "skipped") else records[-1]
+
+
+def judge_all(mutants: list[Mutant], folder: Path, seconds: float, jobs: int) -> list[Verdict]:
+    reach, idle = Reach(folder), SimpleQueue[Copy]()
+    for job in range(jobs):
+        copy = Copy(folder / f"copy-{job}")
+        copy.compile()
+        idle.put(copy)
+
+    def judge_in_an_idle_copy(mutant: Mutant) -> Verdict:
+        copy = idle.get()
+        verdict = judge(mutant, reach.tests_of(mutant), seconds, copy)
+        idle.put(copy)
+        print(f"{mutant}\n    {verdict.outcome}: {verdict.detail}", flush=True)
+        return verdict
+
+    # If the tests failed without a change, every mutant would seem to be caught.
+    unchanged = replace(mutants[0], new=mutants[0].old)
+    control = judge(unchanged, reach.tests_of(unchanged)[:FIRST_TESTS], seconds, copy)
+    if control.outcome != SURVIVED:
+        sys.exit(f"{control.detail} fails without a mutant. See {copy.folder / 'pytest.log'}.")
+    with ThreadPoolExecutor(jobs) as pool:
+        return [*pool.map(judge_in_an_idle_copy, mutants)]
+
+
+def report(verdicts: list[Verdict]) -> float:
+    """Print a row for each part, and return the share caught of those that are not harmless."""
+    columns = [*WAYS_TO_FALL.values(), SURVIVED, HARMLESS]
+    print(f"\n| part | {' | '.join(columns)} | caught |\n{'| --- ' * (len(columns) + 2)}|")
+    for part in [*dict.fromkeys(each.mutant.part for each in verdicts), "all"]:
+        counts = Counter(each.outcome for each in verdicts if part in ("all", each.mutant.part))
+        share = 1 - counts[SURVIVED] / max(counts.total() - counts[HARMLESS], 1)
+        print(f"| {part} | {' | '.join(str(counts[each]) for each in columns)} | {share:.0%} |")
+    return share
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, help="draw a sample, in place of the wrong formulas")
+    parser.add_argument("--count", type=int, default=153, help="the size of the sample")
+    parser.add_argument("--only", nargs="+", metavar="FILE:LINE", help="just these of them")
+    parser.add_argument("--seconds", type=float, default=30, help="of tests for each mutant")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="mutants at a time")
+    work = Path(tempfile.gettempdir(), f"richardsx-mutation-{os.getuid()}")
+    parser.add_argument("--work", type=Path, default=work, help="for copies, and to keep the reach")
+    given = parser.parse_args()
+
+    mutants = wrong_formulas() if given.seed is None else sample(given.count, given.seed)
+    if given.only:
+        mutants = [m for m in mutants if f"{m.file}:{m.line}".endswith(tuple(given.only))]
+    if not mutants:
+        parser.error("no mutant of this sample is at those places")
+    given.work.mkdir(parents=True, exist_ok=True)
+    share = report(judge_all(mutants, given.work.resolve(), given.seconds, given.jobs))
+    return int(share < (1 if given.seed is None else TARGET))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
