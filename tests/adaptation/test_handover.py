@@ -89,7 +89,7 @@ def test_the_same_mesh_keeps_every_head(tmp_path):
 
 
 @pytest.mark.quick
-@pytest.mark.parametrize("dimension", [1, 2])
+@pytest.mark.parametrize("dimension", [2, 3])
 def test_rewetted_soil_goes_on_along_its_scanning_curve_on_the_new_mesh(dimension):
     """Nothing flows, so a source takes each node up Parker and Lenhard's curve from -200 cm."""
 
@@ -99,7 +99,7 @@ def test_rewetted_soil_goes_on_along_its_scanning_curve_on_the_new_mesh(dimensio
 
     soil = LOAM | {"k_sat": 1e-12, "wetting_ratio": 2}
     keys = {"soils": {"s": soil}, "initial": {"head": -200}, "sinks": [rx.Source("in", rate=1.6)]}
-    _, (_, after), result = moved_halfway(column(mesh=grid(dimension, 12), **keys))
+    _, (_, after), result = moved_halfway(column(mesh=grid(dimension, 4), **keys))
     assert not np.array_equal(result.on_mesh_of(0).points, result.points)
     assert after[1] == pytest.approx(head_after_gaining(0.08), rel=1e-5)
     assert result.field("head") == pytest.approx(head_after_gaining(0.16), rel=1e-5)

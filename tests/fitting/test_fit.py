@@ -54,7 +54,7 @@ FLOWS = np.array([29.0, 31.5, 30.2, 28.1, 32.0, 30.6])
 
 
 def darcy(*more, observed=None, **keys):
-    flows = rx.Observation(boundary="top", values=FLOWS, **(observed or {}))
+    flows = rx.Observation(boundary="top", **{"values": FLOWS} | (observed or {}))
     first = rx.Parameter("soils.loam.k_sat", **({"log": False} | keys.pop("first", {})))
     return rx.Fit(case=DARCY, parameters=[first, *more], observations=[flows], **keys)
 

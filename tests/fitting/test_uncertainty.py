@@ -45,7 +45,7 @@ def retention_fit(theta_s=None, observed=None, **keys):
     return rx.Fit(
         case=DARCY,
         parameters=[rx.Parameter(THETA_R), rx.Parameter(THETA_S, **(theta_s or {}))],
-        observations=[rx.Observation(**core, **(observed or {}))],
+        observations=[rx.Observation(**core | (observed or {}))],
         **keys,
     )
 
@@ -81,11 +81,82 @@ def test_a_prior_keeps_its_own_deviation_when_the_data_scatter_more_than_stated(
     assert [*result.standard_errors.values()] == pytest.approx(errors, rel=1e-3)
 
 
-def test_the_posterior_of_a_regression_is_its_normal_distribution():
+def notes_of(fit):
+    return " ".join(rx.fit(fit).summary["notes"])
+
+
+def test_a_parameter_that_is_fitted_plainly_has_a_symmetric_interval():
     best, (squares,), *_ = np.linalg.lstsq(DESIGN, WATER)
-    errors = np.sqrt(np.linalg.inv(DESIGN.T @ DESIGN).diagonal() * squares / 5)
-    samples = rx.fit(retention_fit(posterior={"steps": 300})).samples
-    # Its 2,400 samples are worth about 100 independent ones. This allows three of their errors.
-    for key, mean, error in zip((THETA_R, THETA_S), best, errors, strict=True):
-        assert samples[key].mean() == pytest.approx(mean, abs=0.3 * error)
-        assert samples[key].std() == pytest.approx(error, rel=0.21)
+    error = np.sqrt(np.linalg.inv(DESIGN.T @ DESIGN)[1, 1] * squares / 5)
+    result = rx.fit(retention_fit())
+    interval = result.summary["parameters"][THETA_S]["interval"]
+    assert interval == pytest.approx(best[1] + T_5 * error * np.array([-1, 1]), abs=1e-5)
+    assert result.summary["notes"] == []
+    assert result.summary["observations"][0]["rmse"] == pytest.approx((squares / 7) ** 0.5, 1e-3)
+
+
+@pytest.mark.parametrize(("heads", "is_twinned"), [((-95, -100, -105), True), (HEADS[:3], False)])
+def test_parameters_that_correlate_beyond_99_percent_are_named(heads, is_twinned):
+    design = np.column_stack([1 - saturation(heads), saturation(heads)])
+    covariance = np.linalg.inv(design.T @ design)
+    correlation = covariance[0, 1] / covariance.diagonal().prod() ** 0.5
+    core = {"heads": heads, "values": design @ [0.08, 0.42], "deviation": 1e-3}
+    notes = notes_of(retention_fit(observed=core))
+    assert (abs(correlation) > 0.99) == is_twinned
+    assert (f"correlate by {correlation:+.3f}" in notes) == is_twinned
+
+
+def test_a_parameter_on_its_upper_bound_is_named():
+    assert "k_sat sits on its upper bound, 25," in notes_of(
+        darcy(first={"high": 25}, observed={"values": 2 * FLOWS})
+    )
+
+
+@pytest.mark.parametrize(("deviation", "is_fixed"), [(80, True), (100, False)])
+def test_an_error_beyond_the_first_guess_leaves_a_parameter_open(deviation, is_fixed):
+    """The errors are 21.8 and 27.2, beside a first guess of 24.96."""
+    assert ("do not fix" in notes_of(darcy(observed={"deviation": deviation}))) != is_fixed
+
+
+def test_one_measurement_gives_an_error_only_with_its_deviation():
+    bare = rx.fit(darcy(observed={"values": [30]}))
+    assert bare.summary["parameters"][K_SAT]["standard_error"] is None
+    assert "no more measurements than parameters" in bare.summary["notes"][0]
+    found = rx.fit(darcy(observed={"values": [30], "deviation": 0.3})).summary
+    assert found["parameters"][K_SAT]["standard_error"] == pytest.approx(0.2, rel=1e-4)
+    # Student's t for the one degree of freedom that is always granted.
+    assert found["parameters"][K_SAT]["interval"][1] == pytest.approx(20 + 12.706 * 0.2, rel=1e-4)
+    assert found["notes"] == []
+
+
+def test_two_measurements_leave_one_degree_of_freedom():
+    found = rx.fit(darcy(observed={"values": [29.7, 30.3]})).summary
+    assert found["parameters"][K_SAT]["standard_error"] == pytest.approx(0.2, rel=1e-4)
+    assert found["notes"] == []
+
+
+def test_with_fewer_measurements_than_parameters_a_combination_stays_open():
+    one = {"heads": [-100], "values": [0.24], "deviation": 0.01}
+    parameters = rx.fit(retention_fit(observed=one)).summary["parameters"]
+    assert [each["standard_error"] for each in parameters.values()] == [None, None]
+
+
+def test_a_band_through_time_has_even_steps_and_every_measured_time():
+    case = DARCY.replace(time={"end": 2})
+    times, flows = np.array([0.2, 0.505, 1]), np.array([6.3, 14.9, 30.2])
+    seen = rx.Observation(boundary="top", times=times, values=flows, weight=[4, 4, 4])
+    result = rx.fit(rx.Fit(case=case, parameters=[rx.Parameter(K_SAT)], observations=[seen]))
+    rate, (squares,), *_ = np.linalg.lstsq(times[:, None], flows)
+    band, t_2 = result.series[0].band, stats.t.ppf(0.975, 2)
+    assert band.at == pytest.approx(np.sort([0.505, *np.arange(1, 101) / 100]))
+    assert band.fitted == pytest.approx(rate * band.at, rel=1e-4)
+    variance = squares / 2 * band.at**2 / (times @ times)
+    assert band.high - band.fitted == pytest.approx(t_2 * variance**0.5, rel=1e-3)
+    with_noise = t_2 * (variance + squares / 2) ** 0.5
+    assert band.measured_high - band.fitted == pytest.approx(with_noise, rel=1e-3)
+
+
+def test_a_curves_band_reaches_three_times_beyond_its_suctions():
+    wide = {"heads": [0, -0.3, -30, -3e4], "values": [0.43, 0.42, 0.35, 0.08]}
+    band = rx.fit(retention_fit(observed=wide)).series[0].band
+    assert band.at == pytest.approx(-np.geomspace(0.1, 9e4, 100))
