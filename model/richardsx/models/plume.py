@@ -114,7 +114,8 @@ class Plume:
                 mass[fixed] = chemistry.mass(c, before)[fixed]
             brought = share * inlets.entering * given.entering
             offered = graph.by_row(rows, brought)
-            leaving = share * inlets.leaving * np.minimum(given.most / (c[rows] + 1e-300), 1)
+            at_hand = c[rows] + 1e-300
+            leaving = share * inlets.leaving * (np.minimum(given.most, at_hand) / at_hand)
             produced = length * chemistry.production((before + after) / 2)
             parent = self._case.solutes[name].parent
             formed = chemistry.share * decayed[parent] if parent else 0 * c

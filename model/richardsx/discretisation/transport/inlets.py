@@ -37,6 +37,7 @@ class Inlets:
         self._nodes = np.concatenate([np.empty(0, int), *(term.patch.nodes for term in terms)])
         self._term_of, self._ends = np.repeat(np.arange(len(terms)), counts), np.cumsum(counts)[:-1]
         self._volumes = np.zeros((3, len(self._nodes)))
+        self._leaving = np.zeros(len(self._nodes))
 
     def follow(self, step: Step, inflows: list[Floats]) -> None:
         """Take the water's step, with these inflows at each term's nodes."""
@@ -60,27 +61,28 @@ class Inlets:
 
     def share_out(self, is_ponded: np.ndarray) -> None:
         """Sort the step's volumes, for nodes on which water does or does not stand."""
-        self.net, rain, vapour = self._volumes[:, self._used]
-        rest = self.net - np.maximum(rain, 0) + np.maximum(vapour, 0)
-        self.entering = np.maximum(rain, 0) + np.maximum(rest, 0)
+        net, rain, vapour = self._volumes
+        rest = net - np.maximum(rain, 0) + np.maximum(vapour, 0)
+        entering = np.maximum(rain, 0) + np.maximum(rest, 0)
         is_sky = np.array(
             [isinstance(term.exchange, Atmosphere) for term in self.terms], dtype=bool
         )
-        self.runs_off = is_sky[self.term_of]
-        runoff = np.maximum(-rest, 0) * (self.runs_off & ~is_ponded[self._nodes[self._used]])
-        offered, spilt = (self._graph.by_row(self.rows, each) for each in (self.entering, runoff))
+        runs_off, nodes = is_sky[self._term_of], self._nodes
+        runoff = np.maximum(-rest, 0) * (runs_off & ~is_ponded[nodes])
+        offered, spilt = (np.bincount(nodes, each, len(is_ponded)) for each in (entering, runoff))
         passed = np.minimum(offered, spilt)
-        self.passing = passed / np.maximum(offered, 1e-300)
         # Each place's part of what passes its node by.
-        self.spills = runoff / np.maximum(spilt, 1e-300)[self.rows]
-        self.leaving = np.maximum(np.maximum(-rest, 0) - self.spills * passed[self.rows], 0)
+        spills = runoff / np.maximum(spilt[nodes], 1e-300)
+        self._leaving = np.maximum(np.maximum(-rest, 0) - spills * passed[nodes], 0)
+        self.net, self.entering, self.runs_off, self.spills, self.leaving = (
+            each[self._used] for each in (net, entering, runs_off, spills, self._leaving)
+        )
+        self.passing = np.zeros(self._graph.count)
+        self.passing[self.rows] = (passed[nodes] / np.maximum(offered[nodes], 1e-300))[self._used]
 
     def outflows(self) -> Floats:
         """By term, the water that left the soil as a liquid, at reached nodes or not."""
-        net, rain, vapour = self._volumes
-        leaving = np.maximum(np.maximum(rain, 0) - np.maximum(vapour, 0) - net, 0)
-        leaving[self._used] = self.leaving
-        return np.bincount(self._term_of, leaving, len(self.terms))
+        return np.bincount(self._term_of, self._leaving, len(self.terms))
 
     def values(self, solute: str, time: float) -> Floats:
         """A row for each of its keys, at all places."""

@@ -1,0 +1,180 @@
+"""The transport scheme in its corners: stiff steps, tiny amounts, dry soil and a partial reach."""
+
+import numpy as np
+import pytest
+from builders import column, grid, profile, run_script
+from values.textbook import LOAM
+
+import richardsx as rx
+from richardsx.models import solutes
+from richardsx.verification import transport
+
+pytestmark = pytest.mark.quick
+STORM = rx.Series([0, 0.3], [60, 0])
+
+
+def busy(scale=1.0, dimension=1, **changes):
+    """A chain that sorbs and decays, through a storm, roots and a base that holds it."""
+    entering = {"a": rx.Series([0, 0.2], [2 * scale, 0])}
+    tables = {
+        "mesh": grid(dimension, 10, 2),
+        "solutes": {
+            "a": {"kd": 0.1, "decay": 2, "exchange": 1},
+            "b": {"parent": "a", "initial": 0.1 * scale, "diffusion": 3, "exchange": 0.5},
+        },
+        "transport": {"dispersivity": 3, "bulk_density": 1.5, "immobile_water": 0.05},
+        "boundaries": [
+            rx.Atmosphere("sky", side="top", rain=STORM, evaporation=1, concentration=entering),
+            rx.Head("base", side="bottom", head=-20, fixed_concentration={"b": scale}),
+        ],
+        "sinks": [rx.Roots("r", depth=40, transpiration=1, max_concentration={"a": scale / 2})],
+        "time": {"end": 0.6},
+    }
+    return column(**tables | changes)
+
+
+def concentrations(result):
+    names = [name for name in result.names if "concentration" in name]
+    return np.concatenate([result.field(name) for name in names])
+
+
+@pytest.mark.parametrize("scale", [2.0**-30, 2.0**30])
+def test_a_linear_solute_scales_with_its_unit(scale):
+    plain, scaled = rx.simulate(busy()), rx.simulate(busy(scale))
+    assert scaled.summary["transport_steps"] == plain.summary["transport_steps"]
+    assert concentrations(scaled) / scale == pytest.approx(concentrations(plain), abs=1e-9)
+    assert scaled.solutes["b"].balance_error < 1e-8
+
+
+def test_two_ranks_agree_with_one(tmp_path):
+    code = """
+        from models.test_transport_scheme import busy, concentrations, rx
+        case = busy(dimension=2, solver={"step": 0.02}, time={"end": 0.1})
+        rx.echo(*concentrations(rx.simulate(case)))
+    """
+    one = rx.simulate(busy(dimension=2, solver={"step": 0.02}, time={"end": 0.1}))
+    two = np.array(run_script(tmp_path, code, ranks=2).split(), float)
+    assert two == pytest.approx(concentrations(one), abs=1e-5)
+
+
+def steady_profile(dispersivity, decay):
+    """After steps so long that each flushes every node thousands of times."""
+    keys = {"solutes": {"c": {"decay": decay}}, "transport": {"dispersivity": dispersivity}}
+    case = transport.column(50, 100, 1e6, {"fixed_concentration": {"c": 1}}, **keys)
+    z, found = profile(rx.simulate(case), "concentration_c")
+    return -z[:9:-1], found[:9:-1]
+
+
+def test_very_long_steps_keep_the_second_order_where_dispersion_allows():
+    depth, found = steady_profile(dispersivity=2, decay=0.03)
+    exact = np.exp((1 - np.sqrt(1 + 4 * 2 * 0.03)) / (2 * 2) * depth)
+    # Upwinding would add 1 cm to the dispersivity, and be off by 0.01.
+    assert found == pytest.approx(exact, abs=1e-3)
+
+
+def test_very_long_steps_without_dispersion_are_upwinded():
+    """Each cell of 2 cm then passes on 1 / (1 + 2 · 0.03) of what it gets.
+
+    Only beside the held node does the limiter leave room for some of the central scheme.
+    """
+    depth, found = steady_profile(dispersivity=0, decay=0.03)
+    assert found[2:] == pytest.approx(1.06 ** (-depth[2:] / 2), abs=1e-3)
+    assert found[0] > found[1] > found[2]
+
+
+def test_a_cloud_about_an_axis_spreads_by_4_d_t_across_it_and_2_d_t_along():
+    case = column(
+        mesh=grid(2, 25, 24, width=48).replace(axisymmetric=True),
+        soils={"s": LOAM | {"k_sat": 1e-12}},
+        solutes={"c": {"initial": rx.Formula("exp(-(x**2 + (z - 50)**2) / 128)"), "diffusion": 2}},
+        transport={"dispersivity": 0, "tortuosity": "none"},
+        time={"end": 10},
+    )
+    result = rx.simulate(case)
+    first, last = (
+        np.average(
+            (result.points - [0, 50]) ** 2,
+            axis=0,
+            weights=result.volumes * result.field("concentration_c", time),
+        )
+        for time in (0, 10)
+    )
+    assert last - first == pytest.approx([80, 40], rel=0.01)
+
+
+def test_oven_dry_soil_takes_it_in():
+    soil = rx.Gardner(theta_r=0, theta_s=0.4, k_sat=20, alpha=0.1)
+    rain = rx.Flux("rain", side="top", flux=5, concentration={"c": 2})
+    keys = {"solutes": {"c": {}}, "transport": {"dispersivity": 1}, "initial": {"head": -1e4}}
+    result = rx.simulate(column(soils={"s": soil}, boundaries=[rain], **keys))
+    found, water = result.field("concentration_c"), result.field("water_content")
+    assert result.solutes["c"].stored == pytest.approx(10)
+    assert found[water > 0.01] == pytest.approx(2, rel=1e-4)
+    assert 0 <= found.min() <= found.max() <= 2 + 1e-8
+
+
+def spring(rain):
+    """Water wells up through level ground at 0.2496 cm/day. A fifth of it has the solute."""
+    return column(
+        mesh=grid(2, 2, 50, width=500),
+        boundaries=[
+            rx.Atmosphere("sky", side="top", rain=rain, evaporation=0.1),
+            rx.Head("base", side="bottom", total_head=101),
+        ],
+        initial={"head": rx.Formula("101 - 1.01 * z")},
+        solutes={"c": {"initial": rx.Formula("maximum(0, minimum(1, 10.5 - x / 10))")}},
+        transport={"dispersivity": 0},
+        time={"end": 0.01},
+    )
+
+
+@pytest.mark.parametrize("rain", [0, 3])
+def test_an_outflows_concentration_is_the_same_however_far_transport_has_reached(rain, monkeypatch):
+    """It is that of the water from the soil, without the rain that runs off beside it."""
+    everywhere = rx.simulate(spring(rain))
+    monkeypatch.setattr(solutes, "SMALL", 0)
+    near_the_solute = rx.simulate(spring(rain))
+    for result in (everywhere, near_the_solute):
+        assert result.history["sky: c concentration"][-1] == pytest.approx(0.2, rel=1e-3)
+
+
+def test_a_plume_that_outgrows_the_nodes_it_has_reached_is_the_same(monkeypatch):
+    case = column(
+        mesh=grid(1, 100),
+        boundaries=[rx.Flux("rain", side="top", flux=10, concentration={"c": 1})],
+        solutes={"c": {"diffusion": 5}},
+        transport={"dispersivity": 1},
+        time={"end": 0.3},
+    )
+    everywhere = concentrations(rx.simulate(case))
+    monkeypatch.setattr(solutes, "SMALL", 0)
+    near_the_solute = concentrations(rx.simulate(case))
+    assert 0.3 < (near_the_solute == 0).mean() < 0.9
+    assert near_the_solute == pytest.approx(everywhere, abs=1e-4)
+
+
+def test_a_pond_mixes_with_its_node_and_spills_what_they_hold_together():
+    """The soil is a mere film under 5 cm of pond, which 10 cm of clean rain flush twice."""
+    case = column(
+        mesh=grid(1, 1, depth=1e-3),
+        soils={"s": LOAM | {"k_sat": 1e-12}},
+        boundaries=[rx.Atmosphere("sky", side="top", rain=10, max_ponding=5)],
+        initial={"water_table": 5.001},
+        solutes={"c": {"initial": 1}},
+        transport={"dispersivity": 0},
+    )
+    result = rx.simulate(case)
+    assert profile(result, "concentration_c")[1] == pytest.approx([1, np.exp(-2)], rel=1e-3)
+    spilt = result.solutes["c"].details["sky"]["runoff"]
+    assert spilt == pytest.approx(5 * (1 - np.exp(-2)), rel=1e-3)
+
+
+def test_the_later_of_two_boundaries_holds_their_common_node():
+    sides = [
+        rx.Flux(side, side=side, flux=0, fixed_concentration={"c": value})
+        for side, value in (("top", 1), ("left", 3))
+    ]
+    keys = {"solutes": {"c": {"diffusion": 1}}, "transport": {"dispersivity": 0}}
+    result = rx.simulate(column(2, boundaries=sides, **keys))
+    assert result.sample("concentration_c", [[0, 100], [60, 100]]) == pytest.approx([3, 1])
+    assert result.solutes["c"].balance_error < 1e-8
