@@ -6,6 +6,7 @@ entry in `known.toml` that says why it changes no result.
 """
 
 import argparse
+import json
 import os
 import sys
 import tempfile
@@ -26,6 +27,8 @@ TARGET = 0.9
 PATIENCE, COMPILING = 5, 30
 # Most mutants fall to their first few tests. Those run alone, which saves collecting the rest.
 FIRST_TESTS = 12
+# A budget with less flow than this is that of water at rest.
+ROUND_OFF = 1e-9
 SURVIVED, HARMLESS = "survived", "harmless"
 WAYS_TO_FALL = {"assertion": "by an assertion", "error": "by an error", "": "by a crash or a hang"}
 
@@ -44,22 +47,34 @@ def judge(mutant: Mutant, tests: list[Test], seconds: float, copy: Copy) -> Verd
     path = copy.package / mutant.file
     source = path.read_text("utf-8")
     path.write_text(mutant.applied_to(source), "utf-8")
+    records = []
     try:
-        for batch in (chosen[:FIRST_TESTS], chosen[FIRST_TESTS:]):
-            if batch and (failure := first_failure(batch, copy)):
-                return Verdict(mutant, WAYS_TO_FALL[failure.get("outcome", "")], failure["test"])
+        for batch in filter(None, (chosen[:FIRST_TESTS], chosen[FIRST_TESTS:])):
+            records += run(batch, copy)
+            if (outcome := records[-1].get("outcome", "")) in WAYS_TO_FALL:
+                return Verdict(mutant, WAYS_TO_FALL[outcome], records[-1]["test"])
     finally:
         path.write_text(source, "utf-8")
-    return Verdict(mutant, SURVIVED, f"{len(chosen)} of the {len(tests)} tests that reach it")
+    met = f"{len(chosen)} of the {len(tests)} tests that reach it"
+    return Verdict(mutant, SURVIVED, f"{met}; {change_in_flows(chosen, records)}")
 
 
-def first_failure(tests: list[Test], copy: Copy) -> dict | None:
+def run(tests: list[Test], copy: Copy) -> list[dict]:
+    """Their records, up to the first that fails."""
     limits = {test.name: COMPILING + PATIENCE * test.seconds for test in tests}
     files = dict.fromkeys(test.name.split("::")[0] for test in tests)
     records = copy.run_tests({"limits": limits}, "-x", "-n", "0", *files)
-    if not records:
-        return {"test": "the import of the package", "outcome": "error"}
-    return None if records[-1].get("outcome") in ("passed", "skipped") else records[-1]
+    return records or [{"test": "the import of the package", "outcome": "error"}]
+
+
+def change_in_flows(tests: list[Test], records: list[dict]) -> str:
+    """The evidence on whether a survivor matters: by how much the tests' budgets have moved."""
+    now, changes = {each["test"]: each.get("flows", []) for each in records}, [0.0]
+    for test in tests:
+        for before, after in zip(test.flows, now.get(test.name, []), strict=False):
+            if len(before) == len(after) and (gross := sum(map(abs, before))) > ROUND_OFF:
+                changes.append(sum(abs(a - b) for a, b in zip(before, after, strict=True)) / gross)
+    return f"{len(changes) - 1} budgets moved by at most {max(changes):.0e}"
 
 
 def judge_all(mutants: list[Mutant], folder: Path, seconds: float, jobs: int) -> list[Verdict]:
@@ -100,21 +115,25 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, help="draw a sample, in place of the wrong formulas")
     parser.add_argument("--count", type=int, default=153, help="the size of the sample")
-    parser.add_argument("--only", nargs="+", metavar="FILE:LINE", help="just these of them")
+    parser.add_argument("--again", action="store_true", help="or try the last run's survivors")
     parser.add_argument("--seconds", type=float, default=30, help="of tests for each mutant")
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="mutants at a time")
     work = Path(tempfile.gettempdir(), f"richardsx-mutation-{os.getuid()}")
     parser.add_argument("--work", type=Path, default=work, help="for copies, and to keep the reach")
     given = parser.parse_args()
 
-    mutants = wrong_formulas() if given.seed is None else sample(given.count, given.seed)
-    if given.only:
-        mutants = [m for m in mutants if f"{m.file}:{m.line}".endswith(tuple(given.only))]
-    if not mutants:
-        parser.error("no mutant of this sample is at those places")
     given.work.mkdir(parents=True, exist_ok=True)
-    share = report(judge_all(mutants, given.work.resolve(), given.seconds, given.jobs))
-    return int(share < (1 if given.seed is None else TARGET))
+    survivors = given.work / "survivors.json"
+    if given.again:
+        kept = json.loads(survivors.read_text()) if survivors.exists() else []
+        mutants = [*filter(None, (Mutant(**each).in_todays_code() for each in kept))]
+    else:
+        mutants = wrong_formulas() if given.seed is None else sample(given.count, given.seed)
+    if not mutants:
+        parser.error("there is no mutant to try. Draw a sample with --seed.")
+    verdicts = judge_all(mutants, given.work.resolve(), given.seconds, given.jobs)
+    survivors.write_text(json.dumps([vars(v.mutant) for v in verdicts if v.outcome == SURVIVED]))
+    return int(report(verdicts) < (1 if given.seed is None else TARGET))
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import random
 import re
 import tomllib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[2] / "model" / "richardsx"
@@ -79,10 +79,19 @@ class Mutant:
         lines[self.line - 1] = self.new
         return "\n".join(lines)
 
+    def in_todays_code(self) -> "Mutant | None":
+        """The same change to the nearest line that still reads so, if any does."""
+        lines = [
+            n for n, text in enumerate(source_of(self.file).split("\n"), 1) if text == self.old
+        ]
+        return replace(self, line=min(lines, key=lambda n: abs(n - self.line))) if lines else None
+
     def why_harmless(self) -> str:
         """The reason in `known.toml` for which this changes no result, if there is one."""
+        old, new = ("".join(each.split()) for each in (self.old, self.new))
         for entry in tomllib.loads(KNOWN.read_text("utf-8")).get("harmless", []):
-            if entry["file"] == self.file and entry["code"].split() == self.new.split():
+            right, wrong = ("".join(entry[key].split()) for key in ("right", "wrong"))
+            if entry["file"] == self.file and right in old and old.replace(right, wrong) == new:
                 return entry["reason"]
         return ""
 

@@ -21,9 +21,12 @@ from mutants import PARTS, Mutant, files_of, source_of, wrong_formulas
 
 
 class Test(NamedTuple):
+    """`flows` are those of each budget of the runs in the test's own process."""
+
     name: str
     seconds: float
     lines: frozenset[int]
+    flows: list[list[float]]
 
 
 class Reach:
@@ -38,7 +41,7 @@ class Reach:
             self.offsets[file] = self.size
             self.size += source.count("\n") + 2
         self.tests = [
-            Test(each["test"], each["seconds"], frozenset(each["lines"]))
+            Test(each["test"], each["seconds"], frozenset(each["lines"]), each["flows"])
             for each in self._records(folder)
             if each["outcome"] == "passed"
         ]

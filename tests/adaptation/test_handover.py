@@ -35,15 +35,24 @@ FEATURES = {
 }
 
 
-def moved_halfway(case, is_same=False):
-    """The water in each region just before and after, the states then, and the result."""
+def two_at_random(plan):
+    rng = np.random.default_rng(1)
+    return [at_random(at_random(plan, rng), rng) for _ in range(2)]
+
+
+def one_twice(plan):
+    return two_at_random(plan)[:1] * 2
+
+
+def moved_halfway(case, meshes=two_at_random):
+    """The water in each region just before and after, the states then, and the result.
+
+    `meshes` makes the plans of both halves from that of the case's own mesh.
+    """
     case = case.replace(solver={"accuracy": 0.05}, time={"end": min(case.time.end, 0.1)})
-    search, rng = Search(case, Domain(case, MPI.COMM_WORLD), {}), np.random.default_rng(1)
-    one, other = (at_random(at_random(search.period.plan, rng), rng) for _ in range(2))
-    search.periods = [
-        Period(case.time.end / 2, one),
-        Period(case.time.end, one if is_same else other),
-    ]
+    search = Search(case, Domain(case, MPI.COMM_WORLD), {})
+    one, other = meshes(search.period.plan)
+    search.periods = [Period(case.time.end / 2, one), Period(case.time.end, other)]
     search.state.is_settled, water, states = True, [], []
     with rx.Simulation(case, _search=search) as run:
         run.advance_to(case.time.end / 2)
@@ -84,25 +93,34 @@ def test_so_it_is_with_each_feature(feature):
 
 
 def test_the_same_mesh_keeps_every_head(tmp_path):
-    _, (before, after), _ = moved_halfway(KINDS["triangles"][1](tmp_path), is_same=True)
+    _, (before, after), _ = moved_halfway(KINDS["triangles"][1](tmp_path), one_twice)
     assert after[1] == pytest.approx(before[1], rel=1e-9)
 
 
 @pytest.mark.quick
 @pytest.mark.parametrize("dimension", [2, 3])
-def test_rewetted_soil_goes_on_along_its_scanning_curve_on_the_new_mesh(dimension):
-    """Nothing flows, so a source takes each node up Parker and Lenhard's curve from -200 cm."""
+def test_soil_that_dries_again_goes_on_along_its_scanning_curve_on_the_new_mesh(dimension):
+    """Nothing flows. A source adds 0.12 to the water at -200 cm, and then takes it back slowly.
 
-    def head_after_gaining(water):
-        share = water / 0.352 / (1 - saturation(-200))
-        return -suction_at(saturation(-400) + share * (1 - saturation(-400))) / 2
+    Parker and Lenhard scale each scanning curve from a main one, between its two reversals.
+    """
+    start, risen = saturation(-200), 0.12 / 0.352
+    on_wetting = saturation(-400) + risen / (1 - start) * (1 - saturation(-400))
+    turn = -suction_at(on_wetting) / 2
 
-    soil = LOAM | {"k_sat": 1e-12, "wetting_ratio": 2}
-    keys = {"soils": {"s": soil}, "initial": {"head": -200}, "sinks": [rx.Source("in", rate=1.6)]}
-    _, (_, after), result = moved_halfway(column(mesh=grid(dimension, 4), **keys))
+    def head_with(gain):
+        return -suction_at(start + gain / 0.12 * (saturation(turn) - start))
+
+    case = column(
+        mesh=grid(dimension, 4),
+        soils={"s": LOAM | {"k_sat": 1e-12, "wetting_ratio": 2}},
+        initial={"head": -200},
+        sinks=[rx.Source("in", rate=rx.Series([0, 0.03], [4, -1]))],
+    )
+    _, (_, after), result = moved_halfway(case)
     assert not np.array_equal(result.on_mesh_of(0).points, result.points)
-    assert after[1] == pytest.approx(head_after_gaining(0.08), rel=1e-5)
-    assert result.field("head") == pytest.approx(head_after_gaining(0.16), rel=1e-5)
+    assert after[1] == pytest.approx(head_with(0.10), rel=1e-5)
+    assert result.field("head") == pytest.approx(head_with(0.05), rel=1e-5)
 
 
 @pytest.mark.quick

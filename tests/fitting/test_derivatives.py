@@ -196,6 +196,17 @@ def test_the_adjoint_adds_up_to_the_tangent_whether_it_fits_in_memory_or_not(mon
     )
 
 
+def test_frozen_steps_land_on_times_that_round_off_would_miss():
+    start, stop = 0.2, 0.9
+    assert start + (stop - start) < stop
+    ends = [rx.Head("top", side="top", head=50), rx.Head("base", side="bottom", head=0)]
+    case = column(boundaries=ends, initial={"head": 10}, solver={"step": 1})
+    seen = rx.Observation(boundary="top", times=[start, stop, 1], values=[0, 0, 0])
+    found = misfit(case, [seen], SOIL[:1])
+    found.freeze(found.start)
+    assert found.residuals([20]) == pytest.approx([30 * start, 30 * stop, 30])
+
+
 def test_predictions_are_those_of_an_ordinary_run():
     case, observations = watched(time={"end": 1, "outputs": [0.2, 0.5]})
     found, result = misfit(case, observations, SOIL), rx.simulate(case)

@@ -3,6 +3,7 @@
 import h5py
 import numpy as np
 import pytest
+from builders import run_script
 from fitting.test_fit import DARCY
 from fitting.test_uncertainty import DESIGN, THETA_R, THETA_S, WATER, retention_fit
 from scipy import stats
@@ -60,6 +61,24 @@ def test_residuals_beyond_their_deviation_set_the_noise(tmp_path):
     result, _, densities = sampled(tmp_path, {}, deviation=0.001)
     noise = squares(result.values[ALPHA]) / 2
     assert densities == pytest.approx(-squares(result.samples[ALPHA][-12:]) / (2 * noise))
+
+
+def test_with_no_more_data_than_parameters_the_noise_is_1(tmp_path):
+    seen = rx.Observation(boundary="top", values=[30])
+    unknown = rx.Parameter("soils.loam.k_sat", 1, 99)
+    fit = rx.Fit(case=DARCY, parameters=[unknown], observations=[seen], posterior={"steps": 10})
+    flows = 1.5 * rx.fit(fit, tmp_path).samples["soils.loam.k_sat"][-12:]
+    with h5py.File(tmp_path / "posterior.h5") as file:
+        assert file["densities"][()] == pytest.approx(-((flows - 30) ** 2) / 2, rel=1e-4, abs=1e-6)
+
+
+def test_two_ranks_share_the_walkers_and_draw_the_same_samples(tmp_path):
+    code = """
+        from fitting.test_uncertainty import THETA_S, retention_fit, rx
+        rx.echo(*rx.fit(retention_fit(posterior={"steps": 10})).samples[THETA_S])
+    """
+    alone = rx.fit(retention_fit(posterior={"steps": 10})).samples[THETA_S]
+    assert [*map(float, run_script(tmp_path, code, ranks=2).split())] == alone.tolist()
 
 
 def test_the_samples_are_the_last_two_thirds_of_the_chain(tmp_path):

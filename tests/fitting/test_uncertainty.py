@@ -156,6 +156,20 @@ def test_a_band_through_time_has_even_steps_and_every_measured_time():
     assert band.measured_high - band.fitted == pytest.approx(with_noise, rel=1e-3)
 
 
+def test_each_experiments_band_ends_with_its_own_last_measurement():
+    case = DARCY.replace(time={"end": 2})
+    fit = rx.Fit(
+        experiments=[rx.Experiment("short", case), rx.Experiment("long", case)],
+        parameters=[rx.Parameter(K_SAT)],
+        observations=[
+            rx.Observation(experiment="short", boundary="top", times=[0.5], values=[15]),
+            rx.Observation(experiment="short", boundary="base", times=[1], values=[-31]),
+            rx.Observation(experiment="long", boundary="top", times=[2], values=[59]),
+        ],
+    )
+    assert [each.band.at.max() for each in rx.fit(fit).series] == [1, 1, 2]
+
+
 def test_a_curves_band_reaches_three_times_beyond_its_suctions():
     wide = {"heads": [0, -0.3, -30, -3e4], "values": [0.43, 0.42, 0.35, 0.08]}
     band = rx.fit(retention_fit(observed=wide)).series[0].band

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 import ufl
 from builders import COLUMN, column, grid, model_of, probe, run_file, summary_in
+from values.textbook import pore_integral, saturation
 
 import richardsx as rx
 from richardsx.discretisation.interfaces import Step
@@ -28,9 +29,21 @@ def evaluate(model, pressure, matric):
     return np.column_stack([model.balance.residual, state.residual]).ravel()
 
 
-@pytest.mark.parametrize("dimension", [1, 2, 3])
-def test_the_block_jacobian_matches_finite_differences(dimension):
-    soil = rx.texture("loam", compressibility=1e-7)
+@pytest.mark.parametrize("connectivity", [-1, 0.5, 1.5])
+def test_air_conducts_by_mualems_integral_over_the_empty_pores(connectivity):
+    """Mualem's integral is the same whatever the water's own l is."""
+    soil = rx.texture("loam", l=connectivity)
+    model = model_of(column(mesh=grid(1, 1), soils={"s": soil}, air={"density": 1e-9}))
+    pressure = 1e-3 * model.domain.points[:, 0] / 100
+    out_of_the_base = evaluate(model, pressure, np.full(2, -100.0))[1::2][pressure.argmin()]
+    wet = saturation(-100)
+    k_r = (1 - wet) ** 0.5 * (1 - pore_integral(wet)) ** 2
+    assert -out_of_the_base == pytest.approx(24.96 * k_r * 1.002e-3 / 1.81e-5 * 1e-5, rel=1e-5)
+
+
+@pytest.mark.parametrize(("dimension", "connectivity"), [(1, 0.5), (1, -1), (2, 0.5), (3, 0.5)])
+def test_the_block_jacobian_matches_finite_differences(dimension, connectivity):
+    soil = rx.texture("loam", compressibility=1e-7, l=connectivity)
     model = model_of(column(mesh=grid(dimension, 4, 1), soils={"loam": soil}, air=rx.Air()))
     rng, count = np.random.default_rng(3), model.state.owned
     unknowns = np.column_stack([rng.uniform(-20, 60, count), rng.uniform(-150, -10, count)])

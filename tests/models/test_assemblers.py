@@ -112,6 +112,39 @@ def test_a_time_weight_reaches_each_term_with_its_exact_slope(term):
     assert model.discretisation.flows().nodal == pytest.approx(euler.discretisation.flows().nodal)
 
 
+DRAINS = {"side": "bottom", "level": 10, "spacing": 300, "k_upper": 30}
+ABOVE_THE_BASE = DRAINS | {"base": -40, "wet_perimeter": 10, "k_lower": 90, "entry_resistance": 3}
+RESPONSES = {
+    "deep drainage": rx.DeepDrainage("it", side="bottom", rate=20, decay=0.05, level=40),
+    "donnan": rx.Hooghoudt("it", **DRAINS),
+    "hooghoudt": rx.Hooghoudt("it", **ABOVE_THE_BASE),
+    "ernst": rx.Ernst("it", **ABOVE_THE_BASE, interface=30, k_lower_vertical=9),
+    "ernst, in the upper layer": rx.Ernst("it", **ABOVE_THE_BASE, interface=-10),
+    "wilting": rx.Roots(
+        "it", transpiration=20, depth=90, stress=rx.SShaped(h50=-40, p=2, wilting_point=-50)
+    ),
+    "feddes": rx.Roots(
+        "it", transpiration=20, depth=90, stress=rx.Feddes(h3_high=-30, h3_low=-30, h4=-70)
+    ),
+}
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize("name", RESPONSES)
+def test_each_response_to_the_head_has_the_ufl_terms_value_and_its_own_slope(name):
+    """The heads lie on every branch of each curve."""
+    term = RESPONSES[name]
+    keys = {"sinks" if isinstance(term, rx.Roots) else "boundaries": [term]}
+    edges, forms = (model_of(layered(1, {"assembler": a}, **keys)) for a in ("edges", "galerkin"))
+    for level in (-60, -49.8, -35, -17, 3, 22, 55):
+        head = np.full(edges.state.owned, float(level))
+        assert_jacobian_matches_differences(edges, head)
+        for model in (edges, forms):
+            evaluate(model, head)
+        ours, theirs = (each.discretisation.flows().by_term[0] for each in (edges, forms))
+        assert ours == pytest.approx(theirs, rel=1e-9)
+
+
 def test_assemblers_converge_to_the_same_answer():
     box, gaps = TracyBox(alpha=0.04), []
     for cells in (10, 20, 40):

@@ -1,5 +1,6 @@
 import json
 
+import meshio
 import numpy as np
 import pytest
 from builders import assert_each_account_closes, column, launch, run_file, run_script, summary_in
@@ -172,3 +173,27 @@ def test_galerkins_accounts_and_sections_close(tmp_path, dimension, ranks):
     sections, lower = summary["sections"], summary["regions"]["lower"]["inflow"]["upper"]
     assert -sections["above"] > lower > -sections["below"] > 0
     assert sections["contact"] == pytest.approx((sections["above"] + sections["below"]) / 2)
+
+
+@pytest.mark.parametrize(("assembler", "has_flows"), [("edges", True), ("galerkin", False)])
+def test_a_galerkin_run_from_before_its_flows_were_kept_reports_storage_alone(assembler, has_flows):
+    regions = [rx.Region("low", soil="loam"), rx.Region("high", soil="loam", z=(50, 100))]
+    with rx.Simulation(column(regions=regions, solver={"assembler": assembler})) as run:
+        run._recorder.accounts.has_galerkins_flows = False
+        run.advance_to()
+        assert ("inflow" in run.result().summary["regions"]["low"]) == has_flows
+
+
+def test_regions_that_meet_in_a_point_pass_their_water_through_it(tmp_path):
+    """Two triangles stand tip to tip, and the lower one drains all that the upper one gets."""
+    points = [[-30, 0, 0], [30, 0, 0], [0, 50, 0], [-30, 100, 0], [30, 100, 0]]
+    meshio.write_points_cells(tmp_path / "m.vtu", points, [("triangle", [[0, 1, 2], [2, 4, 3]])])
+    case = column(
+        mesh={"file": tmp_path / "m.vtu"},
+        regions=[rx.Region("low", soil="loam"), rx.Region("high", soil="loam", z=(50, 100))],
+        boundaries=[rx.Flux("in", side="top", flux=1), rx.Head("out", side="bottom", head=200)],
+        initial={"water_table": 200},
+    )
+    regions = rx.simulate(case).summary["regions"]
+    assert regions["low"]["inflow"] == pytest.approx({"high": 60, "out": -60})
+    assert regions["high"]["inflow"] == pytest.approx({"low": -60, "in": 60})

@@ -187,6 +187,11 @@ def test_flow_through_a_line_counts_from_its_right_to_its_left():
     assert through(line=[(60, 50), (0, 50)]) == -3 * 60 * 40
 
 
+@pytest.mark.parametrize("size", [1e-6, 1e6])
+def test_the_length_of_a_planes_normal_is_of_no_account(size):
+    assert through(point=(30, 20, 40), normal=(0, 0, size), x=(0, 40)) == 3 * 40 * 40
+
+
 @pins(rx.Section, point=(30, 20, 90), normal=(0, 1, 0))
 def test_flow_through_a_plane_counts_along_its_normal():
     """It goes from (0, 80) down to (60, 20), so it has these areas across x and z."""

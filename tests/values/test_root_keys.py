@@ -124,6 +124,23 @@ def test_roots_grow_again_in_each_season():
     assert rooting_depth(125, **season) == verhulst(5, 10, 20)
 
 
+@pytest.mark.parametrize(("end", "days"), [(10, 4), (22.5, 9), (28.5, 10.5)])
+def test_roots_take_water_from_each_sowing_to_each_harvest_and_at_no_other_time(end, days):
+    """The seasons are days -3 to 1, 7 to 11, 17 to 21 and 27 to 31."""
+    growth = {"sowing": 17, "harvest": 21, "repeat": 10, "first_depth": 20}
+    roots = rx.Roots("roots", depth=40, transpiration=0.1, stress="none", growth=growth)
+    taken = rx.simulate(column(sinks=[roots], time={"end": end})).budget.sinks["roots"]
+    assert taken == pytest.approx(-0.1 * days, rel=1e-9)
+
+
+def test_a_crop_that_grows_smoothly_gets_the_integral_of_its_demand():
+    cover = rx.Formula("(t / 200)**5")
+    sky = rx.Atmosphere("sky", side="top", evaporation=0.01, crop={"cover": cover})
+    roots = rx.Roots("roots", depth=40, stress="none")
+    budget = rx.simulate(column(boundaries=[sky], sinks=[roots], time={"end": 200})).budget
+    assert budget.sinks["roots"] == pytest.approx(-0.01 * 200 / 6, rel=1e-9)
+
+
 def under_crop(crop, rain=0):
     """The soil's and the roots' demand over the reference of 0.4 cm/day, and the rain that fell."""
     sky = rx.Atmosphere("sky", side="top", rain=rain, evaporation=0.4, crop=crop)

@@ -46,6 +46,18 @@ def test_a_day_at_uccle(on_6_july):
     assert on_6_july(EXAMPLE_18 | HUMID) == PUBLISHED
 
 
+@pytest.mark.parametrize(
+    ("key", "allowed", "refused"),
+    [("elevation", -499.5, -500.5), ("elevation", 8999.5, 9000.5), ("wind_height", 0.51, 0.49)],
+)
+def test_a_height_that_no_station_has_is_taken_for_a_slip_of_units(
+    on_6_july, key, allowed, refused
+):
+    assert on_6_july(EXAMPLE_18 | HUMID | {key: f"{allowed} m"}) > 0
+    with pytest.raises(rx.CaseError, match=f"{key}: .*Give its unit"):
+        on_6_july(EXAMPLE_18 | HUMID | {key: f"{refused} m"})
+
+
 @pins(rx.Station, wind_height="8 m", radiation="Rs dim (MJ/m2/day)")
 def test_the_wind_is_brought_down_to_two_metres(on_6_july):
     keys = {"wind": "u10 (km/h)", "wind_height": "10 m", "radiation": "Rs (MJ/m2/day)"}

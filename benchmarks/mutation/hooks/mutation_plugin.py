@@ -10,6 +10,7 @@ import os
 import sys
 import time
 from collections.abc import Generator
+from functools import wraps
 from pathlib import Path
 
 import pytest
@@ -24,9 +25,28 @@ def record(**entries: object) -> None:
         file.write(json.dumps(entries) + "\n")
 
 
+def flows_in(summary: dict) -> list[list[float]]:
+    """Those of the water, and those of each solute."""
+    budgets = [summary, *summary.get("solutes", {}).values()]
+    return [[*each["boundaries"].values(), *each["sinks"].values()] for each in budgets]
+
+
 class Recorder:
     def __init__(self) -> None:
-        self.outcome, self.reached = "", None
+        self.outcome, self.reached, self.flows = "", None, []
+
+    def pytest_collection_finish(self) -> None:
+        from richardsx import Simulation
+
+        finish = Simulation.result
+
+        @wraps(finish)
+        def finish_and_note(run: Simulation) -> object:
+            result = finish(run)
+            self.flows += flows_in(result.summary)
+            return result
+
+        Simulation.result = finish_and_note
 
     def pytest_collection(self) -> None:
         if "size" in ORDER:
@@ -56,7 +76,8 @@ class Recorder:
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_protocol(self, item: pytest.Item) -> Generator[None, object, object]:
         record(test=item.nodeid)
-        self.outcome, started, lines = "passed", time.perf_counter(), []
+        self.outcome, self.flows = "passed", []
+        started, lines = time.perf_counter(), []
         if self.reached:
             from richardsx.soils.nodal_code import law_source
 
@@ -71,7 +92,9 @@ class Recorder:
         if self.reached:
             lines = [line for line, is_reached in enumerate(self.reached[:]) if is_reached]
         seconds = time.perf_counter() - started
-        record(test=item.nodeid, outcome=self.outcome, seconds=seconds, lines=lines)
+        record(
+            test=item.nodeid, outcome=self.outcome, seconds=seconds, lines=lines, flows=self.flows
+        )
         return result
 
 

@@ -26,7 +26,8 @@ if TYPE_CHECKING:
 LONGEST_SHARE, MOST_SPELLS = 0.01, 200_000
 # In metres of water. A thinner pack has gaps, through which rain passes.
 THIN_PACK = 1e-3
-_GAUSS = (0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18)
+# Gauss's three points in a spell, and the weight of each outer one.
+_GAUSS_POINTS, _OUTER_WEIGHT = (0.5 - 0.15**0.5, 0.5, 0.5 + 0.15**0.5), 5 / 18
 _WHOLE = "is the whole boundary's beside a crop or snow"
 
 
@@ -118,12 +119,12 @@ class _Season:
         return Sheltered.model_construct(**keys), None if roots is None else self._series(roots)
 
     def _means(self, table: Forced, key: str) -> Floats:
-        moments = ((self.times + at * self.spans)[:, None] for at, _ in _GAUSS)
+        moments = ((self.times + at * self.spans)[:, None] for at in _GAUSS_POINTS)
         first, middle, last = (np.ravel(table.of_time_alone(key, at, _WHOLE)) for at in moments)
         if key != "temperature" and middle.min() < 0:
             raise CaseError("is negative. Wrap it in maximum(0, ...).", key)
         return np.broadcast_to(
-            middle + (first + last - 2 * middle) * _GAUSS[0][1], self.times.shape
+            middle + (first + last - 2 * middle) * _OUTER_WEIGHT, self.times.shape
         )
 
     def _series(self, values: Floats) -> Series:
