@@ -78,7 +78,39 @@ def test_a_pulse_is_one_less_a_cosine_wherever_the_run_ends(fallen):
     assert fallen(3.25, cycle="pulse") == 6 + 6 * FIRST_QUARTER
 
 
-def test_so_is_a_pulse_of_a_typed_table():
+@pytest.mark.parametrize(
+    ("keys", "filled"),
+    [({"fill": "previous"}, 1), ({"fill": "linear"}, 1), ({"fill": 0.5, "interval": 1}, 0.5)],
+)
+@pytest.mark.parametrize("after", ["30,1\n", "7,NA\n8,1\n"])
+def test_each_row_of_a_filled_gap_is_a_pulse_of_its_own(fallen, keys, filled, after):
+    rows = "t,rain\n0,1\n1,1\n2,1\n3,1\n" + after
+    assert fallen(5, rows, cycle="pulse", **keys) == 4 + filled
+    assert fallen(5.25, rows, cycle="pulse", **keys) == 4 + filled * (1 + FIRST_QUARTER)
+
+
+def test_the_fill_after_a_log_of_events_is_cut_into_rows_too(fallen):
+    rows = "t,rain\n0,1\n1,1\n"
+    found = fallen(3.25, rows, cycle="pulse", fill=0.5, interval=1)
+    assert found == 2 + 0.5 * (1 + FIRST_QUARTER)
+
+
+@pytest.mark.parametrize(
+    ("keys", "total"),
+    [
+        ({}, 1 + 3 * 2.5),
+        ({"interpolation": "linear"}, 2 + 3 * 2.5),
+        ({"repeat": 2}, 1 + 3 + 1 + 1.5),
+        ({"cycle": "daylight"}, 1 + 3 * 2.5),
+    ],
+)
+def test_a_typed_table_holds_or_slopes_or_repeats(keys, total):
+    flux = rx.Flux("top", side="top", flux={"times": [0, 1], "values": [1, 3]} | keys)
+    result = rx.simulate(column(boundaries=[flux], time={"end": 3.5}))
+    assert result.budget.stored == pytest.approx(total)
+
+
+def test_a_typed_tables_pulse_is_one_less_a_cosine_too():
     flux = {"times": [0, 1], "values": [1, 0], "cycle": "pulse"}
     case = column(boundaries=[rx.Flux("top", side="top", flux=flux)], time={"end": 0.25})
     assert rx.simulate(case).budget.stored == pytest.approx(FIRST_QUARTER)

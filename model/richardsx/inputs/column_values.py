@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from richardsx.inputs import units
-from richardsx.inputs.cycles import repeated, spread
+from richardsx.inputs.cycles import Cycle, in_rows, repeated, spread
 from richardsx.inputs.frame import Frame
 from richardsx.inputs.header_units import agree, heading_of
 from richardsx.inputs.plausibility import Record, explain, likely_codes, remark_on, require_values
@@ -124,7 +124,7 @@ class _Reading:
         (times, values), scale = filled(entries, column.fill, self.amounts), self._scale()
         values = values * float(scale)
         if column.cycle:
-            times, values = spread(times, values, column.cycle, self.frame, entries.until[-1])
+            times, values = self._spread(times, values, column.cycle, entries)
         remarks, listed = [self._about(entries, times, values, scale)], values.tolist()
         if isinstance(scale, InCase) and self.dimension == units.FLOW:
             listed = [InCase(value, scale.dimension, scale.system) for value in listed]
@@ -136,6 +136,18 @@ class _Reading:
                 remark_on(beyond, "that is more than was ever seen", "Is the unit right?")
             )
         return Values(times.tolist(), listed, " ".join(remarks))
+
+    def _spread(
+        self, times: Floats, values: Floats, cycle: Cycle, entries: Entries
+    ) -> tuple[Floats, Floats]:
+        end, until = self.frame.end, float(entries.until[-1])
+        if cycle == "pulse" and self.intervals.regular and end:
+            row = self.intervals.usual
+            if np.isnan(entries.value[-1]):
+                # A fill that lasts to the end of the run ends with a whole row.
+                until = times[-1] + row * np.ceil((until - times[-1]) / row - 1e-9)
+            times, values, until = in_rows(times, values, until, row, end)
+        return spread(times, values, cycle, self.frame, until)
 
     def _scale(self) -> float:
         if not self.unit:

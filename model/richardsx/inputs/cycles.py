@@ -66,6 +66,22 @@ def _years_on(entries: Entries, intervals: Intervals, years: int) -> Entries:
     )
 
 
+def in_rows(
+    times: Floats, values: Floats, until: float, row: float, end: float
+) -> tuple[Floats, Floats, float]:
+    """The spells before `end`, with a filled gap cut into rows, and when the last of them ends."""
+    used = times < end
+    spans = np.diff(times, append=until)[used]
+    times, values = times[used], values[used]
+    lengths = spans / np.where(values != 0, np.maximum(np.rint(spans / row), 1), 1)
+    counts = np.minimum(np.rint(spans / lengths), np.ceil((end - times) / lengths)).astype(int)
+    if counts.sum() * PULSE_PARTS > max(MOST_ROWS, len(counts) * PULSE_PARTS):
+        raise CaseError(f"would cut its gaps into over {MOST_ROWS:,} spells. Remove it.", "cycle")
+    within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    starts = np.repeat(times, counts) + within * np.repeat(lengths, counts)
+    return starts, np.repeat(values, counts), float(starts[-1] + lengths[-1])
+
+
 def spread(
     times: Floats, values: Floats, cycle: Cycle, frame: Frame, until: float = math.inf
 ) -> tuple[Floats, Floats]:
