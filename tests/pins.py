@@ -12,7 +12,9 @@ and the keys that must change with it. `pins` is for keys that the test's case g
 """
 
 import inspect
+import traceback
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import pytest
@@ -21,6 +23,7 @@ import richardsx as rx
 from richardsx.inputs.table import Table
 
 OFF = 0.02
+PRODUCT = Path(rx.__file__).parent
 EVERY_PIN = []
 
 
@@ -128,7 +131,11 @@ def pytest_pyfunc_call(pyfuncitem):
         try:
             yield
             is_caught = False
-        except AssertionError:
+        except AssertionError as failure:
+            if Path(traceback.extract_tb(failure.__traceback__)[-1].filename).is_relative_to(
+                PRODUCT
+            ):
+                raise
             is_caught = True
     if not any(was_changed):
         how = "leaves out" if pin.is_default else "gives"

@@ -5,19 +5,23 @@ waits for its next job on a local socket, and so uses no processor in between. T
 the program that those ranks run.
 """
 
+import ast
 import atexit
 import gc
 import os
 import runpy
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
 import traceback
-from contextlib import suppress
-from multiprocessing.connection import Client, Listener, wait
+from contextlib import closing, suppress
+from multiprocessing.connection import Client, Connection, wait
 from pathlib import Path
+from queue import SimpleQueue
+from threading import Thread
 
 TIMEOUT = 300
 
@@ -40,12 +44,13 @@ class StandingRanks:
     def __init__(self, count):
         self.folder = Path(tempfile.mkdtemp())
         address = str(self.folder / "jobs")
-        with Listener(address) as listener:
+        with socket.create_server(address, family=socket.AF_UNIX) as listener:
+            listener.settimeout(TIMEOUT)
             command = on_ranks(count, sys.executable, __file__, address, launcher=_launcher())
             self.process = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, start_new_session=True
             )
-            self.ranks = [listener.accept() for _ in range(count)]
+            self.ranks = [Connection(listener.accept()[0].detach()) for _ in range(count)]
         self.are_usable = True
 
     def run(self, command, cwd):
@@ -55,19 +60,17 @@ class StandingRanks:
             each.write_bytes(b"")
         self.are_usable = False
         for rank in self.ranks:
-            rank.send((command, cwd, outputs))
-        waiting, statuses, are_clean = [*self.ranks], set(), True
+            rank.send(([*map(str, command)], os.path.abspath(cwd or "."), outputs))
+        waiting, statuses = [*self.ranks], set()
         while waiting and None not in statuses:
             if not (ready := wait(waiting, TIMEOUT)):
                 raise subprocess.TimeoutExpired(command, TIMEOUT)
             try:
-                status, is_clean = ready[0].recv()
+                statuses.add(ready[0].recv())
             except EOFError:
-                status, is_clean = None, False
+                statuses.add(None)
             waiting.remove(ready[0])
-            statuses.add(status)
-            are_clean &= is_clean
-        self.are_usable = are_clean
+        self.are_usable = None not in statuses
         printed = [each.read_text("utf-8", errors="replace") for each in outputs]
         if None in statuses:
             return subprocess.CompletedProcess(command, 1, *printed)
@@ -86,12 +89,26 @@ class StandingRanks:
 _STANDING = {}
 
 
+def leaves_traces(script):
+    """Whether it sets PETSc's options, or an attribute of something that it has not made itself."""
+    nodes = [*ast.walk(ast.parse(script))]
+    stored = [node for node in nodes if isinstance(getattr(node, "ctx", None), ast.Store)]
+    own = {node.id for node in stored if isinstance(node, ast.Name)}
+    changed = {
+        ast.unparse(node).split(".")[0] for node in stored if isinstance(node, ast.Attribute)
+    }
+    return bool(changed - own - {"self"}) or "setattr(" in script or "Options(" in script
+
+
 def run_on_standing_ranks(command, count, cwd):
     """`command` is `richardsx` or `python FILE`, with its arguments."""
+    if command[0] == "python" and leaves_traces(Path(cwd or ".", command[1]).read_text("utf-8")):
+        with closing(StandingRanks(count)) as own_ranks:
+            return own_ranks.run(command, cwd)
     if count not in _STANDING:
         _STANDING[count] = StandingRanks(count)
     try:
-        return _STANDING[count].run([*map(str, command)], os.path.abspath(cwd or "."))
+        return _STANDING[count].run(command, cwd)
     finally:
         if not _STANDING[count].are_usable:
             _STANDING.pop(count).close()
@@ -128,39 +145,40 @@ def _status_of(command):
     return 0
 
 
-def _package_state():
-    modules = [each for name, each in sys.modules.items() if name.startswith("richardsx")]
-    return [(vars(each), dict(vars(each))) for each in modules]
+def _jobs_from(connection):
+    """A thread listens, so that a rank in an endless loop still ends when its tests have gone."""
+    jobs = SimpleQueue()
+
+    def listen():
+        with suppress(EOFError, OSError):
+            while True:
+                jobs.put(connection.recv())
+        os._exit(0)
+
+    Thread(target=listen, daemon=True).start()
+    return iter(jobs.get, None)
 
 
 def _serve(address):
     # Connecting first lets the tests see a rank that dies as it imports.
-    with Client(address) as jobs:
+    with Client(address) as connection:
+        jobs = _jobs_from(connection)
         import richardsx.commands.cli  # noqa: F401
 
         gc.freeze()
         path = [*sys.path]
-        while True:
-            try:
-                command, cwd, outputs = jobs.recv()
-            except EOFError:
-                return
+        for command, cwd, outputs in jobs:
             for descriptor, output in enumerate(outputs, 1):
                 with output.open("ab") as file:
                     os.dup2(file.fileno(), descriptor)
             os.chdir(cwd)
-            before = _package_state()
             status = _status_of(command)
             sys.path[:] = path
-            # A job that has patched the package must not be followed by another.
-            is_clean = status is not None and all(
-                now.get(name) is value for now, was in before for name, value in was.items()
-            )
-            if is_clean:
+            if status is not None:
                 gc.collect()
             sys.stdout.flush()
             sys.stderr.flush()
-            jobs.send((status, is_clean))
+            connection.send(status)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Each demo runs as a user runs it, and its headline values are held to what is expected."""
+"""Each demo runs, and its headline values are held to what is expected."""
 
 import re
 from dataclasses import dataclass, replace
@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas
 import pytest
-from builders import ROOT, launch, slow
+from builders import ROOT, launch, slow, start_process
 from headlines.expectations import (
     Expected,
     Outcome,
@@ -21,6 +21,8 @@ from headlines.fao56 import reference_demand
 
 # The demos import this one, and no user runs it.
 SHARED_BY_DEMOS = {"forsyth"}
+# The README's command, and a demo whose imports must come in their order.
+AS_PROCESSES = {"forsyth_5", "coupled_heat"}
 
 
 @dataclass(frozen=True)
@@ -440,7 +442,8 @@ DEMOS = [
 @pytest.mark.parametrize("demo", DEMOS, ids=str)
 def test_the_demo_gives_its_headline_values(demo, tmp_path):
     script = ROOT / "demos" / f"{demo.name}.py"
-    done = launch("python", script, *demo.flags.split(), ranks=demo.ranks, cwd=tmp_path)
+    start = start_process if demo.name in AS_PROCESSES else launch
+    done = start("python", script, *demo.flags.split(), ranks=demo.ranks, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
 
     outcome = Outcome(tmp_path, done.stdout)

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 from builders import ROOT, launch
+from headlines import column_peer
 from headlines.expectations import Outcome, by_hand, numbers_in
 from headlines.manual import HEADLINES, Headline, Regression
 
@@ -93,6 +94,13 @@ def test_every_headline_stands_once_on_its_page(name):
 def test_a_headline_misses_when_its_page_or_its_source_differs(written, about, check, holds):
     headline = Headline("takes # cm", lambda _: 1234.56, check, about)
     assert (headline.misses(f"It takes\n{written} cm.", None) == []) == holds
+
+
+@pytest.mark.slow
+def test_the_second_solver_gives_what_is_quoted_from_it():
+    found = column_peer.values()
+    quoted = column_peer.QUOTED
+    assert {name: found[name] for name in quoted} == pytest.approx(quoted, rel=1e-3)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

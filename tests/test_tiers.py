@@ -3,7 +3,7 @@
 import subprocess
 
 import pytest
-from builders import ROOT, column, run_script, start_process
+from builders import ROOT, column, launch, run_script, start_process
 from tiers import marks_of
 
 import richardsx as rx
@@ -47,6 +47,22 @@ def test_the_quick_tier_has_a_test_from_every_file():
     quick = {line.split("::")[0] for line in done.stdout.splitlines()}
     files = {path.relative_to(ROOT).as_posix() for path in (ROOT / "tests").rglob("test_*.py")}
     assert sorted(files - quick) == []
+
+
+@pytest.mark.parametrize("target", ["rx.Simulation.step", "dolfinx.mesh.create_mesh"])
+def test_a_scripts_patch_does_not_reach_the_next_script(target, tmp_path):
+    imports = "import richardsx as rx\nimport dolfinx\n"
+    run_script(tmp_path, f"{imports}{target} = None")
+    owner, name = target.rsplit(".", 1)
+    assert (
+        run_script(tmp_path, f"{imports}print(getattr({owner}, '{name}', 1) is None)") == "False\n"
+    )
+
+
+def test_a_warning_or_an_exit_status_on_standing_ranks_reaches_the_test(tmp_path):
+    for code, status in (("raise SystemExit(7)", 7), ("import warnings; warnings.warn('!')", 1)):
+        (tmp_path / "script.py").write_text(code)
+        assert launch("python", "script.py", cwd=tmp_path).returncode == status
 
 
 PINNING = """

@@ -1,5 +1,6 @@
 """Running the storm in other units, mirrored, resumed or on two ranks, and comparing the runs."""
 
+import os
 import pickle
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,6 +20,7 @@ ALL_CHANGES = Variant(other_units=True, mirrored=True, resumed=True)
 # corner, and that corner is another in a mirrored grid. Step control, which with overland flow
 # goes by the depth of a thin film, magnifies this up to twenty times.
 ALLOWED_GAP = 1e-7
+FIRST_FILE = "fields/mesh.h5"
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,11 @@ class Twin:
 
     def finish(self):
         case = storm_with(self.names, self.variant, self.mesh)
-        return readings(rx.simulate(case, self.folder, resume=True), self.names, self.variant)
+        result = rx.simulate(case, self.folder, resume=True)
+        if self.folder:
+            # A run that started afresh would have written it again.
+            assert (self.folder / FIRST_FILE).stat().st_mtime == 0
+        return readings(result, self.names, self.variant)
 
 
 def prepare_twin(names, variant, plain_result, folder):
@@ -53,6 +59,7 @@ def prepare_twin(names, variant, plain_result, folder):
                 # jumps, and the tracer in the rain jumps at this time.
                 run.advance_to(MID_STORM * variant.hour)
             run.checkpoint()
+        os.utime(twin.folder / FIRST_FILE, (0, 0))
     return twin
 
 

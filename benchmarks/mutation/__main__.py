@@ -12,7 +12,6 @@ import sys
 import tempfile
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
 from queue import SimpleQueue
@@ -31,6 +30,7 @@ FIRST_TESTS = 12
 ROUND_OFF = 1e-9
 SURVIVED, HARMLESS = "survived", "harmless"
 WAYS_TO_FALL = {"assertion": "by an assertion", "error": "by an error", "": "by a crash or a hang"}
+_PASSES_UNCHANGED: dict[str, bool] = {}
 
 
 class Verdict(NamedTuple):
@@ -44,19 +44,25 @@ def judge(mutant: Mutant, tests: list[Test], seconds: float, copy: Copy) -> Verd
         return Verdict(mutant, HARMLESS, reason)
     before = accumulate((test.seconds for test in tests), initial=0.0)
     chosen = [test for test, spent in zip(tests, before, strict=False) if spent < seconds]
-    path = copy.package / mutant.file
-    source = path.read_text("utf-8")
-    path.write_text(mutant.applied_to(source), "utf-8")
     records = []
-    try:
-        for batch in filter(None, (chosen[:FIRST_TESTS], chosen[FIRST_TESTS:])):
+    for batch in filter(None, (chosen[:FIRST_TESTS], chosen[FIRST_TESTS:])):
+        with copy.changed(mutant.file, mutant.applied_to):
             records += run(batch, copy)
-            if (outcome := records[-1].get("outcome", "")) in WAYS_TO_FALL:
-                return Verdict(mutant, WAYS_TO_FALL[outcome], records[-1]["test"])
-    finally:
-        path.write_text(source, "utf-8")
+        if (outcome := records[-1].get("outcome", "")) in WAYS_TO_FALL:
+            failed = next((test for test in batch if test.name == records[-1]["test"]), batch[0])
+            if passes_unchanged(failed, copy):
+                return Verdict(mutant, WAYS_TO_FALL[outcome], failed.name)
+            print(f"Left out, as it fails without a mutant: {failed.name}")
+            return judge(mutant, [test for test in tests if test != failed], seconds, copy)
     met = f"{len(chosen)} of the {len(tests)} tests that reach it"
     return Verdict(mutant, SURVIVED, f"{met}; {change_in_flows(chosen, records)}")
+
+
+def passes_unchanged(test: Test, copy: Copy) -> bool:
+    """A test that has come to fail by itself would seem to catch every mutant."""
+    if test.name not in _PASSES_UNCHANGED:
+        _PASSES_UNCHANGED[test.name] = run([test], copy)[-1].get("outcome") == "passed"
+    return _PASSES_UNCHANGED[test.name]
 
 
 def run(tests: list[Test], copy: Copy) -> list[dict]:
@@ -64,7 +70,7 @@ def run(tests: list[Test], copy: Copy) -> list[dict]:
     limits = {test.name: COMPILING + PATIENCE * test.seconds for test in tests}
     files = dict.fromkeys(test.name.split("::")[0] for test in tests)
     records = copy.run_tests({"limits": limits}, "-x", "-n", "0", *files)
-    return records or [{"test": "the import of the package", "outcome": "error"}]
+    return records or [{"test": tests[0].name, "outcome": "error"}]
 
 
 def change_in_flows(tests: list[Test], records: list[dict]) -> str:
@@ -91,11 +97,6 @@ def judge_all(mutants: list[Mutant], folder: Path, seconds: float, jobs: int) ->
         print(f"{mutant}\n    {verdict.outcome}: {verdict.detail}", flush=True)
         return verdict
 
-    # If the tests failed without a change, every mutant would seem to be caught.
-    unchanged = replace(mutants[0], new=mutants[0].old)
-    control = judge(unchanged, reach.tests_of(unchanged)[:FIRST_TESTS], seconds, copy)
-    if control.outcome != SURVIVED:
-        sys.exit(f"{control.detail} fails without a mutant. See {copy.folder / 'pytest.log'}.")
     with ThreadPoolExecutor(jobs) as pool:
         return [*pool.map(judge_in_an_idle_copy, mutants)]
 

@@ -6,7 +6,8 @@ import shutil
 import signal
 import subprocess
 import sys
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
@@ -26,6 +27,17 @@ class Copy:
         """Write the bytecode, which is checked against its source by content and not by time."""
         command = [sys.executable, "-m", "compileall", "-q", "--invalidation-mode", "checked-hash"]
         subprocess.run([*command, self.package], check=True)
+
+    @contextmanager
+    def changed(self, file: str, change: Callable[[str], str]) -> Iterator[None]:
+        """For a while, with the source of this file of the package changed."""
+        path = self.package / file
+        source = path.read_text("utf-8")
+        path.write_text(change(source), "utf-8")
+        try:
+            yield
+        finally:
+            path.write_text(source, "utf-8")
 
     def run_tests(self, order: dict[str, object], *flags: str, **variables: str) -> list[dict]:
         """Give `hooks/mutation_plugin.py` its order, and return what it recorded of each test."""
@@ -50,7 +62,7 @@ class Copy:
             try:
                 tests.wait()
             finally:
-                # Ranks that a mutant has sent into an endless loop would outlive their test.
+                # A process that a mutant has sent into an endless loop would outlive its test.
                 with suppress(ProcessLookupError):
                     os.killpg(tests.pid, signal.SIGTERM)
         return [json.loads(line) for line in records.read_text().splitlines()]

@@ -1,7 +1,7 @@
 """A second solver for the manual's columns, which shares no code with richardsx.
 
-It takes small backward Euler steps on fine, cell-centred finite volumes. Run it as a script to
-print the values that the headlines quote from it. Lengths are in cm, and flows count downward.
+It takes small backward Euler steps on fine, cell-centred finite volumes. A slow test holds
+`QUOTED` to what it computes. Lengths are in cm, and flows count downward.
 """
 
 import itertools
@@ -12,6 +12,17 @@ from scipy.linalg import solve_banded
 
 CELLS, STEPS = 800, 3000
 DRIEST_SURFACE = -1e5
+QUOTED = {
+    "accuracy.md, entered": 0.1766,
+    "air.md, entered": 4.867,
+    "clusters.md, entered": 4.115,
+    "extending.md, entered": 2.384,
+    "fitting.md, entered by 4 h": 8.885,
+    "studies.md, surface head": -7.95,
+    "tutorial.md, loam, left": 3.794,
+    "tutorial.md, pond, entered": 26.525,
+    "tutorial.md, silt, entered": 6.756,
+}
 
 
 @dataclass
@@ -124,7 +135,8 @@ def storm(time):
     return 11.7 if time < 1 else -0.3
 
 
-def main():
+def values():
+    """By name, all that the manual's tests take from this solver."""
     # Carsel and Parrish (1988), in cm and days.
     loam = VanGenuchten(0.078, 0.43, 0.036, 1.56, 24.96)
     silt = VanGenuchten(0.034, 0.46, 0.016, 1.37, 6)
@@ -141,19 +153,16 @@ def main():
         "tutorial.md, pond": (Column(loam, 100, -1000, 0, drains=True, stretch=0.56), 1),
         "accuracy.md": (Column(silty_clay, 10, -1000, 0, stretch=0.09), 5 / 24),
     }
+    found = {}
     for name, (column, *times) in columns.items():
-        top, base, _ = column.run(*times)[-1]
-        print(f"{name}: {top:.5g} enters and {base:.5g} leaves", flush=True)
+        found[f"{name}, entered"], found[f"{name}, left"], _ = column.run(*times)[-1]
 
     wet = Column(VanGenuchten(0.078, 0.43, 0.036, 1.56, 25), 100, -300, lambda _: 10, stretch=0.56)
-    print(f"studies.md: the surface's head is {wet.run(0.3)[-1][2][0]:.4g}")
+    found["studies.md, surface head"] = wet.run(0.3)[-1][2][0]
 
     twin = VanGenuchten(0.078, 0.43, 0.025, 1.56, 1.5)
     column, hours = Column(twin, 50, -300, 2, drains=True, stretch=0.56), (0.5, 1, 1.25, 1.5, 2, 4)
     for hour, (top, _, head) in zip(hours, column.run(*hours), strict=True):
-        water = np.interp(15, column.centres, twin(head)[0])
-        print(f"fitting.md: after {hour} h, θ at 15 cm is {water:.4f} and {top:.4g} has entered")
-
-
-if __name__ == "__main__":
-    main()
+        found[f"fitting.md, entered by {hour} h"] = top
+        found[f"fitting.md, water at {hour} h"] = np.interp(15, column.centres, twin(head)[0])
+    return found

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 import numpy as np
+from headlines.column_peer import QUOTED
 from headlines.expectations import (
     Expected,
     by_hand,
@@ -111,7 +112,10 @@ LOAM_K_R = LOAM_SATURATION**0.5 * (1 - (1 - LOAM_SATURATION ** (1 / LOAM_M)) ** 
 HEADLINES = {
     "accuracy.md": [
         Headline(
-            "takes in about # cm", stored("pond", "boundaries", "pond"), peer(0.1766, 0.01), 0.01
+            "takes in about # cm",
+            stored("pond", "boundaries", "pond"),
+            peer(QUOTED["accuracy.md, entered"], 0.01),
+            0.01,
         ),
     ],
     "air.md": [
@@ -121,7 +125,12 @@ HEADLINES = {
             Regression("cells a quarter as thick give 2.10"),
             0.02,
         ),
-        Headline("against about # cm", inflow("free", "pond"), peer(4.867, 0.01), 0.015),
+        Headline(
+            "against about # cm",
+            inflow("free", "pond"),
+            peer(QUOTED["air.md, entered"], 0.01),
+            0.015,
+        ),
     ],
     "case-file.md": [
         Headline(
@@ -161,11 +170,16 @@ HEADLINES = {
         ),
     ],
     "clusters.md": [
-        Headline("about # cm has entered", printed("surface #"), peer(4.115, 0.005), 0.005),
+        Headline(
+            "about # cm has entered",
+            printed("surface #"),
+            peer(QUOTED["clusters.md, entered"], 0.005),
+            0.005,
+        ),
         Headline(
             "about # cm has entered",
             stored("celia", "boundaries", "surface"),
-            peer(4.115, 0.005),
+            peer(QUOTED["clusters.md, entered"], 0.005),
             0.005,
         ),
         Headline("geometry's # groups", printed("# groups"), by_hand(5, "four soils and a strip")),
@@ -222,7 +236,12 @@ HEADLINES = {
         ),
     ],
     "extending.md": [
-        Headline("takes in about # cm", printed("top #"), peer(2.384, 0.005), 0.005),
+        Headline(
+            "takes in about # cm",
+            printed("top #"),
+            peer(QUOTED["extending.md, entered"], 0.005),
+            0.005,
+        ),
         Headline(
             "removes about # cm",
             lambda outcome: -outcome.number("'vapour': #"),
@@ -275,7 +294,10 @@ HEADLINES = {
             0.02,
         ),
         Headline(
-            "takes in about # cm", stored("fitted", "boundaries", "pond"), peer(8.885, 0.005), 0.01
+            "takes in about # cm",
+            stored("fitted", "boundaries", "pond"),
+            peer(QUOTED["fitting.md, entered by 4 h"], 0.005),
+            0.01,
         ),
         Headline(
             "objective, about #.",
@@ -395,7 +417,9 @@ HEADLINES = {
             wettest(5),
             Expected(-1e-6, 1e-6, "by hand: rain at twice k_sat ponds, and nothing may stand"),
         ),
-        Headline("only about # cm", wettest(25), peer(-7.95, 0.02), 0.02),
+        Headline(
+            "only about # cm", wettest(25), peer(QUOTED["studies.md, surface head"], 0.02), 0.02
+        ),
     ],
     "tutorial.md": [
         Headline(
@@ -406,19 +430,27 @@ HEADLINES = {
         Headline(
             "about # cm has drained",
             stored("storm", "boundaries", "base", times=-1),
-            peer(3.794, 0.03),
+            peer(QUOTED["tutorial.md, loam, left"], 0.03),
             0.03,
         ),
         Headline(
             "drainage is about # cm",
             lambda outcome: -outcome.row("| inflow        | base ")[4],
-            peer(3.794, 0.005),
+            peer(QUOTED["tutorial.md, loam, left"], 0.005),
             0.005,
         ),
         Headline(
-            "about # cm runs off", printed("# cm ran off"), peer(12 - 0.3 - 6.756, 0.015), 0.015
+            "about # cm runs off",
+            printed("# cm ran off"),
+            peer(12 - 0.3 - QUOTED["tutorial.md, silt, entered"], 0.015),
+            0.015,
         ),
-        Headline("takes in about # cm", printed("pond #"), peer(26.525, 0.005), 0.005),
+        Headline(
+            "takes in about # cm",
+            printed("pond #"),
+            peer(QUOTED["tutorial.md, pond, entered"], 0.005),
+            0.005,
+        ),
     ],
     "weather.md": [
         Headline(

@@ -67,6 +67,7 @@ def test_a_suction_plate_drains_at_its_own_head():
 
 
 @pins(rx.Flux, "flux")
+@pins_default(rx.Grid, inclination=10.0)
 def test_free_drainage_brings_the_soil_to_the_head_at_which_it_passes_the_flux():
     rain = rx.Flux("top", side="top", flux=K_SAT * mualem(saturation(-30)))
     case = column(boundaries=[rain, rx.FreeDrainage("base", side="bottom")], time=STEADY)

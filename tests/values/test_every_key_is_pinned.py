@@ -1,7 +1,6 @@
 """A new key fails here until a test pins its value, or it is listed as entering no equation."""
 
 import importlib
-import re
 
 import pytest
 from builders import ROOT
@@ -29,10 +28,10 @@ IN_NO_EQUATION = {
     "MeshSource": "refine",
     "Axis": "cells",
     "Region": "size",
-    "MeshFile": "size_factor size on_grid file format",
+    "MeshFile": "size_factor size file format",
     "Polygons": "size",
     "Terrain": "size stream_size stream_area",
-    "Solver": "accuracy max_nodes assembler method picard_iterations update line_search "
+    "Solver": "accuracy max_nodes picard_iterations update line_search "
     "head_tolerance max_iterations tolerance saturation_change iteration_control step first_step "
     "min_step max_step petsc",
     "IterationControl": "few many growth cut",
@@ -45,6 +44,48 @@ IN_NO_EQUATION = {
     # It chooses one of many realisations, which are all alike.
     "RandomField": "seed",
 }
+# No value stands in for these. Each is one of several alternatives, limits a place or a time, turns
+# a feature on, or is asked for where it is needed.
+WITHOUT_DEFAULT = {
+    "Grid": "x y",
+    "MeshFile": "extrude",
+    "Polygons": "extrude",
+    "Terrain": "bedrock min_depth outline transect",
+    "Soil": "k_sat permeability",
+    # A table's wettest row is filled in for it, so that no case leaves it out.
+    "Tabulated": "theta_s",
+    "Selection": "x y z group",
+    "Region": "polygon depth raster classes",
+    "Time": "start end",
+    "Initial": "head water_table water_table_depth water_content result boundaries",
+    "Boundary": "side line fixed_concentration",
+    "Head": "head total_head active",
+    "Seepage": "water_level",
+    "Atmosphere": "manning",
+    "Outlet": "side",
+    "Leaky": "head water_level",
+    "ParallelDrains": "wet_perimeter",
+    "Crop": "leaf_area cover basal_coefficient interception",
+    "Spread": "region",
+    "Source": "rate total",
+    "Roots": "transpiration crop depth density",
+    "Pipe": "x",
+    "Emitter": "y",
+    "Growth": "repeat",
+    "Trigger": "probe head water_content depletion roots after before",
+    "Solute": "parent",
+    "Transport": "bulk_density",
+    "Probe": "x y z depth",
+    "Section": "x y z line point normal",
+    "Layout": "replacements fill duplicates cycle",
+    "Station": "elevation longitude utc_offset max_temperature min_temperature temperature "
+    "max_humidity min_humidity humidity vapour_pressure sunshine",
+    "Correlation": "log_deviation deviation",
+}
+
+
+def listed(table):
+    return {(kind, key) for kind, keys in table.items() for key in keys.split()}
 
 
 def declared(kind, key):
@@ -52,11 +93,6 @@ def declared(kind, key):
     field = next(name for name, each in kind.model_fields.items() if key in (name, each.alias))
     owners = [each for each in kind.__mro__ if field in vars(each).get("__annotations__", {})]
     return owners[0].__name__, field
-
-
-def has_default(key):
-    is_described = re.search(r"[Bb]y default|[Ww]ithout it", key.meaning)
-    return not key.required and bool(key.default not in (None, (), {}) or is_described)
 
 
 def pinned(is_default):
@@ -69,7 +105,7 @@ def pinned(is_default):
 
 
 EVERY_KEY = {declared(kind, key.name): key for kind in KINDS for key in keys_of(kind)}
-EXEMPT = {(kind, key) for kind, keys in IN_NO_EQUATION.items() for key in keys.split()}
+EXEMPT = listed(IN_NO_EQUATION)
 
 
 @pytest.mark.quick
@@ -79,11 +115,9 @@ def test_every_key_that_enters_an_equation_is_pinned():
 
 @pytest.mark.quick
 def test_every_default_of_those_keys_is_pinned():
-    defaults = {name for name, key in EVERY_KEY.items() if has_default(key)}
-    # A table's wettest row is filled in for it, so that no case leaves it out.
-    defaults.remove(("Tabulated", "theta_s"))
-    assert sorted(defaults - EXEMPT - pinned(is_default=True)) == []
+    optional = {name for name, key in EVERY_KEY.items() if not key.required}
+    assert sorted(optional - EXEMPT - listed(WITHOUT_DEFAULT) - pinned(is_default=True)) == []
 
 
 def test_only_keys_that_exist_are_exempt():
-    assert sorted(EXEMPT - EVERY_KEY.keys()) == []
+    assert sorted((EXEMPT | listed(WITHOUT_DEFAULT)) - EVERY_KEY.keys()) == []

@@ -54,7 +54,7 @@ def test_the_main_wetting_curve_has_the_given_ratio():
     assert wetting(-30, 3) == after([-200, -30], "wetting", wetting_ratio=3)
 
 
-@pins_default(rx.Soil, hysteresis="kool_parker")
+@pins_default(rx.Soil, hysteresis="kool_parker", wetting_theta_s=0.42, wetting_k_r=0.98)
 def test_by_default_a_rewetted_soil_conducts_as_a_drying_one_with_the_same_water():
     effective = rewetted(-200, -30)[0]
     assert (effective, mualem(effective)) == after([-200, -30], wetting_ratio=2)

@@ -1,5 +1,7 @@
 """Meshes, regions, faces, probes and sections, against volumes and areas by hand."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from builders import column, grid
@@ -76,6 +78,7 @@ def test_a_file_may_have_another_axis_up():
 
 
 @pins(rx.Terrain, terrain="higher.asc", layers=(0, 31, 3))
+@pins_default(rx.Terrain, height_unit="mm")
 def test_layers_hang_below_the_ground():
     assert shape(rx.Terrain("ground.asc", LAYERS)) == (40 * 30 * 30, 102 - 15)
 
@@ -124,6 +127,28 @@ def test_a_region_takes_the_cells_in_its_ranges():
 def test_a_region_takes_its_classes_down_to_its_depth():
     ground = rx.Terrain("ground.asc", LAYERS)
     assert volume_of(ground, depth=(0, 20), raster="map.asc", classes=[1, 3]) == 20 * 30 * 20
+
+
+# A grid of two cells in a row, each 40 by 60, and an object that ends 10 into the second.
+POLYRES = "1\n0 80 2\n1\n0 60 1\n4\n0 0 2 1\n80 0 2 1\n80 60 2 1\n0 60 2 1\n2\n"
+POLYRES += "4\n0 0\n50 0\n50 60\n0 60\n4\n50 0\n80 0\n80 60\n50 60\n"
+
+
+def first_object(**keys):
+    Path("site.geom").write_text(POLYRES)
+    regions = rx.Region("a", soil="half", group=1), rx.Region("b", soil="whole", group=2)
+    result = flooded(rx.MeshFile("site.geom", format="polyres", **keys), *regions)
+    return pytest.approx(4 * result.summary["regions"]["a"]["storage"]["final"])
+
+
+@pins_default(rx.MeshFile, "on_grid")
+def test_a_polyres_object_is_meshed_as_drawn():
+    assert first_object() == 50 * 60
+
+
+@pins(rx.MeshFile, "on_grid")
+def test_on_its_grid_a_polyres_object_takes_the_cells_whose_centres_it_holds():
+    assert first_object(on_grid=True) == 40 * 60
 
 
 def area_of(mesh, **keys):

@@ -21,7 +21,7 @@ def mean_k_r(**solver):
     return pytest.approx(result.budget.boundaries["top"] / 5)
 
 
-@pins_default(rx.Solver, weighting="central")
+@pins_default(rx.Solver, weighting="central", assembler="galerkin")
 def test_the_default_flux_is_gardners_exact_one():
     assert (WET + (WET - DRY) / expm1(0.5)) / 5 == mean_k_r()
 
@@ -32,6 +32,7 @@ def test_forsyths_weightings_take_the_upstream_node_or_the_mean():
     assert mean_k_r(weighting="central") == (WET + DRY) / 2
 
 
+@pins(rx.Solver, assembler="edges")
 @pins_default(rx.Solver, element_k_r="integrated")
 def test_galerkins_assembler_takes_the_mean_of_the_corners():
     assert mean_k_r(assembler="galerkin") == (WET + DRY) / 2
@@ -79,6 +80,36 @@ def left_in_a_reservoir(**solver):
 @pins_default(rx.Solver, "time_weight", time_scheme="bdf2")
 def test_fixed_steps_are_backward_eulers():
     assert left_in_a_reservoir(step=0.25) == pytest.approx(1.25**-4)
+
+
+def one_step_of_wetting(**solver):
+    """What enters in 0.1 days through a cell of 10 cm, from a head of -10 cm to one of -50 cm."""
+    case = column(
+        mesh=grid(1, 1, depth=10),
+        soils={"s": GARDNER},
+        initial={"head": {"z": [0, 10], "values": [-50, -10]}},
+        boundaries=[rx.Head("top", side="top", head=-10)],
+        solver={"step": 0.1, "weighting": "upstream"} | solver,
+        time={"end": 0.1},
+    )
+    return rx.simulate(case).budget.boundaries["top"]
+
+
+@pins_default(rx.Solver, method="flux_updating")
+def test_a_step_solves_its_nonlinear_equation():
+    def entering(head):
+        return 0.1 * WET * -head / 10
+
+    head = brentq(lambda head: 2 * (exp(0.05 * head) - DRY) - entering(head), -50, 0)
+    assert one_step_of_wetting() == pytest.approx(entering(head), rel=1e-5)
+
+
+@pins(rx.Solver, method="newton")
+def test_flux_updating_takes_the_flux_of_one_linear_solve():
+    """The node stores 2 exp(0.05 h), whose slope at the start is 0.1 DRY."""
+    rise = 0.1 * WET * 5 / (0.1 * DRY + 0.1 * WET / 10)
+    expected = 0.1 * WET * (50 - rise) / 10
+    assert one_step_of_wetting(method="flux_updating") == pytest.approx(expected, rel=1e-5)
 
 
 @pins(rx.Solver, "time_weight")

@@ -28,6 +28,7 @@ def of_pores(effective, k_r):
 @pins(rx.Soil, "theta_r", "theta_s", "k_sat")
 @pins(rx.VanGenuchten, "alpha", "n")
 @pins_default(rx.VanGenuchten, "l")
+@pins_default(rx.Soil, head_scale=1.02, conductivity_scale=1.02, water_scale=1.02)
 def test_van_genuchten_and_mualem():
     effective = saturation(-80, 0.03, 1.6)
     soil = PORES | {"alpha": 0.03, "n": 1.6}

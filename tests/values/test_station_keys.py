@@ -83,9 +83,12 @@ def test_hargreaves_is_equation_52(on_6_july):
 
 
 @pins_default(rx.Station, method={"method": "hargreaves", "elevation": None})
+@pins_default(rx.Station, wind="u (m/s)", dew_point="dew", radiation="Rs (MJ/m2/day)")
 def test_temperatures_alone_give_example_20(tmp_path):
-    """Lyon in July, with the estimates of humidity, sunlight and wind."""
-    (path := tmp_path / "lyon.csv").write_text("date,hi,lo\n2019-07-15,26.6,14.8\n")
+    """Lyon in July, with the estimates of humidity, sunlight and wind. Other columns are wrong."""
+    (path := tmp_path / "lyon.csv").write_text(
+        "date,hi,lo,u (m/s),dew,Rs (MJ/m2/day)\n2019-07-15,26.6,14.8,2.1,14.5,22.7\n"
+    )
     keys = UCCLE | {"station": path, "latitude": 45.717, "elevation": "200 m"}
     assert demand(keys, start="2019-07-15", end=1) == pytest.approx(4.56, abs=0.01)
 

@@ -86,6 +86,7 @@ def test_beds_that_rise_towards_x_turn_the_flow_upward():
 
 
 @pins(rx.Soil, "azimuth")
+@pins_default(rx.Soil, dip=1.0)
 def test_an_azimuth_turns_the_first_axis_towards_y():
     assert flux_down_x(azimuth=30) == pytest.approx([6.75, 5 * 3**0.5 / 4, 0], abs=1e-6)
 
