@@ -138,6 +138,33 @@ def test_an_outflows_concentration_is_the_same_however_far_transport_has_reached
         assert result.history["sky: c concentration"][-1] == pytest.approx(0.2, rel=1e-3)
 
 
+@pytest.mark.parametrize("in_the_rain", [0, 1])
+@pytest.mark.parametrize(
+    "surface",
+    [
+        [rx.Atmosphere("rain", side="top", rain=10), rx.Seepage("face", side="top")],
+        [rx.Atmosphere("rain", side="top", rain=10), rx.Head("face", side="top", head=0)],
+        [rx.Irrigation("rain", side="top", rate=10), rx.Seepage("face", side="top")],
+    ],
+)
+def test_rain_that_cannot_enter_a_wet_face_leaves_its_soil_as_it_is(surface, in_the_rain):
+    """Water wells up at 2 cm/day, and holds 0.2 as the soil does."""
+    rain, face = surface
+    spring = rx.Flux("up", side="bottom", flux=2, concentration={"c": 0.2})
+    case = column(
+        mesh=grid(1, 9, depth=20),
+        boundaries=[spring, rain.replace(concentration={"c": in_the_rain}), face],
+        initial={"water_table": 20},
+        solutes={"c": {"initial": 0.2}},
+        transport={"dispersivity": 2},
+    )
+    result = rx.simulate(case)
+    flows = result.solutes["c"].boundaries
+    assert result.field("concentration_c") == pytest.approx(0.2)
+    assert flows["rain"] + flows["face"] == pytest.approx(-0.4)
+    assert result.history["face: c concentration"][-1] == pytest.approx(0.2)
+
+
 def test_a_plume_that_outgrows_the_nodes_it_has_reached_is_the_same(monkeypatch):
     case = column(
         mesh=grid(1, 100),

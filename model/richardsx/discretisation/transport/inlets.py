@@ -1,10 +1,11 @@
 """What boundaries and sinks bring, and which of the water that they take has solute in it."""
 
+from types import UnionType
 from typing import NamedTuple
 
 import numpy as np
 
-from richardsx.case.boundaries import Atmosphere
+from richardsx.case.boundaries import Atmosphere, Head, Irrigation, Seepage
 from richardsx.case.sinks import Roots
 from richardsx.discretisation.interfaces import Step
 from richardsx.discretisation.terms import Term
@@ -64,11 +65,12 @@ class Inlets:
         net, rain, vapour = self._volumes
         rest = net - np.maximum(rain, 0) + np.maximum(vapour, 0)
         entering = np.maximum(rain, 0) + np.maximum(rest, 0)
-        is_sky = np.array(
-            [isinstance(term.exchange, Atmosphere) for term in self.terms], dtype=bool
-        )
-        runs_off, nodes = is_sky[self._term_of], self._nodes
-        runoff = np.maximum(-rest, 0) * (runs_off & ~is_ponded[nodes])
+        runs_off, nodes = self._of_kind(Atmosphere), self._nodes
+        # What falls on a seepage face or on open water runs off too, but by that boundary.
+        falling = entering * self._of_kind(Atmosphere | Irrigation)
+        is_wetted = np.bincount(nodes, falling, len(is_ponded))[nodes] > 0
+        sheds = runs_off | (self._of_kind(Seepage | Head) & is_wetted)
+        runoff = np.maximum(-rest, 0) * (sheds & ~is_ponded[nodes])
         offered, spilt = (np.bincount(nodes, each, len(is_ponded)) for each in (entering, runoff))
         passed = np.minimum(offered, spilt)
         # Each place's part of what passes its node by.
@@ -110,6 +112,11 @@ class Inlets:
     def by_term(self, amounts: Floats, places: Indices | slice = slice(None)) -> Floats:
         """Their sum for each."""
         return np.bincount(self.term_of[places], amounts, len(self.terms))
+
+    def _of_kind(self, kind: type | UnionType) -> np.ndarray:
+        """Which places belong to such a boundary or sink."""
+        by_term = [isinstance(term.exchange, kind) for term in self.terms]
+        return np.array(by_term, dtype=bool)[self._term_of]
 
     def sources(self) -> Indices:
         """The nodes at which a solute may enter."""
