@@ -1,6 +1,5 @@
 """Running the storm in other units, mirrored, resumed or on two ranks, and comparing the runs."""
 
-import os
 import pickle
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,7 +19,8 @@ ALL_CHANGES = Variant(other_units=True, mirrored=True, resumed=True)
 # corner, and that corner is another in a mirrored grid. Step control, which with overland flow
 # goes by the depth of a thin film, magnifies this up to twenty times.
 ALLOWED_GAP = 1e-7
-FIRST_FILE = "fields/mesh.h5"
+# These seconds are added to the clock in a checkpoint, so that a run shows that it went on from it.
+MARK = 1e6
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,7 @@ class Twin:
         case = storm_with(self.names, self.variant, self.mesh)
         result = rx.simulate(case, self.folder, resume=True)
         if self.folder:
-            # A run that started afresh would have written it again.
-            assert (self.folder / FIRST_FILE).stat().st_mtime == 0
+            assert result.summary["seconds"]["solve"] > MARK, "it has started afresh"
         return readings(result, self.names, self.variant)
 
 
@@ -58,8 +57,8 @@ def prepare_twin(names, variant, plain_result, folder):
                 # Solutes resume with a step of first order. So does any run where the forcing
                 # jumps, and the tracer in the rain jumps at this time.
                 run.advance_to(MID_STORM * variant.hour)
+            run._recorder.seconds_before += MARK
             run.checkpoint()
-        os.utime(twin.folder / FIRST_FILE, (0, 0))
     return twin
 
 

@@ -37,6 +37,23 @@ def test_deep_drainage_falls_off_with_the_depth_of_the_water_table():
     assert outflow(law.replace(level=60)) == 2
 
 
+@pytest.mark.parametrize(
+    ("law", "flux"),
+    [
+        (rx.DeepDrainage("base", side="bottom", rate=2, decay=0.05, level=100), 2 * exp(-1)),
+        (hooghoudt(**DRAINS), 4 * 30 * RISE**2 / SPACING**2),
+    ],
+)
+def test_a_sloping_base_drains_by_its_area_in_plan(law, flux):
+    case = column(
+        mesh=rx.Terrain([(0, 20), (30, 35)], (0, 20, 2), size=10),
+        soils={"s": rx.texture("loam", k_sat=1e9)},
+        boundaries=[law, rx.Head("top", side="top", total_head=80)],
+        initial={"water_table": 80},
+    )
+    assert rx.simulate(case).budget.boundaries["base"] == pytest.approx(-30 * flux, rel=1e-6)
+
+
 @pins(rx.Hooghoudt, "level", "spacing", "k_upper")
 @pins_default(rx.Hooghoudt, entry_resistance=1.0, base={"base": 49, "wet_perimeter": 30})
 def test_drains_on_an_impervious_base_follow_donnans_ellipse():

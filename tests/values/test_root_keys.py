@@ -185,6 +185,27 @@ def test_leaves_catch_bradens_share_which_evaporates_in_place_of_transpiration()
     assert expected == under_crop({"leaf_area": 3, "interception": "0.25 mm"}, rain=2)
 
 
+def leaves_in_rain(demand, days, **keys):
+    crop = {"leaf_area": 3, "interception": "0.25 mm"}
+    sky = rx.Atmosphere("sky", side="top", rain=2, evaporation=demand, crop=crop, **keys)
+    roots, base = rx.Roots("roots", depth=40), rx.FreeDrainage("base", side="bottom")
+    case = column(boundaries=[sky, base], sinks=[roots], time={"end": days})
+    return rx.simulate(case).budget.details["sky"]
+
+
+def test_wet_leaves_catch_only_what_has_evaporated_from_them():
+    """They hold 0.075 cm, and by the last day's rain have dried for nine days."""
+    drying = 0.02 * (1 - np.exp(-0.463 * 3))
+    assert leaves_in_rain(0.02, 10)["interception"] == pytest.approx(0.075 + 9 * drying)
+
+
+def test_only_what_passes_the_leaves_falls_on_the_snow():
+    cover = 1 - np.exp(-0.463 * 3)
+    caught = 0.075 * (1 - 1 / (1 + cover * 2 / 0.075))
+    items = leaves_in_rain(0, 1, snow={"temperature": -5})
+    assert (items["snowpack_gain"], items["rain"]) == pytest.approx((2 - caught, 0))
+
+
 @pins(rx.Roots, crop={"east": "west", "west": "east"}.get)
 def test_roots_take_the_demand_of_the_crop_that_they_name():
     halves = {"west": ((0, 20), 0.25), "east": ((20, 60), 0.5)}

@@ -82,6 +82,12 @@ def test_production_is_per_volume_of_water_and_per_mass_of_soil():
     assert mass(solute, end=3, **HEAVY) == pytest.approx(3 * (0.4 * 2 + 1.5 * 0.5))
 
 
+def test_the_soil_produces_as_much_when_some_of_its_water_is_immobile():
+    solute = {"production": 2, "sorbed_production": 0.5, "exchange": 0.1}
+    found = mass(solute, end=3, immobile_water=0.1, **HEAVY)
+    assert found == pytest.approx(3 * (0.4 * 2 + 1.5 * 0.5))
+
+
 def daughter(**keys):
     chain = {"a": {"initial": 1, "decay": 1}, "b": {"initial": 1, "decay": 2}, "c": keys}
     return still(chain).solutes["c"].final_storage / 40

@@ -101,3 +101,18 @@ def test_an_hour_at_ndiaye_is_example_19(tmp_path):
     keys |= {"elevation": "8 m", "temperature": "T", "humidity": "RH"}
     keys |= {"wind": "u (m/s)", "radiation": "Rs (MJ/m2/h)"}
     assert demand(keys, start="2019-10-01T14:00", end="1 h") == pytest.approx(0.63, abs=0.005)
+
+
+def test_a_dry_and_windy_night_is_equation_53(tmp_path):
+    """Half of the net radiation comes from the soil, and the sky is taken to be 80% clear."""
+    rows = "".join(f"2019-10-01 0{hour}:00,28,30,5,0\n" for hour in (2, 3))
+    (path := tmp_path / "night.csv").write_text("time,T,RH,u (m/s),Rs (MJ/m2/h)\n" + rows)
+    keys = {"station": path, "latitude": 16.217, "longitude": -16.25, "utc_offset": -1}
+    keys |= {"elevation": "8 m", "temperature": "T", "humidity": "RH"}
+    keys |= {"wind": "u (m/s)", "radiation": "Rs (MJ/m2/h)"}
+    # Example 19 has these for 28 °C at that place.
+    saturated, slope, gamma, emitted = 3.780, 0.220, 0.0673, 1.681
+    net = -emitted * (0.34 - 0.14 * (0.3 * saturated) ** 0.5) * (1.35 * 0.8 - 0.35)
+    drying = gamma * 37 / (28 + 273) * 5 * 0.7 * saturated
+    expected = (0.408 * slope * net / 2 + drying) / (slope + gamma * (1 + 0.34 * 5))
+    assert demand(keys, start="2019-10-01T02:00", end="1 h") == pytest.approx(expected, rel=2e-3)
