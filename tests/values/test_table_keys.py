@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 from builders import column
 from pins import pins, pins_default
@@ -9,6 +10,7 @@ from pins import pins, pins_default
 import richardsx as rx
 
 FIRST_QUARTER = 0.25 - 1 / (2 * math.pi)
+ONE_MONTH = np.timedelta64(1, "M")
 ROWS = "t,rain,other\n0,1,2\n1,3,2\n2,2,2\n3,6,2\n"
 
 
@@ -87,6 +89,26 @@ def test_each_row_of_a_filled_gap_is_a_pulse_of_its_own(fallen, keys, filled, af
     rows = "t,rain\n0,1\n1,1\n2,1\n3,1\n" + after
     assert fallen(5, rows, cycle="pulse", **keys) == 4 + filled
     assert fallen(5.25, rows, cycle="pulse", **keys) == 4 + filled * (1 + FIRST_QUARTER)
+
+
+@pytest.mark.parametrize("cycle", [{}, {"cycle": "pulse"}, {"cycle": "daylight"}])
+@pytest.mark.parametrize(("fill", "filled"), [(0, 0), (0.002, 0.002), ("previous", 0.01)])
+@pytest.mark.parametrize("stamp", ["start", "end"])
+def test_missing_months_and_the_one_before_them_keep_to_the_calendar(
+    fallen, cycle, fill, filled, stamp
+):
+    """February has 0.01 a day, and March and April have no row."""
+    months = {"2020-11": 0, "2020-12": 0, "2021-01": 0, "2021-02": 0.01, "2021-05": 0, "2021-06": 0}
+    later = stamp == "end"
+    rows = "".join(f"{np.datetime64(m) + later * ONE_MONTH}-01,{v}\n" for m, v in months.items())
+    for end, days in (("2021-03-01", 0), ("2021-04-01", 31), ("2021-05-01", 61)):
+        found = fallen(end, "date,rain\n" + rows, "2021-01-01", fill=fill, stamp=stamp, **cycle)
+        assert found == 0.28 + filled * days
+
+
+def test_daylight_would_change_the_amounts_in_rows_of_hours(fallen):
+    with pytest.raises(rx.CaseError, match=r"rows of 1 h.*Remove the cycle"):
+        fallen("4 h", unit="mm", time_unit="h", cycle="daylight")
 
 
 def test_the_fill_after_a_log_of_events_is_cut_into_rows_too(fallen):

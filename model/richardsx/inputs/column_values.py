@@ -115,6 +115,15 @@ class _Reading:
         if self.amounts and (self.linear or (np.isinf(usual) and not self.intervals.at_end)):
             fix = "Remove interpolation." if self.linear else "Add its interval."
             raise CaseError(f"has an amount in each row, which needs a time to fall in. {fix}")
+        if self.amounts and self._has_daylight_in_short_rows():
+            raise CaseError(
+                f'has amounts in rows of {self.frame.name_span(usual)}, but cycle = "daylight" '
+                "spreads daily means, and would change them. Remove the cycle."
+            )
+
+    def _has_daylight_in_short_rows(self) -> bool:
+        is_short = self.intervals.usual < 0.99 * self.frame.duration(units.DAY)
+        return self.column.cycle == "daylight" and is_short
 
     def values(self, non_negative: bool, record: Record | None) -> Values:
         column, meant = self.column, self.column.replacements.values()
@@ -126,6 +135,11 @@ class _Reading:
         if column.cycle:
             times, values = self._spread(times, values, column.cycle, entries)
         remarks, listed = [self._about(entries, times, values, scale)], values.tolist()
+        if self._has_daylight_in_short_rows():
+            remarks.append(
+                'Its rows are shorter than a day, yet cycle = "daylight" takes each for a daily '
+                "mean. That changes their total."
+            )
         if isinstance(scale, InCase) and self.dimension == units.FLOW:
             listed = [InCase(value, scale.dimension, scale.system) for value in listed]
         if codes := likely_codes(entries, meant):
@@ -141,7 +155,11 @@ class _Reading:
         self, times: Floats, values: Floats, cycle: Cycle, entries: Entries
     ) -> tuple[Floats, Floats]:
         end, until = self.frame.end, float(entries.until[-1])
-        if cycle == "pulse" and self.intervals.regular and end:
+        if self.intervals.monthly and end:
+            # Missing months have their rows already.
+            used = times < end
+            times, values, until = times[used], values[used], float(entries.until[used][-1])
+        elif cycle == "pulse" and self.intervals.regular and end:
             row = self.intervals.usual
             if np.isnan(entries.value[-1]):
                 # A fill that lasts to the end of the run ends with a whole row.

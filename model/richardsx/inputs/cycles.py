@@ -73,7 +73,7 @@ def in_rows(
     used = times < end
     spans = np.diff(times, append=until)[used]
     times, values = times[used], values[used]
-    lengths = spans / np.where(values != 0, np.maximum(np.rint(spans / row), 1), 1)
+    lengths = spans / np.where(values != 0, np.maximum(np.ceil(spans / row - 0.5), 1), 1)
     counts = np.minimum(np.rint(spans / lengths), np.ceil((end - times) / lengths)).astype(int)
     if counts.sum() * PULSE_PARTS > max(MOST_ROWS, len(counts) * PULSE_PARTS):
         raise CaseError(f"would cut its gaps into over {MOST_ROWS:,} spells. Remove it.", "cycle")

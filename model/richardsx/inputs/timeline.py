@@ -20,6 +20,7 @@ JITTER = 0.01
 # By this share of an interval a table may fall short of the run, as rounded times do.
 SHORTFALL = 1e-4
 MAX_FILLED_ROWS = 100_000
+MEAN_MONTH = 365.25 / 12 * units.DAY
 # Intervals that agree to so many digits are the same.
 SPAN_DIGITS = 6
 FILLS = 'add fill = 0, "previous" or "linear"'
@@ -128,11 +129,13 @@ class Intervals:
                 f"line {entries.line[at + 1]}: is only {self.frame.name_span(spans[at])} from line "
                 f"{entries.line[at]}, less than the interval. Correct the one or the other."
             )
-        ends = np.where(self.regular & (spans > longest), times[:-1] + self._hold, times[1:])
-        last = self.usual if self.regular or not len(spans) else spans[-1]
+        holds = np.full(len(times), self._hold)
+        holds[-1] = self.usual if self.regular or not len(spans) else spans[-1]
         if self.monthly:
-            last = self.frame.month_length(times[-1] * (-1 if self.at_end else 1), self.at_end)
-        return np.append(ends, times[-1] + last)
+            sign = -1 if self.at_end else 1
+            holds[:] = [self.frame.month_length(sign * time, self.at_end) for time in times]
+        ends = np.where(self.regular & (spans > longest), (times + holds)[:-1], times[1:])
+        return np.append(ends, times[-1] + holds[-1])
 
     @property
     def _hold(self) -> float:
@@ -194,11 +197,17 @@ class Intervals:
                 f"line {spells.line[gaps[0] + 1]}: follows a gap, as there is no row for "
                 f"{self.frame.name_time(due[gaps[0]])}. {self._about_gaps()}"
             )
-        most = MAX_FILLED_ROWS if fill == "linear" else 1
-        counts = np.clip(np.rint((after - due)[gaps] / usual), 1, most).astype(int)
+        most = MAX_FILLED_ROWS if fill == "linear" or self.monthly else 1
+        row = self.frame.duration(MEAN_MONTH) if self.monthly else usual
+        counts = np.clip(np.rint((after - due)[gaps] / row), 1, most).astype(int)
         gaps, within = np.repeat(gaps, counts), np.repeat(np.cumsum(counts) - counts, counts)
         starts = due[gaps] + usual * (np.arange(len(gaps)) - within)
-        missing = Entries.of(starts, np.nan, spells.line[gaps + 1], starts + usual)
+        ends = starts + usual
+        if self.monthly:
+            for at in range(len(starts)):
+                starts[at] = ends[at - 1] if within[at] else starts[at]
+                ends[at] = starts[at] + self.frame.month_length(starts[at], ending=False)
+        missing = Entries.of(starts, np.nan, spells.line[gaps + 1], ends)
         order = np.argsort(np.append(np.arange(len(spells)), gaps), kind="stable")
         return Entries.joined(spells, missing)[order]
 
@@ -234,5 +243,5 @@ def filled(entries: Entries, fill: Fill, amounts: bool) -> tuple[Floats, Floats]
     if fill == "linear":
         values = np.interp(times, times[known], values[known])
     elif fill == "previous":
-        times, values = times[known], values[known]
+        values = values[np.maximum.accumulate(np.arange(len(values)) * known)]
     return times, values
