@@ -165,6 +165,57 @@ def test_rain_that_cannot_enter_a_wet_face_leaves_its_soil_as_it_is(surface, in_
     assert result.history["face: c concentration"][-1] == pytest.approx(0.2)
 
 
+@pytest.mark.parametrize("in_the_rain", [2, 1e6])
+@pytest.mark.parametrize("solute", [{}, {"kd": 0.2, "freundlich": 0.7}])
+@pytest.mark.parametrize(("initial", "within"), [(1.5, 1e-5), (1, 1e-3)])
+def test_roots_keep_to_their_limit_as_a_front_passes(in_the_rain, solute, initial, within):
+    """Soil that starts just at the limit falls below it by the steps' error."""
+    roots = {"depth": 20, "transpiration": 0.2, "stress": "none", "max_concentration": {"c": 1}}
+    sky = rx.Atmosphere("sky", side="top", rain=2, concentration={"c": in_the_rain})
+    case = column(
+        mesh=grid(1, 10, depth=20),
+        boundaries=[sky, rx.FreeDrainage("base", side="bottom")],
+        sinks=[rx.Roots("roots", **roots)],
+        initial={"head": -50},
+        solutes={"c": {"initial": initial} | solute},
+        transport={"dispersivity": 1, "bulk_density": 1},
+        time={"end": 2},
+    )
+    result = rx.simulate(case)
+    assert result.history["roots: c"] == pytest.approx(-0.2 * result.history["time"], rel=within)
+    assert result.solutes["c"].balance_error < 1e-8
+
+
+def test_no_solute_enters_with_an_outflow_ahead_of_a_front():
+    case = column(
+        mesh=grid(2, 5, 2, depth=20),
+        boundaries=[
+            rx.Atmosphere("sky", side="top", rain=2, concentration={"c": 1}),
+            rx.Flux("base", side="bottom", flux=-1),
+        ],
+        initial={"water_table": 20},
+        solutes={"c": {}},
+        transport={"dispersivity": 1},
+        time={"end": 0.5},
+    )
+    assert np.diff(rx.simulate(case).history["base: c"]).max() <= 0
+
+
+def test_runoff_that_is_all_rain_has_no_concentration_of_the_soils():
+    case = column(
+        mesh=grid(1, 4, depth=20),
+        boundaries=[
+            rx.Atmosphere("sky", side="top", rain=2, evaporation=0.5),
+            rx.Irrigation("sprinkler", side="top", rate=3.1),
+            rx.Flux("base", side="bottom", flux=-0.7),
+        ],
+        initial={"water_table": 20},
+        solutes={"c": {"initial": 1}},
+        transport={"dispersivity": 1},
+    )
+    assert np.isnan(rx.simulate(case).history["sky: c concentration"]).all()
+
+
 def test_a_plume_that_outgrows_the_nodes_it_has_reached_is_the_same(monkeypatch):
     case = column(
         mesh=grid(1, 100),

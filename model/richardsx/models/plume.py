@@ -9,8 +9,8 @@ import numpy as np
 from richardsx.case.case import Case
 from richardsx.discretisation.transport.chemistry import Chemistry
 from richardsx.discretisation.transport.graph import Graph
-from richardsx.discretisation.transport.inlets import Inlets
-from richardsx.discretisation.transport.scheme import Setting, SoluteStep
+from richardsx.discretisation.transport.inlets import Given, Inlets
+from richardsx.discretisation.transport.scheme import Moved, Setting, SoluteStep
 from richardsx.runtime.errors import SimulationError
 from richardsx.runtime.parallel import Floats, largest, total
 
@@ -135,9 +135,11 @@ class Plume:
             ).take()
             if moved is None:
                 return None
-            taken = (
-                leaving * moved.outgoing[rows] + inlets.spills * (offered * inlets.passing)[rows]
-            )
+            taken = leaving * moved.outgoing[rows]
+            if np.isfinite(given.most).any():
+                back = self._beyond_limits(taken, share * inlets.leaving, given, c, moved)
+                taken, moved = taken - back, self._given_back(moved, back, chemistry, after)
+            taken += inlets.spills * (offered * inlets.passing)[rows]
             inflows = brought - taken
             inflows[given.held] += moved.supplied + mass[fixed] - was
             reactions = [-moved.decayed.sum(), produced.sum(), formed.sum(), 0.0]
@@ -152,6 +154,28 @@ class Plume:
             )
             held.c[n], held.mass[n], decayed[name] = moved.c, moved.mass, moved.decayed
         return held, worst / self._tolerance
+
+    def _beyond_limits(
+        self, taken: Floats, water: Floats, given: Given, before: Floats, moved: Moved
+    ) -> Floats:
+        """By place, what roots took beyond their `max_concentration`, or negative if too little.
+
+        A step takes a fixed share of the concentration, which misses the limit as that changes.
+        """
+        rows = self._inlets.rows
+        is_limited = np.isfinite(given.most) & ~np.isin(rows, rows[given.held])
+        most = np.where(is_limited, given.most, 0)
+        least = np.minimum(np.minimum(before, moved.c)[rows], most)
+        # A shortfall is made up only from what the node has.
+        at_hand = moved.mass[rows] / np.maximum(self._graph.by_row(rows, is_limited)[rows], 1)
+        beyond = taken - np.clip(taken, water * least, water * most)
+        return is_limited * np.maximum(beyond, -at_hand)
+
+    def _given_back(self, moved: Moved, back: Floats, chemistry: Chemistry, water: Floats) -> Moved:
+        returned = self._graph.by_row(self._inlets.rows, back)
+        mass = moved.mass + returned
+        c = np.where(returned != 0, chemistry.concentration(mass, water), moved.c)
+        return moved._replace(c=c, mass=mass)
 
     def _error(
         self, held: Held, n: int, c: Floats, weights: Floats, length: float, entering: float

@@ -13,6 +13,9 @@ from richardsx.discretisation.transport.graph import Graph
 from richardsx.runtime.errors import about
 from richardsx.runtime.parallel import Floats, Indices, together
 
+# Beside what enters a node, a smaller outflow is none, and has no concentration.
+ROUND_OFF = 1e-12
+
 
 class Given(NamedTuple):
     """By place: the concentration that enters, and the most that may leave.
@@ -75,7 +78,8 @@ class Inlets:
         passed = np.minimum(offered, spilt)
         # Each place's part of what passes its node by.
         spills = runoff / np.maximum(spilt[nodes], 1e-300)
-        self._leaving = np.maximum(np.maximum(-rest, 0) - spills * passed[nodes], 0)
+        leaving = np.maximum(-rest, 0) - spills * passed[nodes]
+        self._leaving = np.where(leaving > ROUND_OFF * offered[nodes], leaving, 0)
         self.net, self.entering, self.runs_off, self.spills, self.leaving = (
             each[self._used] for each in (net, entering, runs_off, spills, self._leaving)
         )

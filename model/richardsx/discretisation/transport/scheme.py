@@ -99,10 +99,12 @@ class SoluteStep:
 
         if (high := self._solved(accurate, low, ROUGHLY, ROUGH_NEWTON_STEPS)) is not None:
             more = chemistry.mass(np.maximum(high, 0), water) + water * np.minimum(high, 0) - mass
-            wanted = -(self._drain * (high - low) + self._dies_late * more)
+            # Water that left at a negative concentration would bring solute in.
+            rise = np.maximum(high, 0) - low
+            wanted = -(self._drain * rise + self._dies_late * more)
             gains = self._limited(low, high, mass, weights, wanted)
             share = graph.correction[graph.own] / np.where(wanted, wanted, 1)
-            drained, dying = low + share * (high - low), mass + share * more
+            drained, dying = low + share * rise, mass + share * more
             supplied -= gains[setting.held]
             gains[setting.held] = 0
             mass = np.maximum(mass + gains, 0)
