@@ -1,5 +1,6 @@
 """The sorting of tests into tiers, and the reruns that show whether a test pins its keys."""
 
+import os
 import subprocess
 
 import pytest
@@ -91,7 +92,7 @@ def test_of_no_default():
 
 def test_a_test_that_would_not_notice_a_wrong_key_fails(tmp_path):
     (tmp_path / "test_pinning.py").write_text(PINNING)
-    command = ("python", "-m", "pytest", "-p", "pins", "-q", "-rA")
+    command = ("python", "-m", "pytest", "-c", os.devnull, "--rootdir", ".", "-p", "pins", "-rA")
     printed = start_process(*command, cwd=tmp_path, PYTHONPATH=str(ROOT / "tests")).stdout
     assert "PASSED test_pinning.py::test_close[wrong-Flux.flux]" in printed
     assert "the test still passes with a wrong-Flux.flux" in printed

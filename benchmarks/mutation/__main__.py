@@ -76,8 +76,9 @@ def run(tests: list[Test], copy: Copy) -> list[dict]:
 def change_in_flows(tests: list[Test], records: list[dict]) -> str:
     """The evidence on whether a survivor matters: by how much the tests' budgets have moved."""
     now, changes = {each["test"]: each.get("flows", []) for each in records}, [0.0]
-    for test in tests:
-        for before, after in zip(test.flows, now.get(test.name, []), strict=False):
+    # A fixture's runs count for whichever test first needs it, so their number may differ.
+    for test in (each for each in tests if len(each.flows) == len(now.get(each.name, []))):
+        for before, after in zip(test.flows, now.get(test.name, []), strict=True):
             if len(before) == len(after) and (gross := sum(map(abs, before))) > ROUND_OFF:
                 changes.append(sum(abs(a - b) for a, b in zip(before, after, strict=True)) / gross)
     return f"{len(changes) - 1} budgets moved by at most {max(changes):.0e}"

@@ -204,6 +204,8 @@ def test_only_what_passes_the_leaves_falls_on_the_snow():
     caught = 0.075 * (1 - 1 / (1 + cover * 2 / 0.075))
     items = leaves_in_rain(0, 1, snow={"temperature": -5})
     assert (items["snowpack_gain"], items["rain"]) == pytest.approx((2 - caught, 0))
+    items = leaves_in_rain(0, 1, snow={"temperature": 5})
+    assert (items["snowpack_gain"], items["rain"]) == pytest.approx((0, 2 - caught))
 
 
 @pins(rx.Roots, crop={"east": "west", "west": "east"}.get)
