@@ -6,6 +6,8 @@ from builders import column, grid, profile, run_script
 from values.textbook import LOAM
 
 import richardsx as rx
+from richardsx.discretisation.transport.chemistry import Chemistry
+from richardsx.discretisation.transport.graph import Graph
 from richardsx.models import solutes
 from richardsx.verification import transport
 
@@ -214,6 +216,42 @@ def test_runoff_that_is_all_rain_has_no_concentration_of_the_soils():
         transport={"dispersivity": 1},
     )
     assert np.isnan(rx.simulate(case).history["sky: c concentration"]).all()
+
+
+def test_rain_brings_all_its_solute_though_some_of_it_evaporates():
+    sky = rx.Atmosphere("sky", side="top", rain=3, evaporation=1, concentration={"c": 2})
+    case = column(boundaries=[sky], solutes={"c": {}}, transport={"dispersivity": 1})
+    result = rx.simulate(case)
+    assert (result.budget.stored, result.solutes["c"].stored) == pytest.approx((2, 6))
+
+
+@pytest.mark.parametrize("failures", [2, 1000])
+def test_a_step_that_has_no_solution_is_tried_shorter_until_the_run_gives_up(failures, monkeypatch):
+    expected, solve, calls = concentrations(rx.simulate(busy())), Graph.solve, []
+
+    def failing(*given):
+        calls.append(1)
+        return solve(*given) if len(calls) > failures else None
+
+    monkeypatch.setattr(Graph, "solve", failing)
+    if failures > 30:
+        with pytest.raises(rx.SimulationError, match="transport has no solution"):
+            rx.simulate(busy())
+        assert len(calls) == 31
+    else:
+        assert concentrations(rx.simulate(busy())) == pytest.approx(expected, abs=2e-3)
+
+
+@pytest.mark.parametrize("freundlich", [0.1, 0.5, 1, 3])
+@pytest.mark.parametrize("langmuir", [0.01, 100])
+def test_any_isotherm_gives_back_the_concentration_that_makes_its_mass(freundlich, langmuir):
+    keys = {"kd": 500, "freundlich": freundlich, "langmuir": langmuir}
+    case = column(solutes={"c": keys}, transport={"dispersivity": 0, "bulk_density": 1})
+    c = np.geomspace(1e-30, 1e6, 400)
+    soil, water = {"loam": np.ones(len(c))}, np.full(len(c), 0.3)
+    chemistry = Chemistry(case.solutes["c"], case.transport, soil, water > 0)
+    mass = 0.3 * c + 500 * c**freundlich / (1 + langmuir * c**freundlich)
+    assert chemistry.concentration(mass, water) == pytest.approx(c, rel=1e-9, abs=0)
 
 
 def test_a_plume_that_outgrows_the_nodes_it_has_reached_is_the_same(monkeypatch):

@@ -82,7 +82,7 @@ class Chemistry:
         return water + self.linear + sum(each.held(c)[1] / c for each in self._curved)
 
     def concentration(self, mass: Floats, water: Floats) -> Floats:
-        """That which makes this mass: Newton's method on logarithms, within a bracket."""
+        """By Newton's method on logarithms. A step of over half the bracket is bisected."""
         mass, plain = np.maximum(mass, 0), water + self.linear
         if self.is_linear:
             return mass / plain
@@ -96,7 +96,7 @@ class Chemistry:
             low, high = np.where(step > 0, at, low), np.where(step < 0, at, high)
             if np.all((np.abs(step) < 1e-13) | (high - low < 1e-12)):
                 break
-            at = np.where((at + step >= low) & (at + step <= high), at + step, (low + high) / 2)
+            at = np.where(np.abs(step) <= (high - low) / 2, at + step, (low + high) / 2)
         return np.where(mass > LEAST * plain, np.exp(at), 0)
 
     def decay_rate(self, c: Floats, water: Floats) -> Floats:
