@@ -31,8 +31,8 @@ def coarsening(plan):
 def carried(saturations, meshes, z=FINE, **keys):
     """The effective saturations from the base up, after a move that starts from these."""
     start = {"head": {"z": z.tolist(), "values": (-suction_at(np.array(saturations))).tolist()}}
-    keys = {"soils": {"s": TIGHT}, "boundaries": [LID]} | keys
-    case = column(mesh=grid(1, 4), initial=start, **keys)
+    keys = {"mesh": grid(1, 4), "soils": {"s": TIGHT}, "boundaries": [LID]} | keys
+    case = column(initial=start, **keys)
     return saturation(profile(moved_halfway(case, meshes)[2])[1])
 
 
@@ -82,6 +82,24 @@ def test_water_that_the_new_pores_do_not_match_goes_by_the_room_there_is(meshes)
     assert np.abs(changes).min() > 1e-4
     ratios = changes[::2] / changes[1::2]
     assert ratios == pytest.approx([0.25 / 0.249999, 0.16 / (0.801 * 0.199)], rel=2e-4)
+
+
+def test_that_water_goes_first_to_the_new_nodes_as_far_as_their_neighbours_allow():
+    soil = TIGHT | {"theta_s": rx.Formula("0.3 + 0.3 * (z / 100)**2")}
+    z = np.linspace(0, 100, 21)
+    before = 0.2 + 0.7 * (z / 100) ** 2
+    after = carried(before, refining, z, soils={"s": soil}, mesh=grid(1, 20))
+    assert after[::2] == pytest.approx(before, rel=1e-6)
+    shares = (after[1::2] - before[:-1]) / np.diff(before)
+    assert abs(shares[0] - 0.5) > 1e-3
+    assert shares == pytest.approx(shares[0], rel=1e-5)
+
+
+def test_the_flows_through_a_polygons_sides_add_up_over_both_meshes():
+    block = rx.Region("block", soil="s", polygon=[(0, 0), (60, 0), (60, 100), (0, 100)])
+    keys = {"soils": {"s": LOAM}, "regions": [block], "boundaries": [LID.replace(flux=2)]}
+    result = moved_halfway(column(mesh=rx.Polygons(size=40), **keys), refining)[2]
+    assert result.summary["regions"]["block"]["sides"] == pytest.approx([0, 0, 12, 0])
 
 
 @pytest.mark.parametrize("feature", FEATURES)

@@ -185,6 +185,22 @@ def test_leaves_catch_bradens_share_which_evaporates_in_place_of_transpiration()
     assert expected == under_crop({"leaf_area": 3, "interception": "0.25 mm"}, rain=2)
 
 
+def test_rain_passes_a_crop_without_interception_just_as_it_falls():
+    rain = rx.Series([0, 1], [0, 2], interpolation="linear")
+    sky = rx.Atmosphere("sky", side="top", rain=rain, evaporation=0.4, crop={"cover": 1})
+    case = column(boundaries=[sky], sinks=[rx.Roots("roots", depth=40)])
+    history = rx.simulate(case).history
+    assert history["sky: rain"] == pytest.approx(history["time"] ** 2)
+    assert "sky: precipitation" not in history
+
+
+def test_with_both_wet_limits_at_0_roots_draw_fully_from_saturated_soil():
+    roots = rx.Roots("roots", depth=40, transpiration=0.01, stress=rx.Feddes(h1=0, h2=0))
+    table = rx.Head("table", side="bottom", total_head=120)
+    case = column(sinks=[roots], boundaries=[table], initial={"water_table": 120})
+    assert rx.simulate(case).budget.sinks["roots"] == pytest.approx(-0.01)
+
+
 def leaves_in_rain(demand, days, **keys):
     crop = {"leaf_area": 3, "interception": "0.25 mm"}
     sky = rx.Atmosphere("sky", side="top", rain=2, evaporation=demand, crop=crop, **keys)

@@ -93,23 +93,38 @@ def test_temperatures_alone_give_example_20(tmp_path):
     assert demand(keys, start="2019-07-15", end=1) == pytest.approx(4.56, abs=0.01)
 
 
-@pins(rx.Station, temperature="cooler", longitude=-45, utc_offset=2)
-def test_an_hour_at_ndiaye_is_example_19(tmp_path):
-    rows = "".join(f"2019-10-01 {hour}:00,38,36,52,3.3,2.45\n" for hour in (14, 15))
-    (path := tmp_path / "ndiaye.csv").write_text("time,T,cooler,RH,u (m/s),Rs (MJ/m2/h)\n" + rows)
+def at_ndiaye(folder, hours, readings):
+    rows = "".join(f"2019-10-01 {hour:02}:00,{readings}\n" for hour in hours)
+    (path := folder / "ndiaye.csv").write_text("time,T,cooler,RH,u (m/s),Rs (MJ/m2/h)\n" + rows)
     keys = {"station": path, "latitude": 16.217, "longitude": -16.25, "utc_offset": -1}
     keys |= {"elevation": "8 m", "temperature": "T", "humidity": "RH"}
-    keys |= {"wind": "u (m/s)", "radiation": "Rs (MJ/m2/h)"}
+    return keys | {"wind": "u (m/s)", "radiation": "Rs (MJ/m2/h)"}
+
+
+@pytest.mark.parametrize("key", ["longitude", "utc_offset", "humidity", "radiation"])
+def test_rows_of_hours_need_what_no_estimate_can_stand_in_for(tmp_path, key):
+    keys = at_ndiaye(tmp_path, (14, 15), "38,36,52,3.3,2.45")
+    del keys[key]
+    with pytest.raises(rx.CaseError, match=f"{key}: is missing"):
+        demand(keys, start="2019-10-01T14:00", end="1 h")
+
+
+def test_rows_may_be_three_hours_long_but_not_four(tmp_path):
+    time = {"start": "2019-10-01T12:00", "end": "3 h"}
+    assert demand(at_ndiaye(tmp_path, (12, 15), "38,36,52,3.3,2.45"), **time) > 1.5
+    with pytest.raises(rx.CaseError, match="over 3 hours but under a day"):
+        demand(at_ndiaye(tmp_path, (12, 16), "38,36,52,3.3,2.45"), **time)
+
+
+@pins(rx.Station, temperature="cooler", longitude=-45, utc_offset=2)
+def test_an_hour_at_ndiaye_is_example_19(tmp_path):
+    keys = at_ndiaye(tmp_path, (14, 15), "38,36,52,3.3,2.45")
     assert demand(keys, start="2019-10-01T14:00", end="1 h") == pytest.approx(0.63, abs=0.005)
 
 
 def test_a_dry_and_windy_night_is_equation_53(tmp_path):
     """Half of the net radiation comes from the soil, and the sky is taken to be 80% clear."""
-    rows = "".join(f"2019-10-01 0{hour}:00,28,30,5,0\n" for hour in (2, 3))
-    (path := tmp_path / "night.csv").write_text("time,T,RH,u (m/s),Rs (MJ/m2/h)\n" + rows)
-    keys = {"station": path, "latitude": 16.217, "longitude": -16.25, "utc_offset": -1}
-    keys |= {"elevation": "8 m", "temperature": "T", "humidity": "RH"}
-    keys |= {"wind": "u (m/s)", "radiation": "Rs (MJ/m2/h)"}
+    keys = at_ndiaye(tmp_path, (2, 3), "28,26,30,5,0")
     # Example 19 has these for 28 °C at that place.
     saturated, slope, gamma, emitted = 3.780, 0.220, 0.0673, 1.681
     net = -emitted * (0.34 - 0.14 * (0.3 * saturated) ** 0.5) * (1.35 * 0.8 - 0.35)
