@@ -58,7 +58,7 @@ GROWTH = roots("growth", {"sowing": 5, "harvest": 9})
 FEDDES = roots("stress", {"model": "feddes"})
 # What makes the case, the keys that are allowed, those that are refused, and the key that is named.
 LIMITS = [
-    (soil(LOAM), {"k_sat": 1e-9}, {"k_sat": 0}, "k_sat"),
+    (soil(LOAM), {"k_sat": 1e-9}, {"k_sat": -1}, "k_sat: must be greater than 0"),
     (soil(LOAM), {"k_sat": [1]}, {"k_sat": [1, 1, 1, 1]}, "k_sat"),
     (soil(LOAM), {"k_sat": None, "permeability": 1e-9}, {"permeability": 1e-9}, "k_sat"),
     (soil(LOAM), {"water_scale": 2.61}, {"water_scale": 2.63}, "water_scale"),

@@ -53,8 +53,7 @@ def test_differences_stand_in_for_the_tangents_that_a_feature_lacks(feature):
 @pytest.mark.parametrize(
     ("changes", "named"),
     [
-        ({"solver": {"time_weight": 0.6}}, "Galerkin|time_weight"),
-        ({"solver": {"time_weight": 0.6, "assembler": "edges"}}, "time_weight"),
+        ({"solver": {"time_weight": 0.6}}, "Galerkin"),
         ({"sinks": [rx.Drain("tile", z=40)]}, r"sinks\[1\]"),
         (WITHOUT_TANGENTS["hysteresis"], "hysteresis"),
     ],

@@ -223,6 +223,9 @@ def test_rain_brings_all_its_solute_though_some_of_it_evaporates():
     case = column(boundaries=[sky], solutes={"c": {}}, transport={"dispersivity": 1})
     result = rx.simulate(case)
     assert (result.budget.stored, result.solutes["c"].stored) == pytest.approx((2, 6))
+    # Full soil takes in only the water that evaporates, and the solute that came with it.
+    budget = rx.simulate(case.replace(initial={"water_table": 100})).solutes["c"]
+    assert (budget.stored, budget.details["sky"]["runoff"]) == pytest.approx((2, 4))
 
 
 @pytest.mark.parametrize("failures", [2, 1000])
