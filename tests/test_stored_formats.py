@@ -43,6 +43,8 @@ def test_a_stopped_study_goes_on(stored):
     assert (stored / "study" / "members" / "00001.h5").read_bytes() == first
     assert (len(result.at_end()["inflow", "sky"]), result.failures) == (2, {})
     assert "head_mean" in result.fields.names
+    members = sorted(path.stem for path in (stored / "study" / "members").glob("0*.h5"))
+    assert members == ["00001", "00002"]
 
 
 def test_a_run_begun_with_equal_shares_keeps_them_through_every_later_checkpoint(tmp_path):

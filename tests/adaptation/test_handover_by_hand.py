@@ -66,6 +66,12 @@ def test_a_neighbour_that_is_the_wettest_already_gets_none():
     assert carried(before, coarsening) == pytest.approx([0.4, 0.45, 0.8, 0.8, 0.8], rel=1e-6)
 
 
+def test_a_bump_and_a_hollow_each_stay_with_the_neighbour_that_has_room():
+    """The bump at 37.5 and the hollow at 87.5 each depart by 0.1 from the line."""
+    before = [0.4, 0.4, 0.4, 0.7, 0.8, 0.8, 0.8, 0.6, 0.6]
+    assert carried(before, coarsening) == pytest.approx([0.4, 0.45, 0.8, 0.75, 0.6], rel=1e-6)
+
+
 def test_a_neighbour_that_a_boundary_holds_gets_none():
     held = rx.Head("base", side="bottom", head=-suction_at(0.5))
     after = carried(0.5 + 0.2 * (FINE == 12.5), coarsening, boundaries=[held])

@@ -93,6 +93,12 @@ def test_the_samples_are_the_last_two_thirds_of_the_chain(tmp_path):
     assert (found["median"], found["deviation"]) == (np.median(samples), samples.std())
 
 
+def test_a_stored_chain_is_cut_to_the_steps_that_are_asked_for(tmp_path):
+    short = sampled(tmp_path / "short", {})[0].samples[ALPHA]
+    sampled(tmp_path / "long", {}, steps=14)
+    assert sampled(tmp_path / "long", {})[0].samples[ALPHA].tolist() == short.tolist()
+
+
 def test_no_walker_starts_or_goes_beyond_a_bound(tmp_path):
     """The best fit is at 0.038 ± 0.006. A start beyond a bound is mirrored, so none is on it."""
     _, chain, _ = sampled(tmp_path, {"low": 0.032, "high": 0.046}, walkers=20)

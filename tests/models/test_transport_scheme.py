@@ -59,6 +59,24 @@ def test_two_ranks_agree_with_one(tmp_path):
     assert two == pytest.approx(concentrations(one), abs=1e-5)
 
 
+def test_a_probe_between_two_ranks_reads_the_nodes_of_both(tmp_path):
+    code = """
+        from models.test_transport_scheme import busy, rx
+        probes = [rx.Probe(str(z), z=z) for z in range(5, 100, 10)]
+        result = rx.simulate(busy(probes=probes, time={"end": 0.05}))
+        at_probes = [each.concentrations["b"][-1] for each in result.probes.values()]
+        rx.echo(abs(result.sample("concentration_b", [[p.z] for p in probes]) - at_probes).max())
+    """
+    assert float(run_script(tmp_path, code, ranks=2)) < 1e-12
+
+
+def test_the_first_hours_at_an_inlet_are_van_genuchten_and_alvess():
+    keys = {"solutes": {"c": {}}, "transport": {"dispersivity": 1}}
+    case = transport.column(40, 20, 4, {"concentration": {"c": 1}}, **keys)
+    z, found = profile(rx.simulate(case), "concentration_c")
+    assert found == pytest.approx(transport.third_type(-z, 4, 1, 1), abs=2e-3)
+
+
 def steady_profile(dispersivity, decay):
     """After steps so long that each flushes every node thousands of times."""
     keys = {"solutes": {"c": {"decay": decay}}, "transport": {"dispersivity": dispersivity}}

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import richardsx as rx
 from richardsx.soils.curves import logarithms_at as nodal
+from richardsx.soils.soil import expm1, log1p
 from richardsx.soils.textures import TEXTURES
 
 WATER = {"theta_r": 0.05, "theta_s": 0.4, "k_sat": 10}
@@ -128,3 +129,9 @@ def test_textures_match_the_benchmark_columns(name):
 def test_keys_override_a_texture():
     soil = column(soils={"s": {"texture": "clay", "k_sat": "1 m/day", "air_entry": -2}}).soils["s"]
     assert (soil.k_sat, soil.n, soil.entry_head) == (100, 1.09, -2)
+
+
+@pytest.mark.parametrize("x", [-9e-4, 1e-9, 9e-4, 2e-3])
+def test_the_series_for_small_arguments_are_exact_to_round_off(x):
+    found = [float(each(ufl.as_ufl(x))) for each in (log1p, expm1)]
+    assert found == pytest.approx([np.log1p(x), np.expm1(x)], rel=1e-12, abs=0)

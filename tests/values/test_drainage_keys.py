@@ -121,3 +121,10 @@ def test_the_geometry_factor_widens_the_radial_flow():
     level = SPACING**2 / (8 * (30 * 80 + 100 * 120))
     expected = RISE / (RISE / 5 + level + radial(sqrt(30 * 5), 3 * 80))
     assert expected == ernst(interface=-30, k_lower=100, k_upper_vertical=5, geometry_factor=3)
+
+
+@pytest.mark.parametrize(("perimeter", "ratio"), [(150, 200 / 150), (250, 1)])
+def test_the_radial_resistance_of_a_wide_ditch_falls_to_nothing(perimeter, ratio):
+    around = SPACING / (pi * 30) * log(ratio)
+    resistance = RISE / 30 + SPACING**2 / (8 * 30 * 200) + around
+    assert RISE / resistance == ernst(interface=50, wet_perimeter=perimeter)

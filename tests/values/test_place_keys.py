@@ -212,6 +212,14 @@ def test_flow_through_a_line_counts_from_its_right_to_its_left():
     assert through(line=[(60, 50), (0, 50)]) == -3 * 60 * 40
 
 
+def test_a_line_may_be_centred_on_the_origin():
+    ends = [rx.Head(side, side=side, head=0) for side in ("top", "bottom")]
+    line = rx.Section("s", line=[(30, 0), (-30, 0)])
+    mesh = rx.Grid(x=(-30, 30, 2), z=(-50, 50, 3))
+    case = column(mesh=mesh, boundaries=ends, initial={"head": 0}, sections=[line])
+    assert rx.simulate(case).summary["sections"]["s"] == pytest.approx(60 * 24.96)
+
+
 @pytest.mark.parametrize("size", [1e-6, 1e6])
 def test_the_length_of_a_planes_normal_is_of_no_account(size):
     assert through(point=(30, 20, 40), normal=(0, 0, size), x=(0, 40)) == 3 * 40 * 40

@@ -79,3 +79,8 @@ def test_a_turn_replaces_what_the_named_roots_have_used():
     # The soil in which the other roots are gets a little more than they take.
     others = [ROOTS.replace(name="shallow", depth=10, transpiration=1e-9)]
     assert_refills(turns(trigger, 23, 0.5, [ROOTS, *others]), -80, -400, 0.6, rate=0.5)
+
+
+def test_nothing_is_depleted_before_there_are_roots():
+    unsown = ROOTS.replace(growth={"sowing": 5, "harvest": 9})
+    assert len(turns({"depletion": 0.5, "duration": 1}, 4, sinks=[unsown])) == 0
