@@ -167,7 +167,7 @@ class Plume:
         most = np.where(is_limited, given.most, 0)
         least = np.minimum(np.minimum(before, moved.c)[rows], most)
         # A shortfall is made up only from what the node has.
-        at_hand = moved.mass[rows] / np.maximum(self._graph.by_row(rows, is_limited)[rows], 1)
+        at_hand = moved.mass[rows] / np.maximum(np.bincount(rows, is_limited)[rows], 1)
         beyond = taken - np.clip(taken, water * least, water * most)
         return is_limited * np.maximum(beyond, -at_hand)
 
