@@ -1,13 +1,14 @@
 """What must balance in a result of the storm, by its own ledgers and by its fields."""
 
 import numpy as np
+from values import textbook
 
 # The balance error that the product promises, as a share of all that flows.
 PROMISED = 1e-6
 # A uniform concentration is disturbed only by the water that Newton's method leaves unbalanced.
 UNIFORM_WITHIN = 1e-9
 # The atmosphere's pressure, as a height of water at 20 °C in centimetres.
-ATMOSPHERE = 100 * 101325 / (998.2 * 9.80665)
+ATMOSPHERE = textbook.ATMOSPHERE / textbook.PASCALS_PER_CM
 
 
 def imbalances(result, names):

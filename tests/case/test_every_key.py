@@ -10,11 +10,11 @@ from typing import get_args
 
 import numpy as np
 import pytest
+from case_keys import KINDS, declared
 
 import richardsx as rx
 from richardsx.inputs.table import Table
-from richardsx.reference.definitions import CHOICES, keys_of
-from richardsx.reference.page import TABLES
+from richardsx.reference.definitions import keys_of
 
 LOAM = {"theta_r": 0.08, "theta_s": 0.43, "k_sat": 25.0}
 GENUCHTEN = LOAM | {"alpha": 0.036, "n": 1.9, "l": 0.5}
@@ -403,9 +403,6 @@ def tables_in(value):
         yield from tables_in(part)
 
 
-KINDS = [k for table in TABLES.values() for k in CHOICES.get(table, ("", {"": table}))[1].values()]
-
-
 def words_in(annotation):
     inner = get_args(annotation)
     return [
@@ -476,12 +473,7 @@ def test_each_argument_of_a_value_that_varies_acts_or_is_refused(name):
 
 @pytest.mark.quick
 def test_the_cases_have_every_key():
-    def owner(kind, key):
-        field = next(name for name, each in kind.model_fields.items() if key in (name, each.alias))
-        return next(c for c in kind.__mro__ if field in vars(c).get("__annotations__", {})), field
-
-    wanted = {owner(kind, key.name) for kind in KINDS for key in keys_of(kind)}
+    wanted = {declared(kind, key.name) for kind in KINDS for key in keys_of(kind)}
     tables = [table for keys in CASES.values() for table in tables_in(rx.Case.read(keys))]
-    given = {owner(type(table), key) for table in tables for key in table.given()}
-    missing = {(kind.__name__, key) for kind, key in wanted - given}
-    assert missing == {(kind, key) for kind, keys in ELSEWHERE.items() for key in keys}
+    given = {declared(type(table), key) for table in tables for key in table.given()}
+    assert wanted - given == {(kind, key) for kind, keys in ELSEWHERE.items() for key in keys}

@@ -4,12 +4,10 @@ import importlib
 
 import pytest
 from builders import ROOT
+from case_keys import KINDS, declared
 from pins import EVERY_PIN
 
-from richardsx.reference.definitions import CHOICES, keys_of
-from richardsx.reference.page import TABLES
-
-KINDS = [k for table in TABLES.values() for k in CHOICES.get(table, ("", {"": table}))[1].values()]
+from richardsx.reference.definitions import keys_of
 
 # By the class that declares them.
 IN_NO_EQUATION = {
@@ -86,13 +84,6 @@ WITHOUT_DEFAULT = {
 
 def listed(table):
     return {(kind, key) for kind, keys in table.items() for key in keys.split()}
-
-
-def declared(kind, key):
-    """The name of the class that declares a key, and the key's name there."""
-    field = next(name for name, each in kind.model_fields.items() if key in (name, each.alias))
-    owners = [each for each in kind.__mro__ if field in vars(each).get("__annotations__", {})]
-    return owners[0].__name__, field
 
 
 def pinned(is_default):

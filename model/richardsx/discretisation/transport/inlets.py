@@ -42,6 +42,9 @@ class Inlets:
         self._term_of, self._ends = np.repeat(np.arange(len(terms)), counts), np.cumsum(counts)[:-1]
         self._volumes = np.zeros((3, len(self._nodes)))
         self._leaving = np.zeros(len(self._nodes))
+        self._is_sky = self._of_kind(Atmosphere)
+        self._falls = self._of_kind(Atmosphere | Irrigation)
+        self._is_wet_face = self._of_kind(Seepage | Head)
 
     def follow(self, step: Step, inflows: list[Floats]) -> None:
         """Take the water's step, with these inflows at each term's nodes."""
@@ -68,11 +71,11 @@ class Inlets:
         net, rain, vapour = self._volumes
         rest = net - np.maximum(rain, 0) + np.maximum(vapour, 0)
         entering = np.maximum(rain, 0) + np.maximum(rest, 0)
-        runs_off, nodes = self._of_kind(Atmosphere), self._nodes
+        runs_off, nodes = self._is_sky, self._nodes
         # What falls on a seepage face or on open water runs off too, but by that boundary.
-        falling = entering * self._of_kind(Atmosphere | Irrigation)
+        falling = entering * self._falls
         is_wetted = np.bincount(nodes, falling, len(is_ponded))[nodes] > 0
-        sheds = runs_off | (self._of_kind(Seepage | Head) & is_wetted)
+        sheds = runs_off | (self._is_wet_face & is_wetted)
         runoff = np.maximum(-rest, 0) * (sheds & ~is_ponded[nodes])
         offered, spilt = (np.bincount(nodes, each, len(is_ponded)) for each in (entering, runoff))
         passed = np.minimum(offered, spilt)
