@@ -9,7 +9,7 @@ PACKAGE = ROOT / "model" / "richardsx"
 # A module imports only from its own part and from the parts before it.
 LAYERS = """
     runtime geometry inputs soils case importers meshing physics discretisation models stepping
-    budgets storage adaptation pictures results running simulation bmi
+    budgets storage adaptation grading pictures results running simulation bmi
     derivatives report studies fitting reference verification commands __main__ __init__
 """.split()  # noqa: SIM905
 

@@ -21,12 +21,13 @@ from richardsx.models.choice import build_model
 from richardsx.results.result import Result
 from richardsx.running.identity import as_it_began, identity, starts_from_own_folder
 from richardsx.running.live_fields import LiveFields
+from richardsx.running.meshes import Meshes
 from richardsx.running.progress import ProgressBar
 from richardsx.running.recorder import Recorder
 from richardsx.running.starts import starting_head
 from richardsx.runtime.errors import CaseError, SimulationError, about
 from richardsx.runtime.interruption import Interruptions
-from richardsx.runtime.parallel import MPI, Comm, Indices, together
+from richardsx.runtime.parallel import MPI, Comm, Floats, Indices, together
 from richardsx.stepping.schedule import schedule_for
 from richardsx.stepping.stepper import Stepper
 from richardsx.storage.checkpoint import Checkpoint
@@ -55,7 +56,7 @@ class Simulation:
         *,
         resume: bool = False,
         comm: Comm = MPI.COMM_WORLD,
-        _domain: Domain | None = None,
+        _meshes: Meshes | None = None,
         _search: "Search | None" = None,
         _one_mesh: bool = False,
     ) -> None:
@@ -64,7 +65,7 @@ class Simulation:
         self._lock = FolderLock(folder, comm)
         with about(file=case.source), ExitStack() as undo:
             undo.callback(self._lock.release)
-            search = _search or _search_for(case, folder, resume, _domain, comm, not _one_mesh)
+            search = _search or _search_for(case, folder, resume, _meshes, comm, not _one_mesh)
             if search and not (_search or search.state.is_settled):
                 search.repeat()
                 search.run(lambda: _rehearse(case, search, comm))
@@ -73,8 +74,13 @@ class Simulation:
             resumes = resume and folder and comm.bcast((folder / "checkpoint.h5").exists())
             if resumes:
                 self._lock.hold()
-            domain, checkpoint = search.domain() if search else _domain or Domain(case, comm), None
-            known = search.identity if search else identity(case, domain, folder)
+            checkpoint = None
+            if search:
+                domain, known = search.domain(), search.identity
+            else:
+                meshes = _meshes or Meshes(Domain(case, comm))
+                known = identity(case, meshes.given, folder)
+                domain = meshes.resumed(case, folder, known) if resumes and folder else meshes.of(case)
             if resumes and folder:
                 checkpoint = Checkpoint(folder, domain, known)
                 domain = checkpoint.domain
@@ -279,12 +285,13 @@ class Simulation:
         self._require_own_mesh()
         self._adopt_edits()
         with about(file=self.case.source):
-            self._fields.assign(name, value, self.time)
-        self._adopt_edits()
+            self._restart_from(self._fields.assigned_head(name, value, self.time))
 
     def _adopt_edits(self) -> None:
         with about(file=self.case.source):
-            head = self._fields.edited_head()
+            self._restart_from(self._fields.edited_head())
+
+    def _restart_from(self, head: Floats | None) -> None:
         if head is not None:
             self._require_own_mesh()
             with self._recorder.adjusting():
@@ -330,7 +337,7 @@ def simulate(
     resume: bool = False,
     checkpoint_seconds: float = CHECKPOINT_SECONDS,
     comm: Comm = MPI.COMM_WORLD,
-    _domain: Domain | None = None,
+    _meshes: Meshes | None = None,
     _notify: bool = False,
 ) -> Result:
     """Run a case on all ranks of `comm`, writing its results into the folder `out` if given.
@@ -338,6 +345,7 @@ def simulate(
     With `resume`, it goes on from the checkpoint in `out`, if there is one. Raises `CaseError`
     for bad input, and `SimulationError` with the result so far if the run cannot go on.
     """
+    case = as_it_began(case, Path(out), comm) if resume and out is not None else case
     speaks = (progress or _notify) and comm.rank == 0
     said: set[str] = set()
 
@@ -350,7 +358,7 @@ def simulate(
         bar = ProgressBar(case.time.end, case.units.time, progress and comm.rank == 0)
         signals = Interruptions(comm, checkpoint_seconds, active=out is not None)
         with Simulation(
-            case, out, resume=resume, comm=comm, _domain=_domain, _search=search
+            case, out, resume=resume, comm=comm, _meshes=_meshes, _search=search
         ) as run:
             tell(run.notes)
             run.observe(lambda _: _attend(run, bar, signals))
@@ -364,7 +372,7 @@ def simulate(
                 tell(run.notes)
 
     with about(file=case.source):
-        search = _search_for(case, None if out is None else Path(out), resume, _domain, comm)
+        search = _search_for(case, None if out is None else Path(out), resume, _meshes, comm)
     return search.run(solve) if search else solve()
 
 
@@ -372,7 +380,7 @@ def _search_for(
     case: Case,
     folder: Path | None,
     resume: bool,
-    domain: Domain | None,
+    meshes: Meshes | None,
     comm: Comm,
     moves: bool = True,
 ) -> "Search | None":
@@ -384,7 +392,7 @@ def _search_for(
     if starts_from_own_folder(case, folder):
         problem = "is read by every pass of [solver] accuracy, but the first would replace it."
         raise CaseError(f"{problem} Write to another folder.", "initial.result")
-    domain = domain or Domain(case, comm)
+    domain = meshes.given if meshes else Domain(case, comm)
     search = Search(case, domain, identity(case, domain, folder), moves)
     if resume and folder:
         search.load(folder)

@@ -13,6 +13,7 @@ from richardsx.geometry.simplices import signed_sizes
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.selection.patches import FaceFinder
 from richardsx.models.choice import build_model
+from richardsx.running.meshes import Meshes
 from richardsx.runtime.parallel import MPI
 from richardsx.verification.harsh import harsh_case
 
@@ -99,6 +100,6 @@ def test_flipped_triangles_need_next_to_no_splitting_and_carry_an_even_flow_exac
     for each in (plan, replace(plan, bodies=plan.bodies * 0 - 1)):
         domain = Domain(case, MPI.COMM_WORLD, adapted=each.distributed(MPI.COMM_WORLD))
         shares.append(len(build_model(case, domain).split_cells()) / len(domain.cells))
-        flows = rx.simulate(case, _domain=domain).budget.boundaries
+        flows = rx.simulate(case.on_given_mesh(), _meshes=Meshes(domain)).budget.boundaries
         assert flows["top"] == pytest.approx(1.5 * 24.96 * 60, rel=1e-6)
     assert 3 * shares[0] < shares[1]

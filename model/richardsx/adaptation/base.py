@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +21,14 @@ ROUND_OFF = 2e-14
 
 # Points, cells, and the user's cell that each lies in.
 type Cut = tuple[Floats, Indices, Indices]
+type Join = Callable[[Comm, np.ndarray], np.ndarray]
+
+
+class Finer(NamedTuple):
+    """A finer mesh, whole. Its `origins` are the user's cells, and `unsplit` is `Distributed`'s."""
+
+    mesh: Simplices
+    unsplit: np.ndarray | None = None
 
 
 class Base:
@@ -28,10 +38,9 @@ class Base:
     `face_groups` or 0, and the `walls`: the faces that the case needs to stay where they are.
     """
 
-    def __init__(self, case: Case, domain: Domain) -> None:
-        def joined(mine: np.ndarray) -> np.ndarray:
-            return end_to_end(domain.comm, mine)
-
+    def __init__(self, case: Case, domain: Domain, join: Join = end_to_end) -> None:
+        """With another way to `join` the ranks' rows, some ranks' meshes may be empty."""
+        self.joined = joined = partial(join, domain.comm)
         own = slice(domain.owned)
         self.points = joined(domain.points[own])[joined(domain.node_labels[own]).argsort()]
         order = joined(domain.mesh.topology.original_cell_index).argsort()
@@ -96,17 +105,8 @@ class Base:
         found = near[has_face][on[has_face]].reshape(-1, self.dimension)
         return unique_rows(np.sort(found, axis=1))[0]
 
-    def distributed(
-        self,
-        cut: Cut,
-        comm: Comm,
-        covering: Callable[[Indices], Indices],
-        unsplit: np.ndarray | None = None,
-    ) -> Distributed:
-        """A finer mesh with the user's groups, in which every selection takes the same soil.
-
-        `covering` gives its faces that lie on some of the user's.
-        """
+    def with_groups(self, cut: Cut, covering: Callable[[Indices], Indices]) -> Simplices:
+        """A finer mesh, of whose faces `covering` gives those that lie on some of the user's."""
         points, cells, parents = cut
 
         def members(group: MeshGroup) -> Indices:
@@ -115,7 +115,11 @@ class Base:
             return np.flatnonzero(np.isin(parents, group.members))
 
         groups = [replace(group, members=members(group)) for group in self._groups]
-        shared = shared_out(Simplices(points, cells, groups, parents), comm)
+        return Simplices(points, cells, groups, parents)
+
+    def distributed(self, finer: Finer, comm: Comm) -> Distributed:
+        """A finer mesh that every rank has, in which every selection takes the same soil."""
+        shared, unsplit = shared_out(finer.mesh, comm), finer.unsplit
         mine = shared.origins
         return replace(
             shared,

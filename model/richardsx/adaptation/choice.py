@@ -22,4 +22,5 @@ def plan_for(case: Case, given: Domain) -> Plan:
     if given.is_box and isinstance(case.mesh, Grid):
         return GridPlan.of(case, case.mesh, given)
     base = Base(case, given)
-    return ColumnPlan.of(base, given.slack) or UnstructuredPlan.of(case, base, given)
+    columns = ColumnPlan.of(base, given.slack) if given.dimension > 1 else None
+    return columns or UnstructuredPlan.of(case, base, given)

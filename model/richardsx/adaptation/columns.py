@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from richardsx.adaptation.base import Base, Cut
+from richardsx.adaptation.base import Base, Cut, Finer
 from richardsx.adaptation.bisection import Bisected
 from richardsx.adaptation.plan import Ticks, parts_of
 from richardsx.geometry.simplices import staircases, unique_rows
@@ -26,13 +26,15 @@ class ColumnPlan:
     base: Base
     map: Bisected
     layers: Ticks
+    # The user's nodes, by column and level.
+    table: Indices
 
     @classmethod
     def of(cls, base: Base, slack: float) -> Self | None:
         """None unless the mesh is made of prisms, with equally many in every column."""
         points, cells, dimension = base.points, base.cells, base.dimension
         ends = upright_ends(points, cells, slack)
-        if dimension == 1 or (ends.sum(axis=1) != 2).any():
+        if (ends.sum(axis=1) != 2).any():
             return None
         links = np.ones(len(cells)), cells[ends].reshape(-1, 2).T
         count, column = connected_components(coo_array(links, (len(points),) * 2), directed=False)
@@ -41,6 +43,7 @@ class ColumnPlan:
         table = np.lexsort([points[:, -1], column]).reshape(count, -1)
         level = np.empty(len(points), dtype=int)
         level[table] = np.arange(table.shape[1])
+        layers = Ticks.of(np.arange(table.shape[1], dtype=float))
         once = np.arange(dimension + 1) != ends.argmax(axis=1)[:, None]
         shadows, shadow = unique_rows(np.sort(column[cells[once].reshape(-1, dimension)], axis=1))
         blocks = shadow * (table.shape[1] - 1) + level[cells].min(axis=1)
@@ -49,8 +52,7 @@ class ColumnPlan:
             return None
         base.blocks = blocks
         carried = np.hstack([points[table[:, 0], :-1], points[table, -1]])
-        layers = Ticks.of(np.arange(table.shape[1], dtype=float))
-        return cls(base, Bisected(carried, shadows, np.arange(len(shadows))), layers)
+        return cls(base, Bisected(carried, shadows, np.arange(len(shadows))), layers, table)
 
     @property
     def nodes(self) -> int:
@@ -71,8 +73,12 @@ class ColumnPlan:
         return replace(self, map=self.map.refined(edges), layers=self.layers.halved(layers))
 
     def distributed(self, comm: Comm) -> Distributed:
+        return self.base.distributed(self.finer(), comm)
+
+    def finer(self) -> Finer:
+        """The mesh, whole."""
         cut = self._cut()
-        return self.base.distributed(cut, comm, lambda faces: self.base.faces_on(faces, cut))
+        return Finer(self.base.with_groups(cut, lambda faces: self.base.faces_on(faces, cut)))
 
     @property
     def _counts(self) -> list[int]:

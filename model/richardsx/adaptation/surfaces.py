@@ -33,6 +33,8 @@ class Surfaces:
         own, across = np.broadcast_arrays(soils[:, None], soils[base.neighbours])
         between = (base.neighbours >= 0) & (own != across)
         pairs, pair = unique_rows(np.column_stack([own[between], across[between]]))
+        # By contact, the soil on its own side and on the other.
+        self.contacts = pairs
         self.of_face = np.full(base.cells.shape, -1)
         self.of_face[between] = pair
         level = base.gradients[:, -1] > MOST_LEAN * np.linalg.norm(base.gradients, axis=1)

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from richardsx.adaptation.base import Base, Cut
+from richardsx.adaptation.base import Base, Cut, Finer
 from richardsx.adaptation.bisection import Bisected
 from richardsx.adaptation.delaunay import balanced, flipped
 from richardsx.adaptation.lining import Lining
@@ -43,7 +43,12 @@ class UnstructuredPlan:
                 pieces = finder.patch(boundary).pieces
             faces = domain.node_labels[pieces.nodes[pieces.weights.any(axis=1)]]
             boundaries.append(end_to_end(domain.comm, faces))
-        surfaces = Surfaces(base, boundaries)
+        return cls.bare(case, Surfaces(base, boundaries))
+
+    @classmethod
+    def bare(cls, case: Case, surfaces: Surfaces) -> Self:
+        """The user's mesh as it is, with these surfaces."""
+        base = surfaces.base
         if base.dimension == 1:
             surfaces.of_face[:] = -1
         mesh = Bisected(base.points, base.cells, np.arange(len(base.cells)))
@@ -86,6 +91,10 @@ class UnstructuredPlan:
         return replace(self, mesh=self.mesh.refined(kept), layers=tuple(layers))
 
     def distributed(self, comm: Comm) -> Distributed:
+        return self.surfaces.base.distributed(self.finer(), comm)
+
+    def finer(self) -> Finer:
+        """The mesh, whole. The user's nodes keep their numbers."""
         base, lining = self.surfaces.base, self._lining
         (points, cells, parents), unsplit = lining.cut, None
         if (self.bodies >= 0).any():
@@ -96,7 +105,7 @@ class UnstructuredPlan:
         def covering(faces: Indices) -> Indices:
             return lining.covering(base.faces_on(faces, self._bare))
 
-        return base.distributed((points, cells, parents), comm, covering, unsplit)
+        return Finer(base.with_groups((points, cells, parents), covering), unsplit)
 
     @property
     def _counts(self) -> list[int]:

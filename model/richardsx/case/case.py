@@ -311,6 +311,11 @@ class Case(Table):
             )
         return super().replace(**changes)
 
+    def on_given_mesh(self, *notes: str) -> Self:
+        """A copy that is solved on its mesh as that is given, with these notes too."""
+        mesh = self.mesh.model_copy(update={"auto_refine": False})
+        return self.model_copy(update={"mesh": mesh, "notes": (*self.notes, *notes)})
+
     @property
     def zones(self) -> tuple[Region, ...]:
         """The regions, or the one that a case with a single soil implies."""

@@ -14,6 +14,8 @@ from richardsx.inputs.table import Table
 
 # Longer lists are shown by their length and digest.
 MAX_SHOWN = 24
+# The key of a fingerprint that says that the mesh may be graded.
+GRADED = "mesh.auto_refine"
 
 
 def plain_case(case: Case, defaults: bool = True) -> dict[str, Any]:
@@ -26,6 +28,9 @@ def plain_case(case: Case, defaults: bool = True) -> dict[str, Any]:
 def fingerprint(case: Case) -> dict[str, str]:
     """A digest of each table. It leaves defaults out, so a later release's new key changes none."""
     tables = plain_case(case, defaults=False)
+    # Releases without grading solved on the mesh as given, so it is grading that leaves a mark.
+    if tables["mesh"].pop("auto_refine", True):
+        tables[GRADED] = True
     return {key: _digest(json.dumps(value).encode()) for key, value in tables.items()}
 
 

@@ -10,13 +10,14 @@ from richardsx.budgets.probes import Probes
 from richardsx.case.boundaries import Boundary
 from richardsx.case.case import Case
 from richardsx.geometry.points import describe
-from richardsx.geometry.simplices import longest_edges
+from richardsx.geometry.simplices import longest_edges, shortest_edges
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.selection.overlay import misplaced_shares
 from richardsx.meshing.selection.patches import FaceFinder
 from richardsx.models.choice import build_model
 from richardsx.models.model import Model
 from richardsx.results.markdown import table
+from richardsx.running.meshes import Meshes
 from richardsx.running.starts import starting_head
 from richardsx.runtime.errors import CaseError, about
 from richardsx.runtime.parallel import MPI, Comm, Indices, on_root, total
@@ -34,11 +35,12 @@ def check(case: Case, picture: Path | None = None, comm: Comm = MPI.COMM_WORLD) 
             from richardsx.adaptation.search import Search
 
             Search(case, domain, {})
+        domain = Meshes(domain).of(case)
         head = None if case.initial.steady else starting_head(case, domain)
         with closing(build_model(case, domain, head)) as model:
             Probes(model)
             Accounts(scheme_for(model))
-            parts = [_mesh(model), _groups(domain), _regions(model), _exchanges(model)]
+            parts = [_mesh(model), _groups(domain.given), _regions(model), _exchanges(model)]
             parts += model.notices
             if picture:
                 _draw(model, picture)
@@ -51,18 +53,25 @@ def _power(model: Model, power: int) -> str:
 
 
 def _mesh(model: Model) -> str:
-    domain, comm = model.domain, model.comm
+    domain, comm = model.domain.given, model.comm
     longest = longest_edges(domain.points, domain.cells)
     regular = _REGULAR[domain.dimension] * longest**domain.dimension
     quality = np.abs(domain.signed_sizes()) / regular
     cells, qualities = total(comm, [len(quality), quality.sum()])
     worst, place = min(comm.allgather((quality.min(), describe(domain.centres[quality.argmin()]))))
     sizes = comm.allreduce(longest.min(), op=min), comm.allreduce(longest.max(), op=max)
-    return (
+    text = (
         f"{domain.node_map.size_global:,} nodes and {cells:,.0f} cells in {domain.dimension}D. "
         f"{domain.extent()}\n"
         f"Cell size {sizes[0]:.3g} to {sizes[1]:.3g} {model.case.units.length}. "
         f"Quality (1 is regular): mean {qualities / cells:.2f}, worst {worst:.2g} at {place}."
+    )
+    if model.domain is domain:
+        return text
+    thinnest = comm.allreduce(shortest_edges(model.domain.points, model.domain.cells).min(), op=min)
+    return (
+        f"{text}\nIt is solved on {model.domain.node_map.size_global:,} nodes, graded down to "
+        f"{thinnest:.3g} {model.case.units.length} (auto_refine)."
     )
 
 
@@ -87,7 +96,7 @@ def _groups(domain: Domain) -> str:
 
 
 def _regions(model: Model) -> str:
-    domain, count = model.domain, len(model.domain.regions)
+    domain, count = model.domain.given, len(model.domain.regions)
     sizes = domain.cell_volumes
     cells = total(model.comm, np.bincount(domain.cell_region, minlength=count))
     volumes = total(model.comm, np.bincount(domain.cell_region, sizes, count))
@@ -118,7 +127,7 @@ def _exchanges(model: Model) -> str:
 
 
 def _draw(model: Model, path: Path) -> None:
-    domain = model.domain
+    domain = model.domain.given
     nodes = domain.cells
     cells: Indices = np.arange(len(nodes))
     if domain.dimension == 3:

@@ -55,9 +55,13 @@ class Materials:
         axes = domain.dimension if any(isinstance(each, tuple) for each in given) else 1
         self.k_sat = np.zeros((len(domain.cells), axes))
         self._angles = np.zeros((len(domain.cells), 2 * case.has_bedding))
+        ends = []
         for index, (name, soil) in enumerate(case.soils.items()):
             with about(f"soils.{name}"):
                 self._add(soil, np.flatnonzero(domain.cell_soil == index))
+            ends.append(len(self.list))
+        # By material, the case's soil that it is a form of.
+        self.soils: Indices = np.searchsorted(ends, np.arange(len(self.list)), side="right")
         if all(np.array_equal(axis, self.k_sat[:, 0]) for axis in self.k_sat.T[1:]):
             shape = len(domain.cells), domain.dimension
             self.k_sat = np.broadcast_to(np.ascontiguousarray(self.k_sat[:, :1]), shape)
@@ -65,8 +69,13 @@ class Materials:
 
     @cached_property
     def capillary_lengths(self) -> Floats:
-        """Each material's, with the means of any keys that vary."""
-        lengths = []
+        """Each material's."""
+        return np.array([capillary_length(soil) for soil in self.typical_soils])
+
+    @cached_property
+    def typical_soils(self) -> "list[Soil]":
+        """Each material's soil, with the means of any keys that vary."""
+        soils = []
         for index, material in enumerate(self.list):
             soil = material.soil
             if material.varied:
@@ -75,8 +84,8 @@ class Materials:
                 count, *sums = total(self.domain.comm, sums).tolist()
                 means = np.divide(sums, count).tolist()
                 soil = soil.model_copy(update=dict(zip(material.varied, means, strict=True)))
-            lengths.append(capillary_length(soil))
-        return np.array(lengths)
+            soils.append(soil)
+        return soils
 
     def at_nodes(self, index: int, volumes: ControlVolumes, nodes: Indices) -> Soil:
         """A material's soil, in which each varied key is an array of its means around `nodes`."""

@@ -71,6 +71,11 @@ class Sampler:
 
     def sample(self, by_corner: Floats, points: Floats) -> Floats:
         """Interpolate values given at each cell's corners; NaN outside the mesh."""
+        cells, weights = self.locate(points)
+        return np.einsum("pj,pj...->p...", weights, by_corner[cells])
+
+    def locate(self, points: Floats) -> tuple[Indices, Floats]:
+        """Each point's cell and the weights of its corners, which are NaN outside the mesh."""
         geometry, original = self.mesh.geometry, self.mesh.topology.original_cell_index
         cells, weights = np.full(len(points), -1), np.zeros((len(points), self.dimension + 1))
         which, touching, shares = cells_touching(self.mesh, points)
@@ -81,7 +86,7 @@ class Sampler:
             "pi,pij->pj", weights, nodes[:, :, None] == self.cells[original[cells], None, :]
         )
         weights[cells < 0] = np.nan
-        return np.einsum("pj,pj...->p...", weights, by_corner[original[cells]])
+        return original[cells], weights
 
     def function(self, values: Floats) -> dolfinx.fem.Function:
         """Nodal values as a P1 function, or cells' vectors as a piecewise constant one."""

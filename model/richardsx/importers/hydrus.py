@@ -61,7 +61,7 @@ def project_keys(folder: Path, soil_rows: list[list[float]] | None = None) -> Va
             "end": end - s["tInit"],
             "outputs": [t - s["tInit"] for t in s["TPrint"] if s["tInit"] < t < end],
         },
-        "mesh": {"z": _axis(profile), **tilt},
+        "mesh": {"z": _axis(profile), "auto_refine": False, **tilt},
         "soils": {f"material {n}": soil for n, soil in soils.items()},
         "regions": _layers(profile),
         "initial": initial,

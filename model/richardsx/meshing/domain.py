@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -18,9 +19,10 @@ from richardsx.geometry.sampling import cells_touching
 from richardsx.geometry.simplices import CHUNK, MeshGroup, signed_sizes
 from richardsx.inputs.units import UNITS
 from richardsx.meshing import control_volumes
-from richardsx.meshing.grid import box_numbers
+from richardsx.meshing.grid import box_numbers, given_nodes
+from richardsx.meshing.nesting import Nesting
 from richardsx.meshing.selection.faces import MeshFaces
-from richardsx.meshing.sources import Distributed, distribute
+from richardsx.meshing.sources import Distributed, distribute, grid_in_blocks
 from richardsx.runtime.errors import CaseError, about, suggest
 from richardsx.runtime.parallel import (
     Comm,
@@ -46,6 +48,7 @@ class Domain:
 
     On one rank it may be several `copies` of a grid, one after the other. Each copy then has its
     own run of soils, as many as the case has. An `adapted` mesh stands in for the case's own.
+    If that was graded, `nesting` says how it lies within the case's.
     """
 
     def __init__(
@@ -53,13 +56,14 @@ class Domain:
     ) -> None:
         self.copies, self.is_adapted = copies, adapted is not None
         self.comm, self.source, self.regions = comm, case.mesh, case.zones
-        self.drawing = _drawing(case, comm)
+        within = adapted.within if adapted else None
+        self.drawing: Drawing | None = within.given.drawing if within else _drawing(case, comm)
         tilt = getattr(case.mesh, "inclination", None) or 0
         # The rise in elevation along a unit of z.
         self.steepness = float(np.sin(np.radians(90 - tilt)))
         self.metre = UNITS[case.units.length][0]
         with about("mesh"):
-            distributed = adapted or distribute(case.mesh, self.drawing, comm, copies, self.metre)
+            distributed = adapted or distribute(case.mesh, self.drawing, comm, self.metre)
         self.notices = distributed.notices
         self._boxes = distributed.boxes
         self.is_box = self._boxes is not None
@@ -104,6 +108,15 @@ class Domain:
         soil_of_region = np.array(soils, dtype=np.int32)
         self.cell_soil: Indices = soil_of_region[self.cell_region]
         self.cell_soil.reshape(copies, -1)[1:] += len(case.soils) * np.arange(1, copies)[:, None]
+        self.nesting = Nesting(self.node_labels[: self.owned], *within) if within else None
+        # What a checkpoint needs to grade the case's mesh in the same way.
+        self.grading = distributed.grading
+        self.terrain = distributed.layers
+
+    @property
+    def given(self) -> "Domain":
+        """The mesh whose nodes and cells the user counts."""
+        return self.nesting.given if self.nesting else self
 
     @cached_property
     def centres(self) -> Floats:
@@ -188,6 +201,13 @@ class Domain:
                 layers.scatter_forward()
         return layers.array.astype(np.int32)
 
+    def repeated(self, case: Case, copies: int) -> "Domain":
+        """So many copies of a grid that is whole on this rank."""
+        assert self._boxes
+        grid = grid_in_blocks(self._boxes.axes, self.comm, copies)
+        centres = np.tile(self._selected_by(), (copies, 1))
+        return Domain(case, self.comm, copies, replace(grid, parent_centres=centres))
+
     def with_equal_shares(self) -> "Domain":
         """The same mesh with the finite elements' own lumping, whatever its shape."""
         if not self.has_box_volumes and self._upright_ends is None:
@@ -210,7 +230,7 @@ class Domain:
         """The grid's box or the file's cell that each cell is part of, and their count."""
         if isinstance(self.source, Grid):
             count = math.prod(sum(axis.cells) for axis in self.source.axes)
-            return box_numbers(self.source, self.centres), count
+            return box_numbers(given_nodes(self.source), self.centres), count
         assert self._distributed.origins is not None
         return self._distributed.origins, self._distributed.origin_count
 

@@ -90,9 +90,13 @@ def grid_nodes(grid: Grid) -> list[Floats]:
     return [axis.nodes(grid.refine) for axis in grid.axes]
 
 
-def box_numbers(grid: Grid, centres: Floats) -> Indices:
-    """The box of the unrefined grid that holds each point, counted with z running fastest."""
-    axes = [axis.nodes() for axis in grid.axes]
+def given_nodes(grid: Grid) -> list[Floats]:
+    """The coordinates along each axis before `refine` halves the cells."""
+    return [axis.nodes() for axis in grid.axes]
+
+
+def box_numbers(axes: list[Floats], centres: Floats) -> Indices:
+    """The box between these nodes that holds each point, counted with z running fastest."""
     boxes = [np.searchsorted(axis, along) - 1 for axis, along in zip(axes, centres.T, strict=True)]
     return np.ravel_multi_index(boxes, [len(axis) - 1 for axis in axes])
 

@@ -1,7 +1,7 @@
 """From a case's `[mesh]` table to one distributed DOLFINx mesh."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import dolfinx
 import numpy as np
@@ -11,16 +11,27 @@ from richardsx.geometry.refinement import refine
 from richardsx.geometry.sampling import coordinate_element
 from richardsx.geometry.simplices import Block, MeshGroup, RawMesh, Simplices, to_simplices
 from richardsx.meshing.drawn.polygons import extrude, mesh_drawing
-from richardsx.meshing.grid import Boxes, box_numbers, grid_nodes
+from richardsx.meshing.grid import Boxes, box_numbers, given_nodes, grid_nodes
 from richardsx.meshing.grid_mesh import grid_space, space_on
 from richardsx.meshing.limits import require_room
+from richardsx.meshing.nesting import Surroundings
 from richardsx.meshing.readers.converted import Converted
 from richardsx.meshing.readers.files import read_mesh_file
 from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import MPI, Comm, Floats, Indices, on_root, together
 
 if TYPE_CHECKING:
+    from richardsx.meshing.domain import Domain
     from richardsx.meshing.drawn.drawing import Drawing
+    from richardsx.meshing.terrain.layers import Layers
+
+
+class Within(NamedTuple):
+    """The user's mesh that a graded one lies in, as `Nesting` takes it."""
+
+    given: "Domain"
+    around: Surroundings
+    blocks: tuple[Indices, Indices]
 
 
 @dataclass(frozen=True)
@@ -43,21 +54,24 @@ class Distributed:
     # On terrain: the centre of each cell's prism, and how its files were read.
     centres: Floats | None = None
     notices: tuple[str, ...] = ()
+    layers: "Layers | None" = None
+    # If it was graded: within what, and how.
+    within: Within | None = None
+    grading: str = ""
 
 
 def distribute(
-    source: MeshSource, drawing: "Drawing | None", comm: Comm, copies: int, metre: float
+    source: MeshSource, drawing: "Drawing | None", comm: Comm, metre: float
 ) -> Distributed:
     """Grids, terrain and converted files are never whole on one rank. Others start on the first.
 
     The case's unit of length is so many `metre`.
     """
     if isinstance(source, Terrain):
-        return _in_layers(source, comm, metre)
+        return _terrain(source, comm, metre)
     if isinstance(source, Grid) and not (drawing and drawing.grid):
-        machines, dimension = len(set(comm.allgather(MPI.Get_processor_name()))), len(source.axes)
-        together(comm, lambda: require_room(source.node_count, dimension, machines, comm.size))
-        return grid_in_blocks(grid_nodes(source), comm, copies)
+        require_room_for(source.node_count, len(source.axes), comm)
+        return grid_in_blocks(grid_nodes(source), comm)
     converted = None
     if isinstance(source, MeshFile):
         converted = together(comm, lambda: Converted.beside(source.file))
@@ -68,7 +82,11 @@ def distribute(
         return Distributed(
             mesh, *together(comm, lambda: converted.about(mesh.topology.original_cell_index))
         )
-    whole = on_root(comm, lambda: _whole_mesh(source, drawing, converted))
+    return from_root(on_root(comm, lambda: _whole_mesh(source, drawing, converted)), comm)
+
+
+def from_root(whole: Simplices | None, comm: Comm) -> Distributed:
+    """A mesh that the first rank alone has."""
     corners, groups, origins = comm.bcast(
         whole and (whole.cells.shape[1], whole.groups, whole.origins)
     )
@@ -79,12 +97,22 @@ def distribute(
     )
 
 
-def _in_layers(source: Terrain, comm: Comm, metre: float) -> Distributed:
+def require_room_for(nodes: int, dimension: int, comm: Comm, has: str = "has") -> None:
+    """Refuse a mesh that would not fit even if it were shared among all ranks."""
+    machines = len(set(comm.allgather(MPI.Get_processor_name())))
+    together(comm, lambda: require_room(nodes, dimension, machines, comm.size, has))
+
+
+def _terrain(source: Terrain, comm: Comm, metre: float) -> Distributed:
     from richardsx.meshing.terrain.layers import Layers
     from richardsx.meshing.terrain.plans import plan_of
 
     plan = comm.bcast(on_root(comm, lambda: plan_of(source, metre)))
-    layers = together(comm, lambda: Layers(plan, source, comm))
+    return in_layers(together(comm, lambda: Layers(plan, source, comm)), comm)
+
+
+def in_layers(layers: "Layers", comm: Comm) -> Distributed:
+    """The mesh of a terrain."""
     space = space_on(*layers.nodes_and_cells(), comm)
     return Distributed(
         space.mesh,
@@ -92,7 +120,8 @@ def _in_layers(source: Terrain, comm: Comm, metre: float) -> Distributed:
         *layers.origins(),
         space=space,
         centres=layers.centres(),
-        notices=plan.notices,
+        notices=layers.notices,
+        layers=layers,
     )
 
 
@@ -171,5 +200,5 @@ def _grid_within(drawing: "Drawing", grid: Grid) -> Simplices:
         raise CaseError("does not cover the polygons. Extend the grid, or make it finer.")
     used, cells = np.unique(cells[kept], return_inverse=True)
     return Simplices(
-        points[used], cells.reshape(kept.sum(), -1), [], box_numbers(grid, centres[kept])
+        points[used], cells.reshape(kept.sum(), -1), [], box_numbers(given_nodes(grid), centres[kept])
     )

@@ -19,7 +19,7 @@ class Easel:
     """Draws a result's fields, and keeps what its pictures have in common."""
 
     def __init__(self, fields: Fields) -> None:
-        self.painter = Painter(fields)
+        self.painter = Painter(fields.solved)
         self.solid = Solid(self.painter)
         self._section: Section | None = None
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from richardsx.case.case import Case
 from richardsx.case.mesh import MeshFile, Terrain
-from richardsx.case.record import fingerprint
+from richardsx.case.record import GRADED, fingerprint
 from richardsx.case.solutes import water_alone
 from richardsx.inputs.dolfinx_objects import digest
 from richardsx.meshing.domain import Domain
@@ -14,12 +14,16 @@ from richardsx.running.starts import earlier_state
 from richardsx.runtime.parallel import Comm, on_root, together
 from richardsx.storage.checkpoint import checkpoint_fingerprint
 
+BEGAN_UNGRADED = (
+    "This began on the mesh exactly as given, and goes on so. Start afresh to have it graded."
+)
+
 
 def identity(case: Case, domain: Domain, out: Path | None = None) -> dict[str, str]:
     """The case's fingerprint, and digests of the mesh and the start that its files came to."""
     found, start, comm = fingerprint(case), case.initial.result, domain.comm
     if isinstance(case.mesh, MeshFile | Terrain):
-        found["mesh.file"] = _mesh_digest(domain)
+        found["mesh.file"] = _mesh_digest(domain.given)
     # A run that starts from its own folder's results has moved them aside.
     if isinstance(start, Path) and not starts_from_own_folder(case, out):
         found["initial.result"] = comm.bcast(on_root(comm, lambda: digest(*earlier_state(case))))
@@ -27,11 +31,13 @@ def identity(case: Case, domain: Domain, out: Path | None = None) -> dict[str, s
 
 
 def as_it_began(case: Case, out: Path | None, comm: Comm) -> Case:
-    """A HYDRUS project whose checkpoint is from a release that skipped solutes goes on without."""
-    if not (out and case.solutes and case.source and case.source.is_dir()):
+    """A run goes on without grading, and a HYDRUS project without solutes, if it began so."""
+    stored = together(comm, lambda: out and checkpoint_fingerprint(out))
+    if not stored:
         return case
-    stored = together(comm, lambda: checkpoint_fingerprint(out))
-    if not stored or "solutes" in stored:
+    if case.mesh.auto_refine and GRADED not in stored:
+        case = case.on_given_mesh(BEGAN_UNGRADED)
+    if "solutes" in stored or not (case.solutes and case.source and case.source.is_dir()):
         return case
     return Case.read(water_alone(case.given(), "the run that is resumed began without them."))
 

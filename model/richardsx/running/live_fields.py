@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from richardsx.case.initial import Initial
+from richardsx.case.initial import Held, Initial
 from richardsx.geometry.points import describe
 from richardsx.inputs.frame import framed
 from richardsx.meshing.transfer import Transfer
 from richardsx.models.initial import given_at_nodes
 from richardsx.models.model import Model
+from richardsx.running.edits import graded_head, graded_water_content
 from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats, anywhere, together
 
 
 class LiveFields:
-    """A field costs nothing until it is asked for."""
+    """They are on the user's own nodes and cells. A field costs nothing until it is asked for."""
 
     def __init__(self, model: Model) -> None:
         self.model, self.state, self.domain = model, model.state, model.domain
@@ -26,8 +27,8 @@ class LiveFields:
 
     @cached_property
     def transfer(self) -> Transfer:
-        """Between the run's nodes and the Functions'."""
-        return Transfer(self.domain)
+        """Between the user's nodes and the Functions'."""
+        return Transfer(self.domain.given)
 
     def function(self, name: str) -> Any:
         """The same Function each time, on the user's own mesh if the case has one."""
@@ -46,12 +47,17 @@ class LiveFields:
         for name in self._functions:
             self._show(name)
 
-    def assign(self, name: str, value: Any, time: float) -> None:
-        """Put any value that could start a run into a Function, as an edit."""
-        function = self.function(name)
+    def assigned_head(self, name: str, value: Any, time: float) -> Floats | None:
+        """The heads for any value that could start a run, or None if it changes nothing."""
         with framed(self.model.case.frame):
             given = Initial.read({name: value})
-        self.transfer.show(given_at_nodes(given, name, self.domain, time), function)
+        if isinstance(getattr(given, name), Held):
+            values = self._graded(name, given_at_nodes(given, name, self.domain.given, time))
+        else:
+            values = np.array(given_at_nodes(given, name, self.domain, time))
+        if not self._differs(values, self._solved(name)):
+            return None
+        return self._head_for(name, values)
 
     def edited_head(self) -> Floats | None:
         """The heads that the user's edits ask for, or None if there are none."""
@@ -69,32 +75,53 @@ class LiveFields:
         return anywhere(self.domain.comm, not np.array_equal(values, shown))
 
     def _head_from(self, edited: list[str]) -> Floats:
-        name, state = edited[-1], self.state
+        name, given = edited[-1], self.domain.given
         if len(edited) > 1 or "darcy_flux" in edited:
             raise CaseError("cannot be changed. Edit either head or water_content.", max(edited))
-        self.model.require_settable(name)
-        values, before = self.transfer.read(self._functions[name]), self._values(name)
+        values = self.transfer.read(self._functions[name])
 
         def require_finite() -> None:
             for node in np.flatnonzero(~np.isfinite(values)):
-                raise CaseError(f"is not finite at {describe(self.domain.points[node])}.", name)
+                raise CaseError(f"is not finite at {describe(given.points[node])}.", name)
 
-        together(self.domain.comm, require_finite)
+        together(given.comm, require_finite)
+        return self._head_for(name, self._graded(name, values))
+
+    def _head_for(self, name: str, values: Floats) -> Floats:
+        self.model.require_settable(name)
         if name == "head":
             return values
         # A head above saturation does not show in the water content, so only edited nodes move.
-        head, same = state.head[: state.owned].copy(), values == before
+        state = self.state
+        head, same = state.head[: state.owned].copy(), values == self._solved(name)
         full = state.theta_s[state.volumes.first_slot[: state.owned]]
         holding = state.head_holding(np.where(same, full, values))
         state.roll_back()
         return np.where(same, head, holding)
 
-    def _values(self, name: str) -> Floats:
+    def _graded(self, name: str, values: Floats) -> Floats:
+        """From new values at the user's nodes to those at the solved ones."""
+        if not (nesting := self.domain.nesting):
+            return values
+        change = graded_head if name == "head" else graded_water_content
+        return change(self.state, nesting, self._given(name), values)
+
+    def _solved(self, name: str) -> Floats:
         state = self.state
         if name == "darcy_flux":
             return self.model.discretisation.darcy_flux()
         return state.head[: state.owned] if name == "head" else state.nodal_water_content()
 
+    def _given(self, name: str) -> Floats:
+        values, nesting = self._solved(name), self.domain.nesting
+        if not nesting:
+            return values
+        if name == "darcy_flux":
+            return nesting.cell_means(values, self.domain.cell_volumes)
+        if name == "head":
+            return nesting.at_given_nodes(values)
+        return nesting.means(values, self.state.volumes.volume)
+
     def _show(self, name: str) -> None:
-        self.transfer.show(self._values(name), self._functions[name])
+        self.transfer.show(self._given(name), self._functions[name])
         self._shown[name] = self._functions[name].x.array.copy()

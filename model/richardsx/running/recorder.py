@@ -113,13 +113,13 @@ class Recorder:
         for new, old in zip(self.others, others, strict=True):
             new.initial = old.initial
         self.series.tables = series.tables
-        self.fields.store, self.fields.index = fields.store, fields.index
+        self.fields.carry_on(fields)
         stepper.carry_on()
 
     def flush(self) -> None:
         """Bring the tables and the index up to date. Only the first rank has anything to do."""
         self.series.flush()
-        self.fields.index.flush()
+        self.fields.flush()
         self._flush_due = time.perf_counter() + FLUSH_SECONDS
 
     def write_output(self) -> None:

@@ -1,6 +1,7 @@
 """Starting heads that take more than the case: from an earlier result, or from a steady run."""
 
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 
 import numpy as np
 
@@ -45,33 +46,41 @@ def steady_start(case: Case) -> Case:
 
 def earlier_state(case: Case) -> tuple[Floats, Indices, Floats]:
     """The points, cells and heads of the result from which a case starts, in its own units."""
+    earlier, length, time = earlier_fields(case)
+    with _reading(case):
+        earlier = earlier.on_mesh_of(time)
+        return length * earlier.points, earlier.cells, length * earlier.field("head", time)
+
+
+def earlier_fields(case: Case) -> tuple[Fields, float, float]:
+    """That result, its unit of length in the case's, and the time of the output to start from."""
     path, wanted = case.initial.result, case.initial.time
     assert path
-    try:
+    with _reading(case):
         earlier = path.source if isinstance(path, Held) else Fields(Store(path.parent))
         length = UNITS[earlier.about["length_unit"]][0] / UNITS[case.units.length][0]
         times = earlier.times * UNITS[earlier.about["time_unit"]][0] / UNITS[case.units.time][0]
         chosen = len(times) - 1 if wanted is None else int(np.abs(times - wanted).argmin())
-        earlier = earlier.on_mesh_of(earlier.times[chosen])
-        head, points = (
-            length * earlier.field("head", earlier.times[chosen]),
-            length * earlier.points,
-        )
         if "air_pressure" in earlier.names:
             raise CaseError(
                 "has air, whose pressure a start cannot take over. Use --resume.", "initial.result"
             )
-    except CaseError:
-        raise
-    except (OSError, LookupError, ValueError):
-        raise CaseError(
-            f"{path} holds no richardsx result. Name a run's folder.", "initial.result"
-        ) from None
     if wanted is not None and not np.isclose(times[chosen], wanted, rtol=1e-9, atol=0):
         raise CaseError(
             f"is not an output time of the run. The nearest is {times[chosen]:g}.", "initial.time"
         )
-    return points, earlier.cells, head
+    return earlier, length, float(earlier.times[chosen])
+
+
+@contextmanager
+def _reading(case: Case) -> Iterator[None]:
+    try:
+        yield
+    except CaseError:
+        raise
+    except (OSError, LookupError, ValueError):
+        problem = f"{case.initial.result} holds no richardsx result. Name a run's folder."
+        raise CaseError(problem, "initial.result") from None
 
 
 def _earlier_head(case: Case, domain: Domain) -> Floats:

@@ -134,6 +134,11 @@ def _reduce(comm: Comm, values: Any, operation: MPI.Op) -> Floats:
     return reduced
 
 
+def end_to_end_on_root(comm: Comm, mine: np.ndarray) -> np.ndarray:
+    """Every rank's rows in the order of the ranks on the first, and none on the others."""
+    return np.concatenate(comm.gather(mine) or [mine[:0]]) if comm.size > 1 else mine
+
+
 def end_to_end(comm: Comm, mine: np.ndarray) -> np.ndarray:
     """Every rank's rows in the order of the ranks, on all of them."""
     return np.concatenate(comm.allgather(mine)) if comm.size > 1 else mine

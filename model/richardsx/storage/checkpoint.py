@@ -13,7 +13,8 @@ from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats, together, total
 from richardsx.storage.store import Arrangement, Store, require_known_version
 
-FORMAT_VERSION = 4
+# Version 5 says how the mesh was graded. No earlier run's was.
+FORMAT_VERSION = 5
 NAME = "checkpoint"
 # By part, what version 1 lacks. Nothing could change its runs from outside, and Galerkin's
 # assembler reported no flows between regions. Its first files had learnt nothing from jumps.
@@ -63,6 +64,7 @@ def save_checkpoint(
     about = {
         "format_version": FORMAT_VERSION,
         "equal_shares": domain.has_equal_shares,
+        "grading": domain.grading or "{}",
         "fingerprint": json.dumps(fingerprint),
         "values": json.dumps(values, default=float),
     }
@@ -79,12 +81,17 @@ def checkpoint_fingerprint(folder: Path) -> dict[str, str] | None:
     return _read(folder, "fingerprint", dict)
 
 
-def _read(folder: Path, attribute: str, pick: Callable[[Any], Any]) -> Any:
+def checkpoint_grading(folder: Path) -> dict[str, Any]:
+    """What its run added to the case's mesh."""
+    return _read(folder, "grading", dict, "{}") or {}
+
+
+def _read(folder: Path, attribute: str, pick: Callable[[Any], Any], default: str = "") -> Any:
     if NAME not in Store(folder):
         return None
     try:
         with Store(folder).opened(NAME) as file:
-            return pick(json.loads(file.attrs[attribute]))
+            return pick(json.loads(file.attrs.get(attribute, default)))
     except (OSError, LookupError, ValueError, RuntimeError):
         raise CaseError(_DAMAGED, file=folder / f"{NAME}.h5") from None
 

@@ -5,17 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from richardsx.case.boundaries import Atmosphere, Head, Seepage
-from richardsx.case.sinks import Emitter
+from richardsx.case.case import Case
 from richardsx.geometry.simplices import signed_sizes
 from richardsx.meshing.domain import Domain
-from richardsx.meshing.selection.faces import WALL
 from richardsx.models.model import Model
 from richardsx.runtime.parallel import Indices, on_root
 from richardsx.storage.derived import BY_NODE, Setting
 from richardsx.storage.fields import (
     FIRST_MESH,
     FORMAT_VERSION,
+    GRADED,
     ONE_MESH,
     Fields,
     in_space,
@@ -24,6 +23,7 @@ from richardsx.storage.fields import (
 )
 from richardsx.storage.pattern import Pattern
 from richardsx.storage.store import Arrangement, Store
+from richardsx.storage.views import GivenView, SolvedView, View
 from richardsx.storage.xdmf import Index
 
 # Up to so many nodes, making a file would take longer than filling it.
@@ -31,45 +31,95 @@ SMALL = 10_000
 
 
 class FieldWriter:
-    """Writes to `folder`, or to the first rank's memory. Nodes are in the order of their labels."""
+    """Writes to `folder`, or to the first rank's memory.
+
+    A graded run has two sets of files: on the user's mesh, and on the one that is solved.
+    """
 
     def __init__(self, model: Model, folder: Path | None) -> None:
-        self.model, self.comm = model, model.comm
-        self.store = Store(folder and folder / "fields")
-        self.index = Index(self.store)
-        self.count, self._mesh_name = 0, FIRST_MESH
+        self.store, self.count = Store(folder and folder / "fields"), 0
+        solved = SolvedView(model)
+        if model.domain.nesting:
+            # The user's come last, so an output that they have is whole.
+            views = {self.store.within(GRADED): solved, self.store: GivenView(solved)}
+        else:
+            views = {self.store: solved}
+        self._sets = [_FileSet(model.case, view, store) for store, view in views.items()]
+        self._grading, self.by_node = model.domain.grading, self._sets[0].by_node
+
+    def begin(self, moves: bool) -> None:
+        """Write the run's first mesh, after which others may come if it `moves`."""
+        for each in self._sets:
+            is_given = self._grading and each.store is self.store
+            each.begin(moves, {"grading": self._grading} if is_given else {})
+        self.list_kept()
+
+    def carry_on(self, earlier: "FieldWriter") -> None:
+        """Add to the files of one on another mesh."""
+        self.store = earlier.store
+        for new, old in zip(self._sets, earlier._sets, strict=True):
+            new.store, new.index = old.store, old.index
+
+    def list_kept(self) -> None:
+        """List the outputs that a resumed run has already."""
+        for each in self._sets if self.count else ():
+            each.list_kept()
+
+    def discard(self) -> None:
+        """Have the next output be the first again."""
+        self.count = 0
+        for each in self._sets:
+            each.index = Index(each.store)
+
+    def flush(self) -> None:
+        """Bring ParaView's files up to date."""
+        for each in self._sets:
+            each.index.flush()
+
+    def write(self, time: float) -> None:
+        """Add the present state."""
+        values = None
+        for each in self._sets:
+            values = each.view.values(values)
+            each.write(values, self.count, time)
+        self.count += 1
+
+
+class _FileSet:
+    """A mesh's file, and one for each output. Nodes are in the order of their labels."""
+
+    def __init__(self, case: Case, view: View, store: Store) -> None:
+        self._case, self.view, self.store, self.index = case, view, store, Index(store)
+        self._mesh_name, domain = FIRST_MESH, view.domain
         self._pattern: Pattern | None = None
-        domain, state = model.domain, model.state
+        self._comm = comm = domain.comm
         labels, nodes = domain.node_labels.astype(np.int32), domain.node_map.size_global
         corners = _in_label_order(domain)
         cells = np.take_along_axis(domain.cells, corners, axis=1)
         self._is_small = nodes <= SMALL
-        self._pore_space = state.by_node(state.volumes.slot_volume * state.theta_s)
-        self.by_node = Arrangement(self.comm, labels[: domain.owned, None], nodes)
+        self.by_node = Arrangement(comm, labels[: domain.owned, None], nodes)
 
         # A node between soils has a water content in each, which sampling and pictures keep apart.
-        soils = state.volumes.spread(np.diff(state.volumes.first_slot)[: domain.owned])
-        between, cells = (soils > 1)[cells], labels[cells]
-        self.by_cell = Arrangement(self.comm, cells, nodes)
+        between, cells = view.is_between_soils[cells], labels[cells]
+        self._by_cell = Arrangement(comm, cells, nodes)
         which, corner = np.nonzero(between)
-        self._slots = state.slots_of(which)[np.arange(len(which)), corners[which, corner]]
-        self._by_corner = Arrangement(self.comm, np.column_stack([cells[which], corner]), nodes)
-        between = self.by_cell(between)
-        kilopascals = model.case.fluid.weight * domain.metre / 1000
-        self._setting = Setting(domain.points[: domain.owned, -1], _open_ground(model), kilopascals)
+        self._at_corners = view.corner_meter(which, corners[which, corner])
+        self._by_corner = Arrangement(comm, np.column_stack([cells[which], corner]), nodes)
+        between = self._by_cell(between)
+        kilopascals = case.fluid.weight * domain.metre / 1000
+        self._setting = Setting(domain.points[: domain.owned, -1], view.is_open, kilopascals)
         self._derived = BY_NODE if domain.dimension > 1 else ()
         self._mesh = {
-            "open": self.by_node(self._setting.is_open.astype(np.uint8)),
+            "open": self.by_node(view.is_open.astype(np.uint8)),
             "points": self.by_node(in_space(domain.points[: domain.owned])),
-            "volume": self.by_node(state.volumes.volume),
-            "cells": self.by_cell(cells),
-            "region": self.by_cell(domain.cell_region + 1),
-            "interface_corners": np.flatnonzero(between) + (self.comm.exscan(between.size) or 0),
+            "volume": self.by_node(view.volume),
+            "cells": self._by_cell(cells),
+            "region": self._by_cell(domain.cell_region + 1),
+            "interface_corners": np.flatnonzero(between) + (comm.exscan(between.size) or 0),
         }
 
-    def begin(self, moves: bool) -> None:
-        """Write the run's first mesh, after which others may come if it `moves`."""
-        case = self.model.case
+    def begin(self, moves: bool, more: dict[str, str]) -> None:
+        case = self._case
         about = {
             "format_version": FORMAT_VERSION if moves else ONE_MESH,
             "title": case.title.replace("\0", ""),
@@ -77,60 +127,42 @@ class FieldWriter:
             "time_unit": case.units.time,
             "steady": case.time.steady,
             "kilopascals": self._setting.kilopascals,
-            "steepness": self.model.domain.steepness,
+            "steepness": self.view.domain.steepness,
             "regions": [region.name for region in case.zones],
         }
         if case.solutes:
             about["solute_units"] = json.dumps({n: each.unit for n, each in case.solutes.items()})
-        self.store.save(self.comm, FIRST_MESH, self._mesh, about)
+        self.store.save(self._comm, FIRST_MESH, self._mesh, about | more)
         self._mesh = {}
-        self.list_kept()
 
     def list_kept(self) -> None:
-        """List the outputs that a resumed run has already."""
-
         def add_each() -> None:
             fields = Fields(self.store)
-            for number, time in enumerate(fields.times if self.count else ()):
+            for number, time in enumerate(fields.times):
                 self.index.add(output_name(number), time, fields.meshes[number])
 
-        on_root(self.comm, add_each)
+        on_root(self._comm, add_each)
 
-    def discard(self) -> None:
-        """Have the next output be the first again."""
-        self.index, self.count = Index(self.store), 0
-
-    def write(self, time: float) -> None:
-        """Add the present state."""
-        state, volume = self.model.state, self.model.state.volumes.slot_volume
-        by_slot = state.water_content()
-        water, own = state.by_node(volume * by_slot), by_slot[self._slots]
-        nodal = {
-            "head": state.head[: state.owned],
-            "water_content": water / state.volumes.volume,
-            "saturation": water / self._pore_space,
-            **{
-                name: self._setting.field(name, state.head[: state.owned]) for name in self._derived
-            },
-            **{name: values[: state.owned] for name, values in self.model.fields().items()},
+    def write(self, values: dict[str, np.ndarray], number: int, time: float) -> None:
+        nodal = {name: each for name, each in values.items() if name != "darcy_flux"}
+        nodal |= {name: self._setting.field(name, values["head"]) for name in self._derived}
+        water_content, saturation = self._at_corners()
+        fields = {name: self.by_node(each) for name, each in nodal.items()} | {
+            "darcy_flux": in_space(self._by_cell(values["darcy_flux"])),
+            "interface_water_content": self._by_corner(water_content),
+            "interface_saturation": self._by_corner(saturation),
         }
-        fields = {name: self.by_node(values) for name, values in nodal.items()} | {
-            "darcy_flux": in_space(self.by_cell(self.model.discretisation.darcy_flux())),
-            "interface_water_content": self._by_corner(own),
-            "interface_saturation": self._by_corner(own / state.theta_s[self._slots]),
-        }
-        name = output_name(self.count)
+        name, comm = output_name(number), self._comm
         if self._mesh:
-            self.store.save(self.comm, mesh_name(self.count), self._mesh, {})
-            self._mesh, self._mesh_name = {}, mesh_name(self.count)
+            self.store.save(comm, mesh_name(number), self._mesh, {})
+            self._mesh, self._mesh_name = {}, mesh_name(number)
         if self._is_small:
-            parts = self.comm.gather(fields) if self.comm.size > 1 else [fields]
-            on_root(self.comm, lambda: self._write_small(name, parts or [], time))
+            parts = comm.gather(fields) if comm.size > 1 else [fields]
+            on_root(comm, lambda: self._write_small(name, parts or [], time))
         else:
-            self.store.save(self.comm, name, fields, {"time": time})
-        if self.comm.rank == 0:
+            self.store.save(comm, name, fields, {"time": time})
+        if comm.rank == 0:
             self.index.add(name, time, self._mesh_name)
-        self.count += 1
 
     def _write_small(self, name: str, parts: list[dict[str, np.ndarray]], time: float) -> None:
         fields, *others = parts
@@ -138,21 +170,6 @@ class FieldWriter:
             fields = {key: np.concatenate([part[key] for part in parts]) for key in fields}
         self._pattern = self._pattern or Pattern(fields)
         self.store.put(name, self._pattern.filled(fields, time))
-
-
-def _open_ground(model: Model) -> np.ndarray:
-    """The owned nodes at which a head above 0 is water that stands on the ground."""
-    domain, found = model.domain, np.zeros(model.domain.owned, dtype=bool)
-    for term in model.forcing.terms:
-        if isinstance(term.exchange, Atmosphere | Head | Seepage | Emitter):
-            pieces = term.patch.pieces
-            found |= (
-                domain.sum_over_ranks(
-                    pieces.nodes, pieces.weights * (pieces.normals[:, -1:] > WALL)
-                )
-                > 0
-            )
-    return found
 
 
 def _in_label_order(domain: Domain) -> Indices:

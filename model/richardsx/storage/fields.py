@@ -18,6 +18,8 @@ from richardsx.storage.store import Store, require_known_version
 # Version 2 has further meshes. A run with one alone is still written as version 1.
 FORMAT_VERSION, ONE_MESH = 2, 1
 FIRST_MESH = "mesh"
+# The files of the mesh that was solved begin so, if the others are on the user's coarser one.
+GRADED = "graded_"
 # On another mesh, a cell's own soil is sampled this far from a corner towards the centre.
 INWARD = 0.01
 # Where the case's axes go among ParaView's three, so that z is up in every dimension.
@@ -47,6 +49,7 @@ class Fields:
     """A mesh with fields at the output times. `time` picks one of those, by default the last.
 
     Where the mesh has moved, it is the last output's, and other fields are interpolated to it.
+    Where it was graded, it is the user's own, and samples come from the finer one.
     """
 
     def __init__(self, store: Store, is_root: bool = True, mesh: str | None = None) -> None:
@@ -79,8 +82,20 @@ class Fields:
             names.append(mesh_name(number) if mesh_name(number) in self.store else names[-1])
         return names
 
+    @cached_property
+    def solved(self) -> "Fields":
+        """The same fields on the graded mesh, or these themselves if the run had none."""
+        if "grading" not in self.about:
+            return self
+        graded = Fields(self.store.within(GRADED), self.is_root)
+        vars(graded).update(times=self.times)
+        return graded
+
     def on_mesh_of(self, time: float | None) -> "Fields":
         """The same fields, on the mesh that the run had at this time."""
+        return self.solved._as_stored(time)
+
+    def _as_stored(self, time: float | None) -> "Fields":
         mesh = self._mesh_at(time)
         if mesh == self._mesh:
             return self
@@ -132,8 +147,10 @@ class Fields:
         """A field's values. The flux and the gradient are by cell, and the rest by node."""
         if name not in self.all_names:
             raise KeyError(f'there is no field "{name}". {suggest(name, self.all_names)}')
-        if (own := self.on_mesh_of(time)) is not self:
+        if (own := self._as_stored(time)) is not self:
             return self._interpolated(own, name, time)
+        if name == "water_table_depth" and self.solved is not self:
+            return self.solved.field(name, time)[self._among_solved]
         if name not in self.names:
             return self._derived(name, self.field("head", time))
         values = self._read(self._output(time), name)
@@ -146,7 +163,7 @@ class Fields:
             return np.repeat(values[:, None], self.cells.shape[1], axis=1)
         values = values[self.cells]
         if name in ("water_content", "saturation"):
-            corners, own = self._read(self._mesh, "interface_corners"), self.on_mesh_of(time)
+            corners, own = self._read(self._mesh, "interface_corners"), self._as_stored(time)
             if own is self:
                 values.flat[corners] = self._read(self._output(time), f"interface_{name}")
             else:
@@ -182,7 +199,7 @@ class Fields:
         """The mesh with all its fields. This needs the `pyvista` extra."""
         import pyvista
 
-        if (own := self.on_mesh_of(time)) is not self:
+        if (own := self._as_stored(time)) is not self:
             return own.to_pyvista(time)
         kind = {2: pyvista.CellType.LINE, 3: pyvista.CellType.TRIANGLE, 4: pyvista.CellType.TETRA}
         grid = pyvista.UnstructuredGrid(
@@ -198,7 +215,7 @@ class Fields:
 
     def to_dolfinx(self, name: str, time: float | None = None) -> Any:
         """A field as a function on a serial mesh: P1, or cell by cell for the flux."""
-        own = self.on_mesh_of(time)
+        own = self._as_stored(time)
         function = own._sampler.function(own.field(name, time))
         function.name = name
         return function
@@ -206,6 +223,13 @@ class Fields:
     @cached_property
     def _sampler(self) -> Sampler:
         return Sampler(self.points, self.cells)
+
+    @cached_property
+    def _among_solved(self) -> Indices:
+        """Each node's number in the graded mesh."""
+        from scipy.spatial import KDTree
+
+        return KDTree(self.solved.points).query(self.points)[1]
 
     @cached_property
     def _mesh(self) -> str:

@@ -8,6 +8,7 @@ from itertools import count
 from pathlib import Path
 
 from richardsx.runtime.errors import CaseError
+from richardsx.storage.fields import GRADED
 from richardsx.storage.tables import TABLES
 
 _FILES = (
@@ -17,21 +18,25 @@ _FILES = (
     "search.h5",
     "fields.xdmf",
     "fields/mesh.h5",
+    f"{GRADED}fields.xdmf",
+    f"fields/{GRADED}mesh.h5",
     "report.html",
     *(f"{name}.csv" for name in TABLES),
 )
 
 
-def outputs_in(folder: Path) -> list[Path]:
+def outputs_in(folder: Path, prefix: str = "") -> list[Path]:
     """The files of the output times, in order."""
-    return sorted(path for path in folder.glob("fields/*.h5") if re.fullmatch(r"\d{5,}", path.stem))
+    files = folder.glob("fields/*.h5")
+    return sorted(path for path in files if re.fullmatch(prefix + r"\d{5,}", path.stem))
 
 
 def keep_outputs(folder: Path, count: int) -> None:
     """Remove the outputs that came after the checkpoint from which a run goes on."""
-    if len(outputs := outputs_in(folder)) < count:
+    outputs, graded = outputs_in(folder), outputs_in(folder, GRADED)
+    if len(outputs) < count or 0 < len(graded) < count:
         raise CaseError("has lost some of its fields. Start afresh without --resume.", file=folder)
-    for later in outputs[count:]:
+    for later in outputs[count:] + graded[count:]:
         later.unlink()
     for mesh in _later_meshes(folder):
         if int(mesh.stem.removeprefix("mesh_")) >= count:
@@ -47,6 +52,7 @@ def clear_for(folder: Path, fingerprint: dict[str, str]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     named = [folder / name for name in _FILES]
     files = [file for file in named if file.is_file()] + outputs_in(folder) + _later_meshes(folder)
+    files += outputs_in(folder, GRADED)
     same = False
     with suppress(OSError, ValueError, LookupError, TypeError):
         same = json.loads((folder / "summary.json").read_bytes())["fingerprint"] == fingerprint

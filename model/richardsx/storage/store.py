@@ -32,22 +32,31 @@ def require_known_version(found: int, known: int, path: object) -> None:
 
 
 class Store:
-    """Without a folder, the files are kept as bytes."""
+    """Without a folder, the files are kept as bytes. Their names begin with the `prefix`."""
 
-    def __init__(self, folder: Path | None) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path | None, prefix: str = "") -> None:
+        self.folder, self.prefix = folder, prefix
         self.memory: dict[str, bytes] = {}
 
     def __contains__(self, name: str) -> bool:
+        name = self.prefix + name
         return (self.folder / f"{name}.h5").is_file() if self.folder else name in self.memory
+
+    def within(self, prefix: str) -> "Store":
+        """Another set of files in the same place."""
+        other = Store(self.folder, prefix)
+        other.memory = self.memory
+        return other
 
     def content(self, name: str) -> bytes:
         """One file's bytes."""
+        name = self.prefix + name
         return (self.folder / f"{name}.h5").read_bytes() if self.folder else self.memory[name]
 
     @contextmanager
     def opened(self, name: str) -> Iterator[Any]:
         """One file, for reading."""
+        name = self.prefix + name
         raw = (
             (self.folder / f"{name}.h5").open("rb")
             if self.folder
@@ -58,6 +67,7 @@ class Store:
 
     def put(self, name: str, content: bytes) -> None:
         """Keep a file that is ready, beside others that have been saved."""
+        name = self.prefix + name
         if self.folder:
             replace_file(f"{self.folder}/{name}.h5", content)
         else:
@@ -92,7 +102,7 @@ class Store:
 
         def write() -> None:
             try:
-                self._write(name, fill, durable)
+                self._write(self.prefix + name, fill, durable)
             finally:
                 # The other ranks are waiting to hand theirs over, whether or not the disk took it.
                 for _ in parts:

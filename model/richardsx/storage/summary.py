@@ -38,6 +38,7 @@ def summarise(stepper: Stepper, budget: Budget, accounts: Accounts | None) -> di
         "time": time,
         **(dates if case.time.start else {}),
         "nodes": int(model.domain.node_map.size_global),
+        "given_nodes": int(model.domain.given.node_map.size_global),
         "ranks": model.comm.size,
         "steps": stepper.steps,
         "failed_steps": stepper.failed_steps,

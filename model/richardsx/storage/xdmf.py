@@ -66,9 +66,10 @@ class Index:
         """Bring the file up to date."""
         if not ((folder := self.store.folder) and self._unlisted):
             return
-        path, known, grids = folder.with_suffix(".xdmf"), dict(self._grids), []
+        prefix, known, grids = self.store.prefix, dict(self._grids), []
+        path = folder.with_name(f"{prefix}{folder.name}.xdmf")
         for name, time, mesh in self._unlisted:
-            known[mesh] = known.get(mesh) or self._any_grid(folder.name, name, mesh)
+            known[mesh] = known.get(mesh) or self._any_grid(f"{folder.name}/{prefix}", name, mesh)
             grids.append(known[mesh].format(name=name, time=float(time)))
         if self._grids:
             ending = f"</Grid>\n{_END}"
@@ -79,15 +80,15 @@ class Index:
             write_xdmf(path, [start, *grids, "</Grid>"])
         self._grids, self._unlisted = known, []
 
-    def _any_grid(self, folder: str, name: str, on: str) -> str:
-        """With places for an output's name and time."""
+    def _any_grid(self, start: str, name: str, on: str) -> str:
+        """With places for an output's name and time. Its files' paths have this `start`."""
         with self.store.opened(on) as mesh, self.store.opened(name) as output:
-            grid = mesh_grid(f"{folder}/{on}.h5", mesh)
+            grid = mesh_grid(f"{start}{on}.h5", mesh)
             Xml.SubElement(grid, "Time", Value="{time!r}")
             for key, dataset in output.items():
                 if not key.startswith("interface_"):
-                    add_field(grid, folder + "/{name}.h5", dataset, by_cell=dataset.ndim == 2)
-            add_field(grid, f"{folder}/{on}.h5", mesh["region"], by_cell=True)
+                    add_field(grid, start + "{name}.h5", dataset, by_cell=dataset.ndim == 2)
+            add_field(grid, f"{start}{on}.h5", mesh["region"], by_cell=True)
         Xml.indent(grid)
         return Xml.tostring(grid, encoding="unicode")
 

@@ -1,6 +1,7 @@
 """Members that are the same short column in different soils, run as one system."""
 
-from contextlib import closing
+from collections import defaultdict
+from contextlib import closing, suppress
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,10 @@ from richardsx.case.sinks import Roots, Sink, Source
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.selection.probes import locate_probes
 from richardsx.models.choice import build_model
+from richardsx.running.meshes import Meshes
 from richardsx.running.starts import starting_head
 from richardsx.runtime.errors import CaseError, SimulationError
-from richardsx.runtime.parallel import MPI, Floats
+from richardsx.runtime.parallel import Floats
 from richardsx.stepping.schedule import ToTheEnd
 from richardsx.stepping.together import SharedStepper
 from richardsx.studies.design import Study
@@ -52,8 +54,19 @@ def _is_local(sink: Sink) -> bool:
     return isinstance(sink, Source) and sink.rate is not None
 
 
-def run_batch(cases: dict[int, Case], column: Domain) -> dict[int, Outcome]:
+def run_batches(cases: dict[int, Case], meshes: Meshes) -> dict[int, Outcome]:
     """The outcomes of those that finish together. The others need a run of their own."""
+    alike: dict[str, dict[int, Case]] = defaultdict(dict)
+    for index, case in cases.items():
+        with suppress(CaseError):
+            alike[str(meshes.grading_of(case))][index] = case
+    outcomes: dict[int, Outcome] = {}
+    for group in (each for each in alike.values() if len(each) >= LEAST_MEMBERS):
+        outcomes |= _run_batch(group, meshes.of(next(iter(group.values()))))
+    return outcomes
+
+
+def _run_batch(cases: dict[int, Case], column: Domain) -> dict[int, Outcome]:
     left = dict(cases)
     while len(left) >= max(LEAST_MEMBERS, len(cases) - MOST_SET_APART):
         try:
@@ -74,7 +87,7 @@ def _stepper(cases: list[Case], column: Domain) -> SharedStepper:
     soils = {
         f"{n} {name}": soil for n, case in enumerate(cases) for name, soil in case.soils.items()
     }
-    domain = Domain(first, MPI.COMM_SELF, copies=len(cases))
+    domain = column.repeated(first, len(cases))
     head = starting_head(first, column)
     head = None if head is None else np.tile(head, len(cases))
     return SharedStepper(build_model(first.model_copy(update={"soils": soils}), domain, head))
@@ -89,6 +102,10 @@ def _run(stepper: SharedStepper, column: Domain) -> list[Outcome]:
 
     def output() -> tuple[float, Floats, Floats]:
         fields = np.reshape([state.head, state.nodal_water_content()], (2, copies, -1))
+        if nesting := column.nesting:
+            volumes = state.volumes.volume[: column.owned]
+            heads = [nesting.at_given_nodes(each) for each in fields[0]]
+            fields = np.array([heads, [nesting.means(each, volumes) for each in fields[1]]])
         return stepper.now, fields, probe().reshape(2, copies, -1)
 
     def storage() -> Floats:

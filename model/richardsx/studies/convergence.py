@@ -96,7 +96,7 @@ def converge(
         )
 
     def run(name: str, cells: int, steps: int) -> Result:
-        mesh = case.mesh.replace(refine=case.mesh.refine + cells)
+        mesh = case.mesh.replace(refine=case.mesh.refine + cells, auto_refine=False)
         finer = case.replace(mesh=mesh, solver=_shorter_steps(case.solver, steps))
         return simulate(finer, out and Path(out) / name, progress=progress, comm=comm)
 

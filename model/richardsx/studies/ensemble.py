@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 
 from richardsx.case.case import Case
-from richardsx.case.record import fingerprint, plain_value
+from richardsx.case.record import GRADED, fingerprint, plain_value
 from richardsx.meshing.domain import Domain
 from richardsx.results.result import Result
-from richardsx.running.identity import identity
+from richardsx.running.identity import BEGAN_UNGRADED, identity
+from richardsx.running.meshes import Meshes
 from richardsx.runtime.errors import CaseError, RichardsxError
-from richardsx.runtime.parallel import MPI, Comm, on_root, together
+from richardsx.runtime.parallel import MPI, Comm, echo, on_root, together
 from richardsx.simulation import Simulation, simulate
 from richardsx.storage.lock import FolderLock
 from richardsx.storage.store import Store, replace_file
-from richardsx.studies.batch import LEAST_MEMBERS, can_batch, run_batch
+from richardsx.studies.batch import LEAST_MEMBERS, can_batch, run_batches
 from richardsx.studies.design import FORMAT_VERSION, Study
 from richardsx.studies.outcome import Outcome
 from richardsx.studies.statistics import gather_study, member_name
@@ -44,6 +45,9 @@ def run_study(
     `measure` adds quantities of the user's own from each member's result.
     """
     folder, plan = Path(out).absolute(), study.plan()
+    if study.case.mesh.auto_refine and comm.bcast(_began_ungraded(folder)):
+        study = study.model_copy(update={"case": study.case.on_given_mesh()})
+        echo(f"richardsx: {BEGAN_UNGRADED}", file=sys.stderr)
     if comm.size % study.ranks_per_member:
         problem = f"does not divide the {comm.size} ranks. Change one or the other."
         raise CaseError(problem, "ranks_per_member", study.source)
@@ -83,6 +87,13 @@ def run_study(
     return StudyResult(folder, comm.rank == 0)
 
 
+def _began_ungraded(folder: Path) -> bool:
+    """All members must be solved alike. A damaged record is refused later."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        return GRADED not in json.loads((folder / "study.json").read_bytes())["case"]
+    return False
+
+
 def _begin(study: Study, folder: Path, store: Store) -> list[int]:
     design = {key: plain_value(value, defaults=False) for key, value in study if key in _DESIGN}
     record = design | {"format_version": FORMAT_VERSION, "case": fingerprint(study.case)}
@@ -106,7 +117,7 @@ class _Runner:
     def __init__(self, study: Study, comm: Comm, folder: Path, measure: Measure | None) -> None:
         self.study, self.comm, self.folder, self.measure = study, comm, folder, measure
         self._shape: object = None
-        self._last_start: tuple[Domain, Result] | None = None
+        self._last_start: tuple[Meshes, Result] | None = None
 
     def require_same(self, index: int, values: dict[str, Any], store: Store) -> None:
         """Refuse to go on if a file that a stored member read has changed since."""
@@ -117,7 +128,7 @@ class _Runner:
             return
         if stored:
             case = self.study.member(values)
-            now = identity(case, self._domain(case))
+            now = identity(case, self._meshes(case).given)
             for key in (key for key in stored if stored[key] != now.get(key) and key != "title"):
                 problem = f"has changed since member {index + 1} in {self.folder} was run."
                 raise CaseError(f"{problem} Choose another --out.", key, self.study.source)
@@ -129,7 +140,7 @@ class _Runner:
             with suppress(CaseError):
                 cases[index] = self.study.member(values)
         with suppress(CaseError):
-            outcomes = run_batch(cases, self._domain(self.study.case))
+            outcomes = run_batches(cases, self._meshes(self.study.case))
         return {index: (cases[index], outcome) for index, outcome in outcomes.items()}
 
     def run(
@@ -140,12 +151,12 @@ class _Runner:
         try:
             case = ready[0] if ready else self.study.member(values)
             out = self.folder / "runs" / name if self.study.keep_runs else None
-            domain = self._domain(case)
-            known = identity(case, domain)
+            meshes = self._meshes(case)
+            known = identity(case, meshes.given)
             if ready:
                 outcome = ready[1]
             else:
-                result = simulate(case, out, resume=True, comm=self.comm, _domain=domain)
+                result = simulate(case, out, resume=True, comm=self.comm, _meshes=meshes)
                 # Each member adapts meshes of its own, but the statistics need the user's nodes.
                 meshed = self._unstarted(case) if case.solver.accuracy else result
                 outcome = Outcome.of(result, None if meshed is result else meshed.points)
@@ -165,20 +176,20 @@ class _Runner:
         on_root(self.comm, lambda: store.save(MPI.COMM_SELF, name, arrays, about))
         return f"{record['status']} {record['message']}".strip()
 
-    def _domain(self, case: Case) -> Domain:
+    def _meshes(self, case: Case) -> Meshes:
         lines = [each.line for each in case.boundaries]
         shape = case.mesh, case.regions, list(case.soils), lines, case.has_bedding
         if shape != self._shape:
-            self._last_domain, self._shape = Domain(case, self.comm), shape
-        return self._last_domain
+            self._last_meshes, self._shape = Meshes(Domain(case, self.comm)), shape
+        return self._last_meshes
 
     def _unstarted(self, case: Case) -> Result:
         """A result on the case's own mesh."""
         case = case.replace(solver=case.solver.replace(accuracy=None, max_nodes=None))
-        domain = self._domain(case)
-        if not (self._last_start and self._last_start[0] is domain):
-            with Simulation(case, comm=self.comm, _domain=domain) as unstarted:
-                self._last_start = domain, unstarted.result()
+        meshes = self._meshes(case)
+        if not (self._last_start and self._last_start[0] is meshes):
+            with Simulation(case.on_given_mesh(), comm=self.comm, _meshes=meshes) as unstarted:
+                self._last_start = meshes, unstarted.result()
         return self._last_start[1]
 
     def _keep_mesh(self, case: Case, result: Result | None, mesh: str, index: int) -> None:

@@ -1,0 +1,84 @@
+"""A grid stays a grid, with more nodes along its axes. Each rank builds its own boxes."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from richardsx.case.mesh import Grid
+from richardsx.grading.grading import Grading
+from richardsx.grading.heights import between, places_among, surface_zones, upright_zones
+from richardsx.grading.needs import GROWTH_FROM_POINT, Needs
+from richardsx.grading.spacing import Zone
+from richardsx.meshing.domain import Domain
+from richardsx.meshing.grid import box_numbers, grid_nodes
+from richardsx.meshing.selection.pipes import ends_of
+from richardsx.meshing.sources import Distributed, Within, grid_in_blocks
+from richardsx.runtime.parallel import Floats, Indices, largest, smallest
+
+
+class GridGrader:
+    """Nodes are numbered with z running fastest, in both grids."""
+
+    def __init__(self, grid: Grid, given: Domain) -> None:
+        self._given, self._nodes = given, grid_nodes(grid)
+
+    def choose(self, needs: Needs, earlier: Grading) -> Grading:
+        axes = []
+        for axis, nodes in enumerate(self._nodes):
+            zones = [*self._zones(needs, axis)]
+            axes.append(places_among(nodes, zones, earlier.axes[axis] if earlier.axes else []))
+        return Grading(axes) if [*map(len, axes)] != [*map(len, self._nodes)] else Grading()
+
+    def axes(self, grading: Grading) -> list[Floats]:
+        """The coordinates along each axis."""
+        pairs = zip(grading.axes, self._nodes, strict=True)
+        return [np.interp(places, np.arange(len(nodes)), nodes) for places, nodes in pairs]
+
+    def distributed(self, grading: Grading) -> Distributed:
+        given, places = self._given, [np.array(each) for each in grading.axes]
+        graded = grid_in_blocks(self.axes(grading), given.comm)
+        assert graded.boxes
+
+        def around(labels: Indices) -> tuple[Indices, Floats]:
+            corners, weights = np.zeros((len(labels), 1), dtype=int), np.ones((len(labels), 1))
+            indices = np.unravel_index(labels, [*map(len, places)])
+            for at, along, nodes in zip(indices, places, self._nodes, strict=True):
+                ends, shares = between(along[at], len(nodes))
+                corners = _each_with_each(np.add, corners * len(nodes), ends)
+                weights = _each_with_each(np.multiply, weights, shares)
+            return corners, weights
+
+        boxes = [box_numbers(self._nodes, each) for each in (given.centres, graded.boxes.centres())]
+        return replace(
+            graded,
+            parent_centres=self._centres_of(boxes[1]),
+            within=Within(given, around, (boxes[0], boxes[1])),
+        )
+
+    def _centres_of(self, boxes: Indices) -> Floats:
+        indices = np.unravel_index(boxes, [len(nodes) - 1 for nodes in self._nodes])
+        middles = [(nodes[1:] + nodes[:-1]) / 2 for nodes in self._nodes]
+        return np.column_stack([each[at] for each, at in zip(middles, indices, strict=True)])
+
+    def _zones(self, needs: Needs, axis: int) -> Iterator[Zone]:
+        given, nodes = self._given, self._nodes[axis]
+        along, is_upright = given.points[:, axis], axis == given.dimension - 1
+        if is_upright:
+            yield from upright_zones(needs, along, float(np.ptp(nodes)))
+        for surface in needs.surfaces:
+            yield from surface_zones(surface, along, given)
+            held = along[surface.patch.nodes]
+            low = float(smallest(given.comm, held.min(initial=np.inf)))
+            high = float(largest(given.comm, held.max(initial=-np.inf)))
+            for end in (low, high) if surface.at_rim else ():
+                if nodes[0] < end < nodes[-1]:
+                    yield Zone(end, end, surface.at_rim, GROWTH_FROM_POINT)
+        for emitter, size in needs.drippers:
+            ends = nodes[[-1, -1]] if is_upright else ends_of(emitter, given, given.axes[axis])[:, 0]
+            if ends[0] == ends[1]:
+                yield Zone(ends[0], ends[0], size, GROWTH_FROM_POINT)
+
+
+def _each_with_each(join: np.ufunc, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return join(rows[:, :, None], others[:, None]).reshape(len(rows), rows.shape[1] * 2)

@@ -1,0 +1,177 @@
+"""Grading triangles and tetrahedra: prisms along surfaces, level cuts, and halved edges."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from richardsx.adaptation.base import Base, faces_of
+from richardsx.adaptation.bisection import Bisected
+from richardsx.adaptation.plan import Ticks
+from richardsx.adaptation.surfaces import MOST_LEAN, ROOM, Surfaces
+from richardsx.adaptation.unstructured import UnstructuredPlan
+from richardsx.case.case import Case
+from richardsx.geometry.simplices import signed_sizes
+from richardsx.geometry.slicing import sliced
+from richardsx.grading.grading import Grading
+from richardsx.grading.needs import GROWTH, GROWTH_FROM_POINT, Needs
+from richardsx.grading.spacing import TOLERATED, Spacing, Zone
+from richardsx.meshing.domain import Domain
+from richardsx.meshing.selection.patches import FaceFinder, Patch
+from richardsx.meshing.selection.pipes import ends_of
+from richardsx.runtime.parallel import Floats, Indices, on_root
+
+# A contact holds water up if its normal has at least this upward part.
+LYING = 0.3
+# By dimension, how often an edge may be halved around a point.
+MOST_HALVINGS = {2: 3, 3: 2}
+
+
+class SimplexGrader:
+    """Every rank makes the same calls, but only the first has the `base` and a plan."""
+
+    def __init__(self, case: Case, base: Base, given: Domain) -> None:
+        self._case, self._base, self._given = case, base, given
+
+    def choose(self, needs: Needs, earlier: Grading) -> Grading:
+        """It keeps what an `earlier` grading has."""
+        given, base = self._given, self._base
+        patches = {each.name: each.patch for each in needs.surfaces}
+        faces = {name: self._faces(patch) for name, patch in patches.items()}
+        held = {name: base.joined(given.node_labels[each.nodes]) for name, each in patches.items()}
+        sizes = {each.name: each.size for each in needs.surfaces}
+        sizes |= {self._contact_name(pair): size for pair, size in needs.contacts.items()}
+        zones = needs.water_table(given.points[:, -1])
+        axes = "".join(given.axes[:-1])
+        drippers = [(ends_of(each, given, axes), size) for each, size in needs.drippers]
+        places = np.array([np.append(ends[0], 0.0) for ends, _ in drippers])
+        grounds = given.depth_of(places) if drippers else []
+
+        def on_whole_mesh() -> Grading:
+            surfaces, names = self._surfaces(faces)
+            linings = {
+                name: shares
+                for name, size in sizes.items()
+                if (shares := self._shares(surfaces, names == name, size))
+            }
+            spots = [
+                [*base.points[node].tolist(), each.at_rim]
+                for each in needs.surfaces
+                if each.at_rim
+                for node in self._rim(faces[each.name], held[each.name])
+            ]
+            spots += [
+                [*ends[0].tolist(), float(ground), size]
+                for (ends, size), ground in zip(drippers, grounds, strict=True)
+                if np.array_equal(*ends)
+            ]
+            if len(self._halved(spots).points) == len(base.points):
+                spots = []
+            levels = earlier.levels or self._levels(zones)
+            return Grading([], linings | earlier.linings, levels, earlier.spots or spots)
+
+        grading: Grading = given.comm.bcast(on_root(given.comm, on_whole_mesh))
+        return grading
+
+    def plan(self, grading: Grading) -> UnstructuredPlan | None:
+        """That of the graded mesh."""
+        lined = [each for each in self._case.boundaries if each.name in grading.linings]
+        finder = FaceFinder(self._given)
+        faces = {each.name: self._faces(finder.patch(each)) for each in lined}
+
+        def on_whole_mesh() -> UnstructuredPlan:
+            surfaces, names = self._surfaces(faces)
+            mesh = self._halved(grading.spots)
+            if grading.levels:
+                points, cells, parents = sliced(mesh.points, mesh.cells, np.array(grading.levels))
+                mesh = Bisected(points, cells, mesh.parents[parents])
+            shares = map(grading.linings.get, names.tolist())
+            layers = tuple(Ticks.of(np.array(each)) if each else None for each in shares)
+            return replace(UnstructuredPlan.bare(self._case, surfaces), mesh=mesh, layers=layers)
+
+        return on_root(self._given.comm, on_whole_mesh)
+
+    def _faces(self, patch: Patch) -> Indices:
+        nodes = patch.pieces.nodes[patch.pieces.weights.any(axis=1)]
+        return self._base.joined(self._given.node_labels[nodes])
+
+    def _contact_name(self, pair: tuple[int, int]) -> str:
+        # No boundary's name has a line break.
+        return "\n".join(sorted([*self._case.soils][soil] for soil in pair))
+
+    def _surfaces(self, boundaries: dict[str, Indices]) -> tuple[Surfaces, np.ndarray]:
+        """With the name of each."""
+        base = self._base
+        # A lining thins out to nothing at its rim, so that must lie beyond the boundary's.
+        wider = [faces_of(base.cells)[self._beside(faces)] for faces in boundaries.values()]
+        surfaces = Surfaces(base, [*wider, *boundaries.values()])
+        upward = np.abs(base.gradients[:, -1]) / np.linalg.norm(base.gradients, axis=1)
+        surfaces.of_face[(surfaces.of_face < len(surfaces.contacts)) & (upward < LYING)] = -1
+        contacts = [self._contact_name((one, other)) for one, other in surfaces.contacts.tolist()]
+        # The faces beside a boundary are one surface with it.
+        first = len(contacts) + 1
+        is_beside = (surfaces.of_face >= first) & (surfaces.of_face < first + len(wider))
+        surfaces.of_face[is_beside] += len(wider)
+        return surfaces, np.array([*contacts, "", *[""] * len(wider), *boundaries], dtype=object)
+
+    def _beside(self, faces: Indices) -> np.ndarray:
+        """By cell and opposite corner, the outer faces that continue these beyond their rim."""
+        base = self._base
+        own, corners = base.among(faces), faces_of(base.cells)
+        normals = (base.gradients / np.linalg.norm(base.gradients, axis=1)[:, None]).swapaxes(1, 2)
+        at_nodes = np.zeros_like(base.points)
+        np.add.at(at_nodes, corners[own], normals[own][:, None])
+        at_nodes /= np.maximum(np.linalg.norm(at_nodes, axis=1, keepdims=True), 1e-300)
+        found = (base.neighbours < 0) & ~own
+        alike = np.einsum("fix,fx->fi", at_nodes[corners[found]], normals[found])
+        found[found] = (alike > MOST_LEAN).any(axis=1)
+        return found
+
+    def _rim(self, faces: Indices, held: Indices) -> Indices:
+        """The held nodes of these faces that have a free one beside them, on the same surface."""
+        base = self._base
+        near = faces_of(base.cells)[base.among(faces) | self._beside(faces)]
+        is_held = np.isin(near, held)
+        return np.unique(near[is_held & ~is_held.all(axis=1, keepdims=True)])
+
+    def _shares(self, surfaces: Surfaces, chosen: np.ndarray, size: float) -> list[float]:
+        """The layers on these surfaces, unless their cells are thin enough."""
+        lined = np.append(chosen, False)[surfaces.of_face]
+        if not lined.any():
+            return []
+        height = float(np.median(1 / np.linalg.norm(self._base.gradients, axis=1)[lined]))
+        spacing = Spacing([Zone(0.0, 0.0, size, GROWTH)], 0.0, height)
+        if not spacing.too_thick(np.array([0.0, height])).any():
+            return []
+        return [0.0, *(spacing.between(0.0, ROOM * height) / (ROOM * height)).tolist(), 1.0]
+
+    def _levels(self, zones: list[Zone]) -> list[float]:
+        """They go on for as long as they are closer than half the height of the cells there."""
+        if not zones:
+            return []
+        base, (zone,) = self._base, zones
+        heights = base.points[base.cells, -1]
+        near = (heights.min(axis=1) <= zone.high) & (heights.max(axis=1) >= zone.low)
+        sizes = np.abs(signed_sizes(base.points, base.cells[near]))
+        thick = float(np.average(np.ptp(heights[near], axis=1), weights=sizes)) / TOLERATED
+        if thick <= zone.size:
+            return []
+        spacing = Spacing(zones, heights.min(), heights.max())
+        levels = spacing.between(heights.min(), heights.max())
+        levels = levels[spacing.size(levels) < thick]
+        return levels.tolist() if len(levels) > 1 else []
+
+    def _halved(self, spots: list[list[float]]) -> Bisected:
+        base = self._base
+        mesh = Bisected(base.points, base.cells, np.arange(len(base.cells)))
+        for _ in range(MOST_HALVINGS[base.dimension] if spots else 0):
+            mesh = mesh.refined(_too_long(mesh, np.array(spots)))
+        return mesh
+
+
+def _too_long(mesh: Bisected, spots: Floats) -> np.ndarray:
+    from scipy.spatial import KDTree
+
+    ends = mesh.points[mesh.ends]
+    lengths = np.linalg.norm(ends[1] - ends[0], axis=1)
+    away, nearest = KDTree(spots[:, :-1]).query(ends.mean(axis=0))
+    return lengths > TOLERATED * spots[nearest, -1] + GROWTH_FROM_POINT * away

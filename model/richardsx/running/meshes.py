@@ -1,0 +1,67 @@
+"""Grading a case's mesh for the state in which it starts."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from richardsx.case.case import Case
+from richardsx.grading.choice import Grader, can_grade, graded, grader_for
+from richardsx.grading.grading import Grading
+from richardsx.grading.needs import Needs, may_need_grading
+from richardsx.meshing.domain import Domain
+from richardsx.running.starts import earlier_fields, starting_head
+from richardsx.runtime.parallel import anywhere, together
+from richardsx.storage.checkpoint import checkpoint_fingerprint, checkpoint_grading, require_same_case
+
+
+class Meshes:
+    """The graded meshes of cases that share a `given` one. It keeps the last."""
+
+    def __init__(self, given: Domain) -> None:
+        self.given = self._last = given
+        self._grading = Grading()
+
+    def of(self, case: Case) -> Domain:
+        """The mesh on which this case is solved."""
+        if not (can_grade(case, self.given) and may_need_grading(case)):
+            return self.given
+        grader = grader_for(case, self.given)
+        return self.with_grading(case, self.grading_of(case, grader), grader)
+
+    def grading_of(self, case: Case, grader: Grader | None = None) -> Grading:
+        """What that mesh adds to the given one."""
+        if not (can_grade(case, self.given) and may_need_grading(case)):
+            return Grading()
+        # A steady run's start is only a guess, on which its answer must not depend.
+        head = None if case.time.steady else starting_head(case, self.given)
+        needs = Needs(case, self.given, head)
+        return (grader or grader_for(case, self.given)).choose(needs, self._earlier(case))
+
+    def resumed(self, case: Case, folder: Path, fingerprint: dict[str, str]) -> Domain:
+        """The mesh with which the run in this folder began."""
+
+        def read() -> Grading:
+            require_same_case(checkpoint_fingerprint(folder) or {}, fingerprint, folder / "checkpoint.h5")
+            return Grading(**checkpoint_grading(folder))
+
+        return self.with_grading(case, together(self.given.comm, read))
+
+    def with_grading(self, case: Case, grading: Grading, grader: Grader | None = None) -> Domain:
+        """The given mesh with this grading."""
+        # A lining lies on the faces that the case's own boundaries select.
+        if grading != self._grading or grading.linings:
+            self._last, self._grading = graded(case, self.given, grading, grader), grading
+        return self._last
+
+    def _earlier(self, case: Case) -> Grading:
+        """That of the result from which it starts, if that had the same mesh."""
+        given = self.given
+        if not case.initial.result or case.time.steady:
+            return Grading()
+        fields, length, _ = together(given.comm, lambda: earlier_fields(case))
+        stored, labels = fields.about.get("grading"), given.node_labels
+        if not stored or len(fields.points) != given.node_map.size_global or length != 1:
+            return Grading()
+        differs = not np.allclose(fields.points[labels], given.points, rtol=0, atol=given.slack)
+        return Grading() if anywhere(given.comm, differs) else Grading(**json.loads(stored))
