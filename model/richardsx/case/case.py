@@ -311,6 +311,12 @@ class Case(Table):
             )
         return super().replace(**changes)
 
+    @property
+    def grades_mesh(self) -> bool:
+        """Whether it may be solved on thinner cells than those that are given."""
+        asked = self.mesh.auto_refine
+        return not self.solver.is_another_scheme if asked is None else asked
+
     def on_given_mesh(self, *notes: str) -> Self:
         """A copy that is solved on its mesh as that is given, with these notes too."""
         mesh = self.mesh.model_copy(update={"auto_refine": False})

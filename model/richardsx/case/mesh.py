@@ -85,8 +85,8 @@ class MeshSource(Table):
 
     refine: Annotated[Whole, within(0, 10)] = 0
     """How many times to halve every cell."""
-    auto_refine: Annotated[bool, Field(strict=True)] = True
-    """Whether to solve on thinner cells where the soil and the forcing need them."""
+    auto_refine: Annotated[bool, Field(strict=True)] | None = None
+    """Whether to grade cells where the flow needs it: by default, with the default scheme."""
     axisymmetric: Annotated[bool, Field(strict=True)] = False
     """Whether a section turns about x = 0, so that volumes are whole."""
 

@@ -29,7 +29,8 @@ def fingerprint(case: Case) -> dict[str, str]:
     """A digest of each table. It leaves defaults out, so a later release's new key changes none."""
     tables = plain_case(case, defaults=False)
     # Releases without grading solved on the mesh as given, so it is grading that leaves a mark.
-    if tables["mesh"].pop("auto_refine", True):
+    tables["mesh"].pop("auto_refine", None)
+    if case.grades_mesh:
         tables[GRADED] = True
     return {key: _digest(json.dumps(value).encode()) for key, value in tables.items()}
 

@@ -128,6 +128,12 @@ class Solver(Table):
         return self.assembler == "galerkin" or bool(self._galerkin_keys)
 
     @property
+    def is_another_scheme(self) -> bool:
+        """Whether it discretises otherwise than the default does, as the papers' schemes do."""
+        is_weighted = self.weighting not in (None, "fitted")
+        return is_weighted or self.galerkin or self.method == "flux_updating"
+
+    @property
     def error_controlled(self) -> bool:
         """Whether steps follow the local error."""
         return not (self.saturation_change or self.iteration_control or self.step)

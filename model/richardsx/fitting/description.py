@@ -239,3 +239,9 @@ class Fit(Table):
     def cases(self) -> dict[str, Case]:
         """By experiment. A single case has no name."""
         return {"": self.case} if self.case else {e.name: e.case for e in self.experiments}
+
+    def on_given_meshes(self, note: str) -> Self:
+        """A copy whose cases are solved on their meshes as those are given."""
+        experiments = (e.model_copy(update={"case": e.case.on_given_mesh()}) for e in self.experiments)
+        cases = {"case": self.case and self.case.on_given_mesh(), "experiments": (*experiments,)}
+        return self.model_copy(update=cases | {"notes": (*self.notes, note)})

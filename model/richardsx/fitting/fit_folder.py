@@ -30,13 +30,18 @@ _FILES = (
 )
 
 
+def fingerprint_in(folder: Path | None) -> str | None:
+    """That of the fit which wrote there, if any did."""
+    if folder:
+        with suppress(OSError, ValueError, TypeError):
+            return dict(json.loads((folder / "fit.json").read_bytes())).get("fingerprint")
+    return None
+
+
 def begin_folder(folder: Path, fingerprint: str) -> None:
     """Keep the same fit's trials. Another's files are moved aside."""
     folder.mkdir(parents=True, exist_ok=True)
-    before = {}
-    with suppress(OSError, ValueError, TypeError):
-        before = dict(json.loads((folder / "fit.json").read_bytes()))
-    if before.get("fingerprint") != fingerprint:
+    if fingerprint_in(folder) != fingerprint:
         files = [
             *(folder / name for name in _FILES),
             *folder.glob("fitted*.toml"),

@@ -4,6 +4,7 @@ import json
 import math
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from richardsx.case.record import plain_value
 from richardsx.derivatives.readings import Sensor
 from richardsx.fitting.bands import compared
 from richardsx.fitting.description import Fit
-from richardsx.fitting.fit_folder import FORMAT_VERSION, begin_folder, write_results
+from richardsx.fitting.fit_folder import FORMAT_VERSION, begin_folder, fingerprint_in, write_results
 from richardsx.fitting.fit_result import FitResult
 from richardsx.fitting.misfit import Misfit
 from richardsx.fitting.optimisers import Optimum, descend, descend_with_fields, linearised, starts
@@ -21,7 +22,7 @@ from richardsx.fitting.posterior import sample, walkers_for
 from richardsx.fitting.trials import Trials
 from richardsx.fitting.uncertainty import SURPRISING, Uncertainty
 from richardsx.inputs.dolfinx_objects import digest
-from richardsx.running.identity import identity
+from richardsx.running.identity import BEGAN_UNGRADED, identity
 from richardsx.runtime.errors import SimulationError, about
 from richardsx.runtime.parallel import MPI, Comm, on_root, together
 from richardsx.storage.lock import FolderLock
@@ -36,6 +37,9 @@ def run_fit(fit: Fit, out: str | Path | None, progress: bool, comm: Comm) -> Fit
     """As `rx.fit`."""
     started, folder = time.perf_counter(), None if out is None else Path(out).absolute()
     misfit = Misfit(fit, comm)
+    if comm.bcast(fingerprint_in(folder)) == _identity(misfit, as_given=True) != _identity(misfit):
+        fit = fit.on_given_meshes(BEGAN_UNGRADED)
+        misfit = Misfit(fit, comm)
     nodes = max(domain.node_map.size_global for domain in misfit.domains.values())
     if comm.size > 1 and nodes < SHARED_FROM:
         misfit = Misfit(fit, MPI.COMM_SELF)
@@ -60,6 +64,9 @@ def run_fit(fit: Fit, out: str | Path | None, progress: bool, comm: Comm) -> Fit
         if not best.trial.found:
             failure = f"the first guess fails, and so do others near it: {optima[0].trial.failure}"
             raise SimulationError(f"{fit.source}: {failure}" if fit.source else failure)
+        if best.converged and not misfit.fields and misfit.regrade(best.trial.values):
+            say("going on with the mesh graded for these values")
+            best = _again(fit, trials, best, say)
         result = _judged(fit, trials, optima, best, folder, comm, say)
         result.summary.update(first_objective=first, fingerprint=known)
         result.summary["seconds"] = comm.bcast(time.perf_counter() - started)
@@ -72,9 +79,22 @@ def run_fit(fit: Fit, out: str | Path | None, progress: bool, comm: Comm) -> Fit
     return result
 
 
-def _identity(misfit: Misfit) -> str:
-    """A digest of all that a trial depends on besides its values."""
-    cases = {name: identity(case, misfit.domains[name]) for name, case in misfit.given.items()}
+def _again(fit: Fit, trials: Trials, best: Optimum, say: Callable[[str], None]) -> Optimum:
+    """From an optimum on other meshes, so that the fitted case gives the fitted values."""
+    pairs = zip(trials.misfit.unknowns, best.trial.values, strict=True)
+    start = np.array([each.coordinate(value) for each, value in pairs])
+    found = descend(trials, start, fit.max_runs, lambda n, at: say(f"run {n}: objective {at:.6g}"))
+    if not found.trial.found:
+        raise SimulationError(f"fails on the mesh of its optimum: {found.trial.failure}")
+    return found
+
+
+def _identity(misfit: Misfit, as_given: bool = False) -> str:
+    """A digest of all that a trial depends on besides its values, or would without grading."""
+    cases = {
+        name: identity(case.on_given_mesh() if as_given else case, misfit.domains[name])
+        for name, case in misfit.given.items()
+    }
     places = [
         [
             getattr(each, "axis", None),
@@ -212,7 +232,8 @@ def _notices(fit: Fit, trials: Trials, optima: list[Optimum], best: Optimum) -> 
             f"{len(trials.failures)} trials failed and were stepped back from. "
             f"The last: {trials.failures[-1]}"
         )
-    if others := sum(each.objective > (1 + SAME_MINIMUM) * best.objective for each in optima):
+    least = min(each.objective for each in optima)
+    if others := sum(each.objective > (1 + SAME_MINIMUM) * least for each in optima):
         notes.append(f"{others} of the {len(optima)} starts ended higher than the best, or failed.")
     if misfit.fields:
         notes.append(

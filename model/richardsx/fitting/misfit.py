@@ -23,6 +23,7 @@ from richardsx.fitting.unknowns import Unknown, unknown
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.selection.probes import locate_probes
 from richardsx.models.choice import build_model
+from richardsx.running.meshes import Meshes
 from richardsx.running.starts import first_guess
 from richardsx.runtime.errors import CaseError, about
 from richardsx.runtime.parallel import MPI, Comm, Floats, together
@@ -58,7 +59,9 @@ class Misfit:
 
     def __init__(self, fit: Fit, comm: Comm = MPI.COMM_WORLD) -> None:
         self.comm, self.given = comm, fit.cases
-        self.domains = {name: _domain(case, comm) for name, case in self.given.items()}
+        self._meshes = {name: _meshes(case, comm) for name, case in self.given.items()}
+        self.domains: dict[str, Domain] = {}
+        self._grade_for(self.given)
         self.unknowns = list[Unknown]()
         self.fields: list[CellField] = []
         with about(file=fit.source):
@@ -74,6 +77,25 @@ class Misfit:
     def cases(self, values: ArrayLike) -> dict[str, Case]:
         """By experiment, its case with these values. A single one's name is ""."""
         return {name: self._case(name, self._checked(values)) for name in self.given}
+
+    def regrade(self, values: ArrayLike) -> bool:
+        """Solve on the meshes that runs with these values would have, and say if any has changed.
+
+        Until then they are graded for the first guess, so that no mesh changes between trials.
+        """
+        before = self.gradings
+        self._grade_for(self.cases(values))
+        return self.gradings != before
+
+    @property
+    def gradings(self) -> str:
+        """What tells its meshes from others of the same cases."""
+        return "".join(each.grading for each in self.domains.values())
+
+    def _grade_for(self, cases: dict[str, Case]) -> None:
+        for name, case in cases.items():
+            with about(file=case.source):
+                self.domains[name] = self._meshes[name].of(case)
 
     def freeze(self, values: ArrayLike | None) -> None:
         """Have all runs take the steps that these values lead to, or with None their own again.
@@ -191,6 +213,7 @@ class Misfit:
         return self._case(name, moved), moved[at] - values[at]
 
     def _find_parameters(self, fit: Fit) -> None:
+        given = {name: each.given for name, each in self._meshes.items()}
         for number, each in enumerate(fit.parameters, 1):
             with about(f"parameters[{number}]"):
                 if each.correlation_length is None:
@@ -198,7 +221,7 @@ class Misfit:
                 else:
                     from richardsx.fitting.cell_field import CellField
 
-                    self.fields.append(CellField(each, self.given, self.domains))
+                    self.fields.append(CellField(each, self.given, given))
         self.parameters: list[Unknown | CellField] = [*self.unknowns, *self.fields]
         for one, other in combinations(self.parameters, 2):
             a, b = (
@@ -288,9 +311,9 @@ class _Run:
         return seeds
 
 
-def _domain(case: Case, comm: Comm) -> Domain:
+def _meshes(case: Case, comm: Comm) -> Meshes:
     with about(file=case.source):
         if case.solver.accuracy:
             problem = "would change the mesh from one trial of a fit to the next."
             raise CaseError(f"{problem} Give a fine enough mesh, and remove it.", "solver.accuracy")
-        return Domain(case, comm)
+        return Meshes(Domain(case, comm))

@@ -48,7 +48,7 @@ class Trials:
 
     def at(self, values: Floats) -> Trial:
         """On the misfit's frozen steps, if it has some."""
-        frozen = json.dumps(self.misfit.steps).encode()
+        frozen = (json.dumps(self.misfit.steps) + self.misfit.gradings).encode()
         name = hashlib.sha256(values.tobytes() + frozen).hexdigest()[:20]
         if self._last and self._last[0] == name:
             return self._last[1]

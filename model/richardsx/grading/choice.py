@@ -25,7 +25,7 @@ class Grader(Protocol):
 
 def can_grade(case: Case, given: Domain) -> bool:
     """Polygons over a grid have a staircase for a surface, which thin cells cannot follow."""
-    return case.mesh.auto_refine and (given.is_box or not given.is_grid)
+    return case.grades_mesh and (given.is_box or not given.is_grid)
 
 
 def grader_for(case: Case, given: Domain) -> Grader:

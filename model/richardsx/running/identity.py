@@ -35,7 +35,7 @@ def as_it_began(case: Case, out: Path | None, comm: Comm) -> Case:
     stored = together(comm, lambda: out and checkpoint_fingerprint(out))
     if not stored:
         return case
-    if case.mesh.auto_refine and GRADED not in stored:
+    if case.grades_mesh and GRADED not in stored:
         case = case.on_given_mesh(BEGAN_UNGRADED)
     if "solutes" in stored or not (case.solutes and case.source and case.source.is_dir()):
         return case

@@ -45,7 +45,7 @@ def run_study(
     `measure` adds quantities of the user's own from each member's result.
     """
     folder, plan = Path(out).absolute(), study.plan()
-    if study.case.mesh.auto_refine and comm.bcast(_began_ungraded(folder)):
+    if study.case.grades_mesh and comm.bcast(_began_ungraded(folder)):
         study = study.model_copy(update={"case": study.case.on_given_mesh()})
         echo(f"richardsx: {BEGAN_UNGRADED}", file=sys.stderr)
     if comm.size % study.ranks_per_member:

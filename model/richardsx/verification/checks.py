@@ -24,7 +24,7 @@ def _on_mesh(case: Case, mesh: str) -> Case:
     if not mesh:
         return case
     height = dict(case.mesh)["z"].breaks[-1]
-    finer = {"z": graded_axis(height)} if mesh == "graded" else case.mesh.replace(refine=2)
+    finer = case.mesh.replace(**({"z": graded_axis(height)} if mesh == "graded" else {"refine": 2}))
     # The steps' error has to fall with the mesh's.
     return case.replace(mesh=finer, solver={"tolerance": 1e-5})
 
