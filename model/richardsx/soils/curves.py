@@ -46,6 +46,11 @@ def logarithms_along(soil: Soil, heads: Floats) -> Floats:
     return np.where(wet, 0, out[:4])
 
 
+def k_r_at(soil: Soil, suctions: Floats) -> Floats:
+    """k_r at these suctions below the entry head."""
+    return np.exp(logarithms_along(soil, soil.saturated_at - suctions)[2])
+
+
 def capillary_length(soil: Soil) -> float:
     """∫ k_r dh over unsaturated heads: the height of saturated soil that conducts as much.
 

@@ -13,7 +13,9 @@ _FOLDER = Path(__file__).with_name("kernels")
 _SOURCES = (
     "laws",
     "hysteresis",
+    "potential",
     "soils",
+    "fitted",
     "weighting",
     "cells",
     "splitting",

@@ -9,6 +9,10 @@
  * with ρ = 1 + a / atmosphere. A node without air has c at its entry head.
  */
 
+typedef struct {
+    double value, slope;
+} Tangent;
+
 /* k_ra = (1 - S_e)^½ (1 - I)², where I = (k_r / S_e^l)^½ is Mualem's integral, and its slope. */
 static inline Tangent air_k(const Wetness *w, double connectivity) {
     double empty = 1 - w->saturation;

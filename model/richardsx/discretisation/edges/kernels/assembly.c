@@ -89,15 +89,13 @@ INLINE void add_to_end(Flow *flow, int node, int slot, int entry, double outflow
 INLINE void add_edge_flows(Flow *restrict flow, const Edge *first, const Edge *end) {
     for (const Edge *edge = first; edge < end; edge++) {
         if (!(flow->stale[edge->upper] | flow->stale[edge->lower])) continue;
-        Wetness spare[2];
-        const Wetness *ends[2];
         double gamma = edge->gamma, drop = edge->drop + air_push(flow, edge->upper, edge->lower);
-        Flux f = flux_between(flow, edge->upper_slot, edge->lower_slot, drop, gamma, ends, spare);
+        Flux f = flux_between(flow, edge->upper_slot, edge->lower_slot, drop, gamma);
         if (flow->picard) f = (Flux){f.q, f.k, f.k, -f.k, 0, 0};
         if (flow->edge_k) f = with_kept_k(flow, edge, f);
         if (flow->edge_flow) flow->edge_flow[edge - flow->edges] = gamma * f.q;
-        double by_upper = gamma * (f.by_upper + f.through_upper * ends[0]->log_slope);
-        double by_lower = gamma * (f.by_lower + f.through_lower * ends[1]->log_slope);
+        double by_upper = gamma * (f.by_upper + f.through_upper * flow->wetness[edge->upper_slot].log_slope);
+        double by_lower = gamma * (f.by_lower + f.through_lower * flow->wetness[edge->lower_slot].log_slope);
         if (flow->monotone && gamma > 0) {
             if (by_upper < 0) by_upper = gamma * f.k;
             if (by_lower > 0) by_lower = -gamma * f.k;

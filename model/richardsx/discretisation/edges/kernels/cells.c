@@ -164,10 +164,8 @@ INLINE void add_water_at_front(const Flow *flow, const Cell *cell, int n, Outflo
     for (int e = 0; e < edges_of(n); e++) {
         if (cell->monotone[e] == 0) continue;
         int i = PAIRS[e][0], j = PAIRS[e][1];
-        Wetness spare[2];
-        const Wetness *ends[2];
         double drop = cell->z[i] - cell->z[j] + air_push(flow, cell->nodes[i], cell->nodes[j]);
-        conduct_along(cell, e, flux_between(flow, cell->slots[i], cell->slots[j], drop, 1, ends, spare), n, o);
+        conduct_along(cell, e, flux_between(flow, cell->slots[i], cell->slots[j], drop, 1), n, o);
     }
 }
 

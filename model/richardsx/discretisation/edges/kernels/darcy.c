@@ -17,10 +17,8 @@ void darcy_flux(const Flow *flow, int32_t dimension, int32_t cell_count, const i
             if (cell.gamma[e] == 0) continue;
             double rise = cell.side[e][dimension - 1];
             int upper = PAIRS[e][rise > 0], lower = PAIRS[e][rise <= 0];
-            Wetness spare[2];
-            const Wetness *ends[2];
             double drop = flow->steepness * fabs(rise) + air_push(flow, nodes[upper], nodes[lower]);
-            double q = flux_between(flow, slots[upper], slots[lower], drop, cell.gamma[e], ends, spare).q;
+            double q = flux_between(flow, slots[upper], slots[lower], drop, cell.gamma[e]).q;
             q *= (rise > 0 ? -1 : 1) * cell.gamma[e] / cell.size;
             for (int axis = 0; axis < dimension; axis++)
                 flux[index * dimension + axis] += q * cell.side[e][axis];

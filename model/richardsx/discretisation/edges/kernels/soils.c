@@ -31,28 +31,6 @@ void saturations_at(const Flow *flow, double head, double *saturations) {
     }
 }
 
-static inline void mean_parameters(const Flow *flow, const Slot *a, const Slot *b, double *mean) {
-    for (int i = 0; i < a->varied; i++)
-        mean[i] = (flow->parameters[a->parameters + i] + flow->parameters[b->parameters + i]) / 2;
-}
-
-/* The two ends of an edge. The fitted flux needs one law along it, so where parameters vary from
- * node to node both ends are evaluated again, into `spare`, with the mean of the two. */
-static inline void edge_ends(const Flow *flow, int upper, int lower, const Wetness *ends[2],
-                             Wetness spare[2]) {
-    ends[0] = &flow->wetness[upper], ends[1] = &flow->wetness[lower];
-    if (!flow->any_varied || flow->weighting == UPSTREAM || !flow->slots[upper].varied) return;
-    const Slot *a = &flow->slots[upper], *b = &flow->slots[lower];
-    if (a->hysteretic) return;
-    double mean[a->varied], entry = (ends[0]->entry_head + ends[1]->entry_head) / 2;
-    mean_parameters(flow, a, b, mean);
-    for (int end = 0; end < 2; end++) {
-        spare[end].entry_head = entry;
-        evaluate_with(flow, a->soil, mean, ends[end]->excess + ends[end]->entry_head, &spare[end]);
-        ends[end] = &spare[end];
-    }
-}
-
 enum { BATCH = 128, BATCHES = 16, LANES = 8 };
 
 /* Slots of one uniform soil that wait to be evaluated together. */
@@ -102,9 +80,13 @@ void refresh_soils(Flow *restrict flow) {
         }
     }
     for (int b = 0; b < BATCHES; b++) flush(flow, &batches[b]);
-    for (int node = 0; flow->cell_count && node < flow->nodes; node++)
-        for (int s = flow->first_slot[node]; flow->moved[node] && s < flow->first_slot[node + 1]; s++)
-            flow->root_k[s] = sqrt(sqrt(flow->wetness[s].k));
+    for (int node = 0; node < flow->nodes; node++)
+        for (int s = flow->first_slot[node]; flow->moved[node] && s < flow->first_slot[node + 1]; s++) {
+            const Slot *slot = &flow->slots[s];
+            if (flow->cell_count) flow->root_k[s] = sqrt(sqrt(flow->wetness[s].k));
+            if (flow->tables && !slot->varied && !slot->hysteretic)
+                flow->points[s] = point_of(&flow->tables[slot->soil], &flow->wetness[s], 1);
+        }
 }
 
 /* V S_s S_e² */

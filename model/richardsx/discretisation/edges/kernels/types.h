@@ -7,6 +7,24 @@ typedef struct {
     void (*batch)(int count, const double *heads, const double *parameters, double *out);
 } Law;
 
+/* A stretch of a table of Kirchhoff's potential Φ, which `soils/kirchhoff.py` explains. */
+typedef struct {
+    double end, middle, per_half_width, datum, terms[9];
+} Panel;
+
+/* `places` has the first panel that a suction can be in, by its leading bits less `first_key`. */
+typedef struct {
+    const Panel *panels;
+    const int32_t *places;
+    int64_t first_key, dropped_bits;
+    double driest;
+} Table;
+
+/* k_r and dk_r/dh at a suction below the entry head. Φ is the sum of the last two. */
+typedef struct {
+    double suction, k, slope, potential, datum;
+} Point;
+
 /* ALL_UPSTREAM is upstream, and takes every obtuse cell for a front: a first guess for the others. */
 typedef enum { FITTED, UPSTREAM, CENTRAL, ALL_UPSTREAM } Weighting;
 typedef enum { BLENDED, SWITCH, HEAD } Update;
@@ -115,6 +133,9 @@ typedef struct {
     const int32_t *cell_nodes; /* theirs again, four each, to be scanned without the rest */
     Slot *slots;
     Wetness *wetness;
+    /* For the fitted flux alone: a table by soil, and each slot's point on it. */
+    const Table *tables;
+    Point *points;
     /* By slot, if any soil is hysteretic. `on_branches` has the drying and the wetting law. */
     const Branches *branches;
     Loops *loops;

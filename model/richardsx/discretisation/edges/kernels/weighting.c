@@ -1,12 +1,5 @@
 /* The flow down an edge per unit of γ, q = k_ij (H_upper - H_lower), for each weighting. */
 
-typedef struct {
-    double q;
-    double k;                            /* k_ij */
-    double by_upper, by_lower;           /* dq/dh at fixed nodal k_r */
-    double through_upper, through_lower; /* dq/d ln k_r */
-} Flux;
-
 /* The flux with the k_r of one end. */
 static inline Flux from_end(bool upper, double upper_k, double lower_k, double fall) {
     double k = upper ? upper_k : lower_k, q = k * fall;
@@ -25,117 +18,62 @@ static inline Flux central(const Wetness *upper, const Wetness *lower, double dr
     return (Flux){k * fall, k, k, -k, upper->k * fall / 2, lower->k * fall / 2};
 }
 
-typedef struct {
-    double value, slope;
-} Tangent;
-
-/* B(x) = x / (e^x - 1). Its series is exact to round-off below 0.6, and e^x overflows at 710. */
-INLINE Tangent bernoulli(double x) {
-    if (fabs(x) < 0.6) {
-        /* The even Bernoulli numbers over their factorials. */
-        static const double c[] = {1. / 12,       -1. / 720,               1. / 30240,      -1. / 1209600,
-                                   1. / 47900160, -691. / 1307674368000, 1. / 74724249600};
-        double s = x * x, value = 0, slope = 0;
-        for (int n = 6; n >= 0; n--) value = value * s + c[n], slope = slope * s + (2 * n + 2) * c[n];
-        return (Tangent){1 - x / 2 + s * value, -0.5 + x * slope};
+/* Restate slopes that are through another law's k_r, with these d ln k_r / dh, as the nodes' own. */
+static inline Flux through_nodes(const Flow *flow, int upper, int lower, Flux f, const double slopes[2]) {
+    double *by[2] = {&f.by_upper, &f.by_lower}, *through[2] = {&f.through_upper, &f.through_lower};
+    for (int end = 0; end < 2; end++) {
+        double own = flow->wetness[end ? lower : upper].log_slope;
+        if (slopes[end] < own)
+            *through[end] *= slopes[end] / own;
+        else
+            *by[end] += *through[end] * (slopes[end] - own);
     }
-    if (x > 200) return (Tangent){0, 0};
-    double inverse = 1 / (exp(x) - 1), value = x * inverse;
-    return (Tangent){value, inverse * (1 - value - x)};
-}
-
-/* The logarithmic mean of k and other, whose logarithms differ by a, and its slope by ln k. */
-INLINE Tangent log_mean(double k, double other, double a) {
-    if (fabs(a) < 0.01) {
-        double s = a * a, mean = (k + other) / 2 * (1 - s * (1. / 12 - s * (1. / 120)));
-        return (Tangent){mean, mean * (0.5 + a * (1. / 12))};
-    }
-    double inverse = 1 / a, mean = (k - other) * inverse;
-    return (Tangent){mean, (k - mean) * inverse};
-}
-
-/* The exact steady flux if ln k_r is linear in h between the nodes (Scharfetter and Gummel):
- *
- *     q = L Δh B(b) + k_upper drop,    b = drop Δ(ln k_r) / Δh,    L the logarithmic mean of k_r
- */
-INLINE Flux fitted_unsaturated(const Wetness *upper, const Wetness *lower, double drop) {
-    double a = upper->log_k - lower->log_k, rise = upper->excess - lower->excess;
-    Tangent mean = log_mean(upper->k, lower->k, a);
-    Tangent weight = {1, 0};
-    double b = 0;
-    if (drop > 0) {
-        /* Between equal heads the secant of ln k_r is round-off, and the tangent is exact. */
-        b = drop * (fabs(a) > 1e-8 ? a / rise : (upper->log_slope + lower->log_slope) / 2);
-        weight = bernoulli(b);
-    }
-    double direct = mean.value * (weight.value - b * weight.slope);
-    double tilt = mean.value * weight.slope * drop, spread = rise * weight.value;
-    return (Flux){mean.value * spread + upper->k * drop,
-                  direct,
-                  direct,
-                  -direct,
-                  mean.slope * spread + tilt + upper->k * drop,
-                  (mean.value - mean.slope) * spread - tilt};
-}
-
-/* The flux from a saturated node to an unsaturated one, through a saturated and an unsaturated
- * stretch in series. One fit across the kink would let the flux grow with the head downstream.
- *
- *     wet above:   q = p + A + drop
- *     wet below:   p / (q + drop) + A / (q + k drop) = 1
- *
- * p is the head above entry, and A = L ψ B(b) the capillary pull of the unsaturated stretch.
- * The result names the wet node "upper". Its k_r has no slope, so `through_upper` only tells the
- * update which outflow would fall with k_r if the node desaturated.
- */
-static inline Flux fitted_across(const Wetness *wet, const Wetness *dry, double drop,
-                                 bool wet_above) {
-    double p = wet->excess, suction = -dry->excess, span = p + suction;
-    Tangent mean = log_mean(dry->k, 1, dry->log_k);
-    double b = -dry->log_k * drop / span;
-    Tangent weight = bernoulli(b);
-    double pull = mean.value * suction * weight.value;
-    double bend = mean.value * weight.slope * (suction / span);
-    double pull_by_wet = -bend * b, pull_by_dry = bend * b - mean.value * weight.value;
-    double pull_through = mean.slope * suction * weight.value - bend * drop;
-    if (wet_above || drop == 0)
-        return (Flux){p + pull + drop, 1, 1 + pull_by_wet, pull_by_dry, pull + drop, pull_through};
-
-    double gap = (1 - dry->k) * drop, c = p + pull - gap;
-    double root = larger(sqrt(c * c + 4 * pull * gap), DBL_MIN);
-    double lift = c >= 0 ? (c + root) / 2 : 2 * pull * gap / (root - c);
-    double by_pull = (lift + gap) / root, gravity = dry->k * drop;
-    return (Flux){lift - gravity,
-                  dry->k,
-                  lift / root + by_pull * pull_by_wet,
-                  by_pull * pull_by_dry,
-                  larger(lift - gravity, 0),
-                  by_pull * pull_through - gravity * (1 + (pull - lift) / root)};
-}
-
-INLINE Flux fitted(const Wetness *upper, const Wetness *lower, double drop) {
-    Flux f;
-    if (!is_saturated(upper) && !is_saturated(lower)) {
-        f = fitted_unsaturated(upper, lower, drop);
-        if (drop == 0) return f;
-    } else if (!is_saturated(lower)) {
-        f = fitted_across(upper, lower, drop, true);
-    } else if (!is_saturated(upper)) {
-        Flux up = fitted_across(lower, upper, drop, false);
-        f = (Flux){-up.q, up.k, -up.by_lower, -up.by_upper, -up.through_lower, -up.through_upper};
-    } else {
-        return upstream(upper, lower, drop, 1);
-    }
-    double fall = upper->excess - lower->excess + drop;
-    if (fabs(fall) > 1e-6 * drop) f.k = fabs(f.q / fall);
     return f;
 }
 
-/* Only Forsyth's scheme, which is UPSTREAM on unsplit cells, has edges of negative γ. */
-INLINE Flux edge_flux(Weighting weighting, const Wetness *upper, const Wetness *lower,
-                      double drop, double gamma) {
-    if (weighting == FITTED) return fitted(upper, lower, drop);
-    return weighting == CENTRAL ? central(upper, lower, drop) : upstream(upper, lower, drop, gamma);
+static inline void mean_parameters(const Flow *flow, const Slot *a, const Slot *b, double *mean) {
+    for (int i = 0; i < a->varied; i++)
+        mean[i] = (flow->parameters[a->parameters + i] + flow->parameters[b->parameters + i]) / 2;
+}
+
+/* A quadrature's first panel from saturation, as a share of the elastic range: a micrometre. */
+static const double LEAST_PANEL = 1e-7;
+
+/* The fitted flux on a soil's law, with every suction multiplied by `stretch`. It needs one law
+ * along the edge, so where parameters vary from node to node it takes the mean of the two ends'.
+ * `on` has the law at each end. */
+static Flux fitted_on(const Flow *flow, int upper, int lower, const Wetness *on[2], double stretch,
+                      double drop) {
+    const Slot *slot = &flow->slots[upper];
+    double mean[slot->varied + 1], excess[2], slopes[2];
+    Curve curve = {slot->varied ? NULL : &flow->tables[slot->soil], &flow->laws[slot->soil], mean,
+                   (on[0]->entry_head + on[1]->entry_head) / 2, LEAST_PANEL * flow->elastic_range};
+    mean_parameters(flow, slot, &flow->slots[lower], mean);
+    Point ends[2];
+    for (int end = 0; end < 2; end++) {
+        excess[end] = stretch * (on[end]->excess + (on[end]->entry_head - curve.entry_head));
+        ends[end] = curve.table ? point_of(curve.table, on[end], stretch)
+                                : (Point){.suction = larger(-excess[end], 0), .k = 1};
+    }
+    Flux f = fitted(&curve, ends, excess, stretch * drop);
+    f.q /= stretch, f.through_upper /= stretch, f.through_lower /= stretch;
+    for (int end = 0; end < 2; end++) slopes[end] = stretch * ends[end].slope / ends[end].k;
+    return through_nodes(flow, upper, lower, f, slopes);
+}
+
+/* The central flux in a varied soil, with both ends evaluated again on their mean parameters. */
+static Flux central_on_mean(const Flow *flow, int upper, int lower, double drop) {
+    const Slot *slot = &flow->slots[upper];
+    const Wetness *own[2] = {&flow->wetness[upper], &flow->wetness[lower]};
+    double mean[slot->varied], slopes[2];
+    mean_parameters(flow, slot, &flow->slots[lower], mean);
+    Wetness ends[2];
+    for (int end = 0; end < 2; end++) {
+        ends[end].entry_head = (own[0]->entry_head + own[1]->entry_head) / 2;
+        evaluate_with(flow, slot->soil, mean, own[end]->excess + own[end]->entry_head, &ends[end]);
+        slopes[end] = ends[end].log_slope;
+    }
+    return through_nodes(flow, upper, lower, central(&ends[0], &ends[1], drop), slopes);
 }
 
 /* Below this share of k_r, the two main curves are the same. */
@@ -166,40 +104,34 @@ static Flux between_branches(const Flow *flow, int upper, int lower, double drop
     double room_slope = range_slope[down] + MEETING * on[down]->k * on[down]->log_slope;
     share_slope[up] = below_slope[up] - share * range_slope[up] + apart * on[up][1].log_slope;
     share_slope[down] = say * (below_slope[down] - share * range_slope[down]) - apart * (room_slope / room);
-    Wetness spare[4];
-    const Slot *slot = &flow->slots[upper];
-    if (slot->varied) {
-        double mean[slot->varied], entry = (on[0]->entry_head + on[1]->entry_head) / 2, shape[4];
-        mean_parameters(flow, slot, &flow->slots[lower], mean);
-        for (int end = 0; end < 2; end++) {
-            evaluate_branches(flow, slot->soil, mean, (a->ratio + b->ratio) / 2,
-                              on[end]->excess + on[end]->entry_head, entry, spare + 2 * end, shape);
-            on[end] = spare + 2 * end;
-        }
-    }
-    double weights[2] = {1 - share, open * share};
-    Flux each[2] = {fitted(on[0], on[1], drop), fitted(on[0] + 1, on[1] + 1, drop)}, f = {0};
+    double weights[2] = {1 - share, open * share}, stretch[2] = {1, (a->ratio + b->ratio) / 2};
+    Flux each[2], f = {0};
     for (int m = 0; m < 2; m++) {
+        each[m] = fitted_on(flow, upper, lower, (const Wetness *[]){on[0] + m, on[1] + m}, stretch[m], drop);
         f.q += weights[m] * each[m].q, f.k += weights[m] * each[m].k;
+        f.by_upper += weights[m] * each[m].by_upper, f.by_lower += weights[m] * each[m].by_lower;
         f.through_upper += weights[m] * each[m].through_upper;
         f.through_lower += weights[m] * each[m].through_lower;
-        f.by_upper += weights[m] * (each[m].by_upper + each[m].through_upper * on[0][m].log_slope);
-        f.by_lower += weights[m] * (each[m].by_lower + each[m].through_lower * on[1][m].log_slope);
     }
     double shift = share == found ? (open * each[1].q - each[0].q) / whole : 0;
-    /* Callers add the part through each node's own k_r again. */
-    f.by_upper += shift * share_slope[0] - f.through_upper * flow->wetness[upper].log_slope;
-    f.by_lower += shift * share_slope[1] - f.through_lower * flow->wetness[lower].log_slope;
+    f.by_upper += shift * share_slope[0], f.by_lower += shift * share_slope[1];
     return f;
 }
 
-/* The flux between two slots of one soil. Its slopes through k_r are those of the `ends`. */
-INLINE Flux flux_between(const Flow *flow, int upper, int lower, double drop, double gamma,
-                         const Wetness *ends[2], Wetness spare[2]) {
-    edge_ends(flow, upper, lower, ends, spare);
-    if (flow->loops && flow->weighting == FITTED && flow->slots[upper].hysteretic)
-        return between_branches(flow, upper, lower, drop);
-    return edge_flux(flow->weighting, ends[0], ends[1], drop, gamma);
+/* The flux between two slots of one soil.
+ * Only Forsyth's scheme, which is UPSTREAM on unsplit cells, has edges of negative γ. */
+INLINE Flux flux_between(const Flow *flow, int upper, int lower, double drop, double gamma) {
+    const Wetness *ends[2] = {&flow->wetness[upper], &flow->wetness[lower]};
+    if (flow->weighting != FITTED && flow->weighting != CENTRAL) return upstream(ends[0], ends[1], drop, gamma);
+    bool varied = flow->any_varied && flow->slots[upper].varied;
+    bool hysteretic = flow->loops && flow->slots[upper].hysteretic;
+    if (flow->weighting == CENTRAL)
+        return varied && !hysteretic ? central_on_mean(flow, upper, lower, drop) : central(ends[0], ends[1], drop);
+    if (hysteretic) return between_branches(flow, upper, lower, drop);
+    if (varied || (flow->air_pressure && drop < 0)) return fitted_on(flow, upper, lower, ends, 1, drop);
+    Curve curve = {.table = &flow->tables[flow->slots[upper].soil]};
+    Point points[2] = {flow->points[upper], flow->points[lower]};
+    return fitted_downhill(&curve, &points[0], &points[1], larger(ends[0]->excess, 0), larger(ends[1]->excess, 0), drop);
 }
 
 /* What the air's pressure adds to the fall in matric head and elevation between two nodes. */
