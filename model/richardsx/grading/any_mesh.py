@@ -33,7 +33,8 @@ class MeshGrader:
         if levels is not None and not (earlier and not earlier.axes):
             along = levels.astype(float)
             if all([*surface_zones(each, along, self._given)] for each in needs.surfaces):
-                return layer_places(needs, levels, earlier)
+                places = layer_places(needs, levels, earlier)
+                return Grading([places]) if len(places) > places[-1] + 1 else Grading()
         return self._simplices.choose(needs, earlier)
 
     def distributed(self, grading: Grading) -> Distributed:

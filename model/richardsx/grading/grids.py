@@ -7,7 +7,7 @@ import numpy as np
 
 from richardsx.case.mesh import Grid
 from richardsx.grading.grading import Grading
-from richardsx.grading.heights import between, places_among, surface_zones, upright_zones
+from richardsx.grading.heights import between, joined, places_among, surface_zones, upright_zones, wall_zones
 from richardsx.grading.needs import GROWTH_FROM_POINT, Needs
 from richardsx.grading.spacing import Zone
 from richardsx.meshing.domain import Domain
@@ -41,13 +41,11 @@ class GridGrader:
         assert graded.boxes
 
         def around(labels: Indices) -> tuple[Indices, Floats]:
-            corners, weights = np.zeros((len(labels), 1), dtype=int), np.ones((len(labels), 1))
+            found = np.zeros((len(labels), 1), dtype=int), np.ones((len(labels), 1))
             indices = np.unravel_index(labels, [*map(len, places)])
             for at, along, nodes in zip(indices, places, self._nodes, strict=True):
-                ends, shares = between(along[at], len(nodes))
-                corners = _each_with_each(np.add, corners * len(nodes), ends)
-                weights = _each_with_each(np.multiply, weights, shares)
-            return corners, weights
+                found = joined(found, between(along[at], len(nodes)), len(nodes))
+            return found
 
         boxes = [box_numbers(self._nodes, each) for each in (given.centres, graded.boxes.centres())]
         return replace(
@@ -66,6 +64,8 @@ class GridGrader:
         along, is_upright = given.points[:, axis], axis == given.dimension - 1
         if is_upright:
             yield from upright_zones(needs, along, float(np.ptp(nodes)))
+        else:
+            yield from wall_zones(needs, along)
         for surface in needs.surfaces:
             yield from surface_zones(surface, along, given)
             held = along[surface.patch.nodes]
@@ -78,7 +78,3 @@ class GridGrader:
             ends = nodes[[-1, -1]] if is_upright else ends_of(emitter, given, given.axes[axis])[:, 0]
             if ends[0] == ends[1]:
                 yield Zone(ends[0], ends[0], size, GROWTH_FROM_POINT)
-
-
-def _each_with_each(join: np.ufunc, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
-    return join(rows[:, :, None], others[:, None]).reshape(len(rows), rows.shape[1] * 2)

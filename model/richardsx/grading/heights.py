@@ -20,7 +20,7 @@ def upright_zones(needs: Needs, heights: Floats, depth: float) -> list[Zone]:
     return [*needs.profile(depth), *needs.water_table(heights), *contacts]
 
 
-def layer_places(needs: Needs, levels: Indices, earlier: Grading) -> Grading:
+def layer_places(needs: Needs, levels: Indices, earlier: Grading) -> list[float]:
     """For a mesh of columns whose local nodes are at these levels, counted from the base."""
     domain, own = needs.domain, slice(needs.domain.owned)
     count = int(largest(domain.comm, levels.max())) + 1
@@ -29,8 +29,7 @@ def layer_places(needs: Needs, levels: Indices, earlier: Grading) -> Grading:
     heights = nodes[levels]
     zones = upright_zones(needs, heights, float(np.ptp(nodes)))
     zones += [zone for each in needs.surfaces for zone in surface_zones(each, heights, domain)]
-    places = places_among(nodes, zones, earlier.axes[0] if earlier.axes else [])
-    return Grading([places]) if len(places) > count else Grading()
+    return places_among(nodes, zones, earlier.axes[-1] if earlier.axes else [])
 
 
 def surface_zones(surface: Surface, along: Floats, domain: Domain) -> Iterator[Zone]:
@@ -40,6 +39,11 @@ def surface_zones(surface: Surface, along: Floats, domain: Domain) -> Iterator[Z
     places = np.unique(corners[np.ptp(corners, axis=1) == 0])
     for place in np.unique(end_to_end(domain.comm, places)).tolist():
         yield Zone(place, place, surface.size, GROWTH)
+
+
+def wall_zones(needs: Needs, along: Floats) -> list[Zone]:
+    """Those across the walls through which groundwater enters or leaves."""
+    return [zone for wall in needs.walls for zone in surface_zones(wall, along, needs.domain)]
 
 
 def places_among(nodes: Floats, zones: Sequence[Zone], earlier: Sequence[float]) -> list[float]:
@@ -55,6 +59,15 @@ def between(places: Floats, count: int) -> tuple[Indices, Floats]:
     below = np.minimum(places.astype(int), count - 2)[:, None]
     around = below + np.arange(2)
     return around, 1 - np.abs(places[:, None] - around)
+
+
+def joined(
+    first: tuple[Indices, Floats], then: tuple[Indices, Floats], count: int
+) -> tuple[Indices, Floats]:
+    """The same for two axes at once, of which the second has `count` nodes and runs fastest."""
+    shape = len(first[0]), first[0].shape[1] * then[0].shape[1]
+    nodes = first[0][:, :, None] * count + then[0][:, None]
+    return nodes.reshape(shape), (first[1][:, :, None] * then[1][:, None]).reshape(shape)
 
 
 def _contacts(

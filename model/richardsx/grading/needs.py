@@ -35,8 +35,12 @@ THINNEST_UNDER_SKY, THINNEST = 1e-3, 2.5e-4
 # In capillary lengths: the first cell at a boundary in steady flow or at a floor that seeps, that
 # at a contact or around a dripper, and any cell through which water percolates.
 AT_STEADY_BOUNDARY, AT_CONTACT, PERCOLATING = 0.25, 0.5, 1.0
+# The cells at the rim of a pond, over the first under it; those at a wall, over its height.
+AT_RIM, AT_WALL = 4.0, 0.1
 # A deep profile has at most so many such cells, and the range of a water table the next count.
 CELLS_IN_PROFILE, CELLS_IN_RANGE = 20, 12
+# Up to so many nodes a run takes seconds, and its profile may have twice as many cells.
+SMALL_MESH = 5000
 # A boundary moves no water worth thin cells unless it changes the saturation by this much.
 LEAST_CHANGE = 0.02
 # Water is held up at a contact if capillary lengths or conductivities differ by these factors.
@@ -77,9 +81,21 @@ class Needs:
                 soils = self._at(patch)
                 size = min(self._first_cell(boundary, patch, each) for each in soils)
             if size < np.inf:
-                width = AT_CONTACT * min(each.capillary_length for each in soils)
-                at_rim = self._rounded(max(width, size)) if isinstance(boundary, Head) else None
-                found.append(Surface(boundary.name, patch, self._rounded(size), at_rim))
+                size = self._rounded(size)
+                at_rim = AT_RIM * size if isinstance(boundary, Head) else None
+                found.append(Surface(boundary.name, patch, size, at_rim))
+        return found
+
+    @cached_property
+    def walls(self) -> list[Surface]:
+        """The seepage faces that a water table bends towards, within about their own height."""
+        found = []
+        for _, boundary, patch in self._patches:
+            if isinstance(boundary, Seepage) and (self.percolates or self._is_unconfined):
+                low, high = self._range(patch.site.points[:, -1])
+                if high > low:
+                    size = self._rounded(AT_WALL * (high - low))
+                    found.append(Surface(boundary.name, patch, size, None))
         return found
 
     @cached_property
@@ -91,10 +107,11 @@ class Needs:
 
     def profile(self, depth: float) -> list[Zone]:
         """The thickest cells through which water may percolate, in soil that is so deep."""
-        if not self.percolates:
+        if not (self.percolates or self._is_unconfined):
             return []
         length = min(each.capillary_length for each in self._scales)
-        size = max(self._rounded(PERCOLATING * length), depth / CELLS_IN_PROFILE)
+        count = CELLS_IN_PROFILE * (2 if self.domain.node_map.size_global < SMALL_MESH else 1)
+        size = max(self._rounded(PERCOLATING * length), depth / count)
         return [Zone(-np.inf, np.inf, size, 0.0)]
 
     @cached_property
@@ -147,6 +164,14 @@ class Needs:
         length = min(each.capillary_length for each in self._scales)
         size = self._rounded(AT_CONTACT * length)
         return [(each, size) for each in self.case.sinks if isinstance(each, Emitter)]
+
+    @property
+    def _is_unconfined(self) -> bool:
+        """Whether water seeps from one level to another, under a water table."""
+        exits = [each for _, each, _ in self._patches if isinstance(each, Seepage)]
+        low, high = self._range(np.concatenate([[], *self._held_levels(self.domain.points[:, -1])]))
+        is_free = any(each.water_level is None for each in exits)
+        return bool(exits) and (high - low > self.domain.slack or (is_free and low <= high))
 
     @property
     def _has_pipes(self) -> bool:

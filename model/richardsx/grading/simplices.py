@@ -23,7 +23,10 @@ from richardsx.runtime.parallel import Floats, Indices, on_root
 # A contact holds water up if its normal has at least this upward part.
 LYING = 0.3
 # By dimension, how often an edge may be halved around a point.
-MOST_HALVINGS = {2: 3, 3: 2}
+MOST_HALVINGS = {2: 4, 3: 2}
+# An edge is halved if it rises by so many of the profile's cells, while the mesh stays within so
+# many nodes. Few edges are upright, so most cells are then about as thin as a grid's.
+STEEPEST, MOST_HALVED = 2.7, 2500
 
 
 class SimplexGrader:
@@ -41,6 +44,7 @@ class SimplexGrader:
         sizes = {each.name: each.size for each in needs.surfaces}
         sizes |= {self._contact_name(pair): size for pair, size in needs.contacts.items()}
         zones = needs.water_table(given.points[:, -1])
+        profile = needs.profile(float(given.high[-1] - given.low[-1]))
         axes = "".join(given.axes[:-1])
         drippers = [(ends_of(each, given, axes), size) for each, size in needs.drippers]
         places = np.array([np.append(ends[0], 0.0) for ends, _ in drippers])
@@ -64,10 +68,12 @@ class SimplexGrader:
                 for (ends, size), ground in zip(drippers, grounds, strict=True)
                 if np.array_equal(*ends)
             ]
-            if len(self._halved(spots).points) == len(base.points):
+            rises = max(earlier.rises, self._rises(profile), key=len)
+            halved = self._halved(rises, [])
+            if len(self._halved(rises, spots).points) == len(halved.points):
                 spots = []
-            levels = earlier.levels or self._levels(zones)
-            return Grading([], linings | earlier.linings, levels, earlier.spots or spots)
+            levels = earlier.levels or self._levels(zones, halved)
+            return Grading([], linings | earlier.linings, rises, levels, earlier.spots or spots)
 
         grading: Grading = given.comm.bcast(on_root(given.comm, on_whole_mesh))
         return grading
@@ -80,7 +86,7 @@ class SimplexGrader:
 
         def on_whole_mesh() -> UnstructuredPlan:
             surfaces, names = self._surfaces(faces)
-            mesh = self._halved(grading.spots)
+            mesh = self._halved(grading.rises, grading.spots)
             if grading.levels:
                 points, cells, parents = sliced(mesh.points, mesh.cells, np.array(grading.levels))
                 mesh = Bisected(points, cells, mesh.parents[parents])
@@ -144,14 +150,24 @@ class SimplexGrader:
             return []
         return [0.0, *(spacing.between(0.0, ROOM * height) / (ROOM * height)).tolist(), 1.0]
 
-    def _levels(self, zones: list[Zone]) -> list[float]:
+    def _rises(self, profile: list[Zone]) -> list[float]:
+        """Halving multiplies the nodes along every axis, so only a small mesh can afford it."""
+        mesh, rises = self._halved([], []), []
+        for zone in profile if len(mesh.points) < MOST_HALVED else ():
+            while (steep := _rising(mesh, STEEPEST * zone.size)).any():
+                mesh = mesh.refined(steep)
+                if len(mesh.points) > MOST_HALVED:
+                    break
+                rises.append(STEEPEST * zone.size)
+        return rises
+
+    def _levels(self, zones: list[Zone], mesh: Bisected) -> list[float]:
         """They go on for as long as they are closer than half the height of the cells there."""
         if not zones:
             return []
-        base, (zone,) = self._base, zones
-        heights = base.points[base.cells, -1]
+        (zone,), heights = zones, mesh.points[mesh.cells, -1]
         near = (heights.min(axis=1) <= zone.high) & (heights.max(axis=1) >= zone.low)
-        sizes = np.abs(signed_sizes(base.points, base.cells[near]))
+        sizes = np.abs(signed_sizes(mesh.points, mesh.cells[near]))
         thick = float(np.average(np.ptp(heights[near], axis=1), weights=sizes)) / TOLERATED
         if thick <= zone.size:
             return []
@@ -160,12 +176,18 @@ class SimplexGrader:
         levels = levels[spacing.size(levels) < thick]
         return levels.tolist() if len(levels) > 1 else []
 
-    def _halved(self, spots: list[list[float]]) -> Bisected:
+    def _halved(self, rises: list[float], spots: list[list[float]]) -> Bisected:
         base = self._base
         mesh = Bisected(base.points, base.cells, np.arange(len(base.cells)))
+        for rise in rises:
+            mesh = mesh.refined(_rising(mesh, rise))
         for _ in range(MOST_HALVINGS[base.dimension] if spots else 0):
             mesh = mesh.refined(_too_long(mesh, np.array(spots)))
         return mesh
+
+
+def _rising(mesh: Bisected, most: float) -> np.ndarray:
+    return np.abs(np.subtract(*mesh.points[mesh.ends, -1])) > most
 
 
 def _too_long(mesh: Bisected, spots: Floats) -> np.ndarray:

@@ -120,7 +120,7 @@ def in_layers(layers: "Layers", comm: Comm) -> Distributed:
         *layers.origins(),
         space=space,
         centres=layers.centres(),
-        notices=layers.notices,
+        notices=layers.plan.notices,
         layers=layers,
     )
 

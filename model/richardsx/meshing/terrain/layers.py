@@ -1,7 +1,6 @@
 """The layers under a plan. Each rank builds its own columns, which stay whole."""
 
-import copy
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -17,12 +16,10 @@ from richardsx.runtime.parallel import Comm, Floats, Indices
 class Layers:
     """A node's label counts up each column in turn. A prism's simplices follow one another."""
 
-    def __init__(self, plan: Plan, source: Terrain, comm: Comm) -> None:
-        self._plan, self._source, self._comm = plan, source, comm
+    def __init__(self, plan: Plan, source: Terrain, comm: Comm, levels: int = 0) -> None:
+        self.plan, self.source, self._comm = plan, source, comm
         self._depths = source.layers.nodes(source.refine)[::-1]
-        self._dimension, self.notices = plan.faces.shape[1], plan.notices
-        # Each level's place among the case's own, from the base up.
-        self._places = np.arange(len(self._depths), dtype=float)
+        self.levels, self._dimension = levels or len(self._depths), plan.faces.shape[1]
         require_room(len(plan.places) * self.levels, self._dimension, comm.size, comm.size)
         if len(plan.faces) < comm.size:
             raise CaseError("has too few cells for this many ranks. Use fewer ranks.")
@@ -32,17 +29,6 @@ class Layers:
         self._mine = np.flatnonzero(ranks == comm.rank)
         # Neighbours agree on the diagonals of their walls, as both list the corners in order.
         self._faces = np.sort(plan.faces[self._mine], axis=1)
-
-    @property
-    def levels(self) -> int:
-        """How many nodes a column has."""
-        return len(self._places)
-
-    def subdivided(self, places: Floats) -> Self:
-        """The same columns, with levels at these places among the case's own."""
-        other = copy.copy(self)
-        other._places = places
-        return other
 
     def nodes_and_cells(self) -> tuple[Floats, Indices, Any, Indices]:
         """This rank's points with its own first, their labels and their map, and its cells."""
@@ -54,8 +40,8 @@ class Layers:
         ghosts = (in_ranks[others, None] * levels + up).ravel()
         count = (len(columns) - len(others)) * levels
         node_map = node_map_of(self._comm, count, ghosts, owners[others].repeat(levels))
-        places = self._plan.places[columns].repeat(levels, axis=0)
-        points = np.column_stack([places, self._heights(columns).ravel()])
+        places = self.plan.places[columns].repeat(levels, axis=0)
+        points = np.column_stack([places, self.heights(columns).ravel()])
         local = np.empty(len(owners), dtype=np.int32)
         local[columns] = np.arange(len(columns))
         cells = np.ascontiguousarray(self._drawn_down(local[self._faces]), dtype=np.int32)
@@ -63,29 +49,36 @@ class Layers:
 
     def centres(self) -> Floats:
         """By simplex, its prism's."""
-        heights = np.mean([self._heights(corner) for corner in self._faces.T], axis=0)
-        return self._centres((heights[:, 1:] + heights[:, :-1]) / 2)
+        return self.centres_of(self.prisms())
 
-    def given_centres(self) -> Floats:
-        """By simplex, the centre of the case's own prism that it lies in."""
-        heights = np.mean([self._given_heights(corner) for corner in self._faces.T], axis=0)
-        return self._centres((heights[:, self._layers + 1] + heights[:, self._layers]) / 2)
-
-    def given_prisms(self) -> Indices:
-        """By simplex, the number of that prism."""
-        prisms = self._mine[:, None] * (len(self._depths) - 1) + self._layers
+    def prisms(self) -> Indices:
+        """By simplex, the number of its prism. They count up each column in turn."""
+        prisms = self._mine[:, None] * (self.levels - 1) + np.arange(self.levels - 1)
         return prisms.repeat(self._dimension)
+
+    def centres_of(self, prisms: Indices) -> Floats:
+        """Those of any rank's prisms."""
+        face, layer = np.divmod(prisms, self.levels - 1)
+        used, face = np.unique(face, return_inverse=True)
+        corners = np.sort(self.plan.faces[used], axis=1)
+        heights = np.mean([self.heights(corner) for corner in corners.T], axis=0)
+        middles = (heights[:, 1:] + heights[:, :-1]) / 2
+        return np.column_stack([self.plan.places[corners].mean(axis=1)[face], middles[face, layer]])
 
     def origins(self) -> tuple[Indices, int]:
         """The unrefined cell of the plan and layer that each simplex is in, and their count."""
-        layers, origins = sum(self._source.layers.cells), self._plan.origins
-        layer = self._layers >> self._source.refine
-        prisms = origins[self._mine, None] * layers + layer
-        return prisms.repeat(self._dimension), (int(origins.max()) + 1) * layers
+        return self.origins_of(self.prisms())
+
+    def origins_of(self, prisms: Indices) -> tuple[Indices, int]:
+        """The same for any rank's prisms."""
+        layers, origins = sum(self.source.layers.cells), self.plan.origins
+        face, layer = np.divmod(prisms, self.levels - 1)
+        found = origins[face] * layers + (layer >> self.source.refine)
+        return found, (int(origins.max()) + 1) * layers
 
     def groups(self) -> list[MeshGroup]:
         """The outer faces. Every rank lists them all."""
-        faces, corners = np.sort(self._plan.faces, axis=1), range(self._dimension)
+        faces, corners = np.sort(self.plan.faces, axis=1), range(self._dimension)
         sides, where = unique_rows(np.vstack([np.delete(faces, at, axis=1) for at in corners]))
         members = {
             "ground": (faces + 1) * self.levels - 1,
@@ -95,15 +88,6 @@ class Layers:
         listed = enumerate(members.items(), 1)
         return [MeshGroup(self._dimension - 1, n, name, each) for n, (name, each) in listed]
 
-    @property
-    def _layers(self) -> Indices:
-        """The case's own layer that each one is part of."""
-        return self._places[:-1].astype(int)
-
-    def _centres(self, heights: Floats) -> Floats:
-        places = self._plan.places[self._faces].mean(axis=1).repeat(self.levels - 1, axis=0)
-        return np.column_stack([places, heights.ravel()]).repeat(self._dimension, axis=0)
-
     def _drawn_down(self, shapes: Indices) -> Indices:
         """The simplices under these of the plan, by shape and layer."""
         corner, up = staircases(shapes.shape[1] - 1, 1)
@@ -111,19 +95,13 @@ class Layers:
         cells = lowest[:, None] + np.arange(self.levels - 1)[:, None, None]
         return cells.reshape(-1, shapes.shape[1] + 1)
 
-    def _heights(self, columns: Indices) -> Floats:
-        """By column, from the base up."""
-        given, below = self._given_heights(columns), self._places.astype(int)
-        rise = np.diff(given, axis=1, append=given[:, -1:])
-        return given[:, below] + rise[:, below] * (self._places - below)
-
-    def _given_heights(self, columns: Indices) -> Floats:
-        """Those of the case's own levels.
+    def heights(self, columns: Indices) -> Floats:
+        """By column, from the base up.
 
         Over bedrock each break keeps its depth, for as long as that leaves the layers below it
         their share. The last lies on the rock.
         """
-        plan, layers = self._plan, self._source.layers
+        plan, layers = self.plan, self.source.layers
         if plan.thickness is None:
             return plan.ground[columns, None] - self._depths
         breaks, above = np.array(layers.breaks), np.cumsum([0, *layers.cells])
