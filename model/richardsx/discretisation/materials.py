@@ -55,9 +55,12 @@ class Materials:
         axes = domain.dimension if any(isinstance(each, tuple) for each in given) else 1
         self.k_sat = np.zeros((len(domain.cells), axes))
         self._angles = np.zeros((len(domain.cells), 2 * case.has_bedding))
+        # By material, the number of the case's soil of which it is a form.
+        self.soil_numbers: list[int] = []
         for index, (name, soil) in enumerate(case.soils.items()):
             with about(f"soils.{name}"):
                 self._add(soil, np.flatnonzero(domain.cell_soil == index))
+            self.soil_numbers += [index] * (len(self.list) - len(self.soil_numbers))
         if all(np.array_equal(axis, self.k_sat[:, 0]) for axis in self.k_sat.T[1:]):
             shape = len(domain.cells), domain.dimension
             self.k_sat = np.broadcast_to(np.ascontiguousarray(self.k_sat[:, :1]), shape)

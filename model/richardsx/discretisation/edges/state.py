@@ -202,10 +202,13 @@ class NodalState:
         return np.bincount(self.volumes.slot_node, by_slot, self.volumes.count)[: self.owned]
 
     def head_holding(self, water_content: Floats) -> Floats:
-        """On an interface, the last of the soils that can hold this water content decides."""
-        wetness, slots = self._arrays.wetness, np.arange(len(self._own_slots[0]))
-        nodes = self._own_slots[0]
-        wanted = (water_content[nodes] - self.theta_r[slots]) / (self.theta_s - self.theta_r)[slots]
+        """On an interface, the last of the soils that can hold this water content decides.
+
+        A soil that varies may have several forms at a node. Then their mean holds it, if it can.
+        """
+        (nodes, materials), wetness = self._own_slots, self._arrays.wetness
+        slots, pores = np.arange(len(nodes)), self.theta_s - self.theta_r
+        wanted = (water_content[nodes] - self.theta_r[slots]) / pores[slots]
         most = 1 - self._arrays.slots["trapped"][slots]
         possible = slots[(wanted > 0) & (wanted <= most + 1e-9)]
         deciding = np.full(self.owned, -1)
@@ -223,15 +226,21 @@ class NodalState:
                 )
 
         together(self.comm, require_possible)
-        entry = wetness["entry_head"][deciding]
+        soils = np.take(self._arrays.materials.soil_numbers, materials)
+        weights = np.where(soils == soils[deciding][nodes], self.pores[slots], 0)
+        is_too_dry = np.bincount(nodes, weights * wanted, self.owned) <= 0
+        weights[is_too_dry[nodes] & (slots != deciding[nodes])] = 0
+        weights /= np.bincount(nodes, weights, self.owned)[nodes]
+        wanted, most = (np.bincount(nodes, weights * each, self.owned) for each in (wanted, most))
+        entry = np.full(self.owned, -np.inf)
+        np.maximum.at(entry, nodes[weights > 0], wetness["entry_head"][slots[weights > 0]])
 
         def saturation(suction: Floats) -> Floats:
             self._arrays.matric[: self.owned] = entry - suction
             self.refresh()
-            return wetness["saturation"][deciding]
+            return np.bincount(nodes, weights * wetness["saturation"][slots], self.owned)
 
-        suction = suction_holding(saturation, wanted[deciding])
-        return np.where((wanted >= most)[deciding], 0.0, entry - suction)
+        return np.where(wanted >= most, 0.0, entry - suction_holding(saturation, wanted))
 
     def close(self) -> None:
         """Free PETSc's objects, which every rank must do at the same point."""
