@@ -43,7 +43,7 @@ class Forcing:
             for name, share in finder.hidden.items()
         ]
         require_matching_types(finder, [each for each in placed if not isinstance(each[1], Outlet)])
-        self._overlaps = Overlaps(self.domain, self.terms)
+        self._overlaps = Overlaps(materials, self.terms)
         # An emitter's pond does not run off.
         self._film = film_depth(materials) if case.emitters else 0.0
         self.table = TermTable(arrays, self.terms)

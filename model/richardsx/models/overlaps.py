@@ -2,7 +2,8 @@
 
 Flows add up, but no rain or flux enters a face that is under water or has a given head. A given
 head wins over any other bound, and the later of two. What leaves at a bound goes to the later
-boundary where they share faces, and is split by area where they only meet.
+boundary where they share faces, and is split by area where they only meet. Heads and seepage faces
+that meet on a contact split it by area times conductivity, as Darcy's law does.
 """
 
 from dataclasses import replace
@@ -14,9 +15,15 @@ import numpy as np
 from richardsx.case.boundaries import Atmosphere, Boundary, Flux, Head, Irrigation, Leaky, Seepage
 from richardsx.case.conditions import Condition
 from richardsx.discretisation.interfaces import Prescribed
+from richardsx.discretisation.materials import Materials
 from richardsx.discretisation.terms import Term
 from richardsx.meshing.domain import Domain
+from richardsx.meshing.selection.patches import Pieces
 from richardsx.runtime.parallel import Floats, Indices, anywhere
+from richardsx.soils.bedding import as_tensors
+
+# What a face beyond a boundary's last node counts for: nothing, unless the node has no other.
+BEYOND_END = 1e-15
 
 
 class Overlap(NamedTuple):
@@ -35,7 +42,8 @@ class Overlap(NamedTuple):
 class Overlaps:
     """All that a case's boundaries have."""
 
-    def __init__(self, domain: Domain, terms: list[Term]) -> None:
+    def __init__(self, materials: Materials, terms: list[Term]) -> None:
+        domain, self._areas = materials.domain, _conducting_areas(materials, terms)
         self._owned, self._covers, self._yields = domain.owned, [], []
         boundaries = [term for term in terms if isinstance(term.exchange, Boundary)]
         for term, other in permutations(boundaries, 2):
@@ -78,7 +86,7 @@ class Overlaps:
             fixed[nodes] = True
         claims, claimed = {}, np.zeros((2, self._owned))
         for term in terms:
-            nodes, condition, area = term.patch.nodes, term.condition, term.patch.site.size
+            nodes, condition, area = term.patch.nodes, term.condition, self._areas[term]
             counts = ~fixed[nodes] | (condition.lower == condition.upper)
             limited = np.where(condition.lower > -np.inf, np.maximum(condition.max_supply, 0), 0)
             lower = np.where(fixed[nodes], area * (condition.lower == whole.lower[nodes]), limited)
@@ -95,6 +103,28 @@ class Overlaps:
         return {term: claim / claimed[:, term.patch.nodes] for term, claim in claims.items()}
 
 
+def _conducting_areas(materials: Materials, terms: list[Term]) -> dict[Term, Floats]:
+    """Each term's areas. A head's or a seepage face's count for less on a node's tighter soil."""
+    domain, areas = materials.domain, {term: term.patch.site.size for term in terms}
+    greatest, conductivities = np.zeros(domain.owned), {}
+    for term in (each for each in terms if isinstance(each.exchange, Head | Seepage)):
+        pieces, nodes = term.patch.pieces, term.patch.nodes
+        tensors = as_tensors(materials.conductivity[pieces.cells])
+        across = np.einsum("ca,cab,cb->c", pieces.normals, tensors, pieces.normals)[:, None]
+        whole = _on_whole_faces(pieces)
+        weights = whole + BEYOND_END * (pieces.weights - whole)
+        area, conductance = (domain.sum_over_ranks(pieces.nodes, weights * k) for k in (1, across))
+        areas[term], conductivities[term] = area[nodes], conductance[nodes] / area[nodes]
+        greatest[nodes] = np.maximum(greatest[nodes], conductivities[term])
+    for term, conductivity in conductivities.items():
+        areas[term] = areas[term] * conductivity / greatest[term.patch.nodes]
+    return areas
+
+
+def _on_whole_faces(pieces: Pieces) -> Floats:
+    return pieces.weights * (pieces.weights > 0).all(axis=1, keepdims=True)
+
+
 def _overlap(domain: Domain, term: Term, other: Term, level: bool) -> list[Overlap]:
     own, theirs = term.patch.pieces, other.patch.pieces
     # A bound has a face if it has all of its nodes.
@@ -107,6 +137,8 @@ def _overlap(domain: Domain, term: Term, other: Term, level: bool) -> list[Overl
     np.add.at(covered, theirs.faces[has], theirs.weights[has])
     shares = np.minimum(covered[own.faces] / np.where(own.weights > 0, own.weights, np.inf), 1)
     weights = own.level_weights if level else own.weights
+    if isinstance(term.exchange, Head | Seepage):
+        weights = _on_whole_faces(own)
     part, whole = (domain.sum_over_ranks(own.nodes, weights * each) for each in (shares, 1))
     nodes = np.flatnonzero(part)
     return [Overlap(term, other, nodes, part[nodes] / whole[nodes])]
