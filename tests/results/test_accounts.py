@@ -76,9 +76,9 @@ def test_uniform_flow_crosses_each_side_and_section_by_its_level_width(extrude):
     summary, width = rx.simulate(case).summary, extrude or 1
     flows = {name: flow / width for name, flow in summary["sections"].items()}
     assert (flows["level"], flows["plane"]) == pytest.approx((-120, 120))
-    assert (flows["part"], flows["bent"]) == pytest.approx((-60, 120), rel=0.06)
+    assert (flows["part"], flows["bent"]) == pytest.approx((-60, 120))
     assert np.divide(summary["regions"]["a"]["sides"], width) == pytest.approx(
-        [-120, 0, 80, 40, 0], abs=1.5
+        [-120, 0, 80, 40, 0], abs=0.01
     )
 
 
@@ -172,7 +172,7 @@ def test_galerkins_accounts_and_sections_close(tmp_path, dimension, ranks):
     assert_each_account_closes(summary)
     sections, lower = summary["sections"], summary["regions"]["lower"]["inflow"]["upper"]
     assert -sections["above"] > lower > -sections["below"] > 0
-    assert sections["contact"] == pytest.approx((sections["above"] + sections["below"]) / 2)
+    assert sections["contact"] == pytest.approx(-lower)
 
 
 @pytest.mark.parametrize(("assembler", "has_flows"), [("edges", True), ("galerkin", False)])

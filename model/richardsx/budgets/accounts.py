@@ -1,7 +1,8 @@
 """Water accounts of regions and sections, from the same discrete fluxes that moved the water.
 
 A node on an interface has a part in each region. What a part stored and passed along its own
-region's links, less what boundaries and sinks gave it, came from the other parts.
+region's links came from boundaries, from sinks and from the other parts. `junctions.py` says
+how much came from each.
 """
 
 from typing import Any
@@ -9,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from richardsx.budgets.budget import ADJUSTED
-from richardsx.budgets.contacts import Contacts, polygon_sides
-from richardsx.budgets.sections import section_meter
+from richardsx.budgets.contacts import polygon_sides
+from richardsx.budgets.junctions import Junctions, is_prescribed
+from richardsx.budgets.sections import SectionMeter
 from richardsx.budgets.tally import Tally
 from richardsx.discretisation.interfaces import Step
 from richardsx.discretisation.terms import Term
@@ -44,7 +46,8 @@ class Accounts:
         self.adjusted = np.zeros_like(self._initial)
 
         parts = [(region, material) for region, material, _, _ in self.parts]
-        self._meters = section_meter(model), model.discretisation.region_meter(self._shared, parts)
+        self._sections = SectionMeter(model)
+        self._read_passed = model.discretisation.region_meter(self._shared, parts)
         sizes = [len(case.sections), self._present.size, *(len(t.patch.nodes) for t in self.terms)]
         self._ends = np.cumsum(sizes)
         self._is_metered = anywhere(self.state.comm, self._ends[1])
@@ -61,12 +64,13 @@ class Accounts:
     def add(self, step: Step, inflows: Floats) -> None:
         """Enter a step, with all terms' inflows at their nodes."""
         if self._is_metered:
-            inflows = np.concatenate([*(read() for read in self._meters), inflows])
+            inflows = np.concatenate([self._sections.read(inflows), self._read_passed(), inflows])
         self.tally.add(step, inflows)
 
     def carry_on(self, before: "Accounts", water: Floats) -> None:
         """Go on from the accounts on another mesh, with this water by node and region."""
         self.earlier, self._initial[:] = before.regions(), water
+        self._through += before._stored_on_sections()
 
     def kept_from_earlier(self) -> Kept:
         """What a checkpoint also needs after that."""
@@ -89,7 +93,8 @@ class Accounts:
     def sections(self) -> dict[str, float]:
         """The flow through each section."""
         names = [section.name for section in self.model.case.sections]
-        return dict(zip(names, total(self.state.comm, self._through).tolist(), strict=True))
+        flows = total(self.state.comm, self._through + self._stored_on_sections())
+        return dict(zip(names, flows.tolist(), strict=True))
 
     def regions(self) -> dict[str, dict[str, Any]]:
         """Each region's storage, and its inflow by neighbour, boundary, sink and polygon side."""
@@ -109,9 +114,7 @@ class Accounts:
             ):
                 if self.scheme.stored(added):
                     _enter(account, ADJUSTED, -1, added)
-            received = self.scheme.stored(water - self._initial - self.adjusted)[self._shared]
-            self._enter_terms(accounts, received)
-            self._enter_neighbours(accounts, received)
+            self._enter_flows(accounts, self._gained(water)[self._shared])
         for account, earlier in zip(accounts, self.earlier.values(), strict=False):
             account["storage"]["initial"] = earlier["storage"]["initial"]
             for name, inflow in earlier["inflow"].items():
@@ -120,42 +123,49 @@ class Accounts:
                 account["sides"] = np.add(account["sides"], earlier["sides"]).tolist()
         return dict(zip(self.names, accounts, strict=True))
 
-    def _enter_terms(self, accounts: list[dict[str, Any]], received: Floats) -> None:
+    def _gained(self, water: Floats) -> Floats:
+        """By node and region, what has flowed in on this mesh, if it now holds this water."""
+        return self.scheme.stored(water - self._initial - self.adjusted)
+
+    def _stored_on_sections(self) -> Floats:
+        """This rank's part of what crossed each section to be stored at the nodes on it."""
+        if not self._sections.has_storage:
+            return np.zeros_like(self._through)
+        return self._sections.into_storage(self._gained(self.water()))
+
+    def _enter_flows(self, accounts: list[dict[str, Any]], gained: Floats) -> None:
+        """Enter all inflows, given what each part of each shared node has `gained`."""
+        comm, needs = self.state.comm, gained + self._passed.reshape(gained.shape)
+        junctions = Junctions(self.model, self._shared, self._present)
         for term, amounts in zip(self.terms, self._inflows, strict=True):
             inflow = np.zeros(self.state.owned)
             inflow[term.patch.nodes] = amounts
-            for region, side, share in self._split(term):
-                received[:, region] -= (inflow * share)[self._shared]
-                flow = float(total(self.state.comm, inflow @ share))
+            kinds = self._kinds(term)
+            if not is_prescribed(term):
+                junctions.add_term(term, kinds, inflow)
+                inflow[self._shared] = 0
+            for region, side, share in self._split(term, kinds):
+                needs[:, region] -= (inflow * share)[self._shared]
+                flow = float(total(comm, inflow @ share))
                 _enter(accounts[region], term.exchange.name, side, flow)
-
-    def _enter_neighbours(self, accounts: list[dict[str, Any]], received: Floats) -> None:
-        received, comm = received + self._passed.reshape(received.shape), self.state.comm
-        mine = self.domain.node_labels[self._shared], received, self._present
-        labels, received, present = map(np.concatenate, zip(*comm.allgather(mine), strict=True))
-        if not len(labels):
-            return
-        order = np.argsort(labels)
-        contacts = Contacts.find(self.domain, labels[order])
-        through, by_point = contacts.transfers(received[order], present[order])
         taken = {term.exchange.name for term in self.terms}
         names = [f"{name} (region)" if name in taken else name for name in self.names]
-        kinds, where = np.unique(
-            [contacts.regions, contacts.neighbours, contacts.sides], axis=1, return_inverse=True
-        )
-        flows = np.bincount(where.ravel(), through)
-        for (region, neighbour, side), flow in zip(kinds.T, flows, strict=True):
-            _enter(accounts[region], names[neighbour], side, flow)
-        for region, neighbour in np.argwhere(np.abs(by_point) > 1e-8 * np.abs(received).sum()):
-            _enter(accounts[region], names[neighbour], -1, by_point[region, neighbour])
+        for region, side, source, flow in junctions.inflows(needs):
+            name = source.exchange.name if isinstance(source, Term) else names[source]
+            _enter(accounts[region], name, side, flow)
 
-    def _split(self, term: Term) -> list[tuple[int, int, Floats]]:
-        """Each region and polygon side on which a term acts, and its share of each node's flow."""
+    def _kinds(self, term: Term) -> Indices:
+        """The region and the polygon side of each of a term's pieces, as two columns."""
         pieces, domain = term.patch.pieces, self.domain
         regions = domain.cell_region[pieces.cells]
         sides = np.full(len(regions), -1)
         if pieces.nodes.shape[1] == domain.dimension:
             sides = polygon_sides(domain, regions, domain.points[pieces.nodes].mean(axis=1))
+        return np.column_stack([regions, sides])
+
+    def _split(self, term: Term, kinds: Indices) -> list[tuple[int, int, Floats]]:
+        """Each region and polygon side on which a term acts, and its share of each node's flow."""
+        pieces, domain, (regions, sides) = term.patch.pieces, self.domain, kinds.T
         kinds = np.where(pieces.weights.any(axis=1), (sides + 1) * len(self.names) + regions, -1)
         whole = np.maximum(
             domain.sum_over_ranks(pieces.nodes, pieces.weights), np.finfo(float).tiny

@@ -1,16 +1,15 @@
-"""Where regions touch, and how the water that changes hands at a node is shared among them."""
+"""Where regions touch."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from richardsx.geometry.clipping import shares_within
 from richardsx.geometry.simplices import unique_rows
+from richardsx.meshing.control_volumes import box_face_shares
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.selection.faces import area_vectors
-from richardsx.runtime.parallel import Floats, Indices
-
-# Regions that meet in a point alone exchange water only where nothing else would balance.
-POINT_CONTACT = 1e-9
+from richardsx.runtime.parallel import Floats, Indices, end_to_end
 
 
 def polygon_sides(domain: Domain, regions: Indices, places: Floats) -> Indices:
@@ -24,13 +23,27 @@ def polygon_sides(domain: Domain, regions: Indices, places: Floats) -> Indices:
     return sides
 
 
+def other_corners(dimension: int) -> Indices:
+    """The corners of each face of a simplex. A face has the number of the corner that it lacks."""
+    return np.array([np.delete(np.arange(dimension + 1), each) for each in range(dimension + 1)])
+
+
+def twins(faces: Indices) -> Indices:
+    """For each row of nodes, the other row with the same nodes, or -1."""
+    where, rows = unique_rows(np.sort(faces))[1], np.arange(len(faces))
+    other = np.bincount(where, rows)[where].astype(int) - rows
+    return np.where(np.bincount(where)[where] == 2, other, -1)
+
+
 @dataclass(frozen=True)
 class Contacts:
-    """The faces between regions, once from each side. `nodes` index all ranks' shared nodes."""
+    """All ranks' faces between regions. `regions` and `sides` have a column for either side.
+
+    `nodes` index all ranks' shared nodes, and `areas` is each one's part of the face.
+    """
 
     nodes: Indices
     regions: Indices
-    neighbours: Indices
     sides: Indices
     areas: Floats
 
@@ -38,53 +51,22 @@ class Contacts:
     def find(cls, domain: Domain, labels: Indices) -> "Contacts":
         """Match the faces whose nodes are all among `labels`, which are sorted."""
         on_interface = np.isin(domain.node_labels, labels)[domain.cells]
-        faces, regions = [], []
-        for corner in range(domain.dimension + 1):
-            others = np.delete(np.arange(domain.dimension + 1), corner)
-            cells = np.flatnonzero(on_interface[:, others].all(axis=1))
-            faces.append(domain.cells[cells][:, others])
-            regions.append(domain.cell_region[cells])
-        nodes, region = np.concatenate(faces), np.concatenate(regions)
+        faces = other_corners(domain.dimension)
+        cells, which = np.nonzero(on_interface[:, faces].all(axis=2))
+        nodes, regions = domain.cells[cells[:, None], faces[which]], domain.cell_region[cells]
+        corners = domain.points[nodes]
+        if domain.has_box_volumes:
+            shares = box_face_shares(corners, [], domain.slack)
+        else:
+            shares = shares_within(corners, domain.girth[nodes], [], domain.slack)
         mine = (
-            np.sort(np.searchsorted(labels, domain.node_labels[nodes]), axis=1),
-            region,
-            polygon_sides(domain, region, domain.points[nodes].mean(axis=1)),
-            np.linalg.norm(area_vectors(domain.points[nodes]), axis=1),
+            np.searchsorted(labels, domain.node_labels[nodes]),
+            regions,
+            polygon_sides(domain, regions, corners.mean(axis=1)),
+            shares * np.linalg.norm(area_vectors(corners), axis=1, keepdims=True),
         )
-        nodes, region, sides, areas = map(
-            np.concatenate, zip(*domain.comm.allgather(mine), strict=True)
-        )
-        where = unique_rows(nodes)[1]
-        twin = np.bincount(where, region)[where].astype(int) - region
-        between = (np.bincount(where)[where] == 2) & (twin != region)
-        return cls(nodes[between], region[between], twin[between], sides[between], areas[between])
-
-    def transfers(self, received: Floats, present: np.ndarray) -> tuple[Floats, Floats]:
-        """What entered through each face, and by point contact from each region into each.
-
-        `received` is what each region's part of each shared node got from the others. Between
-        two regions that settles it. Among more, water takes the least path by shared area.
-        """
-        count, regions = received.shape
-        local, most = np.cumsum(present, axis=1) - 1, int(present.sum(axis=1).max(initial=1))
-        filled = np.arange(most) < present.sum(axis=1, keepdims=True)
-        own = local[self.nodes, self.regions[:, None]]
-        other = local[self.nodes, self.neighbours[:, None]]
-        links = np.zeros((count, most, most))
-        np.add.at(links, (self.nodes, own, other), self.areas[:, None])
-        faint = POINT_CONTACT * np.where(links.any(axis=(1, 2)), links.max(axis=(1, 2)), 1)
-        faint = faint[:, None, None] * (filled[:, :, None] & filled[:, None, :])
-        laplacian = np.eye(most) * (links + faint).sum(axis=2)[:, :, None] - links - faint
-        packed = np.zeros((count, most))
-        packed[filled] = received[present]
-        potential = np.einsum(
-            "nij,nj->ni", np.linalg.pinv(laplacian, rtol=1e-13, hermitian=True), packed
-        )
-        falls = potential[self.nodes, own] - potential[self.nodes, other]
-        through = self.areas * falls.sum(axis=1)
-        region_at = np.zeros((count, most), dtype=int)
-        region_at[filled] = np.nonzero(present)[1]
-        by_point = np.zeros((regions, regions))
-        pairs = np.broadcast_arrays(region_at[:, :, None], region_at[:, None, :])
-        np.add.at(by_point, tuple(pairs), faint * (potential[:, :, None] - potential[:, None, :]))
-        return through, by_point
+        nodes, regions, sides, areas = (end_to_end(domain.comm, each) for each in mine)
+        twin = twins(nodes)
+        first = np.flatnonzero((twin >= 0) & (regions < regions[twin]))
+        both = np.column_stack([first, twin[first]])
+        return cls(nodes[first], regions[both], sides[both], areas[first])

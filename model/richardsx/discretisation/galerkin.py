@@ -12,7 +12,7 @@ from richardsx.case.solver import Solver
 from richardsx.discretisation.coefficients import cell_function, compiled, weighted
 from richardsx.discretisation.edges.assembly import Edges
 from richardsx.discretisation.edges.links import pairs_of, share_among_edges
-from richardsx.discretisation.interfaces import Flows, Linearisation, Links, Meter, Step
+from richardsx.discretisation.interfaces import CellLinks, Flows, Linearisation, Links, Meter, Step
 from richardsx.discretisation.lumped_terms import LumpedTerm
 from richardsx.discretisation.materials import Materials
 from richardsx.geometry.simplices import basis_gradients
@@ -93,7 +93,14 @@ class Galerkin:
 
     def links(self) -> Links:
         start, end = (self.domain.cells[:, at].ravel() for at in pairs_of(self.domain.dimension).T)
-        return Links(start, end, np.ones(len(start)))
+        return Links(start, end, np.ones(len(start)), self._links_in)
+
+    def _links_in(self, cells: Indices) -> CellLinks:
+        pairs, comm = pairs_of(self.domain.dimension), self.domain.comm
+        first = sum(comm.allgather(len(cells))[: comm.rank])
+        cell, pair = np.divmod(np.arange(len(cells) * len(pairs)), len(pairs))
+        links = cells[cell] * len(pairs) + pair
+        return CellLinks(first + cell, pairs[pair, 0], pairs[pair, 1], links, np.ones(len(links)))
 
     def flow_meter(self, links: Indices) -> Meter:
         of_link, pairs = np.divmod(links, len(pairs_of(self.domain.dimension)))

@@ -118,12 +118,29 @@ class Water(NamedTuple):
     elastic: Floats
 
 
+class CellLinks(NamedTuple):
+    """A `cell` carries, from its corner `start` to its corner `end`, a `share` of a `link`'s flow.
+
+    The links are this rank's. The cells are those that all ranks asked for, counted end to end.
+    """
+
+    cell: Indices
+    start: Indices
+    end: Indices
+    link: Indices
+    share: Floats
+
+
 class Links(NamedTuple):
-    """Pairs of nodes between which water flows. Ranks that list one count a `share` each."""
+    """Pairs of nodes between which water flows. Ranks that list one count a `share` each.
+
+    For links in the soil, `in_cells` says what some cells carry of them. Every rank must ask.
+    """
 
     start: Indices
     end: Indices
     share: Floats
+    in_cells: Callable[[Indices], CellLinks] | None = None
 
 
 class ControlVolumes(Protocol):

@@ -5,11 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from richardsx.discretisation.coefficients import weighted
 from richardsx.discretisation.edges.arrays import KernelArrays
 from richardsx.discretisation.edges.kernel import doubles, kernels
 from richardsx.discretisation.edges.obtuse import pairs_of as pairs_of
-from richardsx.discretisation.interfaces import Links, Meter
-from richardsx.runtime.parallel import Floats, Indices, anywhere
+from richardsx.discretisation.interfaces import CellLinks, Links, Meter
+from richardsx.geometry.simplices import basis_gradients, signed_sizes, unique_rows
+from richardsx.runtime.parallel import Floats, Indices, anywhere, end_to_end
+from richardsx.soils.bedding import as_tensors
 
 # A region, some nodes, a link of each, and the share of its flow that leaves there in that region.
 type Feed = tuple[int, Indices, Indices, Floats]
@@ -32,7 +35,8 @@ class LinkFlows:
     def links(self) -> Links:
         """The rank of each end counts half."""
         ends = self._network.link_ends()
-        return Links(*ends, np.mean([end < self._network.owned for end in ends], axis=0))
+        shares = np.mean([end < self._network.owned for end in ends], axis=0)
+        return Links(*ends, shares, self._links_in)
 
     def meter(self, links: Indices) -> Meter:
         """What reads the flow down these links."""
@@ -60,6 +64,49 @@ class LinkFlows:
         arrays, network = self._arrays, self._network
         watched = arrays.bind("watched", np.zeros(len(network.cells), dtype=np.uint8))
         return arrays.bind("edge_flow", np.zeros(network.link_count)), watched
+
+    def _links_in(self, cells: Indices) -> CellLinks:
+        """A cell may be on another rank than its edges, so the two are matched by nodes' labels."""
+        network, domain = self._network, self._network.domain
+        labels = network.spread(domain.node_labels[: network.owned]).astype(np.int64)
+        corners = end_to_end(domain.comm, labels[domain.cells[cells]])
+        upper, lower = network.link_ends()
+        is_corner = np.isin(labels, corners)
+        edges = np.flatnonzero((is_corner[upper] & is_corner[lower])[: len(network.edges)])
+        cell, link, share = self._shares_of_edges(cells, corners, edges, labels)
+        obtuse, own_links = self._obtuse_links(corners, labels)
+        cell, link = np.append(cell, obtuse), np.append(link, own_links)
+        share = np.append(share, np.ones(len(obtuse)))
+        ends = upper[link], lower[link]
+        start, end = ((corners[cell] == labels[each, None]).argmax(axis=1) for each in ends)
+        owned = np.mean([each < network.owned for each in ends], axis=0)
+        return CellLinks(cell, start, end, link, share * owned)
+
+    def _shares_of_edges(
+        self, cells: Indices, corners: Indices, edges: Indices, labels: Indices
+    ) -> tuple[Indices, Indices, Floats]:
+        """Cells, their links among `edges`, and the share of each link's γ that its cell gave."""
+        network, domain, pairs = self._network, self._network.domain, self._network.pairs
+        gradients = basis_gradients(domain.points[domain.cells[cells]])
+        tensors = as_tensors(weighted(domain, network.conductivity_on_edges()[cells], cells))
+        stiffness = np.einsum("cai,cab,cbj->cij", gradients, tensors, gradients)
+        sizes = np.abs(signed_sizes(domain.points, domain.cells[cells]))
+        gamma = end_to_end(domain.comm, -sizes[:, None] * stiffness[:, *pairs.T]).ravel()
+        soils = end_to_end(domain.comm, self._arrays.materials.of_cell[cells])
+        wanted = [np.sort(corners[:, pairs]).reshape(-1, 2), np.repeat(soils, len(pairs))]
+        records = network.edges[edges]
+        ends = labels[np.column_stack([records["upper"], records["lower"]])]
+        known = [np.sort(ends), network.slot_soil[records["upper_slot"]]]
+        found, at = _matching_rows(np.column_stack(wanted), np.column_stack(known))
+        return found // len(pairs), edges[at], gamma[found] / records["gamma"][at]
+
+    def _obtuse_links(self, corners: Indices, labels: Indices) -> tuple[Indices, Indices]:
+        """Those cells that are obtuse, with their own links, of which they carry the whole."""
+        network, count = self._network, len(self._network.pairs)
+        known = labels[network.cells["nodes"][:, : corners.shape[1]]]
+        found, at = _matching_rows(np.sort(corners), np.sort(known))
+        links = (len(network.edges) + count * at[:, None] + np.arange(count)).ravel()
+        return np.repeat(found, count), links
 
     def _edges(self, wanted: np.ndarray, parts: Sequence[tuple[int, int]]) -> list[Feed]:
         network, domain = self._network, self._network.domain
@@ -101,3 +148,12 @@ class LinkFlows:
                 mine = touching[regions[touching] == region]
                 feeds.append((region, nodes[mine], first + mine, np.full(len(mine), outward)))
         return feeds
+
+
+def _matching_rows(wanted: Indices, known: Indices) -> tuple[Indices, Indices]:
+    """Which wanted rows are among the known ones, and where."""
+    distinct, where = unique_rows(np.concatenate([wanted, known]))
+    places = np.full(len(distinct), -1)
+    places[where[len(wanted) :]] = np.arange(len(known))
+    places = places[where[: len(wanted)]]
+    return np.flatnonzero(places >= 0), places[places >= 0]
