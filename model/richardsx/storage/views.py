@@ -95,7 +95,7 @@ class GivenView:
     def corner_meter(self, cells: Indices, corners: Indices) -> CornerMeter:
         model, given = self._solved.model, self.domain
         state, nodes, soils = model.state, given.cells[cells, corners], given.cell_soil[cells]
-        slot_soils = model.materials.soils[state.volumes.slot_soil]
+        slot_soils = np.take(model.materials.soil_numbers, state.volumes.slot_soil)
 
         def summed(by_slot: Floats) -> Floats:
             table = np.zeros((len(given.points), self._soils[-1] + 1))
