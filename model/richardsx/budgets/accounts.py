@@ -47,6 +47,7 @@ class Accounts:
 
         parts = [(region, material) for region, material, _, _ in self.parts]
         self._sections = SectionMeter(model)
+        self.cut_cells = self._sections.cells
         self._read_passed = model.discretisation.region_meter(self._shared, parts)
         sizes = [len(case.sections), self._present.size, *(len(t.patch.nodes) for t in self.terms)]
         self._ends = np.cumsum(sizes)

@@ -32,6 +32,8 @@ class Budget:
     adjusted: float = 0.0
     # By name, each flow's estimated absolute error, if the case asked for an accuracy.
     errors: dict[str, float] = field(default_factory=dict)
+    # By name, the parts of a flow that may be over 10% off on this mesh. "" is the net flow.
+    doubtful: dict[str, list[str]] = field(default_factory=dict)
 
     @classmethod
     def from_summary(cls, summary: dict[str, Any]) -> "Budget":
@@ -48,6 +50,7 @@ class Budget:
             steady=summary["steady"],
             adjusted=summary["storage"].get("adjusted", 0.0),
             errors=summary.get("errors", {}),
+            doubtful=summary.get("doubtful_parts", {}),
         )
 
     @classmethod
@@ -83,15 +86,19 @@ class Budget:
         """The change in storage."""
         return self.final_storage - self.initial_storage
 
+    def mark(self, name: str, part: str = "") -> str:
+        """What follows the label of a flow that may be far off."""
+        return " (doubtful)" if part in self.doubtful.get(name, ()) else ""
+
     def rows(self) -> list[tuple[str, str]]:
         """Its lines, each a label and a figure."""
         rows = []
         for name, inflow in (self.boundaries | self.sinks).items():
-            rows.append((name, f"{inflow:+.6g}"))
+            rows.append((name + self.mark(name), f"{inflow:+.6g}"))
             if name in self.errors:
                 rows.append(("  estimated error", f"±{self.errors[name]:.2g}"))
-            parts = self.details.get(name, {}).items()
-            rows += [(f"  {part.replace('_', ' ')}", f"{value:.6g}") for part, value in parts]
+            for part, value in self.details.get(name, {}).items():
+                rows.append((f"  {part.replace('_', ' ')}{self.mark(name, part)}", f"{value:.6g}"))
         if not self.steady:
             rows += [(ADJUSTED, f"{self.adjusted:+.6g}")] * bool(self.adjusted)
             rows.append(("change in storage", f"{self.stored:+.6g}"))

@@ -47,6 +47,8 @@ class SectionMeter:
     def __init__(self, model: Model) -> None:
         self._model, self._count = model, len(model.case.sections)
         self.has_storage = False
+        # By section, this rank's cells that it cuts.
+        self.cells: list[Indices] = []
         if not self._count:
             return
         links, regions = model.discretisation.links(), len(model.domain.regions)
@@ -55,6 +57,7 @@ class SectionMeter:
         for number, (key, section) in enumerate(model.case.parts("sections")):
             with about(key):
                 planes = planes_of(section, model)
+            self.cells.append(np.unique(np.concatenate([plane.cells for plane in planes])))
             for plane in planes:
                 flux = _CellFluxes(model, plane, links.in_cells(plane.cells))
                 in_soil.append(Sums.into(number, flux.link_weights()))

@@ -118,7 +118,7 @@ class Result(DrawableFields):
                 for at, (what, flow) in enumerate(flows.items())
             ]
         return rows + [
-            [name, "through the section", f"{flow:+.6g}"]
+            [name, f"through the section{self.budget.mark(name)}", f"{flow:+.6g}"]
             for name, flow in self.summary["sections"].items()
         ]
 
@@ -136,6 +136,7 @@ class Result(DrawableFields):
         for name, flow in {} if self.summary["steady"] else self.hydrographs.items():
             if flow.max(initial=0) > 0:
                 peak, when = f"{flow.max():.4g} {self.budget.unit}/{time}", flow.argmax()
+                peak += self.budget.mark(name, "peak")
                 found.append(
                     f'"{name}" peaks at {peak}, at t = {self.history["time"][when]:.4g} {time}.'
                 )

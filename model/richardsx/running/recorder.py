@@ -13,7 +13,7 @@ from richardsx.budgets.quantity_ledger import ledger_for
 from richardsx.case.record import fingerprint, plain_case
 from richardsx.discretisation.interfaces import Step
 from richardsx.results.result import Result
-from richardsx.running.coarseness import coarse_boundaries
+from richardsx.running.doubts import Doubts, notice
 from richardsx.running.watch import Watch
 from richardsx.runtime.checkpointing import Kept
 from richardsx.runtime.collection import return_free_memory
@@ -68,6 +68,7 @@ class Recorder:
         if checkpoint:
             checkpoint.restore(self._kept())
             stepper.resume()
+            self.doubts.surfaces.restart()
             self._seconds_resumed = self.seconds_before
         lock.hold()
         try:
@@ -84,6 +85,7 @@ class Recorder:
         for other in self.others:
             other.add(taken.step)
         self.watch.read()
+        self.doubts.surfaces.add()
         if self.search:
             self.search.record(taken.step.length)
         self.last_step = taken.step.length
@@ -115,6 +117,7 @@ class Recorder:
         self.series.tables = series.tables
         self.fields.carry_on(fields)
         stepper.carry_on()
+        self.doubts.surfaces.restart()
 
     def flush(self) -> None:
         """Bring the tables and the index up to date. Only the first rank has anything to do."""
@@ -159,6 +162,7 @@ class Recorder:
         added = self.accounts.water() - before
         self.accounts.adjusted += added
         self.ledger.adjusted += float(total(self.comm, added.sum()))
+        self.doubts.surfaces.restart()
         self._forget_steady_output()
 
     def finish(self, failure: str = "", ended: bool = True) -> Result:
@@ -207,6 +211,7 @@ class Recorder:
         """Set up all that belongs to one mesh."""
         self.stepper, self.model = stepper, (model := stepper.model)
         self.ledger, self.accounts = Ledger(stepper), Accounts(stepper.scheme)
+        self.doubts = Doubts(stepper)
         if self.search:
             self.search.follow(stepper)
         model.discretisation.shed()
@@ -247,6 +252,7 @@ class Recorder:
             ),
             "series": Kept(self.series, ("count",)),
             "watch": self.watch.kept(),
+            "surface cells": self.doubts.surfaces.kept(),
             "fields": Kept(self.fields, ("count",)),
             "ledger": Kept(self.ledger, ("adjusted",), summed=self.ledger.tally.arrays),
         }
@@ -301,12 +307,14 @@ class Recorder:
             "seconds": self.comm.bcast({"setup": setup, "solve": solve}),
             "fingerprint": self.fingerprint,
         }
-        if status == "finished":
-            summary["notes"] += coarse_boundaries(self.stepper, budget)
         if self.search:
             summary |= self.search.summary()
             summary["seconds"]["earlier_passes"] = self.comm.bcast(self.search.state.seconds)
             summary["notes"] += self.search.notices()
+        doubted = self.doubts.judge(budget, accounts, self.series) if accounts else {}
+        summary |= {"doubtful": [*doubted], "doubtful_parts": doubted}
+        if doubted and status == "finished":
+            summary["notes"].append(notice(doubted, self.stepper))
         summary["notes"] += self.watch.notices(summary["balance_error"], status == "finished")
         self.notes = summary["notes"]
         self._write_json("summary", summary)

@@ -161,6 +161,8 @@ class Checkpoint:
             self.values["watch"] = {"peaks": {}}
             # The budget's gross flow, which in a steady run is a rate, is now the stepper's.
             self.values["stepper"]["gross"] = self.values["ledger"]["gross"]
+        if self._version < 5:
+            self.values["surface cells"] = {"dried": 0.0, "wetted": 0.0}
 
     def _load(self, fingerprint: dict[str, str]) -> None:
         labels = self.domain.node_labels[: self.domain.owned]
