@@ -72,6 +72,10 @@ class Accounts:
         self.earlier, self._initial[:] = before.regions(), water
         self._through += before._stored_on_sections()
 
+    def keep_restored_sections(self) -> None:
+        """Go on from a checkpoint before version 5, whose sections had no part in storage."""
+        self._through -= self._stored_on_sections()
+
     def kept_from_earlier(self) -> Kept:
         """What a checkpoint also needs after that."""
         return Kept(self, ("earlier",), {"initial": self._initial})
