@@ -185,6 +185,38 @@ def test_rain_that_cannot_enter_a_wet_face_leaves_its_soil_as_it_is(surface, in_
     assert result.history["face: c concentration"][-1] == pytest.approx(0.2)
 
 
+@pytest.mark.parametrize("falls", [rx.Atmosphere, rx.Irrigation])
+@pytest.mark.parametrize(
+    "inlet",
+    [rx.Emitter("in", rate=10), rx.Source("in", rate=5, z=(17.7, 20))],
+    ids=["emitter", "source"],
+)
+def test_a_wet_face_sheds_the_rain_alone_however_little_falls(falls, inlet):
+    """All the rain runs off, so the soil gains from the inlet what it would gain without rain."""
+
+    def stored(*surface):
+        spring = rx.Flux("up", side="bottom", flux=2, concentration={"c": 0.2})
+        case = column(
+            mesh=grid(1, 9, depth=20),
+            boundaries=[spring, *surface, rx.Seepage("face", side="top")],
+            sinks=[inlet.replace(concentration={"c": 1})],
+            initial={"water_table": 20},
+            solutes={"c": {"initial": 0.2}},
+            transport={"dispersivity": 2},
+            time={"end": 0.2},
+            solver={"step": 0.05},
+        )
+        budget = rx.simulate(case).solutes["c"]
+        assert budget.balance_error < 1e-9
+        return budget.stored
+
+    dry, key = stored(), "rain" if falls is rx.Atmosphere else "rate"
+    assert dry > 0.1
+    for rate in (0, 1e-9, 3):
+        rain = falls("rain", side="top", concentration={"c": 0.5}, **{key: rate})
+        assert stored(rain) == pytest.approx(dry, rel=1e-3)
+
+
 @pytest.mark.parametrize("in_the_rain", [2, 1e6])
 @pytest.mark.parametrize("solute", [{}, {"kd": 0.2, "freundlich": 0.7}])
 @pytest.mark.parametrize(("initial", "within"), [(1.5, 1e-5), (1, 1e-3)])

@@ -113,7 +113,6 @@ class Plume:
                 c[fixed] = given.held_at
                 mass[fixed] = chemistry.mass(c, before)[fixed]
             brought = share * inlets.entering * given.entering
-            offered = graph.by_row(rows, brought)
             at_hand = c[rows] + 1e-300
             leaving = share * inlets.leaving * (np.minimum(given.most, at_hand) / at_hand)
             produced = length * chemistry.production((before + after) / 2)
@@ -122,7 +121,7 @@ class Plume:
             least, most, enters = c.copy(), c.copy(), inlets.entering > 0
             np.minimum.at(least, rows[enters], given.entering[enters])
             np.maximum.at(most, rows[enters], given.entering[enters])
-            gained = offered * (1 - inlets.passing) + produced + formed
+            gained = graph.by_row(rows, brought * inlets.staying) + produced + formed
             scale = float(
                 largest(
                     graph.comm, np.max(most + gained / (after + chemistry.linear), initial=1e-100)
@@ -139,7 +138,7 @@ class Plume:
             if np.isfinite(given.most).any():
                 back = self._beyond_limits(taken, share * inlets.leaving, given, c, moved)
                 taken, moved = taken - back, self._given_back(moved, back, chemistry, after)
-            taken += inlets.spills * (offered * inlets.passing)[rows]
+            taken += inlets.shed(brought)
             inflows = brought - taken
             inflows[given.held] += moved.supplied + mass[fixed] - was
             reactions = [-moved.decayed.sum(), produced.sum(), formed.sum(), 0.0]

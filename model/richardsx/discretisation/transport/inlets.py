@@ -33,7 +33,7 @@ class Inlets:
     """A *place* is one node of one term. Its volumes are those of the water's last step.
 
     `net` is `entering` less `leaving` and what evaporated. Rain that runs off at once has not mixed
-    with the soil's water: that is the share `passing` of all that enters its node.
+    with the soil's water, and passes its node by. The share `staying` of `entering` does mix.
     """
 
     def __init__(self, terms: list[Term]) -> None:
@@ -71,23 +71,35 @@ class Inlets:
         net, rain, vapour = self._volumes
         rest = net - np.maximum(rain, 0) + np.maximum(vapour, 0)
         entering = np.maximum(rain, 0) + np.maximum(rest, 0)
-        runs_off, nodes = self._is_sky, self._nodes
-        # What falls on a seepage face or on open water runs off too, but by that boundary.
-        falling = entering * self._falls
-        is_wetted = np.bincount(nodes, falling, len(is_ponded))[nodes] > 0
-        sheds = runs_off | (self._is_wet_face & is_wetted)
-        runoff = np.maximum(-rest, 0) * (sheds & ~is_ponded[nodes])
-        offered, spilt = (np.bincount(nodes, each, len(is_ponded)) for each in (entering, runoff))
-        passed = np.minimum(offered, spilt)
-        # Each place's part of what passes its node by.
-        spills = runoff / np.maximum(spilt[nodes], 1e-300)
-        leaving = np.maximum(-rest, 0) - spills * passed[nodes]
-        self._leaving = np.where(leaving > ROUND_OFF * offered[nodes], leaving, 0)
-        self.net, self.entering, self.runs_off, self.spills, self.leaving = (
-            each[self._used] for each in (net, entering, runs_off, spills, self._leaving)
+        out, nodes, used = np.maximum(-rest, 0), self._nodes, self._used
+
+        def at_its_node(by_place: Floats) -> Floats:
+            return np.bincount(nodes, by_place, len(is_ponded))[nodes]
+
+        # An atmosphere sheds whatever enters its node. A seepage face or open water then sheds
+        # the rest of what falls on it, and nothing else.
+        routes = (np.ones(len(nodes), bool), self._is_sky), (self._falls, self._is_wet_face)
+        staying, leaving, self._bypasses = np.ones(len(nodes)), out, []
+        for is_offered, sheds in routes:
+            share = np.where(is_offered, staying, 0)
+            runoff = np.where(sheds & ~is_ponded[nodes], out, 0)
+            offered, spilt = at_its_node(share * entering), at_its_node(runoff)
+            passed = np.minimum(offered, spilt)
+            passing = share * passed / np.maximum(offered, 1e-300)
+            spills = runoff / np.maximum(spilt, 1e-300)
+            staying, leaving = staying - passing, leaving - spills * passed
+            self._bypasses.append((passing[used], spills[used]))
+        self._leaving = np.where(leaving > ROUND_OFF * at_its_node(entering), leaving, 0)
+        self.net, self.entering, self.runs_off, self.staying, self.leaving = (
+            each[used] for each in (net, entering, self._is_sky, staying, self._leaving)
         )
-        self.passing = np.zeros(self._graph.count)
-        self.passing[self.rows] = (passed[nodes] / np.maximum(offered[nodes], 1e-300))[self._used]
+
+    def shed(self, brought: Floats) -> Floats:
+        """The solute that each place takes away unmixed, if the places have `brought` this."""
+        taken = np.zeros(len(self.rows))
+        for passing, spills in self._bypasses:
+            taken += spills * self._graph.by_row(self.rows, brought * passing)[self.rows]
+        return taken
 
     def outflows(self) -> Floats:
         """By term, the water that left the soil as a liquid, at reached nodes or not."""
