@@ -74,6 +74,15 @@ def test_daylight_brings_88_percent_as_a_sine_from_6_to_18_hours(fallen):
     assert fallen("10 h", cycle="daylight") == 0.06 + 0.88 / 4
 
 
+@pytest.mark.parametrize(
+    ("start", "hours", "share"),
+    [("06:00", 12, 0.88), ("18:00", 12, 0.12), ("09:00", 3, 0.44 * 0.5**0.5), ("03:30", 2, 0.02)],
+)
+def test_daylight_keeps_to_the_clock_whenever_the_run_starts(fallen, start, hours, share):
+    rows = "date,rain\n2020-06-01,1\n2020-06-02,1\n"
+    assert fallen(f"{hours} h", rows, f"2020-06-01T{start}", cycle="daylight") == share
+
+
 @pins(rx.Column, cycle="daylight")
 def test_a_pulse_is_one_less_a_cosine_wherever_the_run_ends(fallen):
     assert fallen(0.25, cycle="pulse") == FIRST_QUARTER
@@ -104,6 +113,30 @@ def test_missing_months_and_the_one_before_them_keep_to_the_calendar(
     for end, days in (("2021-03-01", 0), ("2021-04-01", 31), ("2021-05-01", 61)):
         found = fallen(end, "date,rain\n" + rows, "2021-01-01", fill=fill, stamp=stamp, **cycle)
         assert found == 0.28 + filled * days
+
+
+@pytest.mark.parametrize("stamp", ["start", "end"])
+@pytest.mark.parametrize(
+    "dates",
+    [
+        "01-01 01-29 02-26 03-26 04-23 05-21 06-18 07-16",
+        "01-01 01-31 03-02 04-01 05-01 05-31 06-30 07-30",
+        "01-01 02-01 03-04 04-04 05-05 06-05 07-06 08-06",
+        "01-15 02-15 03-15 04-15 05-15 06-15 07-15 08-15",
+        "01-20 02-20 03-20 04-20 05-20 06-20 07-20 08-20",
+        "01-30 02-28 03-30 04-30 05-30 06-30 07-30 08-30",
+        "01-31 02-28 03-31 04-30 05-31 06-30 07-31 08-31",
+    ],
+    ids=["28 days", "30 days", "31 days", "15th", "20th", "30th", "month ends"],
+)
+def test_a_row_beside_a_gap_holds_until_the_missing_one_was_due(fallen, dates, stamp):
+    dates = [f"2021-{each}" for each in dates.split()]
+    days = np.diff(np.array(dates, "datetime64[D]")).astype(int)
+    # The rate in each interval. The second is missing, and the last has no row at its far end.
+    rates = {n: 0.001 * (n + 1) for n in (0, 2, 3, 4, 5, 6)}
+    rows = "".join(f"{dates[n + (stamp == 'end')]},{rate}\n" for n, rate in rates.items())
+    found = fallen(dates[-1], "date,rain\n" + rows, dates[0], fill=0, stamp=stamp)
+    assert found == sum(rate * days[n] for n, rate in rates.items())
 
 
 def test_daylight_would_change_the_amounts_in_rows_of_hours(fallen):

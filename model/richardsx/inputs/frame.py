@@ -1,12 +1,13 @@
 """The units, dates and folder of the case that is being read."""
 
-import calendar
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
+
+import numpy as np
 
 from richardsx.inputs import units
 from richardsx.inputs.quantities import DIGITS, MIXED, InCase, Quantity, System, rounded
@@ -53,12 +54,25 @@ class Frame:
         """The same for many."""
         return rounded(seconds / units.UNITS[self.time][0], DIGITS)
 
-    def month_length(self, time: float, ending: bool) -> float:
-        """That of the month which begins at this time, or which is `ending` then."""
+    def shared_day(self, times: Floats) -> int:
+        """The day of the month that these times all have, or else 0. The months' ends have 31."""
+        # In whole days from the first, since the clocks may change on the way.
+        days = np.rint((times - times[0]) / self.duration(units.DAY)).astype("timedelta64[D]")
+        dates = self._date(times[0]) + days
+        months = dates.astype("datetime64[M]")
+        day = int((dates - months).astype(int).max()) + 1
+        return day if np.array_equal(dates, _on_day(months, day)) else 0
+
+    def month_length(self, time: float, day: int, ending: bool) -> float:
+        """From this time, which is that `day` of a month, to the same of the next or the last."""
+        month = (self._date(time) + np.timedelta64(15 - day, "D")).astype("datetime64[M]")
+        months = month + np.array([-1, 0] if ending else [0, 1], "timedelta64[M]")
+        return self.duration(int(np.diff(_on_day(months, day)).astype(int)[0]) * units.DAY)
+
+    def _date(self, time: float) -> np.datetime64:
         assert self.start
-        date = self.start + timedelta(seconds=time * units.UNITS[self.time][0])
-        date += timedelta(days=-15 if ending else 14)
-        return self.duration(calendar.monthrange(date.year, date.month)[1] * units.DAY)
+        moment = self.start + timedelta(seconds=round(time * units.UNITS[self.time][0]))
+        return np.datetime64(moment.date())
 
     def name_span(self, span: float) -> str:
         """A length of time, in the longest unit that it fills."""
@@ -73,6 +87,12 @@ class Frame:
                 seconds = round(time * units.UNITS[self.time][0], 3)
                 return str(self.start + timedelta(seconds=seconds)).removesuffix(" 00:00:00")
         return f"{time:g} {self.time}"
+
+
+def _on_day(months: np.ndarray, day: int) -> np.ndarray:
+    """That day of each month, or the last of one that is too short."""
+    last = months + np.timedelta64(1, "M") - np.timedelta64(1, "D")
+    return np.minimum(months + np.timedelta64(day - 1, "D"), last)
 
 
 FRAME: ContextVar[Frame | None] = ContextVar("frame", default=None)

@@ -87,6 +87,8 @@ class Intervals:
     regular: bool
     given: bool
     at_end: bool
+    # That which monthly rows share, or else 0.
+    day_of_month: int
 
     @classmethod
     def of(
@@ -103,13 +105,15 @@ class Intervals:
             usual = float(exact[np.argmax((exact >= common[0]) & (exact <= common[-1]))])
             # Bare times may mark uneven spells, as in a table inside the case.
             regular = dated or int(counts.max()) >= max(2, len(exact) / 2)
-        return cls(frame, dated, given or usual, bool(regular or given), bool(given), at_end)
+        day = 0
+        if dated and not given and 28 <= round(usual / frame.duration(units.DAY), 6) <= 31:
+            day = frame.shared_day(entries.time)
+        return cls(frame, dated, given or usual, bool(regular or given), bool(given), at_end, day)
 
     @property
     def monthly(self) -> bool:
         """Whether rows follow the calendar's months."""
-        days = self.usual / self.frame.duration(units.DAY)
-        return self.dated and not self.given and 28 <= round(days, 6) <= 31
+        return bool(self.day_of_month)
 
     def spells(self, entries: Entries) -> Entries:
         """The entries, each from the start of its interval to the end."""
@@ -133,9 +137,12 @@ class Intervals:
         holds[-1] = self.usual if self.regular or not len(spans) else spans[-1]
         if self.monthly:
             sign = -1 if self.at_end else 1
-            holds[:] = [self.frame.month_length(sign * time, self.at_end) for time in times]
+            holds[:] = [self._month(sign * time, self.at_end) for time in times]
         ends = np.where(self.regular & (spans > longest), (times + holds)[:-1], times[1:])
         return np.append(ends, times[-1] + holds[-1])
+
+    def _month(self, time: float, ending: bool) -> float:
+        return self.frame.month_length(time, self.day_of_month, ending)
 
     @property
     def _hold(self) -> float:
@@ -206,7 +213,7 @@ class Intervals:
         if self.monthly:
             for at in range(len(starts)):
                 starts[at] = ends[at - 1] if within[at] else starts[at]
-                ends[at] = starts[at] + self.frame.month_length(starts[at], ending=False)
+                ends[at] = starts[at] + self._month(starts[at], ending=False)
         missing = Entries.of(starts, np.nan, spells.line[gaps + 1], ends)
         order = np.argsort(np.append(np.arange(len(spells)), gaps), kind="stable")
         return Entries.joined(spells, missing)[order]
