@@ -51,6 +51,9 @@ class Tracer:
     def kept(self):
         return Kept(nodal={key: vars(self)[key] for key in ("mass", "last", "concentration")})
 
+    def resume(self):
+        pass
+
 
 def with_tracer(start):
     """What stands in for `build_model`."""

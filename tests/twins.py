@@ -51,12 +51,11 @@ def prepare_twin(names, variant, plain_result, folder):
     if variant.resumed:
         twin = replace(twin, folder=folder / "out")
         with rx.Simulation(storm_with(names, variant, twin.mesh), twin.folder) as run:
-            if "steady" in names:
-                run.step()
-            else:
-                # Solutes resume with a step of first order. So does any run where the forcing
-                # jumps, and the tracer in the rain jumps at this time.
+            if "steady" not in names:
                 run.advance_to(MID_STORM * variant.hour)
+                run.step()
+            # Not at a jump in the forcing, after which a run needs nothing of its past steps.
+            run.step()
             run._recorder.seconds_before += MARK
             run.checkpoint()
     return twin

@@ -195,6 +195,20 @@ def test_dimensions_agree_and_a_checkpoint_changes_next_to_nothing(tmp_path):
     assert rx.open(tmp_path).solutes["c"] == result.solutes["c"]
 
 
+@pytest.mark.parametrize("dimension", [1, 3])
+@pytest.mark.parametrize("is_closed", [False, True])
+def test_a_resume_between_any_two_steps_changes_nothing(dimension, is_closed, tmp_path):
+    case = carrying(dimension, mesh=grid(dimension, 6, 1), time={"end": 0.2}, solver={"step": 0.04})
+    if is_closed:
+        case = case.replace(boundaries=[], solutes={"c": {"initial": rx.Formula("z")}})
+    with rx.Simulation(case, tmp_path) as run:
+        run.advance_to(0.12)
+        run.checkpoint()
+    resumed, whole = rx.simulate(case, tmp_path, resume=True), rx.simulate(case)
+    for name in ("head", "concentration_c"):
+        assert resumed.field(name) == pytest.approx(whole.field(name), abs=1e-9)
+
+
 def test_ranks_agree_on_a_plume_that_spreads_on_tetrahedra(tmp_path):
     write_box(tmp_path / "m.geo", [60, 60, 100], 5.6)
     code = """

@@ -49,6 +49,9 @@ class Carried(Protocol):
     def kept(self) -> Kept:
         """What a checkpoint needs, beyond the state's memory."""
 
+    def resume(self) -> None:
+        """Go on from what has been restored into that."""
+
 
 class Conserved(Carried, Protocol):
     """One such amount, whose budget goes by the water's rule."""

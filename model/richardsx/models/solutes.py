@@ -69,6 +69,7 @@ class Solutes:
         self.history: list[list[float]] | None = None
         self.frozen: Iterator[list[float]] | None = None
         self._graph: Graph | None = None
+        self._last_volumes: list[Floats] = []
         together(domain.comm, self._start)
         self._reached = self.c.reshape(2 * len(self.names), state.owned).any(axis=0)
         self._reached[self._inlets.sources()] = True
@@ -174,7 +175,17 @@ class Solutes:
             "water": self._water,
         }.items():
             nodal[key] = values.reshape(2 * len(np.atleast_2d(values)), self._owned).T
+        # The next step, being of second order, remembers what the last one moved.
+        parts = self._carriers.by_node(), self._inlets.by_node(self._owned)
+        nodal["last_volumes"] = np.hstack(parts)
+        self._last_volumes = np.hsplit(nodal["last_volumes"], [parts[0].shape[1]])
         return Kept(self, ("peaks", "length", "steps"), nodal, summed={"amounts": self.amounts})
+
+    def resume(self) -> None:
+        """Go on from what has been restored into `kept`."""
+        along_links, at_inlets = self._last_volumes
+        self._carriers.take(along_links)
+        self._inlets.take(at_inlets)
 
     def close(self) -> None:
         """Free PETSc's objects."""

@@ -129,3 +129,6 @@ class SoilAir:
 
     def kept(self) -> Kept:
         return Kept()
+
+    def resume(self) -> None:
+        """It keeps nothing of its own."""

@@ -144,9 +144,8 @@ class Stepper:
         """Go on from a restored checkpoint."""
         self.state.resume()
         self.newton.linear.use(self.newton.linear.preset)
-        if self.model.case.solutes:
-            # No checkpoint has what each link carried in the last step, and Euler's needs none.
-            self.history.smooth = 0
+        for each in self.model.quantities:
+            each.resume()
         self.model.prescribe(Step(self.time, 0.0), jumped=True)
 
     def carry_on(self) -> None:

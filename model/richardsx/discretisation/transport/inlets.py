@@ -60,6 +60,17 @@ class Inlets:
                 vapour[:] = np.maximum(rain - inflow, 0)
         self._volumes = step.volumes(rates, self._volumes)
 
+    def by_node(self, owned: int) -> Floats:
+        """The last step's volumes, by owned node and term."""
+        volumes = np.zeros((owned, len(self.terms), len(self._volumes)))
+        volumes[self._nodes, self._term_of] = self._volumes.T
+        return volumes.reshape(owned, len(self.terms) * len(self._volumes))
+
+    def take(self, by_node: Floats) -> None:
+        """Go on from those of `by_node`."""
+        volumes = by_node.reshape(len(by_node), len(self.terms), len(self._volumes))
+        self._volumes[:] = volumes[self._nodes, self._term_of].T
+
     def keep_to(self, graph: Graph) -> None:
         """From now on, the places in its rows alone."""
         rows = graph.row_of[self._nodes]

@@ -9,7 +9,7 @@ import ufl
 from richardsx.discretisation.coefficients import cell_function, compiled, over_cells, weighted
 from richardsx.discretisation.interfaces import Discretisation, Links, Meter, State, Step
 from richardsx.physics import solutes
-from richardsx.runtime.parallel import Floats, Indices
+from richardsx.runtime.parallel import Floats, Indices, largest
 
 
 class Neighbours:
@@ -46,6 +46,12 @@ class Neighbours:
         order = np.argsort(keys, kind="stable")
         return order[keys[order].searchsorted(rows * count + columns)]
 
+    def ordinals(self) -> Indices:
+        """Each entry's number in its row by its column's label, the same on any number of ranks."""
+        labels = self.volumes.spread(self.domain.node_labels[: self.volumes.owned])
+        order = np.lexsort([labels[self.columns], self.rows])
+        return np.argsort(order) - self.matrix.indptr[self.rows]
+
 
 class Carriers:
     """The `volumes` that passed in the last step. Times `sign`, those `picked` leave by `entries`.
@@ -76,6 +82,22 @@ class Carriers:
             data[:] = np.bincount(entries, sign * flows[picked], len(data))
             flows = self._pairs.completed()
         self.volumes = step.volumes(flows, self.volumes)
+
+    def by_node(self) -> Floats:
+        """The volumes, as what each owned node gave to each of its neighbours."""
+        pairs, ordinals = self._pairs, self._pairs.ordinals()
+        width = int(largest(pairs.domain.comm, ordinals.max(initial=0))) + 1
+        given = np.zeros((pairs.volumes.owned, width))
+        given[pairs.rows, ordinals] = np.bincount(
+            self.entries, self.sign * self.volumes[self.picked], len(pairs.rows)
+        )
+        return given
+
+    def take(self, given: Floats) -> None:
+        """Go on from those of `by_node`. Links between the same nodes count only by their sum."""
+        by_entry = given[self._pairs.rows, self._pairs.ordinals()]
+        parallel = np.bincount(self.entries)[self.entries]
+        self.volumes[self.picked] = self.sign * by_entry[self.entries] / parallel
 
 
 class Dispersion:
