@@ -71,3 +71,18 @@ def test_a_checkpoint_without_the_airs_rates_resumes(tmp_path):
     resumed = rx.simulate(case, tmp_path, resume=True)
     assert resumed.summary["air_balance_error"] < 1e-6
     assert resumed.budget.stored == pytest.approx(rx.simulate(case).budget.stored, rel=1e-3)
+
+
+def test_a_checkpoint_without_the_volumes_that_carried_its_solutes_resumes(tmp_path):
+    sky = rx.Atmosphere("sky", side="top", rain=2, concentration={"c": 1})
+    solutes = {"solutes": {"c": {"initial": 1}}, "transport": {"dispersivity": 0}}
+    case = column(boundaries=[sky], solver={"step": 0.1}, **solutes)
+    with rx.Simulation(case, tmp_path) as run:
+        run.advance_to(0.5)
+        run.checkpoint()
+    with h5py.File(tmp_path / "checkpoint.h5", "r+") as file:
+        file.attrs["format_version"] = 4
+        del file["solutes state/last_volumes"]
+    resumed = rx.simulate(case, tmp_path, resume=True)
+    assert resumed.solutes["c"].stored == pytest.approx(2)
+    assert resumed.field("concentration_c") == pytest.approx(1)

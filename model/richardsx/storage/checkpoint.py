@@ -13,7 +13,7 @@ from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats, together, total
 from richardsx.storage.store import Arrangement, Store, require_known_version
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 NAME = "checkpoint"
 # By part, what version 1 lacks. Nothing could change its runs from outside, and Galerkin's
 # assembler reported no flows between regions. Its first files had learnt nothing from jumps.
@@ -123,6 +123,10 @@ class Checkpoint:
                     self.values["history"]["smooth"] = 0
             if self._version < 4 and "air_rates" in parts["history"].nodal:
                 self.arrays["history/air_rates"] = np.zeros(self.domain.owned)
+                self.values["history"]["smooth"] = 0
+            if self._version < 5 and "solutes state" in parts:
+                last_volumes = parts["solutes state"].nodal["last_volumes"]
+                self.arrays["solutes state/last_volumes"] = np.zeros_like(last_volumes)
                 self.values["history"]["smooth"] = 0
             for name, part in parts.items():
                 for key in part.attributes:
