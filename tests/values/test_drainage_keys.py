@@ -92,6 +92,17 @@ def test_one_conductivity_serves_both_layers():
     assert expected == outflow(hooghoudt(**DEEP), rel=1e-4)
 
 
+@pytest.mark.parametrize(("depth", "counted"), [(400, 400), (500, 500), (2000, 500)])
+def test_soil_counts_to_a_quarter_of_the_spacing_below_the_drains_as_in_hydrus(depth, counted):
+    x = 2 * pi * counted / SPACING
+    series = sum(4 * exp(-2 * n * x) / (n * (1 - exp(-2 * n * x))) for n in (1, 3, 5, 7))
+    equivalent = pi * SPACING / 8 / (log(SPACING / 30) + series)
+    expected = 30 * (8 * equivalent * RISE + 4 * RISE**2) / SPACING**2
+    assert expected == outflow(hooghoudt(**DEEP | {"base": 50 - depth}))
+    resistance = RISE / 30 + SPACING**2 / (8 * 30 * counted) + radial(30, counted)
+    assert RISE / resistance == ernst(interface=50, base=50 - depth)
+
+
 def radial(conductivity, reach):
     return SPACING / (pi * conductivity) * log(reach / 30)
 

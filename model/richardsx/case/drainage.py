@@ -14,7 +14,7 @@ from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Floats
 
 Conductivity = Annotated[Velocity, POSITIVE]
-# Below drains, flow reaches no deeper than this share of their spacing.
+# Below drains, flow reaches no deeper than this share of their spacing, as in HYDRUS-1D.
 DEEPEST = 0.25
 
 
@@ -56,7 +56,8 @@ class ParallelDrains(Boundary):
     k_lower: Conductivity | None = None
     """That of the lower layer, by default the same."""
     base: Length | None = None
-    """The elevation of the impervious base, by default that of the drains."""
+    """The elevation of the impervious base, by default that of the drains. As in HYDRUS-1D, soil
+    more than a quarter of the spacing below the drains does not count."""
     wet_perimeter: Annotated[Length, POSITIVE] | None = None
     """A drain's, if the base is below it."""
     entry_resistance: Annotated[Duration, within(0)] = 0.0
@@ -108,7 +109,8 @@ class ParallelDrains(Boundary):
 class Hooghoudt(ParallelDrains):
     """Hooghoudt's equation, with the layers meeting at the drains.
 
-    The equivalent depth is van der Molen and Wesseling's (1991).
+    The equivalent depth is van der Molen and Wesseling's (1991), for a base no deeper than a
+    quarter of the spacing.
     """
 
     def _resistance(self) -> dict[str, float]:
