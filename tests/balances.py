@@ -13,7 +13,7 @@ ATMOSPHERE = textbook.ATMOSPHERE / textbook.PASCALS_PER_CM
 
 def imbalances(result, names):
     """By name, each balance that does not hold, with its error."""
-    errors = _water_errors(result, names) | _region_errors(result)
+    errors = _water_errors(result, names) | _region_errors(result) | _weather_errors(result)
     if result.air_budget:
         errors |= _air_errors(result)
     for solute in result.solutes:
@@ -86,6 +86,15 @@ def _error_at_mid_storm(result, names):
     flows = [result.history[name][row] for name in result.budget.boundaries | result.budget.sinks]
     before, now = (_water_by_node(result.on_mesh_of(t), t, names).sum() for t in (start, time))
     return abs(sum(flows) - (now - before)) / np.abs(flows).sum()
+
+
+def _weather_errors(result):
+    """What falls is caught, evaporates from snow, lies as snow or reaches the ground as rain."""
+    sky = result.budget.details["sky"]
+    if "precipitation" not in sky:
+        return {}
+    parts = [sky.get(name, 0) for name in ("interception", "sublimation", "snowpack_gain", "rain")]
+    return {"the precipitation": abs(sum(parts) / sky["precipitation"] - 1)}
 
 
 def _region_errors(result):

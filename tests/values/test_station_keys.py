@@ -64,6 +64,17 @@ def test_the_wind_is_brought_down_to_two_metres(on_6_july):
     assert on_6_july(UCCLE | HUMID | {"elevation": "100 m"} | keys) == PUBLISHED
 
 
+@pytest.mark.parametrize("sunlight", ["Ly,527.5", "J/cm2,2207", "W/m2,255.4"])
+def test_the_day_at_uccle_in_other_units(tmp_path, sunlight):
+    unit, value = sunlight.split(",")
+    keys = {"max_temperature": "hi (°F)", "min_temperature": "lo (K)", "wind": "u (mph)"}
+    keys |= {"vapour_pressure": "ea (mbar)", "radiation": f"Rs ({unit})"}
+    rows = f"date,{','.join(keys.values())}\n2019-07-06,70.7,285.45,4.648,14.09,{value}\n"
+    (path := tmp_path / "uccle.csv").write_text(rows, encoding="utf-8")
+    keys |= {"station": path, "latitude": 50.8, "elevation": "100 m"}
+    assert demand(keys, start="2019-07-06", end=1) == PUBLISHED
+
+
 @pins(rx.Station, vapour_pressure="ea low (kPa)", dew_point="mild", humidity="damp")
 def test_each_measure_of_the_airs_vapour_gives_the_same(on_6_july):
     for keys in ({"vapour_pressure": "ea (kPa)"}, {"dew_point": "dew"}, {"humidity": "RH"}):

@@ -113,6 +113,24 @@ def test_air_starts_at_one_atmosphere_and_20_degrees():
     assert air_squeezed({}) == pytest.approx(expected, rel=2e-3)
 
 
+def test_trapped_air_follows_boyles_law_in_pores_that_swell_with_the_waters_pressure():
+    soil = rx.BrooksCorey(theta_r=0, theta_s=0.4, k_sat=1e3, air_entry=-1, lambda_=0.15)
+    soils = {"s": soil.replace(compressibility="1e-6 1/Pa")}
+    source = rx.Source("in", rate={"times": [0, 0.5], "values": [0.04, 0]})
+    keys = {"initial": {"water_content": 0.2}, "water": {"compressibility": 0}, "air": {}}
+    result = rx.simulate(column(mesh=grid(1, 4), soils=soils, sinks=[source], **keys))
+
+    def pressure_times_volume(time):
+        air, water = (
+            PASCALS_PER_CM * result.field(name, time) for name in ("air_pressure", "head")
+        )
+        empty = (0.4 - result.field("water_content", time)) * (1 + 1e-6 * water)
+        return result.volumes @ (empty * (textbook.ATMOSPHERE + air))
+
+    assert result.field("air_pressure").min() * PASCALS_PER_CM > 5e3
+    assert pressure_times_volume(1) == pytest.approx(pressure_times_volume(0))
+
+
 def air_gradient(air):
     """Water enters the base at 0.1 cm/day, and drives as much air up through dry soil."""
     soils = {"s": rx.Gardner(theta_r=0, theta_s=0.4, k_sat=1, alpha=0.5)}

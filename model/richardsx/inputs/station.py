@@ -39,7 +39,9 @@ _HUMIDITY = Kind({"%": (1, 0), "fraction": (100, 0)}, 0, 110, True)
 # A unit of radiation without a time is an amount in each row.
 _SUN = _factors(W_m2=1, kW_m2=1e3, MJ_m2_day=1e6 / units.DAY, MJ_m2_h=1e6 / 3600)
 _SUN_PER_ROW = _factors(MJ_m2=1e6, kJ_m2=1e3, J_m2=1, J_cm2=1e4, Wh_m2=3600, kWh_m2=3.6e6, Ly=41840)
-_WIND = _factors(m_s=1, km_h=1 / 3.6, km_day=1 / 86.4, mph=0.44704, mi_day=0.018627, knots=0.51444)
+_WIND = _factors(
+    m_s=1, km_h=1 / 3.6, km_day=1 / 86.4, mph=0.44704, mi_day=0.44704 / 24, knots=1.852 / 3.6
+)
 KINDS = {
     **dict.fromkeys(
         ("temperature", "max_temperature", "min_temperature", "dew_point"), _TEMPERATURE
