@@ -334,11 +334,14 @@ DEMOS = [
         },
         files=("saturation.png",),
     ),
-    Demo(
-        "polyres_1",
-        statistics_of(("flux_updating", "newton"), (0.0870, 0.2310, 0.1252, 0.0521), 0.0005),
-        files=("water_content.png",),
-        says=(r"newton +0.0870 +0.231",),
+    pytest.param(
+        Demo(
+            "polyres_1",
+            statistics_of(("flux_updating", "newton"), (0.0870, 0.2310, 0.1252, 0.0521), 0.0005),
+            files=("water_content.png",),
+            says=(r"newton +0.0870 +0.231",),
+        ),
+        marks=pytest.mark.quick,
     ),
     Demo(
         "polyres_2",

@@ -43,7 +43,13 @@ def run_command(words):
     print(done.stdout)
 
 
-@pytest.mark.parametrize("page", [*filter(blocks, PAGES)], ids=lambda page: page.name)
+def in_its_tier(page):
+    """One cheap page keeps the running of examples in the quick tier."""
+    marks = [pytest.mark.quick] if page.name == "case-file.md" else []
+    return pytest.param(page, marks=marks, id=page.name)
+
+
+@pytest.mark.parametrize("page", [in_its_tier(page) for page in PAGES if blocks(page)])
 def test_the_examples_give_the_numbers_on_their_page(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(signal, "signal", lambda *_: None)
