@@ -68,6 +68,8 @@ class Recorder:
         if checkpoint:
             checkpoint.restore(self._kept())
             stepper.resume()
+            if checkpoint.version < 5:
+                self.accounts.keep_restored_sections()
             self.doubts.surfaces.restart()
             self._seconds_resumed = self.seconds_before
         lock.hold()

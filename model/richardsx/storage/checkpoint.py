@@ -119,17 +119,21 @@ class Checkpoint:
 
     def _restore(self, parts: dict[str, Kept]) -> None:
         try:
-            if self._version == 1:
+            if self.version == 1:
                 self.arrays["accounts/adjusted"] = np.zeros_like(
                     parts["accounts"].nodal["adjusted"]
                 )
-            for name, part in parts.items() if self._version < 3 else ():
+            for name, part in parts.items() if self.version < 3 else ():
                 # Root densities and stresses stayed as at time 0. Euler's step needs no past.
                 if "volumes" in part.nodal and f"{name}/volumes" not in self.arrays:
                     self.arrays[f"{name}/volumes"] = np.zeros((self.domain.owned, 3))
                     self.values["history"]["smooth"] = 0
-            if self._version < 4 and "air_rates" in parts["history"].nodal:
+            if self.version < 4 and "air_rates" in parts["history"].nodal:
                 self.arrays["history/air_rates"] = np.zeros(self.domain.owned)
+                self.values["history"]["smooth"] = 0
+            if self.version < 5 and "solutes state" in parts:
+                last_volumes = parts["solutes state"].nodal["last_volumes"]
+                self.arrays["solutes state/last_volumes"] = np.zeros_like(last_volumes)
                 self.values["history"]["smooth"] = 0
             for name, part in parts.items():
                 for key in part.attributes:
@@ -143,10 +147,10 @@ class Checkpoint:
             raise CaseError(problem, file=self.path) from None
 
     def _migrate(self) -> None:
-        if self._version < 2:
+        if self.version < 2:
             for name, added in ADDED_IN_2.items():
                 self.values[name] = added | self.values.get(name, {})
-        if self._version < 3:
+        if self.version < 3:
             old, self.values = self.values, {}
             for name, entries in old.items():
                 for key, value in entries.items():
@@ -161,7 +165,7 @@ class Checkpoint:
             self.values["watch"] = {"peaks": {}}
             # The budget's gross flow, which in a steady run is a rate, is now the stepper's.
             self.values["stepper"]["gross"] = self.values["ledger"]["gross"]
-        if self._version < 5:
+        if self.version < 5:
             self.values["surface cells"] = {"dried": 0.0, "wetted": 0.0}
 
     def _load(self, fingerprint: dict[str, str]) -> None:
@@ -170,10 +174,10 @@ class Checkpoint:
         try:
             with Store(self.path.parent).opened(NAME) as file:
                 require_known_version(file.attrs["format_version"], FORMAT_VERSION, self.path)
-                self._version = int(file.attrs["format_version"])
+                self.version = int(file.attrs["format_version"])
                 self._require_same_case(file, fingerprint)
                 # Version 1 knew equal shares alone.
-                if self._version == 1 or file.attrs["equal_shares"]:
+                if self.version == 1 or file.attrs["equal_shares"]:
                     self.domain = self.domain.with_equal_shares()
                 self.values = json.loads(file.attrs["values"])
                 for name, group in file.items():
@@ -188,7 +192,7 @@ class Checkpoint:
     def _require_same_case(self, file: Any, fingerprint: dict[str, str]) -> None:
         stored = json.loads(file.attrs["fingerprint"])
         require_same_case(stored, fingerprint, self.path)
-        part = "state" if self._version >= 3 else "system"
+        part = "state" if self.version >= 3 else "system"
         if file[f"{part}/initial_head"].shape[0] != self.domain.node_map.size_global:
             raise _changed_since(self.path, "mesh")
 
