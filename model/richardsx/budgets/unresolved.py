@@ -67,6 +67,12 @@ class Unresolved:
         cells = np.flatnonzero(is_marked[domain.cells].any(axis=1))
         return one_total(domain.comm, self._uneven(cells)[is_marked[domain.cells[cells]]].sum())
 
+    def gained_at(self, nodes: Indices) -> float:
+        """What these owned nodes have gained or lost themselves."""
+        state = self._model.state
+        gain = state.by_node(state.volumes.slot_volume * (state.water_content() - self._start))
+        return one_total(state.comm, np.abs(gain[nodes]).sum())
+
     def in_cells(self, cells: Indices) -> float:
         """The same for one side of a surface that cuts these cells."""
         return one_total(self._model.comm, self._uneven(cells).sum() / 2)

@@ -24,6 +24,8 @@ DOUBTFUL = 0.1
 LEAST_OF_GROSS, LEAST_OF_PORES = 0.01, 1e-5
 # Errors over the unresolved water: of evaporation and runoff, at a held head, of roots, elsewhere.
 AT_SURFACE, AT_HELD_HEAD, OF_ROOTS, ELSEWHERE = 0.2, 1.5, 0.4, 1.0
+# A held head fills its own half cells at once, and is off by this share of their water besides.
+FILLED_AT_ONCE = 0.5
 # Water that wrongly evaporates or runs off is missed below. Flows there are off by so many times
 # its share of the gross flow, but by no more than the next share of that water.
 HANDED_DOWN, MOST_HANDED_DOWN = 1.6, 0.45
@@ -94,6 +96,8 @@ class Doubts:
                 error = from_afar(flows[name])
                 if is_timed:
                     error += _factor(exchange) * unresolved.at_nodes(term.patch.nodes)
+                    if isinstance(exchange, Head):
+                        error += FILLED_AT_ONCE * unresolved.gained_at(term.patch.nodes)
                     error += self._share_of_table(exchange, flows) * at_table
                 yield name, "", flows[name], error
         for (name, flow), cells in zip(accounts.sections().items(), accounts.cut_cells, strict=True):
