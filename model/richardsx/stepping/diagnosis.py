@@ -16,6 +16,8 @@ from richardsx.stepping.schemes import TimeScheme
 FULL = 1e-5
 # A step this short beside the time so far no longer moves the clock reliably.
 VANISHING = 1e-13
+# A step this short beside the time so far has found the moment at which the soil dries out.
+BRIEF = 1e-6
 # Failures in a row after which a step is 1e-12 of what it was.
 MAX_FAILURES = 20
 # A run crawls if this many failures have gained less than that share of the time still to go.
@@ -64,18 +66,9 @@ class Diagnosis:
 
     def require_supply(self, step: Step) -> None:
         """Stop if a forced outflow has dried its soil beyond oven-dry."""
-        state, prescribed = self.model.state, self.model.prescribed
-        if not anywhere(self.comm, state.has_dried_out()):
-            return
-        dried_out = state.head[: state.owned] < state.driest
-        dried_out &= (prescribed.inflow < 0) & (prescribed.max_supply == 0)
-        if anywhere(self.comm, dried_out.any()):
-            state.roll_back()
-            reason = (
-                "the soil has dried out and cannot supply the forced outflow. Reduce it, or use "
-                'an "atmosphere" boundary, whose min_head limits evaporation.'
-            )
-            self._stop(step, Cause(reason, dried_out.astype(float)))
+        if cause := self._lack_of_supply():
+            self.model.state.roll_back()
+            self._stop(step, cause)
 
     def note_failure(self, step: Step, in_a_row: int, norms: Norms) -> None:
         """Stop if cutting the step is getting nowhere."""
@@ -84,8 +77,26 @@ class Diagnosis:
         least = CRAWL_PROGRESS * self.scheme.still_to_go(step)
         crawling = len(times) == times.maxlen and times[-1] - times[0] < least
         shortest = max(VANISHING * step.start, self._min_step)
-        if in_a_row >= MAX_FAILURES or step.length <= shortest or crawling:
+        is_stuck = in_a_row >= MAX_FAILURES or step.length <= shortest or crawling
+        # No head draws more than a certain flow from the soil, so such a step has no solution.
+        if is_stuck or step.length < BRIEF * step.start:
+            self.require_supply(step)
+        if is_stuck:
             self._stop(step, self.model.cause_of_failure() or self._no_convergence(step, norms))
+
+    def _lack_of_supply(self) -> Cause | None:
+        state, prescribed = self.model.state, self.model.prescribed
+        if not anywhere(self.comm, state.has_dried_out()):
+            return None
+        dried_out = state.head[: state.owned] < state.driest
+        dried_out &= (prescribed.inflow < 0) & (prescribed.max_supply == 0)
+        if not anywhere(self.comm, dried_out.any()):
+            return None
+        reason = (
+            "the soil has dried out and cannot supply the forced outflow. Reduce it, or use "
+            'an "atmosphere" boundary, whose min_head limits evaporation.'
+        )
+        return Cause(reason, dried_out.astype(float))
 
     def _no_convergence(self, step: Step, norms: Norms) -> Cause:
         settings, worst = self.model.case.solver.given(), np.zeros(self.model.domain.owned)

@@ -89,6 +89,7 @@ def update_every_node_after_a_stall(p: Progress) -> None:
     """What skipped nodes leave to a saturated neighbour may be all that holds a step up."""
     if p.iteration and p.squares[-1] > STALLED * p.squares[-2]:
         p.updates_every_node |= p.norms.worst <= 1 or STALLED * p.squares[-1] < p.squares[-2]
+    p.updates_every_node |= p.cycling
 
 
 def damp_a_cycle(p: Progress) -> None:
@@ -97,7 +98,10 @@ def damp_a_cycle(p: Progress) -> None:
 
 
 def make_the_matrix_monotone_after_a_cycle(p: Progress) -> None:
-    """Slopes by which a flow grows with the head downstream give way to Picard's."""
+    """Slopes by which a flow grows with the head downstream give way to Picard's.
+
+    The update then also shortens the move of each unsaturated node that turns back.
+    """
     p.monotone = p.cycles > 0
 
 

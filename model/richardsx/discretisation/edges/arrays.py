@@ -62,7 +62,7 @@ class KernelArrays:
         self.proposal, self.rounded = self.own("proposal"), self.own("rounded")
         self.active = self.bind("active", np.zeros(owned, dtype=np.int32))
         self.by_saturation = self.bind("by_saturation", np.zeros(owned, dtype=np.int32))
-        for name in ("edge_outflow", "edge_slope", "edge_conductance"):
+        for name in ("edge_outflow", "edge_slope", "edge_conductance", "last_move"):
             self.own(name)
         self.exchanges = self.bind("exchanges", np.zeros(owned, dtype=np.uint8))
         for name in ("moved", "reached"):

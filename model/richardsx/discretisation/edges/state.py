@@ -61,8 +61,7 @@ class NodalState:
         self.head[: self.owned] = head
         self._begin()
         self.driest = min(self._oven_dry, self.comm.allreduce(float(np.min(head, initial=0)), min))
-        # So far below it that only a diverging iterate gets there.
-        self._flow.driest = 100 * self.driest
+        self._flow.oven_dry = self.driest
 
     def commit(self) -> None:
         self._kernels.accept_step(self._flow)

@@ -231,12 +231,21 @@ void add_boundaries(Flow *restrict flow) {
     }
 }
 
+/* From this share of the oven-dry head on, an uptake that never quite stops is brought to an end. */
+static const double NEARLY_OVEN_DRY = 0.5;
+
 /* An inflow of potential · factor(h). Where it falls as the head rises, it is part of G(h). */
 void add_inflow(Flow *flow, int32_t count, const int32_t *nodes, const double *potential,
                 const double *factor, const double *slope, double *inflow) {
     for (int i = 0; i < count; i++) {
         double by_head = potential[i] * slope[i];
         inflow[i] = potential[i] * factor[i];
+        double head = flow->head[nodes[i]];
+        if (head < NEARLY_OVEN_DRY * flow->oven_dry && by_head < 0 && inflow[i] < 0) {
+            double width = (NEARLY_OVEN_DRY - 1) * flow->oven_dry, left = (head - flow->oven_dry) / width;
+            by_head = left < 0 ? 0 : by_head * left + inflow[i] / width;
+            inflow[i] *= larger(left, 0);
+        }
         flow->residual[nodes[i]] -= inflow[i];
         flow->reaction[nodes[i]] += inflow[i];
         flow->diagonal[nodes[i]] -= flow->picard || flow->monotone ? smaller(by_head, 0) : by_head;

@@ -154,7 +154,7 @@ typedef struct {
     double steepness;      /* the rise in elevation along a unit of z */
     double size;           /* of the domain: the scale of a head difference */
     double elastic_range;  /* how far below the entry head elastic storage goes on yielding */
-    double driest;         /* no head goes below this */
+    double oven_dry;       /* as a head, or the driest at the start if that is lower */
     double strict;         /* residual allowed anywhere, as a water content */
     double deferrable;        /* and where the next step can make it good */
     double precision;      /* residual allowed, as a share of the terms that form it */
@@ -170,6 +170,7 @@ typedef struct {
     /* and the kernels fill these. */
     double *head, *evaluated_head, *gain, *residual, *diagonal, *conductance;
     double *reaction, *deferred, *proposal, *rounded, *matrix;
+    double *last_move; /* the change of head in the last iteration */
     double *root_k; /* by slot: k_r^¼, if there are obtuse cells */
     /* Only if they are asked for: by edge, and then by edge of each obtuse cell. */
     double *edge_flow, *edge_k;

@@ -20,6 +20,7 @@ static const double CLOSE_ENOUGH = 0.02;         /* of the change in G, before a
 static const double ROUNDED_TO_SATURATED = 1e-10;
 /* No law is this steep on logarithms. It seems so where 1 - k_r has rounded to 0 and its slope has not. */
 static const double STEEPEST = 100;
+static const double LEAST_CONDUCTANCE = 1e-12; /* of the edges': less is round-off */
 static const double TO_HEAD = 0.99, TO_SATURATION = 0.89; /* Forsyth's switching points */
 
 /* The weights of G's three parts at one node. Suction is measured from `entry`. */
@@ -121,13 +122,23 @@ static double head_after_gain(const Blend *storage, double head, double gain) {
     return storage->entry - invert(storage, storage->entry - head, gain, &level);
 }
 
+/* G's D. Beside a far wetter node, the fitted flux hardly depends on a node's own head, and the
+ * edge's conductance would overstate that by orders of magnitude. */
+static double own_conductance(const Flow *flow, int node) {
+    double edges = flow->edge_conductance[node], slope = flow->edge_slope[node];
+    for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++)
+        slope -= flow->wetness[s].outflow * flow->wetness[s].log_slope;
+    return larger(flow->conductance[node] - edges, 0) + clamp(slope, LEAST_CONDUCTANCE * edges, edges);
+}
+
 static double blended_head(const Flow *flow, int node, double head, double step) {
     Blend storage = storage_alone(flow, node), g = storage;
     double excess = head - g.entry;
     if (fabs(step) < LINEAR_WITHIN * fabs(excess) || (excess >= 0 && excess + step >= 0))
         return head + step;
 
-    g.rough = true, g.storage = flow->rate, g.outflow = 1, g.conductance = flow->conductance[node];
+    g.rough = true, g.storage = flow->rate, g.outflow = 1;
+    g.conductance = flow->weighting == FITTED && excess < 0 ? own_conductance(flow, node) : flow->conductance[node];
     double pores = 0;
     for (int s = g.first; s < g.last; s++)
         pores += flow->slots[s].pores, g.flows += flow->wetness[s].outflow;
@@ -136,6 +147,8 @@ static double blended_head(const Flow *flow, int node, double head, double step)
     double suction = invert(&g, -excess, (level.slope + g.conductance) * step, &level);
     double most = MAX_BLENDED_CHANGE * pores, gain = level.water - water;
     if (fabs(gain) > most) return head_after_gain(&storage, head, copysign(most, gain));
+    /* Once it is saturated, the node conducts as its edges do. */
+    if (suction < 0 && g.conductance < flow->conductance[node]) suction *= g.conductance / flow->conductance[node];
     return g.entry - suction;
 }
 
@@ -153,11 +166,26 @@ static double switched_head(const Flow *flow, int node, double step) {
     return head_after_gain(&storage, flow->head[node], clamp(level.slope * step, -most, most));
 }
 
+/* So far beyond oven-dry that only a diverging iterate gets there. */
+static const double BEYOND_OVEN_DRY = 100;
+
+/* An empty node's head is round-off, so it stays at oven-dry. Only water that is really drawn from
+ * a node takes it further. If that is a forced outflow, the run then stops and says so. */
+static double driest_head(const Flow *flow, int node) {
+    bool is_forced = flow->inflow[node] < 0 && flow->max_supply[node] == 0;
+    if (!is_forced && flow->head[node] > flow->oven_dry) return flow->oven_dry;
+    Blend storage = storage_alone(flow, node);
+    double negligible = flow->strict * flow->volume[node];
+    bool is_empty = present_level(&storage).water <= negligible && flow->residual[node] <= negligible * flow->rate;
+    return is_empty && !is_forced ? flow->head[node] : BEYOND_OVEN_DRY * flow->oven_dry;
+}
+
 /* Stop at the node's bounds, at kinks, and short of heads that no soil has. */
 static double within_limits(const Flow *flow, int node, double head) {
     double now = flow->head[node], lower = flow->lower[node];
+    double driest = head < flow->oven_dry ? driest_head(flow, node) : flow->oven_dry;
     bool below = flow->active[node] == SUPPLY_LIMITED;
-    double low = larger(below ? flow->driest : larger(lower, flow->driest), flow->floor[node]);
+    double low = larger(below ? driest : larger(lower, driest), flow->floor[node]);
     double high = smaller(below ? lower : flow->upper[node], flow->ceiling[node]);
     if (flow->pond_area[node] > 0 && now < 0) high = smaller(high, 0);
     return clamp(head, low, smaller(high, MAX_GROWTH * (larger(now, 0) + flow->size)));
@@ -172,6 +200,14 @@ void bound_heads(Flow *flow) {
     }
 }
 
+/* In a cycle, an unsaturated node that turns back goes half of its last move at most. That closes
+ * in on a root beside a kink, such as hysteresis makes where the flow reverses. */
+static double short_of_last_move(const Flow *flow, int node, double head) {
+    double now = flow->head[node], last = flow->last_move[node];
+    if ((head - now) * last >= 0 || larger(head, now) >= storage_alone(flow, node).entry) return head;
+    return clamp(head, now - fabs(last) / 2, now + fabs(last) / 2);
+}
+
 /* PETSc's step is the negative of δh. */
 void propose_heads(Flow *restrict flow, const double *step) {
     for (int node = 0; node < flow->owned; node++) {
@@ -183,8 +219,10 @@ void propose_heads(Flow *restrict flow, const double *step) {
             head = flow->update == BLENDED  ? blended_head(flow, node, head, change)
                    : flow->update == SWITCH ? switched_head(flow, node, change)
                                             : head + change;
+            if (flow->monotone) head = short_of_last_move(flow, node, head);
             head = within_limits(flow, node, head);
         }
+        flow->last_move[node] = head - flow->head[node];
         flow->proposal[node] = head;
     }
 }
