@@ -19,7 +19,6 @@ from petsc4py import PETSc
 
 from richardsx.case.case import Case
 from richardsx.case.sinks import Drain, Well
-from richardsx.derivatives.linear import CloseSolver
 from richardsx.derivatives.readings import Reader, Wanted
 from richardsx.derivatives.tangents import EXACT, lack_of_tangents
 from richardsx.discretisation.coefficients import weighted
@@ -28,6 +27,7 @@ from richardsx.discretisation.terms import drained_by_piece
 from richardsx.geometry.simplices import basis_gradients
 from richardsx.models.model import Model
 from richardsx.runtime.parallel import Floats, Indices, total
+from richardsx.stepping.close_solver import CloseSolver
 
 # In bytes on each rank. The rest of a run's heads wait in a temporary file.
 IN_MEMORY = 64 << 20

@@ -14,7 +14,6 @@ from contextlib import ExitStack, closing
 import numpy as np
 
 from richardsx.case.case import Case
-from richardsx.derivatives.linear import CloseSolver
 from richardsx.derivatives.readings import Reader, Wanted
 from richardsx.discretisation.interfaces import Linearisation, Step
 from richardsx.meshing.selection.patches import FaceFinder
@@ -22,6 +21,7 @@ from richardsx.models.model import Model
 from richardsx.models.one_phase import OnePhase
 from richardsx.running.starts import first_guess, steady_start
 from richardsx.runtime.parallel import Floats, total
+from richardsx.stepping.close_solver import CloseSolver
 
 # Of a parameter's scale. Curvature and round-off then cost about as many digits.
 NUDGE = 1e-7

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from richardsx.case.case import Case
 from richardsx.case.dotted_keys import Route, change
 from richardsx.derivatives.adjoint import Tape
-from richardsx.derivatives.linear import SingularError
 from richardsx.derivatives.readings import Wanted
 from richardsx.derivatives.tangents import NUDGE, Tangents, lack_of_tangents
 from richardsx.derivatives.trace import Follower, trace
@@ -26,6 +25,7 @@ from richardsx.models.choice import build_model
 from richardsx.running.starts import first_guess
 from richardsx.runtime.errors import CaseError, about
 from richardsx.runtime.parallel import MPI, Comm, Floats, together
+from richardsx.stepping.close_solver import SingularError
 
 if TYPE_CHECKING:
     from richardsx.fitting.cell_field import CellField

@@ -20,15 +20,15 @@ class SingularError(SimulationError):
 
 
 class CloseSolver:
-    """Goes on to a stronger preset whenever one fails."""
+    """Goes on to a stronger preset whenever one fails. Its matrices are `like` the Jacobian."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, like: PETSc.Mat | None = None) -> None:
         self._model, domain = model, model.domain
         every = presets(domain.dimension, domain.node_map.size_global, model.comm.size)
         self._presets = [each for each in every if each.get("pc_type") != "python"]
         # In a section, a fuller factorisation soon pays at this tolerance.
         del self._presets[: 2 * (domain.dimension == 2)]
-        self._right, self._found = model.jacobian.matrix.createVecs()
+        self._right, self._found = (like or model.jacobian.matrix).createVecs()
         self._image = self._right.duplicate()
         self._ksp, self._keys = PETSc.KSP(), list[str]()
 
