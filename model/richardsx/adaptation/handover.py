@@ -3,6 +3,9 @@
 Each soil's effective saturation is interpolated, which changes nothing where the meshes agree.
 What the new mesh cannot show of the old is added to the nodes around it, within the range of the
 old values there. Heads follow from the water, and are interpolated only in saturated soil.
+
+Water at rest keeps its total head instead. Two meshes hold different amounts at the same heads,
+above all where a water table lies in a thick cell, and making that up would move the table.
 """
 
 from functools import cached_property
@@ -12,12 +15,16 @@ from scipy.spatial import KDTree
 
 from richardsx.budgets.accounts import Accounts
 from richardsx.discretisation.interfaces import Water
+from richardsx.geometry.simplices import basis_gradients
 from richardsx.meshing.domain import Domain
 from richardsx.models.model import Model
-from richardsx.runtime.parallel import Floats, Indices, end_to_end, total
+from richardsx.runtime.parallel import Floats, Indices, end_to_end, largest, total
 
 # Nodes are the same if they differ by less than this share of their coordinates.
 SAME_NODE = 1e-14
+# Below the first gradient of total head, water is at rest. Above the second, the head along an edge
+# says too little about its water: at 1, that drains freely.
+AT_REST, IN_MOTION = 0.1, 0.3
 
 
 class Nodes:
@@ -80,6 +87,16 @@ class Whole(Nodes):
         """Each part's effective saturation now."""
         return self._joined(self.model.state.effective_saturation()[self.slots])
 
+    def stillness(self) -> Floats:
+        """By node, from 1 where the water in all cells around it is at rest to 0 where it flows."""
+        domain, steepest = self.domain, np.zeros(len(self.points))
+        corners = domain.points[domain.cells]
+        levels = self.model.state.head[domain.cells] + domain.elevation(corners)
+        gradients = np.einsum("cxi,ci->cx", basis_gradients(corners), levels - levels[:, :1])
+        slopes = np.linalg.norm(gradients, axis=1)
+        np.maximum.at(steepest, domain.node_labels[domain.cells], slopes[:, None])
+        return np.interp(largest(domain.comm, steepest), [AT_REST, IN_MOTION], [1, 0])
+
     def ponded(self, head: Floats) -> Floats:
         """The water that stands on each part at these heads, as the accounts share it."""
         model = self.model
@@ -101,9 +118,14 @@ class Whole(Nodes):
 
 def start_on(domain: Domain, before: Model) -> Floats:
     """A model's heads at time 0, at the owned nodes of another mesh."""
-    old, new = Nodes(before.domain), Nodes(domain)
+    return interpolate(before.initial_head, before.domain, domain)
+
+
+def interpolate(owned: Floats, source: Domain, target: Domain) -> Floats:
+    """Values with a row for each owned node of one mesh, at the owned nodes of another."""
+    old, new = Nodes(source), Nodes(target)
     nodes, weights = old.around(new.points)
-    return np.vecdot(weights, old.by_node(before.initial_head)[nodes])[new.labels]
+    return np.einsum("nc,nc...->n...", weights, old.by_node(owned)[nodes])[new.labels]
 
 
 def hand_over(before: Accounts, after: Accounts) -> Floats:
@@ -134,6 +156,7 @@ def hand_over(before: Accounts, after: Accounts) -> Floats:
         found = sources[1].any(axis=1)[new.mine]
         rows = end_to_end(state.comm, loops[old.slots])[nearest[new.mine]]
         state.take_loops(new.slots[found], rows[found])
+    at_same_head = new.saturation()
     is_held = interpolated(before.model.bounds.held().astype(float))[new.node] > 1 - 1e-12
     saturation, low, high = _saturations(old, new, sources, is_held)
 
@@ -152,8 +175,13 @@ def hand_over(before: Accounts, after: Accounts) -> Floats:
         space = np.maximum(by_region(new, new.pores * room)[new.region], 1e-300)
         saturation = saturation + room * np.clip(short, -space, space) / space
     water = fixed + new.pores * saturation
+    # What water at rest would have to give up or take in is kept as water that no head moves.
+    stillness = np.where(weights > 0, old.stillness()[nodes], 1).min(axis=1)[new.node]
+    still = stillness * at_same_head + (1 - stillness) * saturation
+    stretched += new.pores * (saturation - still)
+    saturation = still
     # Where porosity varies, a region that is full may have fewer pores on this mesh, or more.
-    # The difference is kept as stored water that no head moves, like that of elastic storage.
+    # That difference is kept in the same way, with the water of elastic storage.
     rest = evenly(wanted - by_region(new, water))
     water, stretched = water + rest, stretched + rest
 
