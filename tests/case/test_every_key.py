@@ -337,7 +337,7 @@ CASES = {
     "hybrid": solver(method="hybrid", picard_iterations=1, head_tolerance=1e-3, max_iterations=3),
     "line search": solver(line_search="none", update="head", step=0.1),
     "limits": solver(saturation_change=0.02, first_step=4e-3, min_step=2e-3),
-    "accuracy": solver(accuracy=0.001, max_nodes=20),
+    "accuracy": solver(accuracy=0.001, accuracy_of=[POND["name"]], max_nodes=20),
     "longest": solver(max_step=0.005),
     "counts": solver(
         iteration_control={"few": 2, "many": 2, "growth": 1.5, "cut": 0.5}, first_step=0.01

@@ -29,7 +29,7 @@ IN_NO_EQUATION = {
     "MeshFile": "size_factor size file format",
     "Polygons": "size",
     "Terrain": "size stream_size stream_area",
-    "Solver": "accuracy max_nodes picard_iterations update line_search "
+    "Solver": "accuracy accuracy_of max_nodes picard_iterations update line_search "
     "head_tolerance max_iterations tolerance saturation_change iteration_control step first_step "
     "min_step max_step petsc",
     "IterationControl": "few many growth cut",

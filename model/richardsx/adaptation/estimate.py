@@ -11,25 +11,38 @@ from richardsx.runtime.parallel import Floats
 LEAST_LEFT, MOST_LEFT = 0.3, 0.9
 # After so many changes that do not shrink, a flow is taken to have no limit.
 ENDLESS = 4
+# A change below this share of the allowed error need not be smaller than the one before.
+SETTLED = 0.25
 
 
 class Pass(NamedTuple):
-    """One run of the whole case. `indicated` is the indicator's sum."""
+    """One run of the whole case. `indicated` is the indicator's sum.
+
+    `flows` has each goal's value, and `peaks` the largest value of its adjoint at the end.
+    """
 
     tolerance: float
     indicated: float
     flows: list[float]
+    peaks: Sequence[float] = ()
 
 
 def errors_of(passes: Sequence[Pass]) -> Floats:
     """Those of the last of at least two, if each flow's error shrinks as the indicator does.
 
-    A flow may stand still by chance, so it is the mean of what the last two passes before imply.
+    A flow may stand still by chance, so it is the larger of what the last two changes imply.
     """
     flows = np.array([each.flows for each in passes[:-4:-1]])
     indicated = np.array([each.indicated for each in passes[:-4:-1]]) + 1e-300
-    left = np.cumprod(np.clip(indicated[:-1] / indicated[1:], LEAST_LEFT, MOST_LEFT))[:, None]
-    return np.mean(np.abs(flows[1:] - flows[0]) * left / (1 - left), axis=0)
+    left = np.clip(indicated[:-1] / indicated[1:], LEAST_LEFT, MOST_LEFT)[:, None]
+    return np.max(np.abs(np.diff(flows, axis=0)) / (1 - left) * np.cumprod(left, axis=0), axis=0)
+
+
+def are_converging(passes: Sequence[Pass], allowed: Floats) -> bool:
+    """Whether each goal's last change is less than the one before, or far less than is allowed."""
+    changes = np.abs(np.diff([each.flows for each in passes[-3:]], axis=0))
+    shrinks = changes[-1] < MOST_LEFT * changes[0]
+    return bool(np.all(shrinks | (changes[-1] <= SETTLED * allowed)))
 
 
 def grows_without_end(passes: Sequence[Pass], flow: int) -> bool:

@@ -1,13 +1,17 @@
 """Where a mesh errs: along each edge, how far the solution is from what the scheme assumes.
 
 It ranks the moves, and tells by how much the error has shrunk from one mesh to the next. It is no
-estimate of a flow's error on its own.
+estimate of a flow's error on its own. Each goal also has a sum of its own, weighted by the adjoint.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from richardsx.adaptation.corners import Corners
+from richardsx.adaptation.goals import Goal
+from richardsx.adaptation.influence import Influence
 from richardsx.adaptation.plan import Plan
 from richardsx.geometry.simplices import edge_keys, inverses
 from richardsx.models.model import Model
@@ -22,12 +26,16 @@ FRONT, AT_FRONTS = 4.0, 0.3
 # that two terms hold, of which neither knows its part; the most water that a held head has put
 # into its own node or taken from it; and the numbers of the terms that have those two.
 STORED, CARRIED, SHARED, FORCED, TERMS = range(5)
+# The adjoint is solved at the start of each period, and again after this share of the run.
+ADJOINT_LASTS = 1 / 16
+# It looks at least this share of the run ahead, or the last moments would outweigh all others.
+LEAST_AHEAD = 0.2
 
 
 class Indicator:
     """Make it while the model is at its start. An edge joins two slots of one soil."""
 
-    def __init__(self, model: Model, plan: Plan) -> None:
+    def __init__(self, model: Model, plan: Plan, goals: list[Goal], caps: Sequence[float]) -> None:
         self._model, domain, state = model, model.domain, model.state
         slots, self._slot_node = state.slots_of(slice(None)), state.volumes.slot_node
         self._cell_volumes, count = domain.cell_volumes, len(self._slot_node)
@@ -62,11 +70,14 @@ class Indicator:
         self._fit = inverses(spread.reshape(square) + 1e-9 * np.eye(domain.dimension))
         self._fit /= self._slot_volumes[:, :, None]
         self._start = state.water_content()
+        self._hidden_at_start = self._hidden_water()
+        self.influence, self._is_move = Influence(model, goals, caps, ends, edges), moves >= 0
+        self._aimed, self._adjoint_due = np.zeros((len(goals), len(self._moves))), -np.inf
 
         self._corners = Corners(model, self._slot_node[self._ends], self._volumes)
         self._terms = self._find_terms()
         self._by_edge, self._weight = np.zeros((TERMS, len(self._moves))), 0.0
-        self._last: tuple[Floats, float] | None = None
+        self._last: tuple[Floats, float, Floats] | None = None
         # Whether there is anything to `take`, and the most water that has been out of its place.
         self.has_news, self.shifted = False, 0.0
 
@@ -75,38 +86,54 @@ class Indicator:
         """Whether any state has been entered."""
         return self._last is not None
 
-    def add(self, duration: float) -> None:
-        """Enter the present state, which comes so long after the last."""
+    def add(self, duration: float, time: float) -> None:
+        """Enter the state at this time, which comes so long after the last."""
         model = self._model
         flux, gain = model.discretisation.darcy_flux(), model.state.water_content() - self._start
         speeds = np.sqrt(np.einsum("cx,cx->c", flux, flux))
         mine = self._cell_volumes @ speeds, model.state.volumes.slot_volume @ np.abs(gain)
         moving, shifted = total(model.comm, mine).tolist()
-        errors = (
-            moving * self._storage_errors(gain),
-            self._flux_errors(flux),
-            self._corners.errors(),
-        )
-        now = np.array(errors), moving
+        stored, carried = self._storage_errors(gain), self._flux_errors(flux)
+        if time >= self._adjoint_due:
+            self.aim(time)
+        aimed = self._flow_weights * carried + self._water_weights * stored
+        now = np.array([moving * stored, carried, self._corners.errors()]), moving, aimed
         # By the trapezoidal rule, the meshes before and after a moment both resolve its state.
         last, self._last = self._last or now, now
         self._by_edge[:FORCED] += duration / 2 * (last[0] + now[0])
         self._weight += duration / 2 * (last[1] + now[1])
+        self._aimed += duration / 2 * (last[2] + now[2])
         held = np.not_equal(*self._at_ends(model.bounds.held()))
         forced = self._volumes[held] * np.abs(np.subtract(*gain[self._ends[:, held]])) / 2
         self._by_edge[FORCED, held] = np.maximum(self._by_edge[FORCED, held], forced)
         self.has_news, self.shifted = True, max(self.shifted, shifted / 2)
 
-    def take(self) -> tuple[float, Floats]:
-        """The sum of the weights since the last call, and the sums by move over all ranks."""
+    def aim(self, time: float) -> None:
+        """Solve the adjoint for the present state."""
+        end = self._model.case.time.end or np.inf
+        ahead = max(end - time, LEAST_AHEAD * end)
+        self.influence.update(ahead)
+        flow, water = (each[:, self._is_move] for each in self.influence.on_edges())
+        self._flow_weights, self._water_weights = flow / self._lengths, water / ahead
+        self._adjoint_due = time + ADJOINT_LASTS * end
+
+    def gains(self) -> Floats:
+        """The water that each owned node's pores have gained, beside this mesh's start."""
+        state = self._model.state
+        return state.by_node(state.volumes.slot_volume * (state.water_content() - self._start))
+
+    def take(self) -> tuple[float, Floats, Floats]:
+        """Since the last call: the sum of the weights, the sums by move, and those by goal."""
         comm, by_edge = self._model.comm, self._by_edge * self._is_long
         terms, corners = np.zeros((2, self._move_count)), self._corners
         shared, forced = by_edge[SHARED, corners.edges] > 0, by_edge[FORCED] > 0
         np.maximum.at(terms[0], self._moves[corners.edges[shared]], corners.terms[shared])
         np.maximum.at(terms[1], self._moves[forced], self._terms[forced])
         sums = np.vstack([total(comm, [*map(self._by_move, by_edge)]), largest(comm, terms)])
+        aimed = total(comm, [*map(self._by_move, self._aimed * self._is_long)])
+        self._aimed[:] = 0
         weight, self._weight, self._by_edge[:], self.has_news = self._weight, 0.0, 0, False
-        return weight, sums
+        return weight, sums, aimed
 
     def _by_move(self, by_edge: np.ndarray) -> Floats:
         return np.bincount(self._moves, by_edge, self._move_count)
@@ -134,7 +161,23 @@ class Indicator:
         kinks = [
             np.abs(np.einsum("ex,ex->e", slopes[end], self._sides) - rise) for end in self._ends
         ]
-        return self._volumes * np.minimum(np.maximum(*kinks) / 4, np.abs(rise) / 2)
+        curved = np.minimum(np.maximum(*kinks) / 4, np.abs(rise) / 2)
+        unseen = np.abs(self._hidden_water() - self._hidden_at_start)
+        return self._volumes * np.maximum(curved, unseen)
+
+    def _hidden_water(self) -> Floats:
+        """The mean θ that an edge has beyond its ends', if θ jumps at a water table within it.
+
+        While the table moves between two nodes, neither of them gains or loses that water.
+        """
+        state, hidden = self._model.state, np.zeros(len(self._moves))
+        one, other = state.head[self._slot_node[self._ends]]
+        edges = np.flatnonzero(
+            ((one > 0) != (other > 0)) & ((one - other) * self._sides[:, -1] > 0)
+        )
+        first, second = state.water_content(self._ends[:, edges])
+        hidden[edges] = (first - second) * (one[edges] / (one - other)[edges] - 0.5)
+        return hidden
 
     def _flux_errors(self, flux: Floats) -> Floats:
         """The scheme takes ln k_r as linear in the head, and the flux as even, along an edge."""

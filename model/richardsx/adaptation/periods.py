@@ -31,19 +31,20 @@ class Period(NamedTuple):
 
 @dataclass
 class Stretch:
-    """So many steps of a period, up to `end`. `sums` and `weight` are the indicator's."""
+    """So many steps of a period, up to `end`. The other fields are the indicator's."""
 
     period: int
     end: float
     steps: int
     weight: float
     sums: Floats
+    aimed: Floats
 
     def __add__(self, later: Self) -> Self:
         sums = self.sums + later.sums
         sums[FORCED:] = np.maximum(self.sums[FORCED:], later.sums[FORCED:])
         steps, weight = self.steps + later.steps, self.weight + later.weight
-        return type(self)(self.period, later.end, steps, weight, sums)
+        return type(self)(self.period, later.end, steps, weight, sums, self.aimed + later.aimed)
 
     def errors(self, moved: float) -> Floats:
         """By move, those of storage and flux, where so much water has moved in all."""
@@ -53,9 +54,10 @@ class Stretch:
         """For each of so many terms, the flow that its corners may have given to another."""
         return np.bincount(self.sums[TERMS].astype(int), self.sums[SHARED], count)
 
-    def at_terms(self, scales: Floats) -> Floats:
-        """By move, the shared flow, the forced water and 1 beside a held head, over its flow."""
-        shared, held = scales[self.sums[TERMS:].astype(int)]
+    def at_terms(self, at_corners: Floats, at_heads: Floats) -> Floats:
+        """By move, the shared flow, the forced water and 1 beside a held head, over its scale."""
+        sharing, holding = self.sums[TERMS:].astype(int)
+        shared, held = at_corners[sharing], at_heads[holding]
         forced = self.sums[FORCED]
         return np.array([self.sums[SHARED] / shared, forced / held, (forced > 0) / held])
 

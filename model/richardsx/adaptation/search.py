@@ -11,16 +11,19 @@ from typing import Any
 import numpy as np
 
 from richardsx.adaptation.choice import plan_for
-from richardsx.adaptation.estimate import Pass, errors_of, grows_without_end
+from richardsx.adaptation.estimate import Pass, are_converging, errors_of, grows_without_end
+from richardsx.adaptation.goals import Reading, goals_of, read_goals
+from richardsx.adaptation.handover import interpolate
 from richardsx.adaptation.indicator import Indicator
 from richardsx.adaptation.marking import BULK, Change, changed, finer
 from richardsx.adaptation.periods import Period, Stretch, extended, grouped, joined, room_in_last
 from richardsx.adaptation.search_file import NAME, Progress, load_progress, save_progress
+from richardsx.adaptation.shares import shares_of
 from richardsx.budgets.budget import Budget
 from richardsx.case.case import Case
 from richardsx.meshing.domain import Domain
 from richardsx.runtime.errors import CaseError, SimulationError
-from richardsx.runtime.parallel import Floats, on_root, together
+from richardsx.runtime.parallel import Floats, on_root, together, total
 from richardsx.stepping.stepper import Stepper
 from richardsx.stepping.steps import TOLERANCE
 from richardsx.storage.checkpoint import checkpoint_time
@@ -29,8 +32,9 @@ from richardsx.storage.store import Store
 # By dimension, unless four times the user's nodes are more.
 MOST_NODES = {1: 20_000, 2: 200_000, 3: 500_000}
 MOST_PASSES = 30
-# A flow below this share of the gross flow is held to the accuracy of one that large.
-FLOOR = 0.01
+# Once a pass takes so many steps times nodes, which is a few seconds' work, the search no longer
+# goes on for a net flow that is small beside its evaporation.
+COSTLY = 1e6
 # The estimate must be within this share of the accuracy.
 SAFETY = 0.6
 # In accuracies: the indicated error above which flows that agree may do so by chance.
@@ -58,6 +62,7 @@ class Search:
         assert case.solver.accuracy
         self.case, self.given, self.identity = case, given, identity
         self.accuracy, plan = case.solver.accuracy, plan_for(case, given)
+        self._goals = goals_of(case)
         self._moves = moves and not case.time.steady
         self._most = case.solver.max_nodes or max(MOST_NODES[given.dimension], 4 * plan.nodes)
         if self._most <= plan.nodes:
@@ -99,12 +104,15 @@ class Search:
         """Turn to the start of the pass in hand."""
         state, now = self.state, time.perf_counter()
         state.seconds, state.stretches, state.shifted = state.seconds + now - self._started, [], 0
+        state.handed = []
         self.errors, self.worst, self._started = {}, (np.inf, ""), now
         self.number, self.resumes, self._judged, self._next = 0, False, None, None
 
     def follow(self, stepper: Stepper) -> None:
         """Go through the period in hand with this stepper, whose state is still that of time 0."""
-        self._stepper, self._indicator = stepper, Indicator(stepper.model, self.period.plan)
+        self._stepper = stepper
+        caps = self.state.passes[-1].peaks if self.state.passes else ()
+        self._indicator = Indicator(stepper.model, self.period.plan, self._goals, caps)
         self._unread, self._steps = 0.0, 0
 
     def record(self, length: float) -> None:
@@ -121,8 +129,18 @@ class Search:
         """End the period in hand, and turn to the next."""
         self._close()
         self.number += 1
+        influence = self._indicator.influence.at_nodes
+        # The mesh that is left, its adjoint, and its gains as that weights them.
+        self._left = self._stepper.model.domain, influence, influence @ self._indicator.gains()
 
-    def judge(self, budget: Budget) -> None:
+    def arrive(self) -> None:
+        """Enter the handover's error in each goal: the new mesh's gains beyond the old one's."""
+        (source, influence, before), target = self._left, self._stepper.model.domain
+        after = self._indicator.gains() @ interpolate(influence.T, source, target)
+        self.state.handed.append(total(target.comm, after - before).tolist())
+        del self._left
+
+    def judge(self, budget: Budget, sections: dict[str, float]) -> None:
         """End the pass: estimate its errors, and either settle or choose the next meshes."""
         if self._judged:
             return
@@ -130,29 +148,29 @@ class Search:
         if not stepper.scheme.keeps_history and not self._open():
             self._unread = 1.0
         self._close()
-        flows, least = budget.boundaries | budget.sinks, stepper.scheme.least_gross
-        scales = np.maximum(np.abs([*flows.values()]), max(FLOOR * stepper.gross, least, 1e-300))
-        general, at_terms = self._shares(dict(zip(flows, scales, strict=True)))
-        shares = [*map(np.maximum, general, at_terms)]
-        indicated = float(sum(each.sum() for each in shares))
-        self._judged = this = Pass(state.tolerance, indicated, [*flows.values()])
+        reading = read_goals(self._goals, stepper, budget, sections)
+        self._scales = scales = self._pursued(reading)
+        shares = shares_of(state.stretches, stepper, self._goals, scales, self._moved())
+        self._has_corners = shares.at_corners > self.accuracy
+        both = [*map(np.maximum, shares.in_soil, shares.at_terms)]
+        indicated = float(sum(each.sum() for each in both))
+        peaks = self._indicator.influence.peaks.tolist()
+        self._judged = this = Pass(state.tolerance, indicated, reading.values.tolist(), peaks)
         if state.passes:
-            # Boundaries come before sinks among the terms too.
-            unsplit = sum(each.unsplit(len(flows)) for each in state.stretches)
-            errors = np.maximum(errors_of([*state.passes, this]), unsplit)
-            self.errors = dict(zip(flows, errors.tolist(), strict=True))
-            self.worst = max(zip((errors / scales).tolist(), flows, strict=True))
-        is_done = state.is_settled or self._is_accurate(this) or self._is_endless(this)
+            names, errors = [goal.name for goal in self._goals], self._errors(this)
+            self.errors = dict(zip(names, errors.tolist(), strict=True))
+            self.worst = max(zip((errors / reading.scales).tolist(), names, strict=True))
+        is_done = state.is_settled or self._has_converged(this) or self._is_endless(this)
         if not is_done and len(state.passes) < MOST_PASSES:
             # A flow that stands still proves nothing if the pass has left its kind of error alone.
-            kinds = [shares, general, at_terms] if self._is_near(this) else [shares]
+            kinds = [both, shares.in_soil, shares.at_terms] if self._is_near(this) else [both]
             self._next = finer(self.periods, state.stretches, kinds, self._most)
         state.is_settled = self._next is None
 
     def progress(self) -> str:
         """A line on the pass that has ended."""
         (share, name), count = self.worst, len(self.periods)
-        found = f', the flow of "{name}" within about {_percent(share)}' if self.errors else ""
+        found = f", {self._describe(name)} within about {_percent(share)}" if self.errors else ""
         nodes = f"{max(each.plan.nodes for each in self.periods):,} nodes"
         nodes = f"{count} meshes of up to {nodes}" if count > 1 else nodes
         return f"pass {len(self.state.passes) + 1}: {nodes}{found}"
@@ -177,15 +195,24 @@ class Search:
         if not (state.is_settled and self._judged) or self._is_accurate(self._judged):
             return []
         (share, name), missed = self.worst, f"accuracy = {self.accuracy:g} was not reached"
-        reached = f'The flow of "{name}" is within about {_percent(share)}'
+        reached = f"It has {self._describe(name)} within about {_percent(share)}"
         if not self.errors:
             reached = "No finer mesh has been compared"
         elif self._judged.indicated > self._trusted(len(state.passes)):
             reached += ", but on meshes too coarse to be sure"
+        elif not are_converging([*state.passes, self._judged], self.accuracy * self._scales):
+            reached += ", but the passes do not yet converge"
+        if self._has_converged(self._judged):
+            return [
+                f'{missed}: the net flow of "{name}" is a small difference between its inflow and '
+                f"its evaporation, and is within about {_percent(share)}. Its error is within the "
+                "accuracy as a share of the evaporation, and so is each other flow's. To refine "
+                f'further, set [solver] accuracy_of = ["{name}"].'
+            ]
         if self._is_endless(self._judged):
             return [
-                f'{missed}: the flow of "{name}" changes as much with every refinement. It is '
-                "infinite where two boundaries hold different heads at one point. Leave a gap "
+                f"{missed}: {self._describe(name)} changes as much with every refinement. A flow "
+                "is infinite where two boundaries hold different heads at one point. Leave a gap "
                 "between them, or make their heads agree there."
             ]
         if state.failure:
@@ -208,7 +235,7 @@ class Search:
     def _load(self, path: Path) -> None:
         reached = checkpoint_time(path.parent)
         try:
-            if not (state := load_progress(path, self.identity)):
+            if not (state := load_progress(path, self.identity, len(self._goals))):
                 return
             self.state, self.periods = state, reduce(changed, state.changes, self._first)
         except CaseError:
@@ -221,6 +248,7 @@ class Search:
             self.number, self.resumes = bisect_left([p.end for p in self.periods], reached), True
             # It is saved just before the checkpoint, and so may be ahead of that.
             state.stretches = [each for each in state.stretches if each.period <= self.number]
+            state.handed = state.handed[: self.number]
 
     def _go_on(self) -> None:
         assert self._judged and self._next
@@ -249,7 +277,7 @@ class Search:
 
     def _read(self) -> None:
         if self._unread:
-            self._indicator.add(self._unread)
+            self._indicator.add(self._unread, self._stepper.now)
             self._unread = 0.0
 
     def _collect(self) -> None:
@@ -263,6 +291,8 @@ class Search:
     def _close(self) -> None:
         self._read()
         self._collect()
+        if self._stepper.scheme.keeps_history:
+            self._indicator.aim(self._stepper.now)
         stretches, plan = self._open(), self.period.plan
         stretches[-1].end = self.period.end
         if self._moves:
@@ -275,38 +305,49 @@ class Search:
         stepper = self._stepper
         return max(stepper.gross, stepper.scheme.least_gross, self.state.shifted, 1e-300)
 
-    def _shares(self, scales: dict[str, float]) -> tuple[list[Floats], list[Floats]]:
-        """By stretch and move, errors as shares of the gross flow, and of a term's own flow."""
-        stretches, stepper = self.state.stretches, self._stepper
-        # Water at rest has a flux of round-off, which no mesh makes even.
-        weight = stepper.scheme.least_gross * self.given.size + 1e-300
-        weight += sum(each.weight for each in stretches)
-        by_term = np.array([scales[term.exchange.name] for term in stepper.model.forcing.terms])
-        own = [each.at_terms(by_term) for each in stretches]
-        # The same water is forced in each period, and counts once. A steady state stores none.
-        sums, is_timed = [forced.sum() for _, forced, _ in own], stepper.scheme.keeps_history
-        once = is_timed * max(sums) / (sum(sums) + 1e-300)
-        moved = self._moved() if is_timed else np.inf
-        self._has_corners = sum(shared.sum() for shared, *_ in own) > self.accuracy
-        general = [each.errors(moved) / weight for each in stretches]
-        # An error beside a held head is that term's own, however small its part of all flow.
-        return general, [
-            once * forced + shared + beside * stepper.gross * errors
-            for (shared, forced, beside), errors in zip(own, general, strict=True)
-        ]
+    def _describe(self, name: str) -> str:
+        is_probe = any(goal[:2] == (name, "probe") for goal in self._goals)
+        return f'the head at "{name}"' if is_probe else f'the flow of "{name}"'
+
+    def _pursued(self, reading: Reading) -> Floats:
+        """The scales at which the search aims. The error of a net flow is its evaporation's."""
+        work = sum(
+            each.steps * self.periods[each.period].plan.nodes for each in self.state.stretches
+        )
+        if self.case.solver.accuracy_of or work < COSTLY:
+            return reading.scales
+        return np.maximum(reading.scales, reading.evaporated)
+
+    def _errors(self, this: Pass) -> Floats:
+        """By goal: that of the meshes and steps or of its corners, and that of the handovers."""
+        state, count = self.state, len(self._stepper.model.forcing.terms)
+        unsplit = np.sum([each.unsplit(count) for each in state.stretches], axis=0)
+        corners = [unsplit[number] if kind == "term" else 0 for _, kind, number in self._goals]
+        handed = np.abs(np.sum(state.handed, axis=0))
+        return np.maximum(errors_of([*state.passes, this]), corners) + handed
+
+    def _pursued_error(self) -> float:
+        return float(np.max([*self.errors.values()] / self._scales))
 
     def _is_near(self, this: Pass) -> bool:
         """Whether the next pass may be the last."""
         passes = self.state.passes
         trusted = self._trusted(len(passes) + 1) / (1 - BULK * 0.75)
-        return this.indicated <= trusted and (not passes or self.worst[0] <= NEAR * self.accuracy)
+        return this.indicated <= trusted and (
+            not passes or self._pursued_error() <= NEAR * self.accuracy
+        )
 
     def _is_accurate(self, this: Pass) -> bool:
+        return self._has_converged(this) and self.worst[0] <= SAFETY * self.accuracy
+
+    def _has_converged(self, this: Pass) -> bool:
+        """Whether the errors are small beside the scales that are pursued, with evidence."""
         if not (passes := self.state.passes):
             return False
         was_near = this.tolerance < passes[-1].tolerance or this.tolerance <= self._tightest
         return bool(
-            self.worst[0] <= SAFETY * self.accuracy
+            self._pursued_error() <= SAFETY * self.accuracy
+            and are_converging([*passes, this], self.accuracy * self._scales)
             and this.indicated <= self._trusted(len(passes))
             and was_near
         )

@@ -14,7 +14,7 @@ from richardsx.runtime.parallel import MPI
 from richardsx.storage.checkpoint import require_same_case
 from richardsx.storage.store import Store, require_known_version
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 NAME = "search"
 
 
@@ -23,7 +23,7 @@ class Progress:
     """`changes` led on from each of the `passes`. The rest is of the pass in hand.
 
     `shifted` is the most water that has been out of its first place, and `failure` why a finer
-    pass was given up.
+    pass was given up. `handed` has, for each change of mesh, the error that it gave each goal.
     """
 
     tolerance: float
@@ -34,6 +34,7 @@ class Progress:
     is_settled: bool = False
     seconds: float = 0.0
     failure: str = ""
+    handed: list[list[float]] = field(default_factory=list)
 
 
 def save_progress(progress: Progress, folder: Path, identity: dict[str, str]) -> None:
@@ -42,6 +43,7 @@ def save_progress(progress: Progress, folder: Path, identity: dict[str, str]) ->
     for number, changes in enumerate(progress.changes):
         arrays |= {f"moves_{number}_{at}": each.moves for at, each in enumerate(changes)}
     arrays |= {f"sums_{at}": each.sums for at, each in enumerate(progress.stretches)}
+    arrays |= {f"aimed_{at}": each.aimed for at, each in enumerate(progress.stretches)}
     values = vars(progress) | {
         "changes": [[each[:2] for each in changes] for changes in progress.changes],
         "stretches": [(s.period, s.end, s.steps, s.weight) for s in progress.stretches],
@@ -54,8 +56,11 @@ def save_progress(progress: Progress, folder: Path, identity: dict[str, str]) ->
     Store(folder).save(MPI.COMM_SELF, NAME, arrays, about, durable=True)
 
 
-def load_progress(path: Path, identity: dict[str, str]) -> Progress | None:
-    """None for version 1, whose moves belong to other thin layers. That search starts again."""
+def load_progress(path: Path, identity: dict[str, str], goals: int) -> Progress | None:
+    """None for version 1, whose moves belong to other thin layers. That search starts again.
+
+    Version 2 knows no errors by goal, so those of the steps that it has taken count as 0.
+    """
     with Store(path.parent).opened(NAME) as file:
         require_known_version(file.attrs["format_version"], FORMAT_VERSION, path)
         require_same_case(json.loads(file.attrs["fingerprint"]), identity, path)
@@ -70,8 +75,11 @@ def load_progress(path: Path, identity: dict[str, str]) -> Progress | None:
             ]
             for number, changes in enumerate(values["changes"])
         ]
-        values["stretches"] = [
-            Stretch(period, end, steps, weight, file[f"sums_{at}"][:])
-            for at, (period, end, steps, weight) in enumerate(values["stretches"])
-        ]
+        for at, (period, end, steps, weight) in enumerate(values["stretches"]):
+            sums = file[f"sums_{at}"][:]
+            if file.attrs["format_version"] == 2:
+                aimed = np.zeros((goals, sums.shape[1]))
+            else:
+                aimed = file[f"aimed_{at}"][:]
+            values["stretches"][at] = Stretch(period, end, steps, weight, sums, aimed)
     return Progress(**values)

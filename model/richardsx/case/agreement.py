@@ -1,4 +1,4 @@
-"""What a case's crops, triggers and hysteretic soils need of its other tables."""
+"""What a case's crops, triggers, hysteretic soils and accuracy need of its other tables."""
 
 from typing import TYPE_CHECKING
 
@@ -54,3 +54,17 @@ def require_what_works_with_hysteresis(case: "Case") -> None:
     for name in case.hysteretic if others else ():
         problem = f"does not work with {others[0]}. Remove one or the other."
         raise CaseError(problem, f"soils.{name}.hysteresis")
+
+
+def require_what_accuracy_aims_at(case: "Case") -> None:
+    """Each name in `accuracy_of` is that of one boundary, sink, section or probe."""
+    parts = case.parts("boundaries", "sinks", "sections", "probes")
+    for name in case.solver.accuracy_of or ():
+        keys = [key for key, part in parts if part.name == name]
+        if not keys:
+            hint = suggest(name, [part.name for _, part in parts])
+            problem = f'there is no boundary, sink, section or probe "{name}". {hint}'
+            raise CaseError(problem, "solver.accuracy_of")
+        if len(keys) > 1:
+            problem = f'"{name}" is the name of both {keys[0]} and {keys[1]}. Rename one.'
+            raise CaseError(problem, "solver.accuracy_of")

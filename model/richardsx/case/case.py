@@ -206,6 +206,7 @@ class Case(Table):
         for key in (k for k, v in self.initial if isinstance(v, Held) and k != "result"):
             problem = "has a value for each node, but [solver] accuracy changes the nodes."
             raise CaseError(f"{problem} Give a formula, a function or a result.", f"initial.{key}")
+        agreement.require_what_accuracy_aims_at(self)
 
     def _require_what_works_with_air(self) -> None:
         refused = [

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
-from richardsx.inputs.keys import POSITIVE, Count, Duration, Number, PressureHead, within
+from richardsx.inputs.keys import POSITIVE, Count, Duration, Name, Number, PressureHead, within
 from richardsx.inputs.table import Table
 from richardsx.runtime.errors import CaseError
 
@@ -35,6 +35,8 @@ class Solver(Table):
 
     accuracy: Annotated[Number, within(1e-5, 0.5)] | None = None
     """Refine the mesh and the steps until each boundary's and sink's flow is within this share."""
+    accuracy_of: tuple[Name, ...] | None = None
+    """The boundaries, sinks, sections or probes at which accuracy aims (default: all flows)."""
     max_nodes: Count | None = None
     """The most nodes that accuracy may use: by default 20,000, 200,000 or 500,000 by dimension."""
 
@@ -90,6 +92,11 @@ class Solver(Table):
             raise CaseError(f"and {chosen[0]} both size the steps. Keep one.", chosen[1])
         if self.max_nodes and not self.accuracy:
             raise CaseError("caps what accuracy refines. Add accuracy, or remove it.", "max_nodes")
+        if self.accuracy_of is not None and not self.accuracy:
+            problem = "names what accuracy aims at. Add accuracy, or remove it."
+            raise CaseError(problem, "accuracy_of")
+        if self.accuracy_of == ():
+            raise CaseError("is empty. Name a result, or remove it for all flows.", "accuracy_of")
         if self._galerkin_keys and self.assembler == "edges":
             raise CaseError('needs assembler = "galerkin".', self._galerkin_keys[0])
         if self.galerkin and self.weighting:

@@ -174,7 +174,8 @@ class _Runner:
 
     def _unstarted(self, case: Case) -> Result:
         """A result on the case's own mesh."""
-        case = case.replace(solver=case.solver.replace(accuracy=None, max_nodes=None))
+        solver = case.solver.replace(accuracy=None, accuracy_of=None, max_nodes=None)
+        case = case.replace(solver=solver)
         domain = self._domain(case)
         if not (self._last_start and self._last_start[0] is domain):
             with Simulation(case, comm=self.comm, _domain=domain) as unstarted:
