@@ -115,6 +115,8 @@ class Recorder:
         self.series.tables = series.tables
         self.fields.store, self.fields.index = fields.store, fields.index
         stepper.carry_on()
+        if self.search:
+            self.search.arrive()
 
     def flush(self) -> None:
         """Bring the tables and the index up to date. Only the first rank has anything to do."""
@@ -166,7 +168,7 @@ class Recorder:
         if not failure:
             together(self.comm, self.flush)
         if self.search and ended and not failure:
-            self.search.judge(self.ledger.budget())
+            self.search.judge(self.ledger.budget(), self.accounts.sections())
             if ended := self.search.state.is_settled:
                 self._keep_search()
         status = "failed" if failure else "finished" if ended else "running"
