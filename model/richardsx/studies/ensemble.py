@@ -185,7 +185,8 @@ class _Runner:
 
     def _unstarted(self, case: Case) -> Result:
         """A result on the case's own mesh."""
-        case = case.replace(solver=case.solver.replace(accuracy=None, max_nodes=None))
+        solver = case.solver.replace(accuracy=None, accuracy_of=None, max_nodes=None)
+        case = case.replace(solver=solver)
         meshes = self._meshes(case)
         if not (self._last_start and self._last_start[0] is meshes):
             with Simulation(case.on_given_mesh(), comm=self.comm, _meshes=meshes) as unstarted:
