@@ -65,10 +65,14 @@ if flags.keep:
 seeds = range(flags.first_seed, flags.first_seed + flags.count)[world.rank :: world.size]
 rows = world.allreduce([row for seed in seeds for row in rows_of(seed, flags.as_given, flags.keep)])
 
-rx.echo("| cases | flows | within 5% | median | over 15% | of those named | named | of those over 5% |")
+rx.echo(
+    "| cases | flows | within 5% | median | over 15% | of those named | named | of those over 5% |"
+)
 rx.echo("| --- " * 8 + "|")
 for kind in [*sorted({row.kind for row in rows}), "all"]:
-    errors, named = map(np.array, zip(*(r[1:] for r in rows if kind in (r.kind, "all")), strict=True))
+    errors, named = map(
+        np.array, zip(*(r[1:] for r in rows if kind in (r.kind, "all")), strict=True)
+    )
     far, off = errors > 0.15, errors > 0.05
     figures = f"{1 - off.mean():.0%}", f"{np.median(errors):.1%}"
     counts = far.sum(), (far & named).sum(), named.sum(), (named & off).sum()

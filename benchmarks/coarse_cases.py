@@ -67,10 +67,14 @@ def _weather(rng: np.random.Generator, days: float) -> Keys:
     }
 
 
-def _level(rng: np.random.Generator, folder: Path, kind: str, tops: list[float], keys: Keys) -> Pair:
+def _level(
+    rng: np.random.Generator, folder: Path, kind: str, tops: list[float], keys: Keys
+) -> Pair:
     """Layers of the case's soils, from the base up to these heights, on some kind of mesh."""
     marks, soils = [0.0, *tops], [*keys["soils"]]
-    shape = rng.choice(["column", "grid", "triangles", "terrain", "tetrahedra"], p=[0.3, 0.15, 0.3, 0.15, 0.1])
+    shape = rng.choice(
+        ["column", "grid", "triangles", "terrain", "tetrahedra"], p=[0.3, 0.15, 0.3, 0.15, 0.1]
+    )
     size = rng.uniform(0.05, 0.5) if shape == "column" else rng.uniform(0.15, 0.4)
     cells = [max(round(each / size), 1) for each in np.diff(marks)]
     ranges = [{"name": s, "soil": s, "z": z} for s, z in zip(soils, pairwise(marks), strict=True)]
@@ -117,7 +121,10 @@ def _profile(rng: np.random.Generator, folder: Path) -> Pair:
         "sections": [{"name": "middle", "z": round(0.47 * tops[-1], 3)}],
     }
     if rng.random() < 0.5:
-        roots = {"transpiration": rng.uniform(0.001, 0.005), "depth": rng.uniform(0.3, 0.7) * tops[-1]}
+        roots = {
+            "transpiration": rng.uniform(0.001, 0.005),
+            "depth": rng.uniform(0.3, 0.7) * tops[-1],
+        }
         keys["sinks"] = [{"name": "roots", "type": "roots"} | roots]
     return _level(rng, folder, "profile", tops, keys)
 
@@ -167,7 +174,12 @@ def _dam(rng: np.random.Generator, _: Path) -> Pair:
     height, slope = rng.uniform(5, 12), rng.uniform(2, 3)
     run, level = slope * height, 0.85 * height
     outline = [[0, 0], [2 * run + 4, 0], [run + 4, height], [run, height]]
-    lake = {"name": "lake", "type": "seepage", "line": [[0, 0], [run, height]], "water_level": level}
+    lake = {
+        "name": "lake",
+        "type": "seepage",
+        "line": [[0, 0], [run, height]],
+        "water_level": level,
+    }
     keys: Keys = {
         "soils": {"fill": {"texture": rng.choice(TEXTURES[:5])}},
         "regions": [{"name": "dam", "soil": "fill", "polygon": outline}],
@@ -176,8 +188,16 @@ def _dam(rng: np.random.Generator, _: Path) -> Pair:
         "boundaries": [lake, {"name": "face", "type": "seepage", "line": outline[1:3]}],
     }
     if rng.random() < 0.5:
-        days = rng.uniform(0.3, 1) * height / rx.texture(keys["soils"]["fill"]["texture"]).k_sat.to("m", "day")
-        falling = {"times": [0, days / 2], "values": [level, 0.3 * level], "interpolation": "linear"}
+        days = (
+            rng.uniform(0.3, 1)
+            * height
+            / rx.texture(keys["soils"]["fill"]["texture"]).k_sat.to("m", "day")
+        )
+        falling = {
+            "times": [0, days / 2],
+            "values": [level, 0.3 * level],
+            "interpolation": "linear",
+        }
         lake["water_level"] = falling
         keys |= {"time": {"end": days}, "initial": {"water_table": level, "steady": True}}
     meshes = ({"mesh": {"size": height / count}} for count in (rng.uniform(4, 10), 45))

@@ -19,7 +19,7 @@ from richardsx.inputs.keys import to_number
 from richardsx.meshing.domain import Domain
 from richardsx.models.choice import build_model
 from richardsx.results.result import Result
-from richardsx.running.identity import as_it_began, identity, starts_from_own_folder
+from richardsx.running.identity import as_it_began, identity
 from richardsx.running.live_fields import LiveFields
 from richardsx.running.meshes import Meshes
 from richardsx.running.progress import ProgressBar
@@ -80,7 +80,9 @@ class Simulation:
             else:
                 meshes = _meshes or Meshes(Domain(case, comm))
                 known = identity(case, meshes.given, folder)
-                domain = meshes.resumed(case, folder, known) if resumes and folder else meshes.of(case)
+                domain = (
+                    meshes.resumed(case, folder, known) if resumes and folder else meshes.of(case)
+                )
             if resumes and folder:
                 checkpoint = Checkpoint(folder, domain, known)
                 domain = checkpoint.domain
@@ -387,16 +389,9 @@ def _search_for(
     """SciPy is slow to import, so only a case with an accuracy loads the search."""
     if not case.solver.accuracy:
         return None
-    from richardsx.adaptation.search import Search
+    from richardsx.running.searches import search_for
 
-    if starts_from_own_folder(case, folder):
-        problem = "is read by every pass of [solver] accuracy, but the first would replace it."
-        raise CaseError(f"{problem} Write to another folder.", "initial.result")
-    domain = meshes.given if meshes else Domain(case, comm)
-    search = Search(case, domain, identity(case, domain, folder), moves)
-    if resume and folder:
-        search.load(folder)
-    return search
+    return search_for(case, meshes or Meshes(Domain(case, comm)), folder, resume, moves)
 
 
 def _rehearse(case: Case, search: "Search", comm: Comm) -> Result:

@@ -218,7 +218,9 @@ CASES = {
         time={"start": "2021-02-01", "end": 0.3, "outputs": [0.1]}, title="a", notes=["a"]
     ),
     "intervals": case(time={"end": 0.3, "outputs": {"every": 0.1}}),
-    "refined": section(mesh={"x": X, "z": Z, "refine": 0, "axisymmetric": False}),
+    "refined": section(
+        mesh={"x": X, "z": Z, "refine": 0, "auto_refine": True, "axisymmetric": False}
+    ),
     "file": case(mesh={"file": "m.geo", "size_factor": 0.9, "up": "y", "extrude": 9.0}),
     "polygons": case(
         mesh={"size": 30.0, "extrude": 10.0},

@@ -23,7 +23,7 @@ IN_NO_EQUATION = {
     "Named": "name",
     "Solute": "unit",
     # How finely and by what iteration the equations are solved, and when results are written.
-    "MeshSource": "refine",
+    "MeshSource": "refine auto_refine",
     "Axis": "cells",
     "Region": "size",
     "MeshFile": "size_factor size file format",

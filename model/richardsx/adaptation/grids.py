@@ -8,9 +8,7 @@ import numpy as np
 
 from richardsx.adaptation.plan import Ticks, parts_of
 from richardsx.case.case import Case
-from richardsx.case.mesh import Grid
 from richardsx.meshing.domain import Domain
-from richardsx.meshing.grid import grid_nodes
 from richardsx.meshing.sources import Distributed, grid_in_blocks
 from richardsx.runtime.parallel import Comm, Floats, Indices
 
@@ -25,9 +23,9 @@ class GridPlan:
     axes: tuple[Ticks, ...]
 
     @classmethod
-    def of(cls, case: Case, grid: Grid, domain: Domain) -> Self:
-        """The user's grid, with nodes added where a region, boundary or sink ends between two."""
-        axes = grid_nodes(grid)
+    def of(cls, case: Case, nodes: list[Floats], domain: Domain) -> Self:
+        """With these nodes, and more where a region, boundary or sink ends between two."""
+        axes = [*nodes]
         for part in (*case.regions, *case.boundaries, *case.sinks):
             for name, ends in getattr(part, "ranges", {}).items():
                 axis = domain.axes.index(name)

@@ -18,9 +18,10 @@ import numpy as np
 from petsc4py import PETSc
 
 from richardsx.adaptation.goals import Goal
+from richardsx.budgets.planes import planes_of
 from richardsx.budgets.probes import Probes
-from richardsx.budgets.sections import _crossing_links
 from richardsx.discretisation.coefficients import weighted
+from richardsx.discretisation.interfaces import Links
 from richardsx.geometry.simplices import basis_gradients
 from richardsx.models.model import Model
 from richardsx.runtime.parallel import Floats, Indices, largest
@@ -56,8 +57,9 @@ class Influence:
         probes = Probes(model) if any(goal.kind == "probe" for goal in goals) else None
         for row, (_, kind, number) in enumerate(goals):
             if kind == "section":
-                links, shares = _crossing_links(model.case.sections[number], volumes, *self._nodes)
-                self._counted[row, links] = shares
+                links = Links(self._nodes[0], self._nodes[1], np.ones(ends.shape[1]))
+                for plane in planes_of(model.case.sections[number], model):
+                    self._counted[row] += plane.crossing(links)
             elif kind == "probe" and probes:
                 own = np.flatnonzero(probes.mine) == number
                 self._probed[row] = domain.sum_over_ranks(probes.nodes[own], probes.weights[own])

@@ -6,17 +6,18 @@ from bisect import bisect_left
 from collections.abc import Callable
 from functools import reduce
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from richardsx.adaptation.choice import plan_for
+from richardsx.adaptation.choice import plan_for, require_refinable
 from richardsx.adaptation.estimate import Pass, are_converging, errors_of, grows_without_end
 from richardsx.adaptation.goals import Reading, goals_of, read_goals
 from richardsx.adaptation.handover import interpolate
 from richardsx.adaptation.indicator import Indicator
 from richardsx.adaptation.marking import BULK, Change, changed, finer
 from richardsx.adaptation.periods import Period, Stretch, extended, grouped, joined, room_in_last
+from richardsx.adaptation.plan import Plan
 from richardsx.adaptation.search_file import NAME, Progress, load_progress, save_progress
 from richardsx.adaptation.shares import shares_of
 from richardsx.budgets.budget import Budget
@@ -45,10 +46,17 @@ NEAR, TIGHTER = 3.0, 0.3
 STRIDE = 3
 
 
+class Start(NamedTuple):
+    """A graded mesh, and what the search's file keeps of its grading."""
+
+    plan: Plan
+    grading: str
+
+
 class Search:
     """The passes so far, and the one in hand. Every rank holds the same.
 
-    Unless the mesh `moves`, every pass has one period.
+    Unless the mesh `moves`, every pass has one period. The first is on the `start`.
     """
 
     errors: dict[str, float]
@@ -57,11 +65,18 @@ class Search:
     _next: tuple[list[Change], list[Period]] | None
 
     def __init__(
-        self, case: Case, given: Domain, identity: dict[str, str], moves: bool = True
+        self,
+        case: Case,
+        given: Domain,
+        identity: dict[str, str],
+        moves: bool = True,
+        start: Start | None = None,
     ) -> None:
         assert case.solver.accuracy
         self.case, self.given, self.identity = case, given, identity
-        self.accuracy, plan = case.solver.accuracy, plan_for(case, given)
+        require_refinable(case, given)
+        plan, grading = start or Start(plan_for(case, given), "{}")
+        self.accuracy = case.solver.accuracy
         self._goals = goals_of(case)
         self._moves = moves and not case.time.steady
         self._most = case.solver.max_nodes or max(MOST_NODES[given.dimension], 4 * plan.nodes)
@@ -69,7 +84,7 @@ class Search:
             problem = f"leaves no room: the mesh starts with {plan.nodes:,} nodes."
             raise CaseError(f"{problem} Raise it, or start coarser.", "solver.max_nodes")
         self.periods = self._first = [Period(case.time.end or math.inf, plan)]
-        self.state = Progress(2 * TOLERANCE * min(self.accuracy / 0.01, 2) ** 1.5)
+        self.state = Progress(2 * TOLERANCE * min(self.accuracy / 0.01, 2) ** 1.5, grading=grading)
         self._tightest = max(TIGHTER**6 * self.state.tolerance, 1e-9)
         self._started = time.perf_counter()
         self.repeat()

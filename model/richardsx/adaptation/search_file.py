@@ -1,6 +1,7 @@
 """`search.h5`: the moves that led to the pass in hand, and its indicator so far."""
 
 import json
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from richardsx.adaptation.estimate import Pass
 from richardsx.adaptation.marking import Change
 from richardsx.adaptation.periods import Stretch
+from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import MPI
 from richardsx.storage.checkpoint import require_same_case
 from richardsx.storage.store import Store, require_known_version
@@ -35,6 +37,8 @@ class Progress:
     seconds: float = 0.0
     failure: str = ""
     handed: list[list[float]] = field(default_factory=list)
+    # That of the first pass's mesh, as JSON. Before version 3 it was the user's own.
+    grading: str = "{}"
 
 
 def save_progress(progress: Progress, folder: Path, identity: dict[str, str]) -> None:
@@ -54,6 +58,15 @@ def save_progress(progress: Progress, folder: Path, identity: dict[str, str]) ->
         "values": json.dumps(values, default=float),
     }
     Store(folder).save(MPI.COMM_SELF, NAME, arrays, about, durable=True)
+
+
+def stored_grading(folder: Path, identity: dict[str, str]) -> str | None:
+    """That of this case's search in the folder. Any other file is refused when it is loaded."""
+    faults = OSError, LookupError, ValueError, RuntimeError, CaseError
+    with suppress(*faults), Store(folder).opened(NAME) as file:
+        require_same_case(json.loads(file.attrs["fingerprint"]), identity, folder)
+        return str(json.loads(file.attrs["values"]).get("grading", "{}"))
+    return None
 
 
 def load_progress(path: Path, identity: dict[str, str], goals: int) -> Progress | None:

@@ -40,7 +40,10 @@ class SurfaceCells:
     def add(self) -> None:
         """Enter a step."""
         for number, (slots, nodes, capacity, volumes) in enumerate(self._parts):
-            now, inflow = self._model.state.water_content(slots), self._model.prescribed.inflow[nodes]
+            now, inflow = (
+                self._model.state.water_content(slots),
+                self._model.prescribed.inflow[nodes],
+            )
             gain, self._last[number] = now - self._last[number], now
             self.dried[number] -= np.minimum(gain, 0) @ (volumes * (inflow < 0))
             self.wetted[number] += np.maximum(gain, 0) @ (volumes * (inflow > capacity))

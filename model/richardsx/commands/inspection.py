@@ -32,9 +32,9 @@ def check(case: Case, picture: Path | None = None, comm: Comm = MPI.COMM_WORLD) 
     with about(file=case.source):
         domain = Domain(case, comm)
         if case.solver.accuracy:
-            from richardsx.adaptation.search import Search
+            from richardsx.running.searches import search_for
 
-            Search(case, domain, {})
+            search_for(case, Meshes(domain))
         domain = Meshes(domain).of(case)
         head = None if case.initial.steady else starting_head(case, domain)
         with closing(build_model(case, domain, head)) as model:

@@ -242,6 +242,8 @@ class Fit(Table):
 
     def on_given_meshes(self, note: str) -> Self:
         """A copy whose cases are solved on their meshes as those are given."""
-        experiments = (e.model_copy(update={"case": e.case.on_given_mesh()}) for e in self.experiments)
+        experiments = (
+            e.model_copy(update={"case": e.case.on_given_mesh()}) for e in self.experiments
+        )
         cases = {"case": self.case and self.case.on_given_mesh(), "experiments": (*experiments,)}
         return self.model_copy(update=cases | {"notes": (*self.notes, note)})

@@ -57,10 +57,12 @@ class MeshGrader:
         assert parents is not None
         known, wanted = (Directory(comm, each, len(blocks)) for each in (numbers, parents))
         origins, count = given.cell_origins()
-        *centres, origins = (wanted.fetch(known.add(each)) for each in (*given.centres.T, origins))
+        *centres, inherited = (
+            wanted.fetch(known.add(each)) for each in (*given.centres.T, origins)
+        )
         return replace(
             graded,
-            origins=origins.astype(int),
+            origins=inherited.astype(int),
             origin_count=count,
             parent_centres=np.transpose(centres),
             unsplit=None if unsplit is None else unsplit[graded.mesh.topology.original_cell_index],

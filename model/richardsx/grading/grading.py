@@ -25,4 +25,3 @@ class Grading:
     def __str__(self) -> str:
         """As JSON."""
         return json.dumps(asdict(self))
-

@@ -7,7 +7,14 @@ import numpy as np
 
 from richardsx.case.mesh import Grid
 from richardsx.grading.grading import Grading
-from richardsx.grading.heights import between, joined, places_among, surface_zones, upright_zones, wall_zones
+from richardsx.grading.heights import (
+    between,
+    joined,
+    places_among,
+    surface_zones,
+    upright_zones,
+    wall_zones,
+)
 from richardsx.grading.needs import GROWTH_FROM_POINT, Needs
 from richardsx.grading.spacing import Zone
 from richardsx.meshing.domain import Domain
@@ -71,10 +78,12 @@ class GridGrader:
             held = along[surface.patch.nodes]
             low = float(smallest(given.comm, held.min(initial=np.inf)))
             high = float(largest(given.comm, held.max(initial=-np.inf)))
-            for end in (low, high) if surface.at_rim else ():
-                if nodes[0] < end < nodes[-1]:
+            for end in (low, high):
+                if surface.at_rim and nodes[0] < end < nodes[-1]:
                     yield Zone(end, end, surface.at_rim, GROWTH_FROM_POINT)
         for emitter, size in needs.drippers:
-            ends = nodes[[-1, -1]] if is_upright else ends_of(emitter, given, given.axes[axis])[:, 0]
+            ends = (
+                nodes[[-1, -1]] if is_upright else ends_of(emitter, given, given.axes[axis])[:, 0]
+            )
             if ends[0] == ends[1]:
                 yield Zone(ends[0], ends[0], size, GROWTH_FROM_POINT)

@@ -9,6 +9,7 @@ from richardsx.adaptation.bisection import Bisected
 from richardsx.adaptation.plan import Ticks
 from richardsx.adaptation.surfaces import MOST_LEAN, ROOM, Surfaces
 from richardsx.adaptation.unstructured import UnstructuredPlan
+from richardsx.case.boundaries import Outlet
 from richardsx.case.case import Case
 from richardsx.geometry.simplices import signed_sizes
 from richardsx.geometry.slicing import sliced
@@ -18,7 +19,7 @@ from richardsx.grading.spacing import TOLERATED, Spacing, Zone
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.selection.patches import FaceFinder, Patch
 from richardsx.meshing.selection.pipes import ends_of
-from richardsx.runtime.parallel import Floats, Indices, on_root
+from richardsx.runtime.parallel import Floats, Indices, on_root, together
 
 # A contact holds water up if its normal has at least this upward part.
 LYING = 0.3
@@ -30,7 +31,7 @@ STEEPEST, MOST_HALVED = 2.7, 2500
 
 
 class SimplexGrader:
-    """Every rank makes the same calls, but only the first has the `base` and a plan."""
+    """Every rank makes the same calls, though the `base` may be empty on all but the first."""
 
     def __init__(self, case: Case, base: Base, given: Domain) -> None:
         self._case, self._base, self._given = case, base, given
@@ -48,7 +49,7 @@ class SimplexGrader:
         axes = "".join(given.axes[:-1])
         drippers = [(ends_of(each, given, axes), size) for each, size in needs.drippers]
         places = np.array([np.append(ends[0], 0.0) for ends, _ in drippers])
-        grounds = given.depth_of(places) if drippers else []
+        grounds = given.depth_of(places) if drippers else np.empty(0)
 
         def on_whole_mesh() -> Grading:
             surfaces, names = self._surfaces(faces)
@@ -78,9 +79,11 @@ class SimplexGrader:
         grading: Grading = given.comm.bcast(on_root(given.comm, on_whole_mesh))
         return grading
 
-    def plan(self, grading: Grading) -> UnstructuredPlan | None:
-        """That of the graded mesh."""
-        lined = [each for each in self._case.boundaries if each.name in grading.linings]
+    def plan(self, grading: Grading, may_line_all: bool = False) -> UnstructuredPlan | None:
+        """That of the graded mesh, in which other boundaries may be surfaces too."""
+        boundaries = [each for each in self._case.boundaries if not isinstance(each, Outlet)]
+        lined = [each for each in boundaries if each.name not in grading.linings and may_line_all]
+        lined += [each for each in boundaries if each.name in grading.linings]
         finder = FaceFinder(self._given)
         faces = {each.name: self._faces(finder.patch(each)) for each in lined}
 
@@ -94,7 +97,9 @@ class SimplexGrader:
             layers = tuple(Ticks.of(np.array(each)) if each else None for each in shares)
             return replace(UnstructuredPlan.bare(self._case, surfaces), mesh=mesh, layers=layers)
 
-        return on_root(self._given.comm, on_whole_mesh)
+        return together(
+            self._given.comm, lambda: on_whole_mesh() if len(self._base.cells) else None
+        )
 
     def _faces(self, patch: Patch) -> Indices:
         nodes = patch.pieces.nodes[patch.pieces.weights.any(axis=1)]

@@ -1,7 +1,6 @@
 """The lengths over which a soil's water content changes."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from richardsx.runtime.parallel import Floats
 from richardsx.soils.curves import logarithms_along
@@ -35,7 +34,7 @@ class SoilScales:
         self.fringe_width = float(min(drained - wet, WIDEST_FRINGE * self.capillary_length))
         self.fringe_height = float(wet - soil.saturated_at) + self.fringe_width
 
-    def saturation(self, heads: ArrayLike) -> Floats:
+    def saturation(self, heads: Floats | float) -> Floats:
         """The effective saturation."""
         return np.interp(heads, self._heads, self._saturations)
 
@@ -45,7 +44,7 @@ class SoilScales:
         wanted = (water_contents - soil.theta_r) / (soil.fullest - soil.theta_r)
         return np.where(wanted >= 1, 0.0, np.interp(wanted, self._saturations, self._heads))
 
-    def reach(self, held: ArrayLike, start: ArrayLike, duration: float) -> Floats:
+    def reach(self, held: Floats | float, start: Floats | float, duration: float) -> Floats:
         """How far a held head wets or dries soil that started at another: √(2 ΔΦ t / Δθ)."""
         soil = self.soil
         pull = np.abs(self._potential(held) - self._potential(start))
@@ -53,7 +52,7 @@ class SoilScales:
         change = np.maximum((soil.fullest - soil.theta_r) * change, 1e-12)
         return np.sqrt(2 * self.k_sat * pull * duration / change)
 
-    def _potential(self, heads: ArrayLike) -> Floats:
+    def _potential(self, heads: Floats | float) -> Floats:
         """Kirchhoff's, over the saturated conductivity."""
         above_entry = np.maximum(np.subtract(heads, self._heads[-1]), 0)
         return np.interp(heads, self._heads, self._potentials) + above_entry

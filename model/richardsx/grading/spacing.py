@@ -69,5 +69,8 @@ def subdivided(nodes: Floats, zones: Sequence[Zone]) -> Floats:
         middle = (start + end) / 2
         half = min(float(spacing.size(middle)), (end - start) / 3) / 2
         stops = start, middle - half, middle + half, end
-        parts += [stops[1:3], *(spacing.between(*each) for each in [*pairwise(stops)][::2])]
+        parts += [
+            np.array(stops[1:3]),
+            *(spacing.between(*each) for each in [*pairwise(stops)][::2]),
+        ]
     return np.sort(np.concatenate(parts))

@@ -23,7 +23,11 @@ class Nesting:
     """
 
     def __init__(
-        self, labels: Indices, given: "Domain", around: Surroundings, blocks: tuple[Indices, Indices]
+        self,
+        labels: Indices,
+        given: "Domain",
+        around: Surroundings,
+        blocks: tuple[Indices, Indices],
     ) -> None:
         self.given, self._labels, self._around, self._blocks = given, labels, around, blocks
         corners, weights = around(labels)
@@ -34,7 +38,7 @@ class Nesting:
         self._from_given = self._by_label(given.node_labels[: given.owned])
 
     def sums(self, amounts: Floats) -> Floats:
-        """At the user's owned nodes, the sums of amounts at the graded nodes that they stand for."""
+        """At the user's owned nodes, the sums over the graded nodes that they stand for."""
         return self._from_given.fetch(self._from_graded.add(amounts))
 
     def means(self, values: Floats, volumes: Floats) -> Floats:
@@ -45,7 +49,7 @@ class Nesting:
         """The values that the user's owned nodes have as graded ones."""
         return self.sums(np.where(self.is_given, values, 0.0))
 
-    def spread(self, values: Floats) -> Floats:
+    def spread(self, values: np.ndarray) -> Floats:
         """At the owned graded nodes, the value of the user's node that stands for each."""
         return self._from_graded.fetch(self._from_given.add(values))
 
@@ -72,7 +76,7 @@ class Nesting:
 
 
 class Directory:
-    """A table of `count` numbers, of which each rank keeps a stretch, and this rank's `keys` in it."""
+    """This rank's `keys` in a table of `count` numbers, of which each rank keeps a stretch."""
 
     def __init__(self, comm: Comm, keys: Indices, count: int) -> None:
         self._comm, self._length = comm, -(-count // comm.size)
@@ -82,7 +86,7 @@ class Directory:
         asked = self._exchange(places[self._order], self._sent)
         self._places, self._asked = np.concatenate(asked), np.cumsum([*map(len, asked)])[:-1]
 
-    def add(self, values: Floats) -> Floats:
+    def add(self, values: np.ndarray) -> Floats:
         """This rank's stretch of the table in which all ranks' values are summed by key."""
         received = np.concatenate(self._exchange(values[self._order], self._sent))
         return np.bincount(self._places, received, self._length)

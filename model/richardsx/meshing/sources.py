@@ -200,5 +200,8 @@ def _grid_within(drawing: "Drawing", grid: Grid) -> Simplices:
         raise CaseError("does not cover the polygons. Extend the grid, or make it finer.")
     used, cells = np.unique(cells[kept], return_inverse=True)
     return Simplices(
-        points[used], cells.reshape(kept.sum(), -1), [], box_numbers(given_nodes(grid), centres[kept])
+        points[used],
+        cells.reshape(kept.sum(), -1),
+        [],
+        box_numbers(given_nodes(grid), centres[kept]),
     )

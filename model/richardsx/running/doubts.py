@@ -42,7 +42,9 @@ class Doubts:
 
     def __init__(self, stepper: Stepper) -> None:
         self._stepper, self._model, case = stepper, stepper.model, stepper.model.case
-        self._terms = [t for t in self._model.forcing.terms if not isinstance(t.exchange, PRESCRIBED)]
+        self._terms = [
+            t for t in self._model.forcing.terms if not isinstance(t.exchange, PRESCRIBED)
+        ]
         self.surfaces = SurfaceCells(self._model)
         self._unresolved = Unresolved(self._model) if self._terms or case.sections else None
 
@@ -85,8 +87,8 @@ class Doubts:
                 yield name, "evaporation", parts["evaporation"], AT_SURFACE * dried
                 yield name, shed, parts[shed], AT_SURFACE * wetted
             elif isinstance(exchange, Outlet):
-                shed = sum(each.get("overland_outflow", 0.0) for each in budget.details.values())
-                share = abs(flows[name]) / shed if shed else 1.0
+                every = sum(each.get("overland_outflow", 0.0) for each in budget.details.values())
+                share = abs(flows[name]) / every if every else 1.0
                 soaked = share * AT_SURFACE * sum(wetted for _, wetted in surfaces.values())
                 yield name, "", flows[name], soaked
                 if is_timed:
@@ -100,7 +102,9 @@ class Doubts:
                         error += FILLED_AT_ONCE * unresolved.gained_at(term.patch.nodes)
                     error += self._share_of_table(exchange, flows) * at_table
                 yield name, "", flows[name], error
-        for (name, flow), cells in zip(accounts.sections().items(), accounts.cut_cells, strict=True):
+        for (name, flow), cells in zip(
+            accounts.sections().items(), accounts.cut_cells, strict=True
+        ):
             here = ELSEWHERE * unresolved.in_cells(cells) if is_timed else 0.0
             yield name, "", flow, from_afar(flow) + here
 

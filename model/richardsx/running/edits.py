@@ -8,7 +8,7 @@ from richardsx.runtime.parallel import Floats
 
 
 def graded_head(state: State, nesting: Nesting, old: Floats, new: Floats) -> Floats:
-    """Within each cell, the departure from a straight line grows or shrinks with the line's rise."""
+    """In each cell, the departure from a straight line grows or shrinks with the line's rise."""
     head = state.head[: state.owned]
     (before, weights), (after, _) = nesting.around(old), nesting.around(new)
 

@@ -9,10 +9,15 @@ from richardsx.case.case import Case
 from richardsx.grading.choice import Grader, can_grade, graded, grader_for
 from richardsx.grading.grading import Grading
 from richardsx.grading.needs import Needs, may_need_grading
+from richardsx.grading.survey import Survey
 from richardsx.meshing.domain import Domain
 from richardsx.running.starts import earlier_fields, starting_head
 from richardsx.runtime.parallel import anywhere, together
-from richardsx.storage.checkpoint import checkpoint_fingerprint, checkpoint_grading, require_same_case
+from richardsx.storage.checkpoint import (
+    checkpoint_fingerprint,
+    checkpoint_grading,
+    require_same_case,
+)
 
 
 class Meshes:
@@ -35,14 +40,16 @@ class Meshes:
             return Grading()
         # A steady run's start is only a guess, on which its answer must not depend.
         head = None if case.time.steady else starting_head(case, self.given)
-        needs = Needs(case, self.given, head)
+        needs = Needs(Survey(case, self.given, head))
         return (grader or grader_for(case, self.given)).choose(needs, self._earlier(case))
 
     def resumed(self, case: Case, folder: Path, fingerprint: dict[str, str]) -> Domain:
         """The mesh with which the run in this folder began."""
 
         def read() -> Grading:
-            require_same_case(checkpoint_fingerprint(folder) or {}, fingerprint, folder / "checkpoint.h5")
+            require_same_case(
+                checkpoint_fingerprint(folder) or {}, fingerprint, folder / "checkpoint.h5"
+            )
             return Grading(**checkpoint_grading(folder))
 
         return self.with_grading(case, together(self.given.comm, read))

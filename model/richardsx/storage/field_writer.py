@@ -39,11 +39,10 @@ class FieldWriter:
     def __init__(self, model: Model, folder: Path | None) -> None:
         self.store, self.count = Store(folder and folder / "fields"), 0
         solved = SolvedView(model)
+        views: dict[Store, View] = {self.store: solved}
         if model.domain.nesting:
             # The user's come last, so an output that they have is whole.
             views = {self.store.within(GRADED): solved, self.store: GivenView(solved)}
-        else:
-            views = {self.store: solved}
         self._sets = [_FileSet(model.case, view, store) for store, view in views.items()]
         self._grading, self.by_node = model.domain.grading, self._sets[0].by_node
 
