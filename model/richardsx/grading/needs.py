@@ -17,7 +17,7 @@ from richardsx.meshing.selection.patches import Patch
 from richardsx.runtime.parallel import Floats, anywhere
 
 # Each cell is thicker than the one before it by this share: from a surface, from a water table,
-# and from a dripper or the rim of a pond.
+# and from a dripper or the rim of a boundary.
 GROWTH, GROWTH_FROM_TABLE, GROWTH_FROM_POINT = 0.4, 0.6, 0.6
 # A held head fills or empties its own half cell at once. With so many cells in the depth that it
 # reaches, that is under 2% of its flow.
@@ -31,7 +31,7 @@ THINNEST_WHEN_DRYING, THINNEST = 1e-3, 2.5e-4
 # In capillary lengths: the first cell at a boundary in steady flow or at a floor that seeps, that
 # at a contact or around a dripper, and any cell through which water percolates.
 AT_STEADY_BOUNDARY, AT_CONTACT, PERCOLATING = 0.25, 0.5, 1.0
-# The cells at the rim of a pond, over the first under it; those at a wall, over its height.
+# The cells at the rim of a boundary, over the first under it; those at a wall, over its height.
 AT_RIM, AT_WALL = 4.0, 0.1
 # A deep profile has at most so many cells, and the range of a water table the next count.
 CELLS_IN_PROFILE, CELLS_IN_RANGE = 20, 12
@@ -41,6 +41,8 @@ SMALL_MESH = 5000
 LEAST_CHANGE = 0.02
 # Water is held up at a contact if capillary lengths or conductivities differ by these factors.
 UNLIKE_LENGTHS, UNLIKE_CONDUCTIVITIES = 1.5, 3.0
+# A layer whose pressure heads all exceed this share of its thickness is taken to stay full.
+CONFINED = 0.25
 # The cosine from which on a boundary counts as a floor or a roof, and not as a bank.
 LEVEL = 0.99
 
@@ -49,7 +51,7 @@ LEVEL = 0.99
 class Surface:
     """A boundary, and the thickness of the first cell under it.
 
-    One that holds a head has the width of the cells `at_rim`, where water spreads sideways.
+    Where it ends on a surface, water spreads sideways through cells that are `at_rim` wide.
     """
 
     name: str
@@ -81,7 +83,10 @@ class Needs:
             soils = self._survey.soils_in(pieces.cells[pieces.weights.any(axis=1)])
             if (size := min(self._first_cell(each, soil) for soil in soils)) < np.inf:
                 size = self._survey.rounded(size)
-                at_rim = AT_RIM * size if isinstance(each.boundary, Head) else None
+                at_rim = AT_RIM * size
+                if isinstance(each.boundary, Atmosphere):
+                    # Less passes its rim than a pond's, which a capillary length resolves.
+                    at_rim = max(at_rim, self._survey.rounded(AT_STEADY_BOUNDARY * soils[0].capillary_length))
                 found.append(Surface(each.boundary.name, each.patch, size, at_rim))
         return found
 
@@ -141,8 +146,9 @@ class Needs:
         crossed, levels = self._first_levels(heights)
         if not anywhere(self.domain.comm, len(levels)):
             # It may yet come into a full soil from the top, or into a dry one from the bottom.
-            is_full = survey.span(survey.head)[0] >= 0
-            if not (anywhere(self.domain.comm, len(outside)) or (is_full and self._is_drained)):
+            least = survey.span(survey.head)[0]
+            is_full, may_drain = least >= 0, 0 <= least < CONFINED * (top - bottom)
+            if not (anywhere(self.domain.comm, len(outside)) or (may_drain and self._is_drained)):
                 return []
             crossed[:], levels = True, np.array([top if is_full else bottom])
         low, high = survey.span(np.append(levels, outside))
@@ -212,7 +218,8 @@ class Needs:
             held = held[:1]
         start = np.broadcast_to(self._survey.head[placed.patch.nodes], held.shape)
         moves = np.abs(soil.saturation(held) - soil.saturation(start)) > LEAST_CHANGE
-        reach, _ = self._survey.span(soil.reach(held[moves], start[moves], self._spell))
+        spell = min(self._spell, placed.turn)
+        reach, _ = self._survey.span(soil.reach(held[moves], start[moves], spell))
         return min(size, max(reach / CELLS_IN_REACH, THINNEST / self.domain.metre))
 
     def _under_the_sky(self, soil: SoilScales) -> float:

@@ -35,6 +35,7 @@ class SimplexGrader:
 
     def __init__(self, case: Case, base: Base, given: Domain) -> None:
         self._case, self._base, self._given = case, base, given
+        self._meshes: dict[str, Bisected] = {}
 
     def choose(self, needs: Needs, earlier: Grading) -> Grading:
         """It keeps what an `earlier` grading has."""
@@ -157,13 +158,16 @@ class SimplexGrader:
 
     def _rises(self, profile: list[Zone]) -> list[float]:
         """Halving multiplies the nodes along every axis, so only a small mesh can afford it."""
-        mesh, rises = self._halved([], []), []
-        for zone in profile if len(mesh.points) < MOST_HALVED else ():
-            while (steep := _rising(mesh, STEEPEST * zone.size)).any():
-                mesh = mesh.refined(steep)
-                if len(mesh.points) > MOST_HALVED:
+        rises: list[float] = []
+        for zone in profile:
+            mesh, most = self._halved(rises, []), STEEPEST * zone.size
+            while (steep := _rising(mesh, most)).any():
+                # Each halved edge adds a node.
+                if len(mesh.points) + np.count_nonzero(steep) > MOST_HALVED:
                     break
-                rises.append(STEEPEST * zone.size)
+                if len((mesh := self._halved([*rises, most], [])).points) > MOST_HALVED:
+                    break
+                rises.append(most)
         return rises
 
     def _levels(self, zones: list[Zone], mesh: Bisected) -> list[float]:
@@ -182,13 +186,19 @@ class SimplexGrader:
         return levels.tolist() if len(levels) > 1 else []
 
     def _halved(self, rises: list[float], spots: list[list[float]]) -> Bisected:
-        base = self._base
-        mesh = Bisected(base.points, base.cells, np.arange(len(base.cells)))
-        for rise in rises:
-            mesh = mesh.refined(_rising(mesh, rise))
-        for _ in range(MOST_HALVINGS[base.dimension] if spots else 0):
-            mesh = mesh.refined(_too_long(mesh, np.array(spots)))
-        return mesh
+        if (key := repr((rises, spots))) not in self._meshes:
+            base = self._base
+            if spots:
+                mesh = self._halved(rises, [])
+                for _ in range(MOST_HALVINGS[base.dimension]):
+                    mesh = mesh.refined(_too_long(mesh, np.array(spots)))
+            elif rises:
+                mesh = self._halved(rises[:-1], [])
+                mesh = mesh.refined(_rising(mesh, rises[-1]))
+            else:
+                mesh = Bisected(base.points, base.cells, np.arange(len(base.cells)))
+            self._meshes[key] = mesh
+        return self._meshes[key]
 
 
 def _rising(mesh: Bisected, most: float) -> np.ndarray:

@@ -8,6 +8,7 @@ from richardsx.case.boundaries import Atmosphere, Boundary, Head, Leaky, Seepage
 from richardsx.case.case import Case
 from richardsx.discretisation.materials import Materials
 from richardsx.grading.soil_scales import SoilScales
+from richardsx.inputs.series import Series
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.selection.patches import FaceFinder, Patch
 from richardsx.models.initial import given_at_nodes, given_head
@@ -28,6 +29,17 @@ class Placed:
         areas = self.patch.pieces.weights.sum(axis=1)
         up, whole = total(self._comm, [areas @ self.patch.pieces.normals[:, -1], areas.sum()])
         self.upward = float(up / whole)
+
+    @property
+    def turn(self) -> float:
+        """For how long it holds its head at a time, on average."""
+        active = dict(self.boundary).get("active")
+        if not isinstance(active, Series):
+            return self._end
+        jumps = np.unique(np.clip([0.0, *active.changes(self._end), self._end], 0, self._end))
+        is_on = np.array([active.at(time) for time in (jumps[1:] + jumps[:-1]) / 2]) > 0
+        turns = np.count_nonzero(np.diff(is_on.astype(int), prepend=0) > 0)
+        return float(np.diff(jumps) @ is_on / turns) if turns else self._end
 
     @cached_property
     def heads(self) -> Floats:
