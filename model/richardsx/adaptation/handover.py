@@ -9,6 +9,7 @@ above all where a water table lies in a thick cell, and making that up would mov
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -114,6 +115,28 @@ class Whole(Nodes):
     def _keys(self) -> tuple[Indices, Indices]:
         keys = self.node + self.kind * np.int64(len(self.points))
         return keys.argsort(), np.sort(keys)
+
+
+class Gains(NamedTuple):
+    """By owned node, the water that the pores have gained since time 0, and each goal's adjoint."""
+
+    domain: Domain
+    water: Floats
+    influence: Floats
+
+
+def handover_errors(before: Gains, after: Gains) -> Floats:
+    """By goal, the effect of the water that a change of mesh has added to the gains.
+
+    The meshes differ in what they hold at time 0 and at rest. Water that has only moved to the
+    next node does not count, since the adjoint is too rough at a front to weigh that.
+    """
+    comm = after.domain.comm
+    influence = interpolate(before.influence.T, before.domain, after.domain)
+    weighted = total(comm, after.water @ influence - before.influence @ before.water)
+    most = np.abs(total(comm, after.water.sum() - before.water.sum()))
+    most = most * largest(comm, np.abs(before.influence).max(axis=1, initial=0))
+    return np.clip(weighted, -most, most)
 
 
 def start_on(domain: Domain, before: Model) -> Floats:

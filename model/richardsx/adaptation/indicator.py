@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 
 from richardsx.adaptation.corners import Corners
 from richardsx.adaptation.goals import Goal
+from richardsx.adaptation.handover import Gains
 from richardsx.adaptation.influence import Influence
 from richardsx.adaptation.plan import Plan
 from richardsx.geometry.simplices import edge_keys, inverses
@@ -117,10 +118,11 @@ class Indicator:
         self._flow_weights, self._water_weights = flow / self._lengths, water / ahead
         self._adjoint_due = time + ADJOINT_LASTS * end
 
-    def gains(self) -> Floats:
-        """The water that each owned node's pores have gained, beside this mesh's start."""
+    def gains(self) -> Gains:
+        """Those of the present state, beside this mesh's own start."""
         state = self._model.state
-        return state.by_node(state.volumes.slot_volume * (state.water_content() - self._start))
+        water = state.by_node(state.volumes.slot_volume * (state.water_content() - self._start))
+        return Gains(state.domain, water, self.influence.at_nodes)
 
     def take(self) -> tuple[float, Floats, Floats]:
         """Since the last call: the sum of the weights, the sums by move, and those by goal."""

@@ -13,7 +13,7 @@ import numpy as np
 from richardsx.adaptation.choice import plan_for
 from richardsx.adaptation.estimate import Pass, are_converging, errors_of, grows_without_end
 from richardsx.adaptation.goals import Reading, goals_of, read_goals
-from richardsx.adaptation.handover import interpolate
+from richardsx.adaptation.handover import handover_errors
 from richardsx.adaptation.indicator import Indicator
 from richardsx.adaptation.marking import BULK, Change, changed, finer
 from richardsx.adaptation.periods import Period, Stretch, extended, grouped, joined, room_in_last
@@ -23,7 +23,7 @@ from richardsx.budgets.budget import Budget
 from richardsx.case.case import Case
 from richardsx.meshing.domain import Domain
 from richardsx.runtime.errors import CaseError, SimulationError
-from richardsx.runtime.parallel import Floats, on_root, together, total
+from richardsx.runtime.parallel import Floats, on_root, together
 from richardsx.stepping.stepper import Stepper
 from richardsx.stepping.steps import TOLERANCE
 from richardsx.storage.checkpoint import checkpoint_time
@@ -129,15 +129,11 @@ class Search:
         """End the period in hand, and turn to the next."""
         self._close()
         self.number += 1
-        influence = self._indicator.influence.at_nodes
-        # The mesh that is left, its adjoint, and its gains as that weights them.
-        self._left = self._stepper.model.domain, influence, influence @ self._indicator.gains()
+        self._left = self._indicator.gains()
 
     def arrive(self) -> None:
-        """Enter the handover's error in each goal: the new mesh's gains beyond the old one's."""
-        (source, influence, before), target = self._left, self._stepper.model.domain
-        after = self._indicator.gains() @ interpolate(influence.T, source, target)
-        self.state.handed.append(total(target.comm, after - before).tolist())
+        """Enter the error of the handover that has just been made."""
+        self.state.handed.append(handover_errors(self._left, self._indicator.gains()).tolist())
         del self._left
 
     def judge(self, budget: Budget, sections: dict[str, float]) -> None:

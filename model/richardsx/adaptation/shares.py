@@ -12,6 +12,8 @@ from richardsx.stepping.stepper import Stepper
 # In a steady run with named goals, errors that the adjoint does not trace to one count for this
 # share. Through time they count in full, since a front may yet carry them to a goal.
 UNAIMED = 0.1
+# The adjoint's sums are of absolute values. About this share of them is left as a goal's error.
+UNCANCELLED = 0.3
 
 
 class Shares(NamedTuple):
@@ -49,7 +51,7 @@ def shares_of(
     in_soil, at_terms = [], []
     for stretch, (shared, forced, beside) in zip(stretches, own, strict=True):
         of_gross = stretch.errors(moved) / weight
-        of_goals = (stretch.aimed / scales[:, None]).max(axis=0)
+        of_goals = UNCANCELLED * (stretch.aimed / scales[:, None]).max(axis=0)
         in_soil.append(np.maximum(unaimed * of_gross, of_goals))
         # An error beside a held head is that term's own, however small its part of all flow.
         at_terms.append(once * forced + shared + beside * stepper.gross * of_gross)
