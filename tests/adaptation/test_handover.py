@@ -44,19 +44,23 @@ def one_twice(plan):
     return two_at_random(plan)[:1] * 2
 
 
-def moved_halfway(case, meshes=two_at_random):
-    """The water in each region just before and after, the states then, and the result.
-
-    `meshes` makes the plans of both halves from that of the case's own mesh.
-    """
+def started_halfway(case, meshes):
+    """A run in which `meshes` makes the plans of both halves from that of the case's own mesh."""
     case = case.replace(solver={"accuracy": 0.05}, time={"end": min(case.time.end, 0.1)})
     search = Search(case, Domain(case, MPI.COMM_WORLD), {})
     one, other = meshes(search.period.plan)
     search.periods = [Period(case.time.end / 2, one), Period(case.time.end, other)]
-    search.state.is_settled, water, states = True, [], []
-    with rx.Simulation(case, _search=search) as run:
-        run.advance_to(case.time.end / 2)
-        for act in (lambda: None, lambda: run._change_mesh(search)):
+    search.state.is_settled = True
+    run = rx.Simulation(case, _search=search)
+    run.advance_to(case.time.end / 2)
+    return run
+
+
+def moved_halfway(case, meshes=two_at_random):
+    """The water in each region just before and after, the states then, and the result."""
+    water, states = [], []
+    with started_halfway(case, meshes) as run:
+        for act in (lambda: None, lambda: run._change_mesh(run._recorder.search)):
             act()
             model = run._stepper.model
             given = run._recorder.accounts.water().sum(axis=0)

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 from adaptation.meshes import from_grid
-from adaptation.test_handover import FEATURES, moved_halfway, one_twice
+from adaptation.test_handover import FEATURES, moved_halfway, one_twice, started_halfway
 from builders import column, grid, profile
 from values.textbook import LOAM, saturation, suction_at
 
 import richardsx as rx
+from richardsx.adaptation.estimate import Pass
 
 pytestmark = pytest.mark.quick
 TIGHT = LOAM | {"k_sat": 1e-12}
@@ -130,3 +131,43 @@ def test_a_pond_keeps_its_depth():
     keys = {"soils": {"s": TIGHT}, "initial": {"water_table": 100}, "boundaries": [rain]}
     _, (_, (_, heads)), result = moved_halfway(column(mesh=grid(1, 4), **keys), refining)
     assert (heads.min(), result.budget.ponded) == pytest.approx((0.2, 0.4))
+
+
+AT_REST = {
+    "section": {"mesh": grid(2, 3)},
+    "axisymmetric": FEATURES["axisymmetric"],
+    "inclined": {"mesh": rx.Grid(z=(0, 100, 3), inclination=40)},
+    "hysteresis": {"mesh": grid(1, 3), "soils": {"s": LOAM | {"wetting_ratio": 2}}},
+}
+
+
+@pytest.mark.parametrize("meshes", [refining, coarsening])
+@pytest.mark.parametrize("feature", AT_REST)
+def test_a_water_table_at_rest_in_a_thick_cell_stays_at_rest(feature, meshes):
+    steepness = np.cos(np.radians(40)) if feature == "inclined" else 1
+    base = rx.Head("base", side="bottom", head=41 * steepness)
+    case = column(initial={"water_table": 41}, boundaries=[base], **AT_REST[feature])
+    water, _, result = moved_halfway(case, meshes)
+    assert result.field("head") == pytest.approx(steepness * (41 - result.points[:, -1]), abs=1e-6)
+    assert abs(result.budget.boundaries["base"]) < 1e-9 * result.budget.initial_storage
+    assert water[1].sum() == pytest.approx(water[0].sum(), rel=1e-13)
+
+
+def test_the_water_that_a_handover_adds_to_the_gains_is_its_error():
+    """The table rises from 41 to 70 and comes to rest. All added water would leave at the base."""
+    keys = {"mesh": grid(1, 2), "soils": {"s": LOAM | {"k_sat": 1e7}}}
+    base = rx.Head("base", side="bottom", head=70)
+    case = column(initial={"water_table": 41}, boundaries=[base], **keys)
+
+    def gained(cells):
+        z = np.linspace(0, 100, cells + 1)
+        before, after = (saturation(np.minimum(level - z, 0)) for level in (41, 70))
+        return 0.352 * np.trapezoid(after - before, z)
+
+    with started_halfway(case, refining) as run:
+        run.advance_to()
+        assert run.budget.boundaries["base"] == pytest.approx(gained(2), rel=1e-4)
+        (error,) = run._recorder.search.state.handed
+        assert error == pytest.approx([gained(2) - gained(4)], rel=1e-3)
+        run._recorder.search.state.passes = [Pass(1e-3, 1.0, [run.budget.boundaries["base"]])]
+        assert run.result().budget.errors["base"] == pytest.approx(abs(error[0]))

@@ -98,6 +98,7 @@ class Indicator:
         if time >= self._adjoint_due:
             self.aim(time)
         aimed = self._flow_weights * carried + self._water_weights * stored
+        aimed += self._crossing_weights * np.abs(gain[self._ends].mean(axis=0))
         now = np.array([moving * stored, carried, self._corners.errors()]), moving, aimed
         # By the trapezoidal rule, the meshes before and after a moment both resolve its state.
         last, self._last = self._last or now, now
@@ -116,7 +117,21 @@ class Indicator:
         self.influence.update(ahead)
         flow, water = (each[:, self._is_move] for each in self.influence.on_edges())
         self._flow_weights, self._water_weights = flow / self._lengths, water / ahead
+        # A section reports the flow at the middle of each edge, and so errs by the water between.
+        crossed = np.abs(self.influence.counted[:, self._is_move])
+        self._crossing_weights = crossed * self._volumes / ahead
         self._adjoint_due = time + ADJOINT_LASTS * end
+
+    def probe_errors(self) -> Floats:
+        """By goal and move, the error of interpolating the present head at a probe."""
+        model, ends = self._model, self._ends
+        head = model.state.head[self._slot_node]
+        fall = np.subtract(*head[ends]) + model.domain.elevation(self._sides)
+        span = np.abs(np.subtract(*model.state.log_conductivity()[0][ends]))
+        # A change in k_r bends the profile, even where no further node shows that.
+        kinks = np.maximum(self._kinks(head), np.abs(fall) * np.fmin(span / 2, 1))
+        by_edge = self.influence.between[:, self._is_move] * kinks * self._is_long
+        return total(model.comm, [*map(self._by_move, by_edge)])
 
     def gains(self) -> Gains:
         """Those of the present state, beside this mesh's own start."""
@@ -156,16 +171,19 @@ class Indicator:
 
     def _storage_errors(self, gain: Floats) -> Floats:
         """The water between the straight line along each edge and the curve through its ends."""
-        one, other = self._ends
-        rise = gain[other] - gain[one]
-        sums = self._shared(self._from_edges @ (self._units * (rise / self._lengths)[:, None]))
-        slopes = np.einsum("sxy,sy->sx", self._fit, sums)
-        kinks = [
-            np.abs(np.einsum("ex,ex->e", slopes[end], self._sides) - rise) for end in self._ends
-        ]
-        curved = np.minimum(np.maximum(*kinks) / 4, np.abs(rise) / 2)
+        rise = np.subtract(*gain[self._ends])
+        curved = np.minimum(self._kinks(gain) / 4, np.abs(rise) / 2)
         unseen = np.abs(self._hidden_water() - self._hidden_at_start)
         return self._volumes * np.maximum(curved, unseen)
+
+    def _kinks(self, by_slot: Floats) -> Floats:
+        """How far the tangent at either end of each edge misses the other end."""
+        one, other = self._ends
+        rise = by_slot[other] - by_slot[one]
+        sums = self._shared(self._from_edges @ (self._units * (rise / self._lengths)[:, None]))
+        slopes = np.einsum("sxy,sy->sx", self._fit, sums)
+        misses = [np.einsum("ex,ex->e", slopes[end], self._sides) - rise for end in self._ends]
+        return np.abs(misses).max(axis=0)
 
     def _hidden_water(self) -> Floats:
         """The mean θ that an edge has beyond its ends', if θ jumps at a water table within it.

@@ -18,10 +18,10 @@ import numpy as np
 from petsc4py import PETSc
 
 from richardsx.adaptation.goals import Goal
-from richardsx.budgets.probes import Probes
 from richardsx.budgets.sections import _crossing_links
 from richardsx.discretisation.coefficients import weighted
 from richardsx.geometry.simplices import basis_gradients
+from richardsx.meshing.selection.probes import locate_probes
 from richardsx.models.model import Model
 from richardsx.runtime.parallel import Floats, Indices, largest
 from richardsx.stepping.close_solver import CloseSolver
@@ -51,16 +51,16 @@ class Influence:
         heights = domain.elevation(domain.points)[self._nodes]
         self._falls = np.maximum(heights - heights[::-1], 0)
         # By goal, the share of each edge's flow that it counts, and of each owned node's head.
-        self._counted = np.zeros((len(goals), ends.shape[1]))
+        self.counted = np.zeros((len(goals), ends.shape[1]))
         self._probed = np.zeros((len(goals), domain.owned))
-        probes = Probes(model) if any(goal.kind == "probe" for goal in goals) else None
+        # By goal, the product of a probe's weights on the ends of each edge of its cell.
+        self.between = np.zeros_like(self.counted)
         for row, (_, kind, number) in enumerate(goals):
             if kind == "section":
                 links, shares = _crossing_links(model.case.sections[number], volumes, *self._nodes)
-                self._counted[row, links] = shares
-            elif kind == "probe" and probes:
-                own = np.flatnonzero(probes.mine) == number
-                self._probed[row] = domain.sum_over_ranks(probes.nodes[own], probes.weights[own])
+                self.counted[row, links] = shares
+        if any(goal.kind == "probe" for goal in goals):
+            self._place_probes(edges)
         self.at_nodes, self.peaks = np.zeros((len(goals), domain.owned)), np.zeros(len(goals))
 
     def update(self, time_left: float) -> None:
@@ -79,7 +79,7 @@ class Influence:
             diagonal[term.patch.nodes] += np.abs(slope)
         for row, (_, kind, number) in enumerate(self._goals):
             if kind == "section":
-                rights[row] = self._at_owned(slopes * self._counted[row] * [[1], [-1]])
+                rights[row] = self._at_owned(slopes * self.counted[row] * [[1], [-1]])
             elif kind == "term":
                 term, share, slope = terms[number]
                 rights[row, term.patch.nodes] = -np.abs(slope)
@@ -95,7 +95,17 @@ class Influence:
         """By goal and edge, the weights of a flow along it, and of water that is stored on it."""
         spread = self._model.state.volumes.spread
         one, other = np.array([spread(each)[self._nodes] for each in self.at_nodes]).swapaxes(0, 1)
-        return np.abs(other - one + self._counted), (np.abs(one) + np.abs(other)) / 2
+        return np.abs(other - one + self.counted), (np.abs(one) + np.abs(other)) / 2
+
+    def _place_probes(self, edges: Indices) -> None:
+        domain = self._model.domain
+        cells, weights = locate_probes(self._model.case, domain)
+        one, other = np.triu_indices(domain.dimension + 1, 1)
+        for row, (_, kind, number) in enumerate(self._goals):
+            if kind == "probe":
+                own = (np.arange(len(cells)) == number) & (cells >= 0)
+                self._probed[row] = domain.sum_over_ranks(domain.cells[cells[own]], weights[own])
+                self.between[row, edges[cells[own]]] = weights[own][:, one] * weights[own][:, other]
 
     def _at_owned(self, by_end: Floats) -> Floats:
         return self._model.domain.sum_over_ranks(self._nodes.T, by_end.T)

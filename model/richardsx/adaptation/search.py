@@ -4,6 +4,7 @@ import math
 import time
 from bisect import bisect_left
 from collections.abc import Callable
+from dataclasses import replace
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -146,14 +147,17 @@ class Search:
         self._close()
         reading = read_goals(self._goals, stepper, budget, sections)
         self._scales = scales = self._pursued(reading)
-        shares = shares_of(state.stretches, stepper, self._goals, scales, self._moved())
+        at_probes, last = self._indicator.probe_errors(), state.stretches[-1]
+        stretches = [*state.stretches[:-1], replace(last, aimed=last.aimed + at_probes)]
+        shares = shares_of(stretches, stepper, self._goals, scales, self._moved())
         self._has_corners = shares.at_corners > self.accuracy
         both = [*map(np.maximum, shares.in_soil, shares.at_terms)]
         indicated = float(sum(each.sum() for each in both))
         peaks = self._indicator.influence.peaks.tolist()
         self._judged = this = Pass(state.tolerance, indicated, reading.values.tolist(), peaks)
         if state.passes:
-            names, errors = [goal.name for goal in self._goals], self._errors(this)
+            names = [goal.name for goal in self._goals]
+            errors = self._errors(this) + at_probes.sum(axis=1)
             self.errors = dict(zip(names, errors.tolist(), strict=True))
             self.worst = max(zip((errors / reading.scales).tolist(), names, strict=True))
         is_done = state.is_settled or self._has_converged(this) or self._is_endless(this)
