@@ -4,6 +4,7 @@ import math
 import time
 from bisect import bisect_left
 from collections.abc import Callable
+from dataclasses import replace
 from functools import reduce
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ import numpy as np
 from richardsx.adaptation.choice import plan_for, require_refinable
 from richardsx.adaptation.estimate import Pass, are_converging, errors_of, grows_without_end
 from richardsx.adaptation.goals import Reading, goals_of, read_goals
-from richardsx.adaptation.handover import interpolate
+from richardsx.adaptation.handover import handover_errors
 from richardsx.adaptation.indicator import Indicator
 from richardsx.adaptation.marking import BULK, Change, changed, finer
 from richardsx.adaptation.periods import Period, Stretch, extended, grouped, joined, room_in_last
@@ -24,7 +25,7 @@ from richardsx.budgets.budget import Budget
 from richardsx.case.case import Case
 from richardsx.meshing.domain import Domain
 from richardsx.runtime.errors import CaseError, SimulationError
-from richardsx.runtime.parallel import Floats, on_root, together, total
+from richardsx.runtime.parallel import Floats, on_root, together
 from richardsx.stepping.stepper import Stepper
 from richardsx.stepping.steps import TOLERANCE
 from richardsx.storage.checkpoint import checkpoint_time
@@ -144,15 +145,11 @@ class Search:
         """End the period in hand, and turn to the next."""
         self._close()
         self.number += 1
-        influence = self._indicator.influence.at_nodes
-        # The mesh that is left, its adjoint, and its gains as that weights them.
-        self._left = self._stepper.model.domain, influence, influence @ self._indicator.gains()
+        self._left = self._indicator.gains()
 
     def arrive(self) -> None:
-        """Enter the handover's error in each goal: the new mesh's gains beyond the old one's."""
-        (source, influence, before), target = self._left, self._stepper.model.domain
-        after = self._indicator.gains() @ interpolate(influence.T, source, target)
-        self.state.handed.append(total(target.comm, after - before).tolist())
+        """Enter the error of the handover that has just been made."""
+        self.state.handed.append(handover_errors(self._left, self._indicator.gains()).tolist())
         del self._left
 
     def judge(self, budget: Budget, sections: dict[str, float]) -> None:
@@ -165,14 +162,17 @@ class Search:
         self._close()
         reading = read_goals(self._goals, stepper, budget, sections)
         self._scales = scales = self._pursued(reading)
-        shares = shares_of(state.stretches, stepper, self._goals, scales, self._moved())
+        at_probes, last = self._indicator.probe_errors(), state.stretches[-1]
+        stretches = [*state.stretches[:-1], replace(last, aimed=last.aimed + at_probes)]
+        shares = shares_of(stretches, stepper, self._goals, scales, self._moved())
         self._has_corners = shares.at_corners > self.accuracy
         both = [*map(np.maximum, shares.in_soil, shares.at_terms)]
         indicated = float(sum(each.sum() for each in both))
         peaks = self._indicator.influence.peaks.tolist()
         self._judged = this = Pass(state.tolerance, indicated, reading.values.tolist(), peaks)
         if state.passes:
-            names, errors = [goal.name for goal in self._goals], self._errors(this)
+            names = [goal.name for goal in self._goals]
+            errors = self._errors(this) + at_probes.sum(axis=1)
             self.errors = dict(zip(names, errors.tolist(), strict=True))
             self.worst = max(zip((errors / reading.scales).tolist(), names, strict=True))
         is_done = state.is_settled or self._has_converged(this) or self._is_endless(this)
