@@ -35,15 +35,15 @@ static const double LEAST_DROP = 1e-12;
  * that stretch: 0 at rest and 1 between equal heads. */
 INLINE Stretch unsaturated(const Curve *curve, Point *upper, double lower_suction, double drop) {
     Point lifted = point_at(curve, lower_suction + drop);
+    bool down = upper->suction <= lifted.suction;
+    Point dry = point_at(curve, smaller(upper->suction, lifted.suction) + drop);
     double potential = potential_between(curve, upper, &lifted), k = upper->k - lifted.k;
     double half = drop / 2;
     Stretch s = {potential + half * k, upper->k, half * upper->k, -lifted.k - half * lifted.slope, 0};
     s.by_drop = k / 2 - s.by_lower;
-    bool down = upper->suction <= lifted.suction;
     Point wet = down ? *upper : lifted;
     if (drop <= LEAST_DROP * wet.suction) return s;
 
-    Point dry = point_at(curve, wet.suction + drop);
     double own_potential = potential_between(curve, &wet, &dry), own_k = wet.k - dry.k;
     double error = half * (wet.k + dry.k) - own_potential;
     double own = drop * own_k + POTENTIAL_SHARE * own_potential;
@@ -77,7 +77,7 @@ INLINE Stretch unsaturated(const Curve *curve, Point *upper, double lower_suctio
  *     p / (drop - q) + A / (k_r drop - q) = 1
  *
  * A is the capillary pull across the unsaturated stretch, at the length that this has at rest. */
-static Flux onto_saturated(const Curve *curve, Point *upper, double pressure, double drop) {
+INLINE Flux onto_saturated(const Curve *curve, Point *upper, double pressure, double drop) {
     double length = larger(drop - pressure, 0);
     Stretch s = unsaturated(curve, upper, 0, length);
     double k = upper->k, pull = larger(k * length - s.q, 0), gap = larger(1 - k, 0) * drop;
@@ -97,7 +97,6 @@ INLINE Flux fitted_downhill(const Curve *curve, Point *upper, Point *lower, doub
     double fall = (upper_pressure - upper->suction) - (lower_pressure - lower->suction) + drop;
     Flux f;
     if (upper->suction == 0 && lower->suction == 0) {
-        *upper = *lower = SATURATED;
         return (Flux){fall, 1, 1, -1, larger(fall, 0), smaller(fall, 0)};
     } else if (drop == 0) {
         double q = potential_between(curve, upper, lower) + upper_pressure - lower_pressure;

@@ -3,14 +3,14 @@
 /* A node may be drawn this far below empty, as a water content, and it is only round-off. */
 static const double OVERDRAWN = 1e-9;
 /* From this share of the oven-dry head on, the water that a node holds when oven-dry is counted out. */
-static const double VERY_DRY = 1e-3;
+static const double VERY_DRY = 1e-2;
 
 /* Whether the last rate, carried on for `span`, would take more than a node holds. A boundary that
  * holds a head makes that good, but an atmosphere at its driest has no water to give. */
 int32_t overdraws(const Flow *flow, const History *history, double span) {
     for (int node = 0; node < flow->owned; node++) {
         bool supplied = is_held(flow, node) && (flow->active[node] == AT_UPPER || flow->max_supply[node] == INFINITY);
-        if (history->last[node] >= 0 || supplied) continue;
+        if (span * history->last[node] >= -OVERDRAWN * flow->volume[node] || supplied) continue;
         double water = flow->pond_area[node] * larger(flow->old_head[node], 0);
         for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++)
             water += flow->slots[s].pores * flow->slots[s].old_saturation;

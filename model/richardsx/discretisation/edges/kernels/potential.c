@@ -2,6 +2,7 @@
 
 /* The law along an edge. A varied soil has no table, and the mean `parameters` of the two ends. */
 typedef struct {
+    bool has_table;
     const Table *table;
     const Law *law;
     const double *parameters;
@@ -37,7 +38,7 @@ INLINE Point look_up(const Table *table, double suction) {
 
 /* Without a table only the suction is known, until `potential_between` has been there. */
 INLINE Point point_at(const Curve *curve, double suction) {
-    return curve->table ? look_up(curve->table, suction) : (Point){.suction = suction};
+    return curve->has_table ? look_up(curve->table, suction) : (Point){.suction = suction};
 }
 
 /* A node's point on a table. Near saturation only the law itself has the digits of the slope. */
@@ -92,6 +93,6 @@ static double integrate(const Curve *curve, Point *wet, Point *dry) {
 
 /* Φ at one point less Φ at another. */
 INLINE double potential_between(const Curve *curve, Point *one, Point *other) {
-    if (curve->table) return (one->potential - other->potential) + (one->datum - other->datum);
+    if (curve->has_table) return (one->potential - other->potential) + (one->datum - other->datum);
     return one->suction <= other->suction ? integrate(curve, one, other) : -integrate(curve, other, one);
 }

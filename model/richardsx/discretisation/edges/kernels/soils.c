@@ -31,6 +31,14 @@ void saturations_at(const Flow *flow, double head, double *saturations) {
     }
 }
 
+/* What the edges and the obtuse cells need of a slot whose law has been evaluated. */
+INLINE void follow_law(Flow *flow, int s) {
+    const Slot *slot = &flow->slots[s];
+    if (flow->cell_count) flow->root_k[s] = sqrt(sqrt(flow->wetness[s].k));
+    if (flow->tables && !slot->varied && !slot->hysteretic)
+        flow->points[s] = point_of(&flow->tables[slot->soil], &flow->wetness[s], 1);
+}
+
 enum { BATCH = 128, BATCHES = 16, LANES = 8 };
 
 /* Slots of one uniform soil that wait to be evaluated together. */
@@ -47,8 +55,10 @@ static void flush(Flow *flow, Batch *batch) {
     const Slot *slot = &flow->slots[batch->slots[0]];
     double law[6 * BATCH];
     flow->laws[slot->soil].batch(padded, batch->heads, flow->parameters + slot->parameters, law);
-    for (int i = 0; i < batch->count; i++)
+    for (int i = 0; i < batch->count; i++) {
         take_law(law + i, padded, &flow->wetness[batch->slots[i]]);
+        follow_law(flow, batch->slots[i]);
+    }
     batch->count = 0;
 }
 
@@ -71,22 +81,18 @@ void refresh_soils(Flow *restrict flow) {
         flow->moved[node] = true;
         for (int s = flow->first_slot[node]; s < flow->first_slot[node + 1]; s++) {
             const Slot *slot = &flow->slots[s];
-            if (slot->hysteretic)
+            if (slot->hysteretic) {
                 scan(flow, slot, head, &flow->wetness[s], &flow->on_branches[2 * s], &(Reversal){0});
-            else if (slot->varied || flow->straight_air)
+            } else if (slot->varied || flow->straight_air) {
                 evaluate_law(flow, slot, head, &flow->wetness[s]);
-            else if (!saturates(flow, head, &flow->wetness[s]))
+            } else if (!saturates(flow, head, &flow->wetness[s])) {
                 enqueue(flow, &batches[slot->soil % BATCHES], s, head);
+                continue;
+            }
+            follow_law(flow, s);
         }
     }
     for (int b = 0; b < BATCHES; b++) flush(flow, &batches[b]);
-    for (int node = 0; node < flow->nodes; node++)
-        for (int s = flow->first_slot[node]; flow->moved[node] && s < flow->first_slot[node + 1]; s++) {
-            const Slot *slot = &flow->slots[s];
-            if (flow->cell_count) flow->root_k[s] = sqrt(sqrt(flow->wetness[s].k));
-            if (flow->tables && !slot->varied && !slot->hysteretic)
-                flow->points[s] = point_of(&flow->tables[slot->soil], &flow->wetness[s], 1);
-        }
 }
 
 /* V S_s S_e² */

@@ -46,13 +46,13 @@ static Flux fitted_on(const Flow *flow, int upper, int lower, const Wetness *on[
                       double drop) {
     const Slot *slot = &flow->slots[upper];
     double mean[slot->varied + 1], excess[2], slopes[2];
-    Curve curve = {slot->varied ? NULL : &flow->tables[slot->soil], &flow->laws[slot->soil], mean,
+    Curve curve = {!slot->varied, &flow->tables[slot->soil], &flow->laws[slot->soil], mean,
                    (on[0]->entry_head + on[1]->entry_head) / 2, LEAST_PANEL * flow->elastic_range};
     mean_parameters(flow, slot, &flow->slots[lower], mean);
     Point ends[2];
     for (int end = 0; end < 2; end++) {
         excess[end] = stretch * (on[end]->excess + (on[end]->entry_head - curve.entry_head));
-        ends[end] = curve.table ? point_of(curve.table, on[end], stretch)
+        ends[end] = curve.has_table ? point_of(curve.table, on[end], stretch)
                                 : (Point){.suction = larger(-excess[end], 0), .k = 1};
     }
     Flux f = fitted(&curve, ends, excess, stretch * drop);
@@ -129,7 +129,7 @@ INLINE Flux flux_between(const Flow *flow, int upper, int lower, double drop, do
         return varied && !hysteretic ? central_on_mean(flow, upper, lower, drop) : central(ends[0], ends[1], drop);
     if (hysteretic) return between_branches(flow, upper, lower, drop);
     if (varied || (flow->air_pressure && drop < 0)) return fitted_on(flow, upper, lower, ends, 1, drop);
-    Curve curve = {.table = &flow->tables[flow->slots[upper].soil]};
+    Curve curve = {.has_table = true, .table = &flow->tables[flow->slots[upper].soil]};
     Point points[2] = {flow->points[upper], flow->points[lower]};
     return fitted_downhill(&curve, &points[0], &points[1], larger(ends[0]->excess, 0), larger(ends[1]->excess, 0), drop);
 }
