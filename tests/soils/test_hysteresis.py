@@ -107,9 +107,11 @@ def test_wetting_from_dry_is_that_of_the_soil_with_the_other_alpha():
         "boundaries": pond,
         "initial": {"head": -300, "branch": "wetting"},
         "time": {"end": 0.2},
+        # In longer steps the heads behind the front overshoot, and then dry on a scanning curve.
+        "solver": {"tolerance": 1e-6},
     }
     found = [rx.simulate(column(soils={"s": s}, **keys)).budget.boundaries["pond"] for s in soils]
-    assert found[0] == pytest.approx(found[1], rel=1e-4)
+    assert found[0] == pytest.approx(found[1], rel=1e-5)
 
 
 @pytest.mark.parametrize("scheme", ["parker_lenhard", "retention_only"])

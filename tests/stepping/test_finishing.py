@@ -150,3 +150,27 @@ def test_harsh_columns_finish_with_air_though_they_draw_a_vacuum(tmp_path, seed)
     summary = rx.simulate(harsh_case(seed, 1, tmp_path).replace(air={})).summary
     assert max(summary["balance_error"], summary["air_balance_error"]) < 1e-5
     assert "no air can reach" in summary["notes"][-1]
+
+
+EXPONENTIAL = rx.Gardner(theta_r=0.05, theta_s=0.4, k_sat=50, alpha=0.1)
+
+
+@pytest.mark.parametrize("soil", [EXPONENTIAL, rx.texture("loam")], ids=["emptied", "loam"])
+@pytest.mark.parametrize("steepness", [0.3, 3])
+def test_roots_that_never_wilt_leave_no_node_below_oven_dry(soil, steepness):
+    stress = rx.SShaped(h50=-800, p=steepness)
+    roots = rx.Roots("roots", depth=50, transpiration=0.5, stress=stress)
+    result = rx.simulate(column(soils={"soil": soil}, sinks=[roots], time=rx.Time(end=2000)))
+    assert -1.0001e7 < result.field("head").min() < -1e4
+    assert result.summary["failed_steps"] <= 2 and result.budget.balance_error < 1e-6
+
+
+def test_an_outflow_that_no_head_could_draw_is_soon_named_as_the_cause():
+    case = column(soils={"soil": EXPONENTIAL}, boundaries=[rx.Flux("out", side="top", flux=-1)])
+    with pytest.raises(rx.SimulationError, match="dried out") as stopped:
+        rx.simulate(case.replace(initial=rx.Initial(head=-30)))
+    assert stopped.value.result.summary["failed_steps"] < 30
+
+
+def test_a_surface_that_has_just_dried_is_not_overdrawn_by_the_steps_before(tmp_path):
+    assert rx.simulate(harsh_case(8, 2, tmp_path)).summary["failed_steps"] <= 2

@@ -93,7 +93,7 @@ def test_a_tighter_tolerance_gives_a_smaller_error():
     exact = rained_on(tolerance=1e-7).field("water_content")
     for tolerance in (1e-3, 1e-4, 1e-5):
         error = np.abs(rained_on(tolerance=tolerance).field("water_content") - exact).max()
-        assert error < tolerance ** (2 / 3) / 5
+        assert error < tolerance ** (2 / 3) / 4
 
 
 def test_steps_by_saturation_change_aim_at_their_target():

@@ -39,16 +39,23 @@ def logarithms_at(soil: Soil, head: float) -> Floats:
 
 def logarithms_along(soil: Soil, heads: Floats) -> Floats:
     """The same as rows, for many heads."""
-    wet = heads >= soil.saturated_at - SATURATED_WITHIN
-    heads, out = np.where(wet, soil.saturated_at - 1, heads), np.zeros((6, len(heads)))
-    arrays = _ffi.from_buffer("double[]", heads), _ffi.from_buffer("double[]", out)
-    compiled_law(soil).law_batch(len(heads), arrays[0], list(soil.parameters().values()), arrays[1])
-    return np.where(wet, 0, out[:4])
+    return logarithms_of(soil)(heads)
 
 
-def k_r_at(soil: Soil, suctions: Floats) -> Floats:
-    """k_r at these suctions below the entry head."""
-    return np.exp(logarithms_along(soil, soil.saturated_at - suctions)[2])
+def logarithms_of(soil: Soil) -> Callable[[Floats], Floats]:
+    """`logarithms_along` for one soil, which is quicker if it is called often."""
+    law, entry = compiled_law(soil).law_batch, soil.saturated_at
+    parameters = list(soil.parameters().values())
+
+    def along(heads: Floats) -> Floats:
+        wet = heads >= entry - SATURATED_WITHIN
+        heads, out = np.where(wet, entry - 1, heads), np.zeros((6, len(heads)))
+        arrays = _ffi.from_buffer("double[]", heads), _ffi.from_buffer("double[]", out)
+        law(len(heads), arrays[0], parameters, arrays[1])
+        out[:, wet] = 0
+        return out[:4]
+
+    return along
 
 
 def capillary_length(soil: Soil) -> float:

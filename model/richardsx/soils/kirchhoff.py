@@ -10,7 +10,8 @@ import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
 from richardsx.runtime.parallel import Floats
-from richardsx.soils.soil import SATURATED_WITHIN
+from richardsx.soils.curves import logarithms_of
+from richardsx.soils.soil import SATURATED_WITHIN, Soil
 
 # Of k_r in a panel. A higher one would need fewer panels, and make each look-up slower.
 DEGREE = 7
@@ -30,14 +31,15 @@ _TO_CHECKS = _TO_COEFFICIENTS @ polynomial.polyvander(_POINTS[1::2], DEGREE).T
 _POWERS = np.arange(1, DEGREE + 2)
 
 
-def potential_table(k_r: Callable[[Floats], Floats], driest: float) -> Floats:
-    """The rows of a `Panel` of the kernels, from no suction to at least `driest`.
+def potential_table(soil: Soil, driest: float) -> Floats:
+    """The rows of a `Panel` of the kernels, from the entry head to a suction of at least `driest`.
 
     Each has its last and its middle suction, 1 / its half width, a datum, and the coefficients of
     Φ less that datum, in a variable that goes from -1 to 1. To keep its digits, Φ counts from
     saturation or from the dry end, whichever is nearer.
     """
-    start, end, k = _panels(k_r, driest)
+    logarithms, entry = logarithms_of(soil), soil.saturated_at
+    start, end, k = _panels(lambda suctions: np.exp(logarithms(entry - suctions)[2]), driest)
     half = (end - start) / 2
     coefficients = (k - k[:, :1]) @ _TO_COEFFICIENTS
     coefficients[:, 0] += k[:, 0]

@@ -9,6 +9,8 @@ from richardsx.models.model import Model
 from richardsx.runtime.parallel import Floats, anywhere, largest, smallest, total
 
 BISECTIONS = 80
+# A difference in total head within a cell, as a share of the domain's size, that is no round-off.
+UNSETTLED = 1e-3
 
 
 def is_supplied(model: Model) -> bool:
@@ -29,8 +31,21 @@ def drains_without_end(model: Model) -> str:
     )
 
 
-def head_at_rest(model: Model) -> Floats:
-    """Hydrostatic heads: those of the highest given head, or else with all the water that stays."""
+def has_yet_to_rest(model: Model) -> bool:
+    """Whether soil that nothing supplies still has a gradient, however slowly that moves water."""
+    if is_supplied(model):
+        return False
+    domain = model.domain
+    total_head = model.state.head[: len(domain.points)] + domain.elevation(domain.points)
+    steepest = np.ptp(total_head[domain.cells], axis=1).max(initial=0)
+    return anywhere(model.comm, steepest > UNSETTLED * domain.size)
+
+
+def head_at_rest(model: Model, first_water: float) -> Floats:
+    """Hydrostatic heads: those of the highest given head, or else with all the water that stays.
+
+    That is no more than the `first_water`, though round-off in very long steps may have added some.
+    """
     given, state, comm = model.prescribed, model.state, model.comm
     z = model.domain.elevation(model.domain.points[: state.owned])
     if np.isfinite(
@@ -39,16 +54,17 @@ def head_at_rest(model: Model) -> Floats:
         return level - z
     outlets = np.where(given.inflow < 0, given.lower, given.upper) + z
     outlet = smallest(comm, outlets[np.isfinite(outlets)].min(initial=np.inf))
-    present, water = state.head[: state.owned] + z, _water(model)
+    present, water = state.head[: state.owned] + z, min(stored_water(model), first_water)
     low, high = smallest(comm, present.min()), largest(comm, present.max())
     for _ in range(BISECTIONS):
         middle = (low + high) / 2
         state.head[: state.owned] = middle - z
         state.refresh()
-        low, high = (low, middle) if _water(model) > water else (middle, high)
+        low, high = (low, middle) if stored_water(model) > water else (middle, high)
     state.roll_back()
     return min(low, outlet) - z
 
 
-def _water(model: Model) -> float:
+def stored_water(model: Model) -> float:
+    """In the soil and on it, over all ranks."""
     return float(total(model.comm, model.state.slot_water().sum() + model.state.ponded().sum()))

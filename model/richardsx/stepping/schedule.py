@@ -8,7 +8,13 @@ import numpy as np
 
 from richardsx.runtime.errors import SimulationError
 from richardsx.runtime.parallel import anywhere, total
-from richardsx.stepping.rest import drains_without_end, head_at_rest, is_supplied
+from richardsx.stepping.rest import (
+    drains_without_end,
+    has_yet_to_rest,
+    head_at_rest,
+    is_supplied,
+    stored_water,
+)
 from richardsx.stepping.stepper import Stepper, Taken
 from richardsx.stepping.steps import STEADY
 
@@ -60,6 +66,7 @@ class ToSteadyState:
     def __init__(self, stepper: Stepper) -> None:
         self.stepper, self.finished = stepper, False
         self._last_step, self._stalls_at = MAX_STEADY_STEPS, float(STALLED_FAILURES)
+        self._first_water = stored_water(stepper.model)
 
     def advance(self, until: float) -> tuple[Taken, bool, bool]:
         stepper = self.stepper
@@ -68,18 +75,21 @@ class ToSteadyState:
                 raise SimulationError(f"found no steady state: {reason}")
             self._stalls_at = math.inf
             if anywhere(stepper.model.comm, self._has_a_level()) or not is_supplied(stepper.model):
-                stepper.restart_from(head_at_rest(stepper.model))
+                stepper.restart_from(head_at_rest(stepper.model, self._first_water))
         if stepper.steps >= self._last_step or stepper.length >= 1e200:
             raise SimulationError(
                 f"found no steady state in {stepper.steps} steps: {self._drift()}"
             )
         taken = stepper.advance(math.inf)
         self.finished = self._is_steady(taken.step.length)
+        if self.finished and self._stalls_at < math.inf and has_yet_to_rest(stepper.model):
+            self.finished, self._stalls_at = False, stepper.failed_steps
         return taken, False, False
 
     def replan(self) -> None:
         self.finished, self._last_step = False, self.stepper.steps + MAX_STEADY_STEPS
         self._stalls_at = self.stepper.failed_steps + STALLED_FAILURES
+        self._first_water = stored_water(self.stepper.model)
 
     def _has_a_level(self) -> bool:
         bounds = self.stepper.model.prescribed

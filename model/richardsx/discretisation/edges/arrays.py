@@ -39,6 +39,7 @@ class KernelArrays:
         self.network: Network = network
         self.flow = flow = ffi.new("Flow *")
         self._bound: dict[str, np.ndarray] = {}
+        self._kept: list[np.ndarray] = []
         flow.owned, flow.nodes, flow.edge_count = owned, network.count, len(network.edges)
         flow.cell_count, flow.corners = len(network.cells), domain.dimension + 1
         flow.laws, flow.saturated_within = self._laws, SATURATED_WITHIN
@@ -82,6 +83,10 @@ class KernelArrays:
         self._bound[name] = array
         setattr(self.flow, name, pointer(array))
         return array
+
+    def keep(self, *arrays: np.ndarray) -> None:
+        """Keep alive the arrays that a bound one points to."""
+        self._kept += arrays
 
     def nodal(self, name: str, value: float = 0.0) -> Floats:
         """A new array for the owned nodes and the halo."""

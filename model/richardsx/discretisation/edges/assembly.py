@@ -11,7 +11,7 @@ from richardsx.discretisation.edges.kernel import doubles, integers
 from richardsx.discretisation.edges.links import LinkFlows
 from richardsx.discretisation.edges.overland import Overland
 from richardsx.discretisation.edges.ponds import Pond
-from richardsx.discretisation.edges.potentials import Potentials
+from richardsx.discretisation.edges.potentials import bind_potentials
 from richardsx.discretisation.edges.term_table import TermTable
 from richardsx.discretisation.edges.uptake import NodalUptake
 from richardsx.discretisation.form_terms import FormAssembler, UsersTerm
@@ -38,7 +38,8 @@ class Edges:
         self.terms = terms = table.terms
         self._flow, self._kernels, network = arrays.flow, arrays.kernels, arrays.network
         self._weighting, self.has_easier_weighting = weighting, weighting == "fitted"
-        self._potentials = Potentials(arrays) if weighting == "fitted" else None
+        if weighting == "fitted":
+            bind_potentials(arrays)
         self.weight_upstream(False)
         self.has_split_cells = network.is_split
         self._choice, self._link_flows = Linearisation(), LinkFlows(arrays)

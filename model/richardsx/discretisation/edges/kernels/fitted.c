@@ -34,9 +34,10 @@ static const double LEAST_DROP = 1e-12;
  * stretch, which goes from the upstream head to one `drop` below it. r is Δk_r over its value on
  * that stretch: 0 at rest and 1 between equal heads. */
 INLINE Stretch unsaturated(const Curve *curve, Point *upper, double lower_suction, double drop) {
-    Point lifted = point_at(curve, lower_suction + drop);
+    Point lifted = {.suction = lower_suction + drop};
+    Point dry = {.suction = smaller(upper->suction, lifted.suction) + drop};
+    if (curve->has_table) look_up(curve->table, &lifted, &dry);
     bool down = upper->suction <= lifted.suction;
-    Point dry = point_at(curve, smaller(upper->suction, lifted.suction) + drop);
     double potential = potential_between(curve, upper, &lifted), k = upper->k - lifted.k;
     double half = drop / 2;
     Stretch s = {potential + half * k, upper->k, half * upper->k, -lifted.k - half * lifted.slope, 0};
@@ -49,9 +50,11 @@ INLINE Stretch unsaturated(const Curve *curve, Point *upper, double lower_suctio
     double own = drop * own_k + POTENTIAL_SHARE * own_potential;
     if (own <= 0) return s;
     double per_own = 1 / own, ratio = (drop * k + POTENTIAL_SHARE * potential) * per_own;
-    double excess = ratio * (ratio - 1) * (1 / (STRONG_FLOW * STRONG_FLOW));
-    double kept = 1 / (1 + excess * excess), r = ratio * kept;
-    double r_slope = kept * (1 - r * excess * (4 * ratio - 2) * (1 / (STRONG_FLOW * STRONG_FLOW)));
+    double r = ratio, r_slope = 1;
+    if (fabs(ratio) > STRONG_FLOW) {
+        double beyond = fabs(ratio) / STRONG_FLOW - 1, kept = 1 / (1 + beyond * beyond);
+        r = ratio * kept, r_slope = kept * (1 - 2 * beyond * (beyond + 1) * kept);
+    }
     s.q += error * r;
 
     /* The slopes by the numerator of the ratio, by its denominator, and then by each point. */
@@ -91,10 +94,11 @@ INLINE Flux onto_saturated(const Curve *curve, Point *upper, double pressure, do
 }
 
 /* A saturated node's k_r has no slope, so its `through` only tells the update which outflow would
- * fall with k_r if the node desaturated. The pressures are the heads above the entry head. */
-INLINE Flux fitted_downhill(const Curve *curve, Point *upper, Point *lower, double upper_pressure,
-                            double lower_pressure, double drop) {
-    double fall = (upper_pressure - upper->suction) - (lower_pressure - lower->suction) + drop;
+ * fall with k_r if the node desaturated. An excess is a head less the entry head. */
+INLINE Flux fitted(const Curve *curve, Point *upper, Point *lower, double upper_excess,
+                   double lower_excess, double drop) {
+    double upper_pressure = larger(upper_excess, 0), lower_pressure = larger(lower_excess, 0);
+    double fall = upper_excess - lower_excess + drop;
     Flux f;
     if (upper->suction == 0 && lower->suction == 0) {
         return (Flux){fall, 1, 1, -1, larger(fall, 0), smaller(fall, 0)};
@@ -110,11 +114,4 @@ INLINE Flux fitted_downhill(const Curve *curve, Point *upper, Point *lower, doub
     }
     if (fabs(fall) > 1e-6 * (drop + upper->suction)) f.k = fabs(f.q / fall);
     return f;
-}
-
-/* The air's pressure can outweigh the drop. */
-INLINE Flux fitted(const Curve *curve, Point ends[2], const double excess[2], double drop) {
-    int up = drop < 0;
-    Flux f = fitted_downhill(curve, &ends[up], &ends[!up], larger(excess[up], 0), larger(excess[!up], 0), fabs(drop));
-    return up ? (Flux){-f.q, f.k, -f.by_lower, -f.by_upper, -f.through_lower, -f.through_upper} : f;
 }

@@ -12,39 +12,45 @@ typedef struct {
 
 static const Point SATURATED = {0, 1, 0, 0, 0};
 
-INLINE Point look_up(const Table *table, double suction) {
-    double within = smaller(suction, table->driest);
+INLINE const Panel *panel_of(const Table *table, double suction) {
     int64_t key;
-    memcpy(&key, &within, sizeof key);
+    memcpy(&key, &suction, sizeof key);
     key = (key >> table->dropped_bits) - table->first_key;
     const Panel *panel = table->panels + table->places[key > 0 ? key : 0];
-    while (within > panel->end) panel++;
+    while (suction > panel->end) panel++;
+    return panel;
+}
+
+typedef double Pair __attribute__((vector_size(2 * sizeof(double))));
+
+/* Fill in two points from their suctions. A vector of two takes no longer than one number. */
+INLINE void look_up(const Table *table, Point *one, Point *other) {
+    Pair suction = {smaller(one->suction, table->driest), smaller(other->suction, table->driest)};
+    const Panel *a = panel_of(table, suction[0]), *b = panel_of(table, suction[1]);
+    Pair scale = {a->per_half_width, b->per_half_width}, x = (suction - (Pair){a->middle, b->middle}) * scale;
 
     /* Horner's rule, for Φ and its first two derivatives. */
-    enum { LAST = sizeof panel->terms / sizeof(double) - 1 };
-    double scale = panel->per_half_width, x = (within - panel->middle) * scale;
-    double half_curvature = panel->terms[LAST];
-    double slope = half_curvature * x + panel->terms[LAST - 1];
-    double value = slope * x + panel->terms[LAST - 2];
+    enum { LAST = sizeof a->terms / sizeof(double) - 1 };
+    Pair half_curvature = {a->terms[LAST], b->terms[LAST]};
+    Pair slope = half_curvature * x + (Pair){a->terms[LAST - 1], b->terms[LAST - 1]};
+    Pair value = slope * x + (Pair){a->terms[LAST - 2], b->terms[LAST - 2]};
     slope += half_curvature * x;
 #pragma GCC unroll 8
     for (int n = LAST - 3; n >= 0; n--) {
         half_curvature = half_curvature * x + slope;
         slope = slope * x + value;
-        value = value * x + panel->terms[n];
+        value = value * x + (Pair){a->terms[n], b->terms[n]};
     }
-    return (Point){suction, -slope * scale, 2 * half_curvature * scale * scale, value, panel->datum};
-}
-
-/* Without a table only the suction is known, until `potential_between` has been there. */
-INLINE Point point_at(const Curve *curve, double suction) {
-    return curve->has_table ? look_up(curve->table, suction) : (Point){.suction = suction};
+    Pair k = -slope * scale, k_slope = 2 * half_curvature * scale * scale;
+    *one = (Point){one->suction, k[0], k_slope[0], value[0], a->datum};
+    *other = (Point){other->suction, k[1], k_slope[1], value[1], b->datum};
 }
 
 /* A node's point on a table. Near saturation only the law itself has the digits of the slope. */
 INLINE Point point_of(const Table *table, const Wetness *w, double stretch) {
     if (is_saturated(w)) return SATURATED;
-    Point point = look_up(table, -w->excess * stretch);
+    Point point = {.suction = -w->excess * stretch};
+    look_up(table, &point, &point);
     point.slope = point.k * w->log_slope / stretch;
     return point;
 }
@@ -91,7 +97,7 @@ static double integrate(const Curve *curve, Point *wet, Point *dry) {
     }
 }
 
-/* Φ at one point less Φ at another. */
+/* Φ at one point less Φ at another. Without a table, this is what fills in their k_r and slopes. */
 INLINE double potential_between(const Curve *curve, Point *one, Point *other) {
     if (curve->has_table) return (one->potential - other->potential) + (one->datum - other->datum);
     return one->suction <= other->suction ? integrate(curve, one, other) : -integrate(curve, other, one);

@@ -134,7 +134,7 @@ typedef struct {
     Slot *slots;
     Wetness *wetness;
     /* For the fitted flux alone: a table by soil, and each slot's point on it. */
-    const Table *tables;
+    Table *tables;
     Point *points;
     /* By slot, if any soil is hysteretic. `on_branches` has the drying and the wetting law. */
     const Branches *branches;

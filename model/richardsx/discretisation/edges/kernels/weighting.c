@@ -55,7 +55,7 @@ static Flux fitted_on(const Flow *flow, int upper, int lower, const Wetness *on[
         ends[end] = curve.has_table ? point_of(curve.table, on[end], stretch)
                                 : (Point){.suction = larger(-excess[end], 0), .k = 1};
     }
-    Flux f = fitted(&curve, ends, excess, stretch * drop);
+    Flux f = fitted(&curve, &ends[0], &ends[1], excess[0], excess[1], stretch * drop);
     f.q /= stretch, f.through_upper /= stretch, f.through_lower /= stretch;
     for (int end = 0; end < 2; end++) slopes[end] = stretch * ends[end].slope / ends[end].k;
     return through_nodes(flow, upper, lower, f, slopes);
@@ -128,10 +128,10 @@ INLINE Flux flux_between(const Flow *flow, int upper, int lower, double drop, do
     if (flow->weighting == CENTRAL)
         return varied && !hysteretic ? central_on_mean(flow, upper, lower, drop) : central(ends[0], ends[1], drop);
     if (hysteretic) return between_branches(flow, upper, lower, drop);
-    if (varied || (flow->air_pressure && drop < 0)) return fitted_on(flow, upper, lower, ends, 1, drop);
+    if (varied) return fitted_on(flow, upper, lower, ends, 1, drop);
     Curve curve = {.has_table = true, .table = &flow->tables[flow->slots[upper].soil]};
     Point points[2] = {flow->points[upper], flow->points[lower]};
-    return fitted_downhill(&curve, &points[0], &points[1], larger(ends[0]->excess, 0), larger(ends[1]->excess, 0), drop);
+    return fitted(&curve, &points[0], &points[1], ends[0]->excess, ends[1]->excess, drop);
 }
 
 /* What the air's pressure adds to the fall in matric head and elevation between two nodes. */
