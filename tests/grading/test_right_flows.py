@@ -21,7 +21,10 @@ def weather_on(texture, weather, **mesh):
     rates, head, end = {
         "drying": ({"evaporation": 0.5}, -100, 30),
         "showers": (
-            {"rain": rx.Series(SHOWERS, [3, 0] * 6), "evaporation": rx.Series(SHOWERS, [0, 0.4] * 6)},
+            {
+                "rain": rx.Series(SHOWERS, [3, 0] * 6),
+                "evaporation": rx.Series(SHOWERS, [0, 0.4] * 6),
+            },
             -100,
             60,
         ),
@@ -31,7 +34,10 @@ def weather_on(texture, weather, **mesh):
         soils={"soil": rx.texture(texture)},
         initial={"head": head},
         time={"end": end},
-        boundaries=[rx.Atmosphere("sky", side="top", **rates), rx.FreeDrainage("base", side="bottom")],
+        boundaries=[
+            rx.Atmosphere("sky", side="top", **rates),
+            rx.FreeDrainage("base", side="bottom"),
+        ],
         **mesh,
     )
 

@@ -96,7 +96,9 @@ def test_an_air_dry_node_in_a_start_does_not_empty_its_neighbours_half_of_the_ce
 
 @pytest.mark.parametrize("kind", ["column", "columns from DOLFINx", "triangles"])
 @pytest.mark.parametrize(("name", "factor"), [("head", 1.01), ("water_content", 0.99)])
-def test_an_edit_is_met_at_the_users_nodes_and_keeps_the_finer_profile(kind, name, factor, tmp_path):
+def test_an_edit_is_met_at_the_users_nodes_and_keeps_the_finer_profile(
+    kind, name, factor, tmp_path
+):
     with rx.Simulation(coarse_case(kind, tmp_path)) as run:
         run.advance_to(0.002)
         before, wanted = run.result().on_mesh_of(None).field(name), factor * by_node(run, name)
@@ -109,7 +111,9 @@ def test_an_edit_is_met_at_the_users_nodes_and_keeps_the_finer_profile(kind, nam
         assert by_node(run, name) == pytest.approx(wanted, rel=1e-6)
         run.advance_to(0.002 + 1e-12)
         after = run.result()
-    assert after.on_mesh_of(None).field(name) == pytest.approx(before, rel=0.06, abs=0.1 * (name == "head"))
+    assert after.on_mesh_of(None).field(name) == pytest.approx(
+        before, rel=0.06, abs=0.1 * (name == "head")
+    )
     assert after.budget.balance_error < 1e-6
 
 

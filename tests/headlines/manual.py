@@ -118,6 +118,14 @@ HEADLINES = {
             0.01,
         ),
     ],
+    "grading.md": [
+        Headline(
+            "About # cm evaporates",
+            stored("drying", "details", "sky", "evaporation"),
+            near(1.639, 0.04, "a separate column solver, on cells of 0.2 mm"),
+            0.04,
+        ),
+    ],
     "air.md": [
         Headline(
             "About # cm enters",

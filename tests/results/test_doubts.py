@@ -68,7 +68,9 @@ def test_a_hydrographs_peak_is_judged_apart_from_its_volume(cells, is_doubtful):
         soils={"paving": rx.Gardner(theta_r=0.05, theta_s=0.4, alpha=1, k_sat=1e-12)},
         initial={"head": 0},
         boundaries=[
-            rx.Atmosphere("sky", side="top", manning=manning, rain=rx.Series([0, lasts], [rain, 0])),
+            rx.Atmosphere(
+                "sky", side="top", manning=manning, rain=rx.Series([0, lasts], [rain, 0])
+            ),
             rx.Outlet("outlet"),
         ],
         time={"end": 3 * lasts},

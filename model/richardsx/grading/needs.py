@@ -86,7 +86,9 @@ class Needs:
                 at_rim = AT_RIM * size
                 if isinstance(each.boundary, Atmosphere):
                     # Less passes its rim than a pond's, which a capillary length resolves.
-                    at_rim = max(at_rim, self._survey.rounded(AT_STEADY_BOUNDARY * soils[0].capillary_length))
+                    at_rim = max(
+                        at_rim, self._survey.rounded(AT_STEADY_BOUNDARY * soils[0].capillary_length)
+                    )
                 found.append(Surface(each.boundary.name, each.patch, size, at_rim))
         return found
 

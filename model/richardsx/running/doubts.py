@@ -174,5 +174,7 @@ def notice(doubted: Doubted, stepper: Stepper) -> str:
     if model.case.solver.accuracy:
         cure = "Ask for a finer [solver] accuracy, or name it in accuracy_of."
     elif not model.case.grades_mesh:
-        cure = f"It was solved as given: set [mesh] auto_refine = true to have it graded. {cure}"
+        is_project = model.case.source and model.case.source.is_dir()
+        first = "import the project, and " if is_project else ""
+        cure = f"It was solved as given: {first}set [mesh] auto_refine = true to grade it. {cure}"
     return f"The mesh is too coarse for {listed}, which may be over 10% off. {cure}"

@@ -68,7 +68,7 @@ class Convergence:
             for row in self.rows
         ]
         return (
-            f"{table(header, rows)}\n\nValue and error are those of the case as it is. "
+            f"{table(header, rows)}\n\nValue and error are those on the mesh as given. "
             f"Meshes: {', '.join(f'{count:,}' for count in self.nodes)} nodes.\n"
             "No order is shown where the runs agree already, or do not yet close in steadily."
         )
@@ -95,8 +95,15 @@ def converge(
             case.source,
         )
 
+    if case.mesh.auto_refine:
+        problem = "would hide the order at which converge extrapolates."
+        raise CaseError(
+            f"{problem} Remove it, or ask for an accuracy.", "mesh.auto_refine", case.source
+        )
+    case = case.on_given_mesh()
+
     def run(name: str, cells: int, steps: int) -> Result:
-        mesh = case.mesh.replace(refine=case.mesh.refine + cells, auto_refine=False)
+        mesh = case.mesh.replace(refine=case.mesh.refine + cells)
         finer = case.replace(mesh=mesh, solver=_shorter_steps(case.solver, steps))
         return simulate(finer, out and Path(out) / name, progress=progress, comm=comm)
 

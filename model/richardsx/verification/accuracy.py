@@ -69,7 +69,7 @@ def very_fine_column(case: Case) -> Case:
             rises.append(rises[-1] + min(1e-6 * (top - base) + rises[-1] / 9, (top - base) / 500))
         half = np.array(rises) / rises[-1] * (high - low) / 2
         breaks += [*(low + half[1:]), *(high - half[-2::-1])]
-    mesh = {"z": {"breaks": breaks, "cells": [1] * (len(breaks) - 1)}}
+    mesh = {"z": {"breaks": breaks, "cells": [1] * (len(breaks) - 1)}, "auto_refine": False}
     return case.replace(mesh=mesh, solver={"tolerance": 3e-6})
 
 

@@ -130,7 +130,7 @@ def ponded_loam(mesh: dict[str, Any], anisotropy: float = 1.0, dimension: int = 
         "day",
         {"texture": "loam", "k_sat": [0.25 * anisotropy] * (dimension - 1) + [0.25]},
         "m",
-        mesh=mesh,
+        mesh=mesh | {"auto_refine": False},
         initial={"head": -3},
         boundaries=[TOP | {"type": "head", "head": 0}, BOTTOM | {"type": "free_drainage"}],
         time={"end": 0.5},

@@ -28,7 +28,7 @@ def cover_case(size: float, thinnest: float | None = None) -> Case:
             0, np.geomspace(thinnest, LAYERED, round(np.log2(LAYERED / thinnest)) + 1)
         )
         regions = [part for each in regions for part in _layered(each, CONTACT + heights)]
-    return case.replace(mesh={"size": size}, regions=regions)
+    return case.replace(mesh={"size": size, "auto_refine": False}, regions=regions)
 
 
 def _layered(region: Region, levels: np.ndarray) -> list[Region]:

@@ -15,7 +15,7 @@ def kool_fit(table: Path) -> Fit:
     """Kool and others (1985): a core on a plate drains under a suction of 1,000 cm, on 50 nodes."""
     case = {
         "units": {"length": "cm", "time": "h"},
-        "mesh": {"z": {"breaks": [0, 0.57, 4.52], "cells": [6, 43]}},
+        "mesh": {"z": {"breaks": [0, 0.57, 4.52], "cells": [6, 43]}, "auto_refine": False},
         "soils": {
             "core": {"theta_r": 0.15, "theta_s": 0.388, "alpha": 0.025, "n": 1.5, "k_sat": 5.4},
             "plate": {
@@ -63,7 +63,10 @@ def scharnagl_fit(folder: Path) -> Fit:
     }
     case = {
         "units": {"length": "cm", "time": "h"},
-        "mesh": {"z": {"breaks": [0, 70, 90, 98, 100], "cells": [24, 16, 20, 20]}},
+        "mesh": {
+            "z": {"breaks": [0, 70, 90, 98, 100], "cells": [24, 16, 20, 20]},
+            "auto_refine": False,
+        },
         "soils": {"soil": soil},
         "initial": {"head": -150},
         "boundaries": [

@@ -75,7 +75,7 @@ def manufactured_case(mesh: str, dimension: int, cells: int, folder: Path, **mor
     return Case.read(
         {
             "units": {"length": "m", "time": "day"},
-            "mesh": {"file": file},
+            "mesh": {"file": file, "auto_refine": False},
             "soils": {"soil": soil | {"theta_r": 0.05, "theta_s": 0.4}},
             "initial": {"head": head},
             "boundaries": [{"name": s, "side": s, "type": "head", "head": head} for s in sides],

@@ -56,7 +56,12 @@ def hydrograph(result: Result) -> tuple[Floats, Floats]:
 def steep_plane(cells: int, **tables: Any) -> Case:
     """Saturated soil that drains freely takes in just its k_sat, so `RAIN` is the excess."""
     layers = {"breaks": [0, 0.01], "cells": [1]}
-    mesh = {"terrain": [(0, SLOPE * LENGTH), (LENGTH, 0)], "layers": layers, "size": LENGTH / cells}
+    mesh = {
+        "terrain": [(0, SLOPE * LENGTH), (LENGTH, 0)],
+        "layers": layers,
+        "size": LENGTH / cells,
+        "auto_refine": False,
+    }
     rain = {"times": [0, STORM], "values": [RAIN + SOAKING, SOAKING]}
     keys = {"mesh": mesh, "soils": {"soil": TIGHT | {"k_sat": SOAKING}}, "initial": {"head": 0}}
     case = _case("s", END, {"rain": rain, "manning": ROUGHNESS}, {}, **keys | tables)
@@ -84,7 +89,12 @@ def maxwell_plane(name: str, columns: int, layers: tuple[int, int]) -> Case:
         300,
         _storm(3.3e-4, 200, 0.01986),
         {"side": "right"},
-        mesh={"terrain": [(0, 0.2), (400, 0)], "layers": cells, "size": 400 / columns},
+        mesh={
+            "terrain": [(0, 0.2), (400, 0)],
+            "layers": cells,
+            "size": 400 / columns,
+            "auto_refine": False,
+        },
         soils={"soil": soil | {"k_sat": k_sat}},
         initial={"water_table_depth": depth},
     )
@@ -102,7 +112,11 @@ def tilted_v(folder: Path, cell: float = 20.0) -> Case:
         180,
         _storm(1.8e-4, 90, {"formula": "where(abs(x - 810) < 10, 0.15, 0.015)"}),
         {"side": "front", "x": [800, 820]},
-        mesh={"terrain": raster, "layers": {"breaks": [0, 0.1], "cells": [1]}},
+        mesh={
+            "terrain": raster,
+            "layers": {"breaks": [0, 0.1], "cells": [1]},
+            "auto_refine": False,
+        },
     )
 
 
@@ -117,7 +131,12 @@ def superslab(columns: int = 100, layers: int = 100) -> Case:
         _storm(0.05, 3, 0.0036),
         {},
         title="The superslab of Kollet and others (2017)",
-        mesh={"terrain": [(0, 5), (100, 15)], "layers": cells, "size": 100 / columns},
+        mesh={
+            "terrain": [(0, 5), (100, 15)],
+            "layers": cells,
+            "size": 100 / columns,
+            "auto_refine": False,
+        },
         soils={
             "soil": shared | {"theta_r": 0.02, "alpha": 6, "n": 2, "k_sat": 10},
             "slab": slab | {"k_sat": 0.025},

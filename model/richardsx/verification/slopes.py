@@ -125,7 +125,10 @@ class Hillside:
         along = [self.anisotropy * self._k_sat] * plan[0].shape[1]
         soil: dict[str, Any] = {"texture": self.texture, "k_sat": [*along, self._k_sat]}
         soil |= {"dip": float(np.degrees(np.arctan(self.slope)))} if self.beds_dip else {}
-        return Case.read({"units": UNITS, "mesh": {"file": mesh}, "soils": {"soil": soil}} | keys)
+        return Case.read(
+            {"units": UNITS, "mesh": {"file": mesh, "auto_refine": False}, "soils": {"soil": soil}}
+            | keys
+        )
 
 
 def _curves(name: str) -> Curves:

@@ -108,7 +108,7 @@ class TracyBox:
             {
                 "title": f"Tracy's box in {self.dimension}D, α = {self.alpha:g}/cm",
                 "units": {"length": "cm", "time": "day"},
-                "mesh": mesh,
+                "mesh": mesh | {"auto_refine": False},
                 "soils": {"soil": {"model": "gardner", **soil}},
                 "initial": {"head": self.dry_head},
                 "boundaries": [

@@ -36,7 +36,7 @@ def imbibition_case(cells: int) -> Case:
     return Case.read(
         {
             "units": {"length": "m", "time": "day"},
-            "mesh": {"x": (0, LENGTH, cells), "z": (0, WIDTH, 1)},
+            "mesh": {"x": (0, LENGTH, cells), "z": (0, WIDTH, 1), "auto_refine": False},
             "soils": {"sand": SOIL},
             "water": {"compressibility": 0},
             "air": {"viscosity": 1.002e-3, "pressure": 1e10},
