@@ -1,4 +1,4 @@
-"""A storm and a dry spell on two soils, on a coarse mesh of each kind that is graded its own way."""
+"""A storm on two soils, on a coarse mesh of each kind that is graded in its own way."""
 
 import dolfinx
 from builders import column, grid

@@ -1,5 +1,7 @@
 """A grid stays a grid, with more nodes along its axes. Each rank builds its own boxes."""
 
+import math
+import operator
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -23,6 +25,9 @@ from richardsx.meshing.selection.pipes import ends_of
 from richardsx.meshing.sources import Distributed, Within, grid_in_blocks
 from richardsx.runtime.parallel import Floats, Indices, largest, smallest
 
+# The level axes may multiply the nodes by this much, or by more up to so many nodes in all.
+MOST_SIDEWAYS, AFFORDABLE = 2.0, 3000
+
 
 class GridGrader:
     """Nodes are numbered with z running fastest, in both grids."""
@@ -31,10 +36,24 @@ class GridGrader:
         self._given, self._nodes = given, grid_nodes(grid)
 
     def choose(self, needs: Needs, earlier: Grading) -> Grading:
-        axes = []
-        for axis, nodes in enumerate(self._nodes):
-            zones = [*self._zones(needs, axis)]
-            axes.append(places_among(nodes, zones, earlier.axes[axis] if earlier.axes else []))
+        """A new row of boxes crosses the whole grid, so the level axes get only what is cheap."""
+        kept = earlier.axes or [[]] * len(self._nodes)
+        *level, upright = range(len(self._nodes))
+
+        def places(axis: int, zones: list[Zone]) -> list[float]:
+            return places_among(self._nodes[axis], zones, kept[axis])
+
+        across = [[*self._across(needs, axis)] for axis in (*level, upright)]
+        around = [[*self._around(needs, axis)] for axis in (*level, upright)]
+        heights = places(upright, across[upright] + around[upright])
+        plain = [*(places(axis, []) for axis in level), heights]
+        most = max(AFFORDABLE, MOST_SIDEWAYS * math.prod(map(len, plain)))
+        for zones in ([*map(operator.add, across, around)], across):
+            axes = [*(places(axis, zones[axis]) for axis in level), heights]
+            if math.prod(map(len, axes)) <= most:
+                break
+        else:
+            axes = plain
         return Grading(axes) if [*map(len, axes)] != [*map(len, self._nodes)] else Grading()
 
     def axes(self, grading: Grading) -> list[Floats]:
@@ -66,24 +85,28 @@ class GridGrader:
         middles = [(nodes[1:] + nodes[:-1]) / 2 for nodes in self._nodes]
         return np.column_stack([each[at] for each, at in zip(middles, indices, strict=True)])
 
-    def _zones(self, needs: Needs, axis: int) -> Iterator[Zone]:
-        given, nodes = self._given, self._nodes[axis]
-        along, is_upright = given.points[:, axis], axis == given.dimension - 1
-        if is_upright:
-            yield from upright_zones(needs, along, float(np.ptp(nodes)))
+    def _across(self, needs: Needs, axis: int) -> Iterator[Zone]:
+        """Those of the surfaces that this axis crosses."""
+        given, along = self._given, self._given.points[:, axis]
+        if axis == given.dimension - 1:
+            yield from upright_zones(needs, along, float(np.ptp(self._nodes[axis])))
         else:
             yield from wall_zones(needs, along)
         for surface in needs.surfaces:
             yield from surface_zones(surface, along, given)
-            held = along[surface.patch.nodes]
+
+    def _around(self, needs: Needs, axis: int) -> Iterator[Zone]:
+        """Those of rims and drippers."""
+        given, nodes = self._given, self._nodes[axis]
+        for surface in needs.surfaces:
+            held = given.points[surface.patch.nodes, axis]
             low = float(smallest(given.comm, held.min(initial=np.inf)))
             high = float(largest(given.comm, held.max(initial=-np.inf)))
             for end in (low, high):
                 if surface.at_rim and nodes[0] < end < nodes[-1]:
                     yield Zone(end, end, surface.at_rim, GROWTH_FROM_POINT)
         for emitter, size in needs.drippers:
-            ends = (
-                nodes[[-1, -1]] if is_upright else ends_of(emitter, given, given.axes[axis])[:, 0]
-            )
+            is_upright = axis == given.dimension - 1
+            ends = nodes[[-1, -1]] if is_upright else ends_of(emitter, given, given.axes[axis])[:, 0]
             if ends[0] == ends[1]:
                 yield Zone(ends[0], ends[0], size, GROWTH_FROM_POINT)

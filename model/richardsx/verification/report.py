@@ -24,9 +24,10 @@ INTRODUCTION = """\
 # Verification
 
 This page is the output of `./run richardsx verify`, and [ends with the count](#count). Runs use
-the default settings unless a heading says otherwise, and values are in each case's units. The papers'
-cases, and those that follow the error from mesh to mesh, are solved without [grading](grading.md). A source
-of `reference` is an earlier serial solver of ours, on a finer mesh with small steps. A slow test
+the default settings unless a heading says otherwise, and values are in each case's units. The
+papers' cases, and those that follow the error from mesh to mesh, are solved without
+[grading](grading.md). A source of `reference` is an earlier serial solver of ours, on a finer mesh
+with small steps. A slow test
 raises `k_sat` by 10%, and every section that holds more than self-checks must then miss.
 """
 STUDIES = (
