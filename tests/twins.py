@@ -8,7 +8,7 @@ import meshio
 import numpy as np
 from builders import run_script
 from features import FEATURES, storm_with
-from storm import HEIGHT, MID_STORM, Variant
+from storm import HEIGHT, MID_STORM, STORM_ENDS, Variant
 
 import richardsx as rx
 
@@ -53,9 +53,10 @@ def prepare_twin(names, variant, plain_result, folder):
         with rx.Simulation(storm_with(names, variant, twin.mesh), twin.folder) as run:
             if "steady" not in names:
                 run.advance_to(MID_STORM * variant.hour)
-                run.step()
             # Not at a jump in the forcing, after which a run needs nothing of its past steps.
             run.step()
+            if np.isclose(run.time, STORM_ENDS * variant.hour):
+                run.step()
             run._recorder.seconds_before += MARK
             run.checkpoint()
     return twin
