@@ -89,15 +89,13 @@ INLINE void add_to_end(Flow *flow, int node, int slot, int entry, double outflow
 INLINE void add_edge_flows(Flow *restrict flow, const Edge *first, const Edge *end) {
     for (const Edge *edge = first; edge < end; edge++) {
         if (!(flow->stale[edge->upper] | flow->stale[edge->lower])) continue;
-        Wetness spare[2];
-        const Wetness *ends[2];
         double gamma = edge->gamma, drop = edge->drop + air_push(flow, edge->upper, edge->lower);
-        Flux f = flux_between(flow, edge->upper_slot, edge->lower_slot, drop, gamma, ends, spare);
+        Flux f = flux_between(flow, edge->upper_slot, edge->lower_slot, drop, gamma);
         if (flow->picard) f = (Flux){f.q, f.k, f.k, -f.k, 0, 0};
         if (flow->edge_k) f = with_kept_k(flow, edge, f);
         if (flow->edge_flow) flow->edge_flow[edge - flow->edges] = gamma * f.q;
-        double by_upper = gamma * (f.by_upper + f.through_upper * ends[0]->log_slope);
-        double by_lower = gamma * (f.by_lower + f.through_lower * ends[1]->log_slope);
+        double by_upper = gamma * (f.by_upper + f.through_upper * flow->wetness[edge->upper_slot].log_slope);
+        double by_lower = gamma * (f.by_lower + f.through_lower * flow->wetness[edge->lower_slot].log_slope);
         if (flow->monotone && gamma > 0) {
             if (by_upper < 0) by_upper = gamma * f.k;
             if (by_lower > 0) by_lower = -gamma * f.k;
@@ -233,12 +231,21 @@ void add_boundaries(Flow *restrict flow) {
     }
 }
 
+/* From this share of the oven-dry head on, an uptake that never quite stops is brought to an end. */
+static const double NEARLY_OVEN_DRY = 0.5;
+
 /* An inflow of potential · factor(h). Where it falls as the head rises, it is part of G(h). */
 void add_inflow(Flow *flow, int32_t count, const int32_t *nodes, const double *potential,
                 const double *factor, const double *slope, double *inflow) {
     for (int i = 0; i < count; i++) {
         double by_head = potential[i] * slope[i];
         inflow[i] = potential[i] * factor[i];
+        double head = flow->head[nodes[i]];
+        if (head < NEARLY_OVEN_DRY * flow->oven_dry && by_head < 0 && inflow[i] < 0) {
+            double width = (NEARLY_OVEN_DRY - 1) * flow->oven_dry, left = (head - flow->oven_dry) / width;
+            by_head = left < 0 ? 0 : by_head * left + inflow[i] / width;
+            inflow[i] *= larger(left, 0);
+        }
         flow->residual[nodes[i]] -= inflow[i];
         flow->reaction[nodes[i]] += inflow[i];
         flow->diagonal[nodes[i]] -= flow->picard || flow->monotone ? smaller(by_head, 0) : by_head;

@@ -7,6 +7,24 @@ typedef struct {
     void (*batch)(int count, const double *heads, const double *parameters, double *out);
 } Law;
 
+/* A stretch of a table of Kirchhoff's potential Φ, which `soils/kirchhoff.py` explains. */
+typedef struct {
+    double end, middle, per_half_width, datum, terms[9];
+} Panel;
+
+/* `places` has the first panel that a suction can be in, by its leading bits less `first_key`. */
+typedef struct {
+    const Panel *panels;
+    const int32_t *places;
+    int64_t first_key, dropped_bits;
+    double driest;
+} Table;
+
+/* k_r and dk_r/dh at a suction below the entry head. Φ is the sum of the last two. */
+typedef struct {
+    double suction, k, slope, potential, datum;
+} Point;
+
 /* ALL_UPSTREAM is upstream, and takes every obtuse cell for a front: a first guess for the others. */
 typedef enum { FITTED, UPSTREAM, CENTRAL, ALL_UPSTREAM } Weighting;
 typedef enum { BLENDED, SWITCH, HEAD } Update;
@@ -115,6 +133,9 @@ typedef struct {
     const int32_t *cell_nodes; /* theirs again, four each, to be scanned without the rest */
     Slot *slots;
     Wetness *wetness;
+    /* For the fitted flux alone: a table by soil, and each slot's point on it. */
+    const Table *tables;
+    Point *points;
     /* By slot, if any soil is hysteretic. `on_branches` has the drying and the wetting law. */
     const Branches *branches;
     Loops *loops;
@@ -133,7 +154,7 @@ typedef struct {
     double steepness;      /* the rise in elevation along a unit of z */
     double size;           /* of the domain: the scale of a head difference */
     double elastic_range;  /* how far below the entry head elastic storage goes on yielding */
-    double driest;         /* no head goes below this */
+    double oven_dry;       /* as a head, or the driest at the start if that is lower */
     double strict;         /* residual allowed anywhere, as a water content */
     double deferrable;        /* and where the next step can make it good */
     double precision;      /* residual allowed, as a share of the terms that form it */
@@ -149,6 +170,7 @@ typedef struct {
     /* and the kernels fill these. */
     double *head, *evaluated_head, *gain, *residual, *diagonal, *conductance;
     double *reaction, *deferred, *proposal, *rounded, *matrix;
+    double *last_move; /* the change of head in the last iteration */
     double *root_k; /* by slot: k_r^¼, if there are obtuse cells */
     /* Only if they are asked for: by edge, and then by edge of each obtuse cell. */
     double *edge_flow, *edge_k;
