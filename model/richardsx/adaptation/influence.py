@@ -18,8 +18,9 @@ import numpy as np
 from petsc4py import PETSc
 
 from richardsx.adaptation.goals import Goal
-from richardsx.budgets.sections import _crossing_links
+from richardsx.budgets.planes import planes_of
 from richardsx.discretisation.coefficients import weighted
+from richardsx.discretisation.interfaces import Links
 from richardsx.geometry.simplices import basis_gradients
 from richardsx.meshing.selection.probes import locate_probes
 from richardsx.models.model import Model
@@ -57,8 +58,9 @@ class Influence:
         self.between = np.zeros_like(self.counted)
         for row, (_, kind, number) in enumerate(goals):
             if kind == "section":
-                links, shares = _crossing_links(model.case.sections[number], volumes, *self._nodes)
-                self.counted[row, links] = shares
+                links = Links(self._nodes[0], self._nodes[1], np.ones(ends.shape[1]))
+                for plane in planes_of(model.case.sections[number], model):
+                    self.counted[row] += plane.crossing(links)
         if any(goal.kind == "probe" for goal in goals):
             self._place_probes(edges)
         self.at_nodes, self.peaks = np.zeros((len(goals), domain.owned)), np.zeros(len(goals))
