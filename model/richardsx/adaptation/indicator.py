@@ -71,6 +71,12 @@ class Indicator:
         self._fit = inverses(spread.reshape(square) + 1e-9 * np.eye(domain.dimension))
         self._fit /= self._slot_volumes[:, :, None]
         self._start = state.water_content()
+        settings = model.case.solver
+        self._is_fitted = (
+            settings.weighting or model.weighting
+        ) == "fitted" and not settings.galerkin
+        soils = state.volumes.slot_soil[self._ends[0]]
+        self._capillary_lengths = model.materials.capillary_lengths[soils]
         self._hidden_at_start = self._hidden_water()
         self.influence, self._is_move = Influence(model, goals, caps, ends, edges), moves >= 0
         self._aimed, self._adjoint_due = np.zeros((len(goals), len(self._moves))), -np.inf
@@ -200,13 +206,19 @@ class Indicator:
         return hidden
 
     def _flux_errors(self, flux: Floats) -> Floats:
-        """The scheme takes ln k_r as linear in the head, and the flux as even, along an edge."""
+        """The scheme is exact where ln k_r is linear in the head, and the flux even, on an edge."""
         (one, other), state = self._ends, self._model.state
         head, (log_k, slope) = state.head[self._slot_node], state.log_conductivity()
         with np.errstate(invalid="ignore", over="ignore"):
             bend = np.abs((head[other] - head[one]) * (slope[other] - slope[one])) / 8
             span = np.abs(log_k[other] - log_k[one])
             bend = np.nan_to_num(np.fmin(bend, span / 2))
+        if self._is_fitted:
+            # Kirchhoff's potential makes the capillary part exact, which leaves gravity's share.
+            drop = np.abs(self._model.domain.elevation(self._sides))
+            suction = np.maximum(-np.maximum(head[one], head[other]), 0)
+            pull = np.minimum(np.abs(head[other] - head[one]), self._capillary_lengths + suction)
+            bend *= drop / (drop + pull + TINY)
         bend = np.maximum(bend, AT_FRONTS * self._in_split_cells * (span > FRONT))
         carried = np.abs(np.einsum("ex,ex->e", self._around @ flux, self._units))
         nodal = self._shared(self._from_cells @ flux) / self._slot_volumes
