@@ -6,7 +6,7 @@ from builders import column, grid, load_text, run_file, summary_in
 
 import richardsx as rx
 from richardsx.adaptation import search
-from richardsx.adaptation.estimate import Pass, are_converging, errors_of
+from richardsx.adaptation.estimate import Pass, are_converging, errors_of, errors_of_steps
 
 WELL = """
 units = { length = "m", time = "day" }
@@ -134,6 +134,12 @@ def test_a_flow_that_stands_still_by_chance_keeps_the_error_that_its_earlier_cha
     """Errors of 8, 4 and 2 would have changed it by 4, and then by 2."""
     assert errors_of(passes_with(18, 14, 12)) == pytest.approx([2])
     assert errors_of(passes_with(18, 14, 14)) == pytest.approx([2])
+
+
+@pytest.mark.quick
+def test_a_quarter_of_the_tolerance_leaves_half_of_the_steps_error():
+    assert errors_of_steps(Pass(4e-3, 1, [18]), Pass(1e-3, 0.1, [14])) == pytest.approx([4])
+    assert errors_of_steps(Pass(1e-3, 1, [18]), Pass(1e-3, 0.1, [14])) == pytest.approx([0])
 
 
 def test_a_costly_search_leaves_a_small_net_flow_and_says_so(monkeypatch):

@@ -38,6 +38,17 @@ def errors_of(passes: Sequence[Pass]) -> Floats:
     return np.max(np.abs(np.diff(flows, axis=0)) / (1 - left) * np.cumprod(left, axis=0), axis=0)
 
 
+def errors_of_steps(before: Pass, last: Pass) -> Floats:
+    """Those that remain if the last change came from tighter steps, which the indicator ignores.
+
+    After each jump in the forcing a step is Euler's, whose error goes as the tolerance's root.
+    """
+    if last.tolerance >= before.tolerance:
+        return np.zeros(len(last.flows))
+    left = min(np.sqrt(last.tolerance / before.tolerance), MOST_LEFT)
+    return np.abs(np.subtract(last.flows, before.flows)) * left / (1 - left)
+
+
 def are_converging(passes: Sequence[Pass], allowed: Floats) -> bool:
     """Whether each goal's last change is less than the one before, or far less than is allowed."""
     changes = np.abs(np.diff([each.flows for each in passes[-3:]], axis=0))

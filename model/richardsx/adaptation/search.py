@@ -12,7 +12,13 @@ from typing import Any
 import numpy as np
 
 from richardsx.adaptation.choice import plan_for
-from richardsx.adaptation.estimate import Pass, are_converging, errors_of, grows_without_end
+from richardsx.adaptation.estimate import (
+    Pass,
+    are_converging,
+    errors_of,
+    errors_of_steps,
+    grows_without_end,
+)
 from richardsx.adaptation.goals import Reading, goals_of, read_goals
 from richardsx.adaptation.handover import handover_errors
 from richardsx.adaptation.indicator import Indicator
@@ -319,12 +325,15 @@ class Search:
         return np.maximum(reading.scales, reading.evaporated)
 
     def _errors(self, this: Pass) -> Floats:
-        """By goal: that of the meshes and steps or of its corners, and that of the handovers."""
+        """By goal: the most of those of meshes, steps and corners, plus that of the handovers."""
         state, count = self.state, len(self._stepper.model.forcing.terms)
         unsplit = np.sum([each.unsplit(count) for each in state.stretches], axis=0)
         corners = [unsplit[number] if kind == "term" else 0 for _, kind, number in self._goals]
         handed = np.abs(np.sum(state.handed, axis=0))
-        return np.maximum(errors_of([*state.passes, this]), corners) + handed
+        errors = np.maximum(errors_of([*state.passes, this]), corners)
+        if self._stepper.scheme.keeps_history:
+            errors = np.maximum(errors, errors_of_steps(state.passes[-1], this))
+        return errors + handed
 
     def _pursued_error(self) -> float:
         return float(np.max([*self.errors.values()] / self._scales))
