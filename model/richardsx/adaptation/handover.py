@@ -23,9 +23,9 @@ from richardsx.runtime.parallel import Floats, Indices, end_to_end, largest, tot
 
 # Nodes are the same if they differ by less than this share of their coordinates.
 SAME_NODE = 1e-14
-# Below the first gradient of total head, water is at rest. Above the second, the head along an edge
-# says too little about its water: at 1, that drains freely.
-AT_REST, IN_MOTION = 0.1, 0.3
+# Below the first gradient of total head, water is at rest. Above the second it flows, and soon evens
+# out what a change of mesh disturbs.
+AT_REST, IN_MOTION = 0.01, 0.03
 
 
 class Nodes:
