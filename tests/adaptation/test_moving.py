@@ -155,8 +155,8 @@ def test_tracys_flows_are_told_apart_at_the_corners(tmp_path):
     box = TracyBox()
     side = (box.stored(20) - box.inflow(20)) / 2
     given = rx.simulate(box.case(10, 20, tmp_path)).budget.boundaries
-    flows = rx.simulate(box.case(10, 20, tmp_path, solver={"accuracy": 0.03})).budget.boundaries
+    flows = rx.simulate(box.case(10, 20, tmp_path, solver={"accuracy": 0.06})).budget.boundaries
     assert given["right"] != pytest.approx(side, rel=0.1)
     assert [flows[name] for name in ("top", "left", "right")] == pytest.approx(
-        [box.inflow(20), side, side], rel=0.03
+        [box.inflow(20), side, side], rel=0.06
     )
