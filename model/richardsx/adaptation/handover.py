@@ -25,7 +25,10 @@ from richardsx.runtime.parallel import Floats, Indices, end_to_end, largest, tot
 SAME_NODE = 1e-14
 # Below the first gradient of total head, water is at rest. Above the second it flows, and soon evens
 # out what a change of mesh disturbs.
-AT_REST, IN_MOTION = 0.01, 0.03
+AT_REST = 0.01, 0.03
+# The same where the run also began below them. What the first mesh misjudged of that state's water
+# is then still there, and a finer mesh would set it free.
+NEAR_REST = 0.1, 0.3
 
 
 class Nodes:
@@ -90,13 +93,20 @@ class Whole(Nodes):
 
     def stillness(self) -> Floats:
         """By node, from 1 where the water in all cells around it is at rest to 0 where it flows."""
+        state = self.model.state
+        now = self._steepest(state.head)
+        ever = np.maximum(now, self._steepest(state.volumes.spread(self.model.initial_head)))
+        return np.maximum(np.interp(now, AT_REST, [1, 0]), np.interp(ever, NEAR_REST, [1, 0]))
+
+    def _steepest(self, head: Floats) -> Floats:
+        """By node, the greatest gradient of total head in the cells around it."""
         domain, steepest = self.domain, np.zeros(len(self.points))
         corners = domain.points[domain.cells]
-        levels = self.model.state.head[domain.cells] + domain.elevation(corners)
+        levels = head[domain.cells] + domain.elevation(corners)
         gradients = np.einsum("cxi,ci->cx", basis_gradients(corners), levels - levels[:, :1])
         slopes = np.linalg.norm(gradients, axis=1)
         np.maximum.at(steepest, domain.node_labels[domain.cells], slopes[:, None])
-        return np.interp(largest(domain.comm, steepest), [AT_REST, IN_MOTION], [1, 0])
+        return largest(domain.comm, steepest)
 
     def ponded(self, head: Floats) -> Floats:
         """The water that stands on each part at these heads, as the accounts share it."""
