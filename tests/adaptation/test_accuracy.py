@@ -8,12 +8,14 @@ from builders import ROOT, assert_each_account_closes, column, grid, run_file, s
 
 import richardsx as rx
 from richardsx.commands.cli import main
-from richardsx.verification.accuracy import INFLOWS, asking
+from richardsx.verification.accuracy import asking
 from richardsx.verification.columns import GARDNERS_LOAM, evaporating
 from richardsx.verification.geometry import write_box
 
 POND = rx.Head("pond", side="top", head=0)
 STORED = ROOT / "tests" / "stored" / "4"
+# The inflow (cm). Columns graded to 3, 0.3 and 0.03 µm take in 0.17275, 0.17265 and 0.17262.
+SILTY_CLAY = 0.1726
 
 
 def ponded(dimension=1, accuracy=0.02, **changes):
@@ -31,7 +33,7 @@ def assert_within_and_estimated(result, name, exact, accuracy):
 @pytest.mark.parametrize("accuracy", [0.05, 0.003])
 def test_silty_clay_is_as_accurate_as_asked_and_says_how_accurate(accuracy):
     result = rx.simulate(asking(rx.example("columns/silty_clay"), accuracy))
-    assert_within_and_estimated(result, "surface", INFLOWS["silty_clay"], accuracy)
+    assert_within_and_estimated(result, "surface", SILTY_CLAY, accuracy)
     assert f"±{result.summary['errors']['surface']:.2g}" in str(result.budget)
     assert result.budget.balance_error < 1e-6
 
@@ -86,7 +88,7 @@ def test_the_cap_holds_and_the_run_says_what_it_reached():
     assert (result.summary["status"], result.summary["accuracy_met"]) == ("finished", False)
     (note,) = result.summary["notes"]
     assert "within 120 nodes" in note
-    error = result.budget.boundaries["surface"] - INFLOWS["silty_clay"]
+    error = result.budget.boundaries["surface"] - SILTY_CLAY
     assert error / 3 < result.budget.errors["surface"] < 3 * error
 
 
