@@ -23,8 +23,8 @@ from richardsx.runtime.parallel import Floats, Indices, end_to_end, largest, tot
 
 # Nodes are the same if they differ by less than this share of their coordinates.
 SAME_NODE = 1e-14
-# Below the first gradient of total head, water is at rest. Above the second it flows, and soon evens
-# out what a change of mesh disturbs.
+# Below the first gradient of total head, water is at rest. Above the second it flows, and soon
+# evens out what a change of mesh disturbs.
 AT_REST = 0.01, 0.03
 # The same where the run also began below them. What the first mesh misjudged of that state's water
 # is then still there, and a finer mesh would set it free.
