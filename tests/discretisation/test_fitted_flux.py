@@ -157,7 +157,8 @@ def test_its_slopes_are_exact(name, keys, varied):
     edge = Edge(soil, 5, varied)
     for heads in pairs(soil, [9, 2, -0.01, -1.5, -4, -30, -2e4]):
         slopes, size = edge.slopes(*heads), abs(edge.flux(*heads))
-        for slope, step in zip(slopes, np.diag(1e-5 * (heads - np.array(soil.saturated_at)))):
+        steps = np.diag(1e-5 * (np.array(heads) - soil.saturated_at))
+        for slope, step in zip(slopes, steps, strict=True):
             rise = edge.flux(*(heads + step)) - edge.flux(*(heads - step))
             assert 2 * slope * step.sum() == pytest.approx(rise, rel=1e-5, abs=1e-11 * size)
 

@@ -28,9 +28,10 @@ def test_a_first_step_by_saturation_change_is_not_held_back_by_a_sharp_initial_c
         initial=rx.Initial(head={"formula": "where(z > 21, -700, 20 - z)"}),
         boundaries=[rx.Head("base", side="bottom", head=20)],
         probes=[rx.Probe("above", z=25)],
-        time=rx.Time(end=30),
+        # The fitted flux has a limit however sharp the contrast, and this one has none.
+        solver=rx.Solver(weighting="upstream"),
     )
-    coarse = case.replace(solver=rx.Solver(saturation_change=0.4))
+    coarse = case.replace(solver=case.solver.replace(saturation_change=0.4))
     at_first_rate = first_steps.first_length(schemes.scheme_for(model_of(case)), 0.4)
     result = rx.simulate(coarse)
     assert result.history["time"][1] > 1.5 * at_first_rate
