@@ -58,9 +58,10 @@ def slow(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
 
 
-def grid(dimension, cells=20, across=3, depth=100, width=60):
+def grid(dimension, cells=20, across=3, depth=100, width=60, graded=False):
+    """Most tests count on these very cells."""
     level = {axis: (0, width, across) for axis in "xy"[: dimension - 1]}
-    return rx.Grid(z=(0, depth, cells), **level)
+    return rx.Grid(z=(0, depth, cells), **level, auto_refine=None if graded else False)
 
 
 def probe(name, dimension, z, across=25):

@@ -32,9 +32,9 @@ def rectangle():
 
 
 MESHES = {
-    "column": lambda _: (grid(1, 6), LAYERS),
-    "grid in 2D": lambda _: (grid(2, 4), LAYERS),
-    "grid in 3D": lambda _: (grid(3, 4), LAYERS),
+    "column": lambda _: (grid(1, 6, graded=True), LAYERS),
+    "grid in 2D": lambda _: (grid(2, 4, graded=True), LAYERS),
+    "grid in 3D": lambda _: (grid(3, 4, graded=True), LAYERS),
     "column from a file": lambda at: (rx.MeshFile(written(at, "line.geo", LINE)), LAYERS),
     "columns from DOLFINx": lambda _: (rectangle(), LAYERS),
     "hillside": lambda _: (rx.Terrain([(0, 100), (900, 160)], (0, 100, 4), size=300), BY_DEPTH),

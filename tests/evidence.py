@@ -37,8 +37,13 @@ def no_step_iterated(result):
     return "excess" in summary and summary["nonlinear_iterations"] <= tries
 
 
+def mesh_was_graded(result):
+    """A search starts from the graded mesh only if its cap leaves room."""
+    return "grading" in result.about or "passes" in result.summary
+
+
 def mesh_was_refined(result):
-    return result.summary["nodes"] > len(COLUMN_EDGES) * (LAYERS + 1)
+    return len(result.points) > len(COLUMN_EDGES) * (LAYERS + 1)
 
 
 def porosity_varies(result):

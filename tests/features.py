@@ -51,6 +51,10 @@ def accuracy(variant):
     return {"solver": {"accuracy": 0.2, "max_nodes": 65, "tolerance": None}}
 
 
+def graded(variant):
+    return {"mesh": {"auto_refine": True}}
+
+
 def axisymmetric(variant):
     return {"mesh": {"axisymmetric": True}}
 
@@ -162,6 +166,7 @@ FEATURES = {
         solver(method="flux_updating"), ("flux_updating", "method"), evidence.no_step_iterated
     ),
     "accuracy": Feature(accuracy, ("accuracy",), evidence.mesh_was_refined),
+    "graded": Feature(graded, ("auto_refine",), evidence.mesh_was_graded),
     "varying soil": Feature(varying_soil, ("theta_s",), evidence.porosity_varies),
     "dipping beds": Feature(dipping_beds, ("dip",), feels_diagonals=True),
     "scaled soil": Feature(scaled_soil, ("head_scale",)),

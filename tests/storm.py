@@ -66,6 +66,7 @@ def plain_tables(variant):
         "mesh": {
             "x": {"breaks": variant.along_x(*COLUMN_EDGES), "cells": [1, 1, 1, 1]},
             "z": (0, HEIGHT * cm, LAYERS),
+            "auto_refine": False,
         },
         "coarse soil": {"theta_r": 0.05, "alpha": 0.04 / cm, "n": 2.5, "k_sat": 7 * speed},
         "fine soil": {"theta_r": 0.1, "alpha": 0.025 / cm, "n": 2.0, "k_sat": 1 * speed},

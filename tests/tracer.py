@@ -25,7 +25,7 @@ class Tracer:
         return self.state.by_node(self.state.slot_water()) + self.state.ponded()
 
     def follow(self, step, flows):
-        (start, end, share), volumes = self.links, self.state.volumes
+        (start, end, share, _), volumes = self.links, self.state.volumes
         c, flow = volumes.spread(self.concentration), share * self.meter()
         carried = flow * c[np.where(flow > 0, start, end)]
         net = dolfinx.la.vector(volumes.halo)

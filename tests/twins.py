@@ -78,10 +78,11 @@ def _feels_diagonals(names):
 
 def _mirrored_mesh(result, variant, path):
     """A grid's diagonals lean the same way in any case. Those in this file lean the other way."""
-    x, z = result.points.T
+    solved = result.on_mesh_of(None)
+    x, z = solved.points.T
     points = np.column_stack([variant.x(x), z * variant.cm, np.zeros_like(z)])
-    meshio.write_points_cells(path, points, [("triangle", result.cells)])
-    return {"file": path}
+    meshio.write_points_cells(path, points, [("triangle", solved.cells)])
+    return {"file": path, "auto_refine": False}
 
 
 ON_RANKS = """

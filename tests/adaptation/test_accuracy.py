@@ -178,13 +178,3 @@ def test_converge_and_a_start_from_the_runs_own_folder_are_refused(tmp_path):
     with pytest.raises(rx.CaseError, match=r"initial\.result"):
         rx.simulate(ponded(initial=rx.Initial(result=tmp_path)), tmp_path)
     assert json.dumps(summary_in(tmp_path)) == before
-
-
-@pytest.mark.quick
-@pytest.mark.parametrize(("soil", "is_coarse"), [("silty_clay", True), ("sand", False)])
-def test_without_the_key_a_mesh_that_is_too_coarse_gets_a_notice(soil, is_coarse):
-    case = rx.example(f"columns/{soil}")
-    assert ["accuracy" in note for note in rx.simulate(case).summary["notes"]] == [True] * is_coarse
-    if is_coarse:
-        graded = {"z": {"breaks": [0, 95, 100], "cells": [20, 100]}}
-        assert rx.simulate(case.replace(mesh=graded)).summary["notes"] == []

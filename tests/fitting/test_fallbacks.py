@@ -7,8 +7,8 @@ from fitting.test_derivatives import FLOOR, LOAM, SKY, SOIL, misfit, watched
 from fitting.test_fit import darcy
 
 import richardsx as rx
-from richardsx.derivatives import linear
 from richardsx.fitting.misfit import Misfit
+from richardsx.stepping import close_solver
 
 pytestmark = pytest.mark.quick
 FEEBLE = {"ksp_type": "cg", "pc_type": "none", "ksp_max_it": 1}
@@ -23,8 +23,10 @@ def slopes_in_3d():
 def test_a_linear_solver_that_stops_short_gives_way_to_the_next_or_to_differences(
     has_another, monkeypatch
 ):
-    expected, presets = slopes_in_3d()[0], linear.presets
-    monkeypatch.setattr(linear, "presets", lambda *a: [FEEBLE, *presets(*a)[: 9 * has_another]])
+    expected, presets = slopes_in_3d()[0], close_solver.presets
+    monkeypatch.setattr(
+        close_solver, "presets", lambda *a: [FEEBLE, *presets(*a)[: 9 * has_another]]
+    )
     slopes, notes = slopes_in_3d()
     assert slopes == pytest.approx(expected, abs=1e-3 * np.abs(expected).max())
     assert ("a singular system" in notes) != has_another

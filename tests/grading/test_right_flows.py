@@ -133,7 +133,7 @@ PUMPED = FULL | {"sinks": [rx.Well("well", z=(0, 100), rate=-1)]}
     ids=["thin", "prescribed", "at rest", "saturated", "confined", "a paper's scheme"],
 )
 def test_nothing_is_added_where_nothing_needs_it(keys):
-    with rx.Simulation(column(**{"mesh": grid(1, 4)} | keys)) as simulation:
+    with rx.Simulation(column(**{"mesh": grid(1, 4, graded=True)} | keys)) as simulation:
         summary = simulation.result().summary
     assert summary["nodes"] == summary["given_nodes"]
 

@@ -52,7 +52,7 @@ def test_results_have_the_users_nodes_and_hold_the_stored_water(kind, tmp_path):
 
 def test_samples_and_pictures_show_the_wet_skin_that_the_users_nodes_cannot(tmp_path):
     sky = rx.Atmosphere("sky", side="top", rain=100)
-    case = column(mesh=grid(1, 4), boundaries=[sky], time=rx.Time(end=0.005))
+    case = column(mesh=grid(1, 4, graded=True), boundaries=[sky], time=rx.Time(end=0.005))
     result = rx.simulate(case, tmp_path)
     # Half a centimetre of rain wets under 4 cm of loam from 0.242 to at most 0.43.
     skin, below = result.sample("water_content", [99.8, 90])
@@ -88,7 +88,7 @@ LOAMS = {"loam": rx.texture("loam"), "sand": rx.texture("loam")}
 
 def test_an_air_dry_node_in_a_start_does_not_empty_its_neighbours_half_of_the_cell():
     heads = np.array([-100, -100, -100, -100, -1e5])
-    case = column(mesh=grid(1, 4), boundaries=[rx.Atmosphere("sky", side="top")])
+    case = column(mesh=grid(1, 4, graded=True), boundaries=[rx.Atmosphere("sky", side="top")])
     start = start_of(case.replace(initial={"head": heads}))
     # Loam holds 0.242 at -100 cm, 0.191 at twice that suction, and 0.081 when air-dry.
     assert 0.21 < start.field("water_content")[-2] < 0.242
@@ -118,7 +118,7 @@ def test_an_edit_is_met_at_the_users_nodes_and_keeps_the_finer_profile(
 
 
 def test_more_water_than_the_pores_hold_is_refused():
-    case = column(mesh=grid(1, 4), boundaries=[rx.Atmosphere("sky", side="top")])
+    case = column(mesh=grid(1, 4, graded=True), boundaries=[rx.Atmosphere("sky", side="top")])
     with rx.Simulation(case) as run, pytest.raises(rx.CaseError, match="at most theta_s"):
         run.water_content = np.full(5, 0.5)
 

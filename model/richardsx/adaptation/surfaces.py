@@ -1,6 +1,6 @@
 """The surfaces along which thin layers may be laid, and how the user's cells make room for them."""
 
-from itertools import product
+from itertools import permutations, product
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -17,6 +17,8 @@ ROOM, MOST_ROOM = 0.4, 0.65
 LEAST_LEFT, THINNER, TRIES = 0.2, 0.7, 12
 # The cosine by which a column may lean from a face's normal: the mitre of a right angle.
 MOST_LEAN = 0.7
+# A wall rises behind a surface if it leaves it at more than this cosine against the column.
+BEHIND = 0.3
 # Faces whose normals differ by less than the root of this lie in one plane.
 FLAT = 1e-12
 
@@ -103,6 +105,13 @@ class Surfaces:
         pairs = np.broadcast_arrays(faces_of(sector)[named], self.base.face_groups[named][:, None])
         kinds = unique_rows(np.reshape(pairs, (2, -1)).T)[0][:, 0]
         is_sound &= np.bincount(kinds[kinds >= 0], minlength=count) <= (sizes >= FLAT).sum(axis=1)
+        # At the foot of a step, a column would draw the step's wall down into the soil as a slit.
+        at, corners = faces_of(sector)[walls], self.base.points[faces_of(self.base.cells)[walls]]
+        for foot, other in permutations(range(dimension), 2):
+            beside = (at[:, foot] >= 0) & (at[:, other] < 0)
+            feet, away = at[beside, foot], corners[beside, other] - corners[beside, foot]
+            lengths = np.linalg.norm(away, axis=1) * np.linalg.norm(found[feet], axis=1)
+            is_sound[feet[np.vecdot(away, found[feet]) < -BEHIND * lengths]] = False
         return found * (is_sound / highest)[:, None]
 
     def _crushed(self, lined: np.ndarray, sector: Indices, shifts: Floats) -> Indices:

@@ -10,17 +10,17 @@ from richardsx.adaptation.plan import Ticks
 from richardsx.case.case import Case
 from richardsx.geometry.sampling import Sampler
 from richardsx.grading.grading import Grading
-from richardsx.grading.heights import between, layer_places, surface_zones
+from richardsx.grading.heights import between, layer_places
 from richardsx.grading.needs import Needs
 from richardsx.grading.simplices import SimplexGrader
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.nesting import Directory
 from richardsx.meshing.sources import Distributed, Within, from_root
-from richardsx.runtime.parallel import Floats, Indices, end_to_end_on_root, on_root
+from richardsx.runtime.parallel import Floats, Indices, end_to_end, end_to_end_on_root, on_root
 
 
 class MeshGrader:
-    """A mesh of upright columns has its layers divided, unless a wall needs thin cells too."""
+    """A mesh of upright columns has only its layers divided, as prisms would spoil its columns."""
 
     def __init__(self, case: Case, given: Domain) -> None:
         self._given, self._comm = given, given.comm
@@ -31,10 +31,8 @@ class MeshGrader:
     def choose(self, needs: Needs, earlier: Grading) -> Grading:
         levels = self._levels()
         if levels is not None and not (earlier and not earlier.axes):
-            along = levels.astype(float)
-            if all([*surface_zones(each, along, self._given)] for each in needs.surfaces):
-                places = layer_places(needs, levels, earlier)
-                return Grading([places]) if len(places) > places[-1] + 1 else Grading()
+            places = layer_places(needs, levels, earlier)
+            return Grading([places]) if len(places) > places[-1] + 1 else Grading()
         return self._simplices.choose(needs, earlier)
 
     def distributed(self, grading: Grading) -> Distributed:
@@ -53,6 +51,12 @@ class MeshGrader:
         def around(labels: Indices) -> tuple[Indices, Floats]:
             return corners[labels], weights[labels]
 
+        # Outlets lie on groups of edges or points, of which only the nodes count.
+        lines = [each for each in given.groups if each.dimension < given.dimension - 1]
+        lines = [
+            replace(each, members=_on(end_to_end(comm, each.members), corners, weights))
+            for each in lines
+        ]
         numbers, parents = given.mesh.topology.original_cell_index, graded.origins
         assert parents is not None
         known, wanted = (Directory(comm, each, len(blocks)) for each in (numbers, parents))
@@ -62,6 +66,7 @@ class MeshGrader:
         )
         return replace(
             graded,
+            groups=[*graded.groups, *lines],
             origins=inherited.astype(int),
             origin_count=count,
             parent_centres=np.transpose(centres),
@@ -102,3 +107,8 @@ class MeshGrader:
         weights = np.minimum(weights, 1 - 1e-15)
         own = np.arange(len(base.points))[:, None].repeat(width, axis=1)
         return finer, np.vstack([own, corners]), np.vstack([np.eye(width)[0 * own[:, 0]], weights])
+
+
+def _on(nodes: Indices, corners: Indices, weights: Floats) -> Indices:
+    """The graded nodes that lie between these of the user's and no others, as a column."""
+    return np.flatnonzero((np.isin(corners, nodes) | (weights == 0)).all(axis=1))[:, None]

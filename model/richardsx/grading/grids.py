@@ -107,6 +107,8 @@ class GridGrader:
                     yield Zone(end, end, surface.at_rim, GROWTH_FROM_POINT)
         for emitter, size in needs.drippers:
             is_upright = axis == given.dimension - 1
-            ends = nodes[[-1, -1]] if is_upright else ends_of(emitter, given, given.axes[axis])[:, 0]
+            ends = (
+                nodes[[-1, -1]] if is_upright else ends_of(emitter, given, given.axes[axis])[:, 0]
+            )
             if ends[0] == ends[1]:
                 yield Zone(ends[0], ends[0], size, GROWTH_FROM_POINT)

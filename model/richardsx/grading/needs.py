@@ -28,7 +28,7 @@ SPELL = 86400.0
 DRAINED, AIR_DRY = -1.0, -1000.0
 # In metres. Thinner cells gain nothing where soil dries to the air, or anywhere else.
 THINNEST_WHEN_DRYING, THINNEST = 1e-3, 2.5e-4
-# In capillary lengths: the first cell at a boundary in steady flow or at a floor that seeps, that
+# In capillary lengths: the first cell under a steady atmosphere or at a floor that seeps, that
 # at a contact or around a dripper, and any cell through which water percolates.
 AT_STEADY_BOUNDARY, AT_CONTACT, PERCOLATING = 0.25, 0.5, 1.0
 # The cells at the rim of a boundary, over the first under it; those at a wall, over its height.
@@ -213,8 +213,8 @@ class Needs:
         size = steady if isinstance(boundary, Seepage) and placed.upward < -LEVEL else np.inf
         held = placed.heads
         if self._case.time.steady:
-            is_dry = (soil.saturation(held) < 1 - LEAST_CHANGE).any()
-            return steady if anywhere(self.domain.comm, is_dry) else size
+            # The fitted flux is nearly exact in steady flow, however dry the head that is held.
+            return size
         if abs(placed.upward) < LEVEL and dict(boundary).get("head") is None:
             # Open water that rises or falls along a bank takes the water table with it.
             held = held[:1]

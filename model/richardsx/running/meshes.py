@@ -34,14 +34,25 @@ class Meshes:
         grader = grader_for(case, self.given)
         return self.with_grading(case, self.grading_of(case, grader), grader)
 
-    def grading_of(self, case: Case, grader: Grader | None = None) -> Grading:
-        """What that mesh adds to the given one."""
+    def for_all(self, cases: list[Case]) -> Domain:
+        """One that is fine enough for each of these cases, which differ in their soils alone."""
+        grading = Grading()
+        for case in cases:
+            grading = self.grading_of(case, earlier=grading)
+        return self.with_grading(cases[0], grading)
+
+    def grading_of(
+        self, case: Case, grader: Grader | None = None, earlier: Grading | None = None
+    ) -> Grading:
+        """What that mesh adds to the given one. It keeps the nodes of an `earlier` grading."""
         if not (can_grade(case, self.given) and may_need_grading(case)):
             return Grading()
         # A steady run's start is only a guess, on which its answer must not depend.
         head = None if case.time.steady else starting_head(case, self.given)
         needs = Needs(Survey(case, self.given, head))
-        return (grader or grader_for(case, self.given)).choose(needs, self._earlier(case))
+        return (grader or grader_for(case, self.given)).choose(
+            needs, earlier or self._earlier(case)
+        )
 
     def resumed(self, case: Case, folder: Path, fingerprint: dict[str, str]) -> Domain:
         """The mesh with which the run in this folder began."""

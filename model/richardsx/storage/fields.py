@@ -85,7 +85,7 @@ class Fields:
     @cached_property
     def solved(self) -> "Fields":
         """The same fields on the graded mesh, or these themselves if the run had none."""
-        if "grading" not in self.about:
+        if "grading" not in self.about or GRADED + FIRST_MESH not in self.store:
             return self
         graded = Fields(self.store.within(GRADED), self.is_root)
         vars(graded).update(times=self.times)

@@ -1,7 +1,6 @@
 """Members that are the same short column in different soils, run as one system."""
 
-from collections import defaultdict
-from contextlib import closing, suppress
+from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -54,19 +53,11 @@ def _is_local(sink: Sink) -> bool:
     return isinstance(sink, Source) and sink.rate is not None
 
 
-def run_batches(cases: dict[int, Case], meshes: Meshes) -> dict[int, Outcome]:
+def run_batch(cases: dict[int, Case], meshes: Meshes) -> dict[int, Outcome]:
     """The outcomes of those that finish together. The others need a run of their own."""
-    alike: dict[str, dict[int, Case]] = defaultdict(dict)
-    for index, case in cases.items():
-        with suppress(CaseError):
-            alike[str(meshes.grading_of(case))][index] = case
-    outcomes: dict[int, Outcome] = {}
-    for group in (each for each in alike.values() if len(each) >= LEAST_MEMBERS):
-        outcomes |= _run_batch(group, meshes.of(next(iter(group.values()))))
-    return outcomes
-
-
-def _run_batch(cases: dict[int, Case], column: Domain) -> dict[int, Outcome]:
+    if len(cases) < LEAST_MEMBERS:
+        return {}
+    column = meshes.for_all([*cases.values()])
     left = dict(cases)
     while len(left) >= max(LEAST_MEMBERS, len(cases) - MOST_SET_APART):
         try:

@@ -20,7 +20,7 @@ from richardsx.runtime.parallel import MPI, Comm, echo, on_root, together
 from richardsx.simulation import Simulation, simulate
 from richardsx.storage.lock import FolderLock
 from richardsx.storage.store import Store, replace_file
-from richardsx.studies.batch import LEAST_MEMBERS, can_batch, run_batches
+from richardsx.studies.batch import LEAST_MEMBERS, can_batch, run_batch
 from richardsx.studies.design import FORMAT_VERSION, Study
 from richardsx.studies.outcome import Outcome
 from richardsx.studies.statistics import gather_study, member_name
@@ -140,7 +140,7 @@ class _Runner:
             with suppress(CaseError):
                 cases[index] = self.study.member(values)
         with suppress(CaseError):
-            outcomes = run_batches(cases, self._meshes(self.study.case))
+            outcomes = run_batch(cases, self._meshes(self.study.case))
         return {index: (cases[index], outcome) for index, outcome in outcomes.items()}
 
     def run(
