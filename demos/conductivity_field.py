@@ -15,7 +15,7 @@ sensors = [rx.Probe(f"{x}, {z}", x=x, z=z) for x in range(20, 200, 20) for z in 
 guess = rx.Case(
     title="A storm on an uneven sandy loam",
     units=rx.Units("cm", "day"),
-    mesh=rx.Grid(x=(0, 200, CELLS[0]), z=(0, 100, CELLS[1])),
+    mesh=rx.Grid(x=(0, 200, CELLS[0]), z=(0, 100, CELLS[1]), auto_refine=False),
     soils={"soil": rx.texture("sandy loam")},
     initial=rx.Initial(head=-60),
     boundaries=[

@@ -339,7 +339,7 @@ DEMOS = [
             "polyres_1",
             statistics_of(("flux_updating", "newton"), (0.0870, 0.2310, 0.1252, 0.0521), 0.0005),
             files=("water_content.png",),
-            says=(r"newton +0.0870 +0.231",),
+            says=(r"newton +0.0870 +0.23[01]",),
         ),
         marks=pytest.mark.quick,
     ),

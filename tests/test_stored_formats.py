@@ -29,7 +29,10 @@ def test_a_stopped_run_opens_whole(stored):
 
 def test_its_checkpoint_resumes_on_its_converted_mesh(stored):
     case, before = rx.load(stored / "case.toml"), rx.open(stored / "stopped").history["time"]
-    resumed, whole = rx.simulate(case, stored / "stopped", resume=True), rx.simulate(case)
+    nodes = rx.open(stored / "stopped").summary["nodes"]
+    resumed = rx.simulate(case, stored / "stopped", resume=True)
+    whole = rx.simulate(case if "grading" in resumed.about else case.on_given_mesh())
+    assert resumed.summary["nodes"] == nodes
     assert (resumed.history["time"][: len(before)] == before).all()
     assert resumed.budget.balance_error < 1e-6
     np.testing.assert_allclose(

@@ -43,7 +43,7 @@ def test_gardners_limit_is_met_on_gmshs_cells_by_thin_layers(size, tmp_path):
     case, rate = evaporating(GARDNERS_LOAM)
     case = case.replace(mesh={"file": write_box(tmp_path / "box.geo", size, 12)})
     exact = -rate * np.prod(size[:-1])
-    assert rx.simulate(case).budget.boundaries["top"] / exact > 1.2
+    assert rx.simulate(case).budget.boundaries["top"] == pytest.approx(exact, rel=0.02)
     result = rx.simulate(asking(case, 0.03))
     assert_within_and_estimated(result, "top", exact, 0.03)
     sides = np.ptp(result.points[result.cells[(result.points[result.cells, -1] == 54).any(1)]], 1)

@@ -19,6 +19,7 @@ from richardsx.reference.definitions import keys_of
 LOAM = {"theta_r": 0.08, "theta_s": 0.43, "k_sat": 25.0}
 GENUCHTEN = LOAM | {"alpha": 0.036, "n": 1.9, "l": 0.5}
 X, Z = {"breaks": [0.0, 60.0], "cells": [6]}, {"breaks": [0.0, 100.0], "cells": [10]}
+AS_GIVEN = {"auto_refine": False}
 RAIN = {"name": "rain", "type": "flux", "side": "top", "flux": 12.0}
 POND = {"name": "pond", "type": "head", "side": "top", "head": 2.0}
 ROOTS = {"name": "roots", "type": "roots", "transpiration": 0.3}
@@ -38,14 +39,18 @@ FILES = {
 
 
 def case(**tables):
-    column = {"units": {"length": "cm", "time": "day"}, "mesh": {"z": Z}, "soils": {"s": GENUCHTEN}}
+    column = {
+        "units": {"length": "cm", "time": "day"},
+        "mesh": {"z": Z, **AS_GIVEN},
+        "soils": {"s": GENUCHTEN},
+    }
     return (
         column | {"initial": {"head": -60.0}, "time": {"end": 0.3}, "boundaries": [RAIN]} | tables
     )
 
 
 def section(**tables):
-    return case(**{"mesh": {"x": X, "z": Z}} | tables)
+    return case(**{"mesh": {"x": X, "z": Z, **AS_GIVEN}} | tables)
 
 
 def block(**tables):
@@ -218,9 +223,8 @@ CASES = {
         time={"start": "2021-02-01", "end": 0.3, "outputs": [0.1]}, title="a", notes=["a"]
     ),
     "intervals": case(time={"end": 0.3, "outputs": {"every": 0.1}}),
-    "refined": section(
-        mesh={"x": X, "z": Z, "refine": 0, "auto_refine": True, "axisymmetric": False}
-    ),
+    "refined": section(mesh={"x": X, "z": Z, "refine": 0, "axisymmetric": False}),
+    "graded": case(mesh={"z": Z, "auto_refine": True}, boundaries=[POND]),
     "file": case(mesh={"file": "m.geo", "size_factor": 0.9, "up": "y", "extrude": 9.0}),
     "polygons": case(
         mesh={"size": 30.0, "extrude": 10.0},

@@ -176,7 +176,7 @@ def test_accounts_close_on_a_slope_and_no_partition_changes_them(tmp_path, width
 
 @pytest.mark.parametrize(("dimension", "seed"), [*((2, n) for n in range(10)), (3, 0), (3, 1)])
 def test_harsh_hillsides_finish_within_bounds(tmp_path, dimension, seed):
-    case = harsh_terrain(seed, dimension, tmp_path)
+    case = harsh_terrain(seed, dimension, tmp_path).on_given_mesh()
     result = rx.simulate(case)
     assert result.budget.balance_error < 1e-5
     assert within_bounds(case, result)
@@ -184,7 +184,9 @@ def test_harsh_hillsides_finish_within_bounds(tmp_path, dimension, seed):
 
 def test_their_flows_are_those_of_shorter_cells(tmp_path):
     gaps = [
-        flow_gap(*(rx.simulate(harsh_terrain(seed, 2, tmp_path, (n, 1))) for n in (1, 4)))
+        flow_gap(
+            *(rx.simulate(harsh_terrain(seed, 2, tmp_path, (n, 1)).on_given_mesh()) for n in (1, 4))
+        )
         for seed in range(6)
     ]
     assert np.median(gaps) < 0.02

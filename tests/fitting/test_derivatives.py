@@ -139,8 +139,14 @@ def test_other_features_have_tangents(feature):
 def test_both_hold_on_other_meshes(mesh, field, tmp_path):
     dimension = 3 if mesh in ("boxes", "tetrahedra") else 2
     size = (60, 60, 100)[-dimension:]
-    meshes = {"boxes": grid(3, 6, 2), "rings": grid(2, 6, 3).replace(axisymmetric=True)}
-    changes = {"mesh": meshes.get(mesh) or {"file": write_box(tmp_path / "box.geo", size, 30)}}
+    meshes = {
+        "boxes": grid(3, 6, 2),
+        "rings": grid(2, 6, 3, graded=True).replace(axisymmetric=True),
+    }
+    changes = {
+        "mesh": meshes.get(mesh)
+        or {"file": write_box(tmp_path / "box.geo", size, 30), "auto_refine": False}
+    }
     changes |= {"boundaries": [SKY.replace(x=(0, 30)), FLOOR], "initial": {"head": -30}}
     assert_second_order(misfit(*watched(dimension, **changes), SOIL[field:3], field))
 

@@ -53,8 +53,7 @@ def test_all_of_its_water_enters_beside_an_atmosphere(soil):
     assert result.budget.balance_error < 1e-6
     assert 0 < result.field("head", 1 / 6).max() < 0.1
     assert pond_radius(result, 1 / 24) <= pond_radius(result, 1 / 6) < 80
-    # With thinner cells on top, the loam evaporates a third less.
-    assert ["too coarse" in note for note in result.summary["notes"]] == [True] * (soil == "loam")
+    assert result.summary["notes"] == []
 
 
 def test_a_well_in_its_place_is_told_what_head_it_needs():

@@ -77,7 +77,7 @@ def test_a_plate_whose_curve_jumps_is_named_and_its_cure_works():
         time=rx.Time(end=100, outputs=[0.017, 0.5]),
     )
     with pytest.raises(rx.SimulationError, match=r'soil "plate" jumps.*air_entry'):
-        rx.simulate(case)
+        rx.simulate(case.on_given_mesh())
     soils = {"s": soil, "plate": plate | {"air_entry": "-1000 m"}}
     cured = rx.simulate(case.replace(soils=soils, time=rx.Time(end=2e4)))
     assert cured.field("head") + cured.points[:, 0] == pytest.approx(-1004.52, abs=0.1)

@@ -4,7 +4,7 @@ import dolfinx
 import numpy as np
 import pytest
 import ufl
-from builders import assert_each_account_closes, model_of, run_script
+from builders import assert_each_account_closes, model_of, run_script, slow
 
 import richardsx as rx
 from richardsx.discretisation.interfaces import Linearisation, Step
@@ -252,9 +252,11 @@ def test_a_lack_of_outlets_and_an_upright_step_get_notices():
     assert "upright step at x = 4" in said
 
 
+@pytest.mark.parametrize("graded", [False, slow(True)])
 @pytest.mark.parametrize(("dimension", "seed"), [(2, 0), (2, 4), (2, 18), (3, 1), (3, 4), (3, 13)])
-def test_rough_ground_finishes_and_balances(tmp_path, dimension, seed):
-    result = rx.simulate(case := harsh_catchment(seed, dimension, tmp_path))
+def test_rough_ground_finishes_and_balances(tmp_path, dimension, seed, graded):
+    case = harsh_catchment(seed, dimension, tmp_path)
+    result = rx.simulate(case if graded else case.on_given_mesh())
     assert result.budget.balance_error < 1e-6
     assert within_bounds(case, result)
     assert_each_account_closes(result.summary)
@@ -267,7 +269,7 @@ from richardsx.verification.harsh_catchments import harsh_catchment
 (folder := pathlib.Path(str(MPI.COMM_WORLD.rank))).mkdir(exist_ok=True)
 found = []
 for dimension, seed, x in ((2, 7, 99), (3, 3, 431055)):
-    case = harsh_catchment(seed, dimension, folder)
+    case = harsh_catchment(seed, dimension, folder).on_given_mesh()
     result = rx.simulate(case.replace(sections=[rx.Section("s", x=x)]))
     found += [*result.budget.boundaries.values(), result.budget.ponded]
     found += [result.summary["sections"]["s"], result.hydrographs["outlet"].max()]
@@ -282,7 +284,7 @@ def test_ranks_do_not_change_the_flows(tmp_path):
 
 
 def test_a_resumed_storm_is_the_same_bit_for_bit(tmp_path):
-    case = harsh_catchment(7, 2, tmp_path)
+    case = harsh_catchment(7, 2, tmp_path).on_given_mesh()
     with rx.Simulation(case, tmp_path / "out") as run:
         for _ in range(150):
             run.step()

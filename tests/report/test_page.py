@@ -105,7 +105,7 @@ def test_a_steady_run_and_a_run_with_air_have_reports(tmp_path):
 
 
 def test_a_catchments_report_has_its_hydrograph_and_maps(tmp_path):
-    case = harsh_catchment(3, 3, tmp_path)
+    case = harsh_catchment(3, 3, tmp_path).on_given_mesh()
     rx.simulate(case.replace(time={"end": 2, "outputs": [1]}), tmp_path)
     page = report(tmp_path)
     for part in (

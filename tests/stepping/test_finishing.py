@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from builders import column, grid, probe, profile
+from builders import column, grid, probe, profile, slow
 
 import richardsx as rx
 from richardsx.verification.harsh import harsh_case, made_steady
@@ -9,9 +9,18 @@ from richardsx.verification.harsh import harsh_case, made_steady
 SAMPLE = {1: [*range(40), 47, 99, 176, 374], 2: [*range(10), 78, 165], 3: [*range(4), 21]}
 
 
-@pytest.mark.parametrize(("dimension", "seed"), [(d, seed) for d in SAMPLE for seed in SAMPLE[d]])
-def test_harsh_cases_finish_on_defaults_within_bounds(tmp_path, dimension, seed):
-    result = rx.simulate(harsh_case(seed, dimension, tmp_path))
+@pytest.mark.parametrize(
+    ("dimension", "seed", "graded"),
+    [
+        *((d, seed, True) for d in (1, 2) for seed in SAMPLE[d]),
+        # Grading makes a block many times the work.
+        *((3, seed, False) for seed in SAMPLE[3]),
+        *(slow(3, seed, True) for seed in SAMPLE[3]),
+    ],
+)
+def test_harsh_cases_finish_within_bounds(tmp_path, dimension, seed, graded):
+    case = harsh_case(seed, dimension, tmp_path)
+    result = rx.simulate(case if graded else case.on_given_mesh())
     assert result.budget.balance_error < 1e-6
     assert 0 < result.field("saturation").min() <= result.field("saturation").max() <= 1 + 1e-12
 

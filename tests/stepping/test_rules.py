@@ -149,7 +149,7 @@ def needs(case, rules, rule, needed):
 )
 def test_a_case_needs_the_rule(tmp_path, rules, rule):
     def shows_it(generate, dimension, seed):
-        case = generate(seed, dimension, tmp_path)
+        case = generate(seed, dimension, tmp_path).on_given_mesh()
         needed = work_if_sound(case, Work(1e5, 1e7, 9))
         assert needed
         return needs(case, rules, rule, needed)

@@ -56,7 +56,7 @@ def test_leaving_unchanged_blocks_out_of_an_assembly(tmp_path, monkeypatch, seed
 
 @pytest.mark.parametrize("seed", range(4))
 def test_thomass_algorithm_in_place_of_petscs_lu(tmp_path, seed):
-    case = harsh_case(seed, 1, tmp_path)
+    case = harsh_case(seed, 1, tmp_path).on_given_mesh()
     ours, petscs = (
         rx.simulate(case.replace(solver={"petsc": each})) for each in ({}, {"pc_type": "lu"})
     )

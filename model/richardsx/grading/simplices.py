@@ -70,12 +70,16 @@ class SimplexGrader:
                 for (ends, size), ground in zip(drippers, grounds, strict=True)
                 if np.array_equal(*ends)
             ]
+            linings |= earlier.linings
+            if self._case.overland and base.dimension == 3:
+                # Overland flow needs the ground's triangles to stay Delaunay's.
+                return Grading([], linings)
             rises = max(earlier.rises, self._rises(profile), key=len)
             halved = self._halved(rises, [])
             if len(self._halved(rises, spots).points) == len(halved.points):
                 spots = []
             levels = earlier.levels or self._levels(zones, halved)
-            return Grading([], linings | earlier.linings, rises, levels, earlier.spots or spots)
+            return Grading([], linings, rises, levels, earlier.spots or spots)
 
         grading: Grading = given.comm.bcast(on_root(given.comm, on_whole_mesh))
         return grading

@@ -34,6 +34,8 @@ def kool_fit(table: Path) -> Fit:
         "initial": {"water_table": 2.52},
         "boundaries": [{"name": "base", "side": "bottom", "type": "head", "head": -1000}],
         "time": {"end": 100},
+        # Default steps would add 4% to the sum of squares.
+        "solver": {"tolerance": 1e-5},
     }
     return Fit.read(
         {
