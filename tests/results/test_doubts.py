@@ -12,13 +12,13 @@ def as_given(case):
 
 
 def test_a_pond_on_thick_cells_is_doubtful_until_they_are_graded():
-    # On cells of a tenth of a millimetre, this clay takes in 0.177 cm.
+    # On cells of a tenth of a millimetre, this clay takes in 0.173 cm.
     case = rx.example("columns/silty_clay").replace(mesh={"z": (0, 100, 20)})
     coarse, graded = as_given(case), rx.simulate(case)
     (name,) = coarse.summary["doubtful"]
-    assert abs(coarse.budget.boundaries[name] / 0.177 - 1) > 0.15
+    assert abs(coarse.budget.boundaries[name] / 0.173 - 1) > 0.15
     assert f"{name} (doubtful)" in str(coarse)
-    assert graded.budget.boundaries[name] == pytest.approx(0.177, rel=0.05)
+    assert graded.budget.boundaries[name] == pytest.approx(0.173, rel=0.05)
     assert (graded.summary["doubtful"], graded.summary["notes"]) == ([], [])
 
 

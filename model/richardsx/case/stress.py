@@ -91,7 +91,7 @@ class SShaped(Stress):
     p: Annotated[Number, within(0.1, 25)] = 3.0
     """The steepness."""
     wilting_point: Annotated[PressureHead, within(high=0, strict=True)] | None = None
-    """The head at which uptake ends. Without it, roots never quite stop."""
+    """The head at which uptake ends. Without it, roots go on until the soil is oven-dry."""
 
     def curve(self, points: Floats, transpiration: Nodal) -> Uptake:
         def halving(head: Floats) -> tuple[Floats, Floats]:

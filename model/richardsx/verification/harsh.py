@@ -11,7 +11,6 @@ import numpy as np
 from richardsx.case.case import Case
 from richardsx.inputs.series import Series
 from richardsx.results.result import Result
-from richardsx.soils.laws import VanGenuchten
 from richardsx.soils.textures import TEXTURES, texture_keys
 from richardsx.verification.geometry import write_box
 
@@ -78,16 +77,12 @@ def made_steady(case: Case) -> Case:
 
 
 def within_bounds(case: Case, result: Result) -> bool:
-    """Whether every water content is one that a soil can have, and no node was drained beyond it.
-
-    That shows as a head below oven-dry. Only van Genuchten soil without sinks is judged by it,
-    since elsewhere a node can be empty to round-off, and then has no head to speak of.
-    """
-    water, soils = result.field("water_content"), case.soils.values()
+    """Whether every water content is one that a soil can have, and no head is below oven-dry."""
+    solved = result.on_mesh_of(None)
+    water, soils = solved.field("water_content"), case.soils.values()
     least, most = min(soil.theta_r for soil in soils), max(soil.theta_s for soil in soils)
-    may_empty = case.sinks or any(type(soil) is not VanGenuchten for soil in soils)
     inside = least - 1e-12 <= water.min() and water.max() <= most + 1e-12
-    return bool(inside and (may_empty or result.field("head").min() > OVEN_DRY))
+    return bool(inside and solved.field("head").min() >= OVEN_DRY * (1 + 1e-9))
 
 
 def _regions(rng: np.random.Generator, names: list[str], size: dict[str, float]) -> list[Keys]:
