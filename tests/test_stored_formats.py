@@ -19,7 +19,8 @@ def stored(request, tmp_path):
 def test_a_stopped_run_opens_whole(stored):
     result = rx.open(stored / "stopped")
     assert result.summary["status"] == "failed"
-    assert result.names == ["darcy_flux", "head", "saturation", "water_content"]
+    derived = {"ponded_depth", "pore_pressure", "total_head"}
+    assert {*result.names} - derived == {"darcy_flux", "head", "saturation", "water_content"}
     assert result.table()["storage"].iloc[-1] == result.budget.final_storage
     in_pores = result.volumes @ result.field("water_content")
     assert in_pores + result.budget.ponded == pytest.approx(result.budget.final_storage)

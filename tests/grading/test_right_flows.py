@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 from builders import column, grid, rows_in, slow
 
@@ -79,7 +80,7 @@ def test_as_given_the_same_flows_are_far_off_and_are_named(weather):
     assert result.summary["nodes"] == 5
     ((part, error),) = errors_of(result, "loam", weather).items()
     assert abs(error) > 0.5
-    assert result.budget.doubtful["sky"] == [part]
+    assert result.budget.doubtful["sky"] == [part, ""]
     assert f"{part} (doubtful)" in str(result)
     assert "auto_refine = true" in result.summary["notes"][-1]
 
@@ -112,6 +113,54 @@ def test_a_catchment_with_a_thick_top_layer_sheds_what_thin_layers_do():
 @pytest.mark.slow
 def test_a_cover_on_large_triangles_leaks_what_a_fine_column_does():
     assert run("cover").summary["sections"]["percolation"] == pytest.approx(-0.165 * 8, rel=0.1)
+
+
+@pytest.mark.parametrize("mesh", ["grid", "triangles"])
+def test_a_disc_of_water_takes_in_what_wooding_found(mesh):
+    # π r² K + 4 r K / α, which Wooding (1968) gives to within 7% at α r = 1.
+    result = rx.simulate(
+        turned(
+            mesh,
+            {"x": {"breaks": [0, 20, 300], "cells": [1, 5]}, "z": (0, 300, 5)},
+            [(0, 0), (300, 0), (300, 300), (20, 300), (0, 300)],
+            soils={"soil": rx.Gardner(theta_r=0.05, theta_s=0.4, alpha=0.05, k_sat=1)},
+            boundaries=[
+                rx.Head("in", side="top", x=(0, 20), head=0),
+                rx.FreeDrainage("out", side="bottom"),
+            ],
+        )
+    )
+    assert result.budget.boundaries["in"] == pytest.approx(np.pi * 400 + 1600, rel=0.12)
+
+
+@pytest.mark.parametrize("mesh", ["grid", "triangles"])
+def test_a_bore_that_is_held_at_a_level_yields_what_thiem_found(mesh):
+    ends = [
+        rx.Head("bore", side="left", total_head=150),
+        rx.Head("far", side="right", total_head=200),
+    ]
+    outline = [(1, 0), (1000, 0), (1000, 100), (1, 100)]
+    axes = {"x": (1, 1000, 10), "z": (0, 100, 2)}
+    result = rx.simulate(
+        turned(mesh, axes, outline, soils={"soil": rx.texture("loam")}, boundaries=ends)
+    )
+    exact = 2 * np.pi * 24.96 * 100 * 50 / np.log(1000)
+    assert result.budget.boundaries["far"] == pytest.approx(exact, rel=0.05)
+
+
+def turned(mesh, axes, outline, **keys):
+    if mesh == "triangles":
+        axes, keys["regions"] = {"size": 60}, [rx.Region("all", soil="soil", polygon=outline)]
+    return column(mesh=axes | {"axisymmetric": True}, time={"steady": True}, **keys)
+
+
+def test_a_strip_that_ends_between_nodes_is_as_wide_as_it_was_given():
+    strip = rx.Head("strip", side="top", x=(0, 45), head=0)
+    between, on_node = (
+        rx.simulate(column(mesh={"x": x, "z": (0, 100, 4)}, boundaries=[strip], time={"end": 0.2}))
+        for x in ((0, 200, 4), {"breaks": [0, 45, 200], "cells": [3, 6]})
+    )
+    assert between.budget.stored == pytest.approx(on_node.budget.stored, rel=0.03)
 
 
 SKY = rx.Atmosphere("sky", side="top", rain=1)

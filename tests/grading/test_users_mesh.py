@@ -102,11 +102,6 @@ def test_an_edit_is_met_at_the_users_nodes_and_keeps_the_finer_profile(
     with rx.Simulation(coarse_case(kind, tmp_path)) as run:
         run.advance_to(0.002)
         before, wanted = run.result().on_mesh_of(None).field(name), factor * by_node(run, name)
-        # At a contact, the later soil decides what a water content means.
-        regions = run.result().regions
-        cells = run.result().cells
-        kept = np.intersect1d(cells[regions == 1], cells[regions == 2]) if factor < 1 else []
-        wanted[kept] = by_node(run, name)[kept]
         setattr(run, name, wanted)
         assert by_node(run, name) == pytest.approx(wanted, rel=1e-6)
         run.advance_to(0.002 + 1e-12)
@@ -130,6 +125,34 @@ def test_a_run_from_a_result_on_the_same_mesh_starts_with_all_of_its_water(kind,
     second = start_of(case.replace(initial=first))
     assert second.budget.initial_storage == pytest.approx(first.budget.final_storage, rel=1e-4)
     assert second.field("head") == pytest.approx(first.field("head"), abs=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["column", "triangles"])
+def test_it_keeps_that_water_whatever_its_boundaries_or_says_what_it_has_instead(kind, tmp_path):
+    case = coarse_case(kind, tmp_path, time={"end": 0.003})
+    first = rx.simulate(case)
+    for boundaries in ([], [rx.Atmosphere("renamed", side="top")]):
+        second = start_of(case.replace(initial=first, boundaries=boundaries))
+        assert second.budget.initial_storage == pytest.approx(first.budget.final_storage)
+        assert not any("starts with" in note for note in second.summary["notes"])
+    coarse = start_of(case.replace(initial=first).on_given_mesh())
+    said = f"starts with {coarse.budget.initial_storage:.6g} of water"
+    assert any(said in note for note in coarse.summary["notes"])
+
+
+@pytest.mark.parametrize("name", ["head", "water_content"])
+def test_assigning_a_copy_of_the_state_changes_nothing(name, tmp_path):
+    with rx.Simulation(coarse_case("column", tmp_path)) as run:
+        run.advance_to(0.003)
+        setattr(run, name, getattr(run, name).copy())
+        assert run.budget.adjusted == 0
+
+
+@pytest.mark.parametrize("kind", ["grid in 2D", "triangles"])
+@pytest.mark.parametrize("x", [None, 500])
+def test_a_misplaced_emitter_is_refused_by_its_key(kind, x, tmp_path):
+    with pytest.raises(rx.CaseError, match=r"sinks\[1\]"):
+        start_of(coarse_case(kind, tmp_path, sinks=[rx.Emitter("drip", x=x, rate=1)]))
 
 
 def test_a_run_resumes_on_the_mesh_that_its_checkpoint_describes(tmp_path, monkeypatch):

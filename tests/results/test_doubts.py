@@ -50,7 +50,7 @@ def test_a_steady_flow_under_a_weir_is_judged_by_how_rough_its_flux_is(cells, is
         sections=[rx.Section("under", x=0)],
         time={"steady": True},
     )
-    result = rx.simulate(case)
+    result = as_given(case)
     error = result.budget.boundaries["lake"] / (0.533 * 24.96 * 100) - 1
     assert error > 0.1 if is_doubtful else abs(error) < 0.03
     assert result.summary["doubtful"] == ["lake", "river", "under"] * is_doubtful
@@ -88,5 +88,37 @@ def test_every_summary_has_the_list_and_a_resumed_run_remembers_its_doubts(tmp_p
         run.advance_to(0.5)
         run.checkpoint()
     rx.simulate(case, tmp_path, resume=True)
-    assert rx.open(tmp_path).budget.doubtful == {"sky": ["runoff"]}
+    assert rx.open(tmp_path).budget.doubtful == {"sky": ["runoff", ""]}
     assert rx.simulate(column()).summary["doubtful"] == []
+
+
+def test_infiltration_is_doubtful_even_where_runoff_is_near_enough():
+    sky = rx.Atmosphere("sky", side="top", rain=240)
+    case = column(
+        mesh={"z": (0, 100, 2)},
+        soils={"s": rx.texture("clay loam")},
+        boundaries=[sky],
+        time={"end": 0.1},
+    )
+    coarse, graded = as_given(case), rx.simulate(case)
+    assert coarse.budget.boundaries["sky"] > 1.5 * graded.budget.boundaries["sky"]
+    assert (coarse.budget.doubtful, graded.budget.doubtful) == ({"sky": [""]}, {})
+
+
+@pytest.mark.parametrize(("weighting", "is_doubtful"), [("upstream", True), (None, False)])
+def test_a_steady_column_is_judged_by_its_steep_cells(weighting, is_doubtful):
+    # Gardner's limit from a water table at depth L is K / (exp(α L) - 1).
+    case = column(
+        mesh={"z": (0, 100, 4)},
+        soils={"s": rx.Gardner(theta_r=0.05, theta_s=0.4, alpha=0.05, k_sat=10)},
+        boundaries=[
+            rx.Atmosphere("sky", side="top", evaporation=5),
+            rx.Head("table", side="bottom", head=0),
+        ],
+        time={"steady": True},
+        solver={"weighting": weighting},
+    )
+    result = rx.simulate(case)
+    error = result.budget.boundaries["table"] / (10 / np.expm1(5)) - 1
+    assert error > 0.15 if is_doubtful else abs(error) < 0.01
+    assert result.summary["doubtful"] == ["sky", "table"] * is_doubtful

@@ -8,6 +8,9 @@ from richardsx.models.model import Model
 from richardsx.runtime.checkpointing import Kept
 from richardsx.runtime.parallel import Floats, Indices, one_total, total
 
+# Across a steep cell, ln k_r changes by more than this: a factor of 20.
+STEEP = 3.0
+
 
 class SurfaceCells:
     """What each atmosphere's own half cells have lost under a demand, and gained in a downpour.
@@ -76,6 +79,16 @@ class Unresolved:
         gain = state.by_node(state.volumes.slot_volume * (state.water_content() - self._start))
         return one_total(state.comm, np.abs(gain[nodes]).sum())
 
+    def beyond_rim(self, term: Term) -> float:
+        """The share of a held head's area that is on faces which it holds only in part."""
+        weights = term.patch.pieces.weights
+        # A node on the axis has no area, and a whole face then lacks its weight too.
+        is_partial = ((weights == 0) & (self._model.domain.girth[term.patch.pieces.nodes] > 0)).any(
+            axis=1
+        )
+        beyond, whole = total(self._model.comm, [weights[is_partial].sum(), weights.sum()])
+        return float(beyond / whole)
+
     def in_cells(self, cells: Indices) -> float:
         """The same for one side of a surface that cuts these cells."""
         return one_total(self._model.comm, self._uneven(cells).sum() / 2)
@@ -103,6 +116,13 @@ class Unresolved:
         whole = volumes @ (flux**2 / model.materials.k_sat).sum(axis=1)
         rough, whole = total(domain.comm, [volumes @ squares / (domain.dimension + 1), whole])
         return float(rough / whole) if whole else 0.0
+
+    def steep_share(self) -> float:
+        """The share of the soil that is in cells across which the conductivity changes steeply."""
+        state, volumes = self._model.state, self._model.domain.cell_volumes
+        spans = np.ptp(state.log_conductivity()[0][state.slots_of(slice(None))], axis=1)
+        steep, whole = total(state.comm, [volumes @ (spans > STEEP), volumes.sum()])
+        return float(steep / whole)
 
     def _uneven(self, cells: Indices) -> Floats:
         """By cell and corner."""

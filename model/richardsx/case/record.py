@@ -15,7 +15,7 @@ from richardsx.inputs.table import Table
 # Longer lists are shown by their length and digest.
 MAX_SHOWN = 24
 # The key of a fingerprint that says that the mesh may be graded.
-GRADED = "mesh.auto_refine"
+GRADING_KEY = "mesh.auto_refine"
 
 
 def plain_case(case: Case, defaults: bool = True) -> dict[str, Any]:
@@ -31,7 +31,7 @@ def fingerprint(case: Case) -> dict[str, str]:
     # Releases without grading solved on the mesh as given, so it is grading that leaves a mark.
     tables["mesh"].pop("auto_refine", None)
     if case.grades_mesh:
-        tables[GRADED] = True
+        tables[GRADING_KEY] = True
     return {key: _digest(json.dumps(value).encode()) for key, value in tables.items()}
 
 

@@ -30,12 +30,12 @@ _REGULAR = {1: 1.0, 2: 3**0.5 / 4, 3: 2**0.5 / 12}
 def check(case: Case, picture: Path | None = None, comm: Comm = MPI.COMM_WORLD) -> str:
     """Find every fault that a run would find before its first step, and describe the set-up."""
     with about(file=case.source):
-        domain = Domain(case, comm)
+        meshes = Meshes(Domain(case, comm), settles=False)
         if case.solver.accuracy:
             from richardsx.running.searches import search_for
 
-            search_for(case, Meshes(domain))
-        domain = Meshes(domain).of(case)
+            search_for(case, meshes)
+        domain = meshes.of(case)
         head = None if case.initial.steady else starting_head(case, domain)
         with closing(build_model(case, domain, head)) as model:
             Probes(model)

@@ -262,7 +262,7 @@ class State(Protocol):
     def by_node(self, by_slot: Floats) -> Floats:
         """Slots' amounts added up at each owned node."""
 
-    def head_holding(self, water_content: Floats) -> Floats:
+    def head_holding(self, water_content: Floats, as_mean: bool = False) -> Floats:
         """The head at which each owned node has this θ. Roll back or start afresh afterwards."""
 
 

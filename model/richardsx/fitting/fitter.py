@@ -22,7 +22,7 @@ from richardsx.fitting.posterior import sample, walkers_for
 from richardsx.fitting.trials import Trials
 from richardsx.fitting.uncertainty import SURPRISING, Uncertainty
 from richardsx.inputs.dolfinx_objects import digest
-from richardsx.running.identity import BEGAN_UNGRADED, identity
+from richardsx.running.identity import BEGAN_UNGRADED, identity, is_graded_by_default
 from richardsx.runtime.errors import SimulationError, about
 from richardsx.runtime.parallel import MPI, Comm, on_root, together
 from richardsx.storage.lock import FolderLock
@@ -37,7 +37,8 @@ def run_fit(fit: Fit, out: str | Path | None, progress: bool, comm: Comm) -> Fit
     """As `rx.fit`."""
     started, folder = time.perf_counter(), None if out is None else Path(out).absolute()
     misfit = Misfit(fit, comm)
-    if comm.bcast(fingerprint_in(folder)) == _identity(misfit, as_given=True) != _identity(misfit):
+    began_ungraded = comm.bcast(fingerprint_in(folder)) == _identity(misfit, as_given=True)
+    if began_ungraded and any(map(is_graded_by_default, fit.cases.values())):
         fit = fit.on_given_meshes(BEGAN_UNGRADED)
         misfit = Misfit(fit, comm)
     nodes = max(domain.node_map.size_global for domain in misfit.domains.values())
@@ -64,8 +65,7 @@ def run_fit(fit: Fit, out: str | Path | None, progress: bool, comm: Comm) -> Fit
         if not best.trial.found:
             failure = f"the first guess fails, and so do others near it: {optima[0].trial.failure}"
             raise SimulationError(f"{fit.source}: {failure}" if fit.source else failure)
-        if best.converged and not misfit.fields and misfit.regrade(best.trial.values):
-            say("going on with the mesh graded for these values")
+        if best.converged and not misfit.fields:
             best = _again(fit, trials, best, say)
         result = _judged(fit, trials, optima, best, folder, comm, say)
         result.summary.update(first_objective=first, fingerprint=known)
@@ -80,13 +80,20 @@ def run_fit(fit: Fit, out: str | Path | None, progress: bool, comm: Comm) -> Fit
 
 
 def _again(fit: Fit, trials: Trials, best: Optimum, say: Callable[[str], None]) -> Optimum:
-    """From an optimum on other meshes, so that the fitted case gives the fitted values."""
-    pairs = zip(trials.misfit.unknowns, best.trial.values, strict=True)
+    """Go on from an optimum on its own meshes, so that the fitted case gives the fitted values."""
+    misfit = trials.misfit
+    if not misfit.regrade(best.trial.values):
+        return best
+    say("going on with the mesh graded for these values")
+    pairs = zip(misfit.unknowns, best.trial.values, strict=True)
     start = np.array([each.coordinate(value) for each, value in pairs])
     found = descend(trials, start, fit.max_runs, lambda n, at: say(f"run {n}: objective {at:.6g}"))
-    if not found.trial.found:
-        raise SimulationError(f"fails on the mesh of its optimum: {found.trial.failure}")
-    return found
+    if found.trial.found:
+        return found
+    misfit.regrade(misfit.start)
+    note = "The fitted case fails on its own graded mesh. The values are those on the first one."
+    misfit.notes[note] = None
+    return best
 
 
 def _identity(misfit: Misfit, as_given: bool = False) -> str:

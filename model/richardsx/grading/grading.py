@@ -12,6 +12,8 @@ class Grading:
     axes: list[list[float]] = field(default_factory=list)
     # On other meshes: by surface, the depths of its layers as shares of their whole depth;
     linings: dict[str, list[float]] = field(default_factory=dict)
+    # the nodes of each face of those surfaces that are boundaries;
+    faces: dict[str, list[list[int]]] = field(default_factory=dict)
     # for each round of halving, the most by which an edge that is left alone may rise;
     rises: list[float] = field(default_factory=list)
     # the elevations at which cells are cut;

@@ -17,11 +17,10 @@ from richardsx.grading.heights import (
     upright_zones,
     wall_zones,
 )
-from richardsx.grading.needs import GROWTH_FROM_POINT, Needs
+from richardsx.grading.needs import GROWTH_FROM_POINT, Needs, Surface
 from richardsx.grading.spacing import Zone
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.grid import box_numbers, grid_nodes
-from richardsx.meshing.selection.pipes import ends_of
 from richardsx.meshing.sources import Distributed, Within, grid_in_blocks
 from richardsx.runtime.parallel import Floats, Indices, largest, smallest
 
@@ -98,17 +97,22 @@ class GridGrader:
     def _around(self, needs: Needs, axis: int) -> Iterator[Zone]:
         """Those of rims and drippers."""
         given, nodes = self._given, self._nodes[axis]
-        for surface in needs.surfaces:
-            held = given.points[surface.patch.nodes, axis]
-            low = float(smallest(given.comm, held.min(initial=np.inf)))
-            high = float(largest(given.comm, held.max(initial=-np.inf)))
-            for end in (low, high):
-                if surface.at_rim and nodes[0] < end < nodes[-1]:
-                    yield Zone(end, end, surface.at_rim, GROWTH_FROM_POINT)
-        for emitter, size in needs.drippers:
-            is_upright = axis == given.dimension - 1
-            ends = (
-                nodes[[-1, -1]] if is_upright else ends_of(emitter, given, given.axes[axis])[:, 0]
-            )
-            if ends[0] == ends[1]:
-                yield Zone(ends[0], ends[0], size, GROWTH_FROM_POINT)
+        for rim in needs.rims:
+            ends = [self._ends(rim, each) for each in range(given.dimension)]
+            yield from (Zone(end, end, rim.size, GROWTH_FROM_POINT) for end in ends[axis])
+            if any(ends):
+                under = surface_zones(rim, given.points[:, axis], given)
+                yield from (each._replace(growth=GROWTH_FROM_POINT) for each in under)
+        for in_plan, size in needs.drippers:
+            start, end = nodes[[-1, -1]] if axis == given.dimension - 1 else in_plan[:, axis]
+            if start == end:
+                yield Zone(start, end, size, GROWTH_FROM_POINT)
+
+    def _ends(self, rim: Surface, axis: int) -> list[float]:
+        """Where a boundary ends along this axis, short of the grid's own ends."""
+        given, nodes = self._given, self._nodes[axis]
+        held = given.points[rim.patch.nodes, axis]
+        low = float(smallest(given.comm, held.min(initial=np.inf)))
+        high = float(largest(given.comm, held.max(initial=-np.inf)))
+        ends = rim.boundary.ranges.get(given.axes[axis], (low, high))
+        return [end for end in ends if nodes[0] < end < nodes[-1]]

@@ -14,6 +14,8 @@ from richardsx.grading.spacing import Zone
 from richardsx.grading.survey import Placed, Survey
 from richardsx.inputs.units import UNITS
 from richardsx.meshing.selection.patches import Patch
+from richardsx.meshing.selection.pipes import ends_of
+from richardsx.runtime.errors import about
 from richardsx.runtime.parallel import Floats, anywhere
 
 # Each cell is thicker than the one before it by this share: from a surface, from a water table,
@@ -33,6 +35,10 @@ THINNEST_WHEN_DRYING, THINNEST = 1e-3, 2.5e-4
 AT_STEADY_BOUNDARY, AT_CONTACT, PERCOLATING = 0.25, 0.5, 1.0
 # The cells at the rim of a boundary, over the first under it; those at a wall, over its height.
 AT_RIM, AT_WALL = 4.0, 0.1
+# The cells at a bore's wall over its radius, and how many of those at its rim a pond is wide.
+AT_BORE, CELLS_IN_WIDTH = 0.25, 80
+# Recharge matters once it is this share of the soil's volume: a tenth of its drainable pores.
+MUCH_RECHARGE = 0.025
 # A deep profile has at most so many cells, and the range of a water table the next count.
 CELLS_IN_PROFILE, CELLS_IN_RANGE = 20, 12
 # Up to so many nodes a run takes seconds, and its profile may have twice as many cells.
@@ -49,15 +55,11 @@ LEVEL = 0.99
 
 @dataclass(frozen=True)
 class Surface:
-    """A boundary, and the thickness of the first cell under it.
+    """A boundary, and the size of the first cell under it or at its rim."""
 
-    Where it ends on a surface, water spreads sideways through cells that are `at_rim` wide.
-    """
-
-    name: str
+    boundary: Boundary
     patch: Patch
     size: float
-    at_rim: float | None = None
 
 
 def may_need_grading(case: Case) -> bool:
@@ -77,19 +79,45 @@ class Needs:
     @cached_property
     def surfaces(self) -> list[Surface]:
         """The boundaries that need thin cells."""
+        return [*self._skins.values(), *self._bores]
+
+    @cached_property
+    def rims(self) -> list[Surface]:
+        """Those that need narrow cells where they end on a surface.
+
+        A held node acts on its whole half cell, so a pond is wider than it was drawn by that much.
+        """
         found = []
+        for each in self._survey.boundaries if self.domain.dimension > 1 else ():
+            size = AT_RIM * self._skins[each].size if each in self._skins else np.inf
+            if isinstance(each.boundary, Atmosphere):
+                # Less passes its rim than a pond's, which a capillary length resolves.
+                size = max(size, self._survey.rounded(AT_STEADY_BOUNDARY * self._least_length))
+            elif isinstance(each.boundary, Head | Leaky):
+                size = min(size, self._survey.rounded(each.width / CELLS_IN_WIDTH))
+            if size < np.inf:
+                found.append(Surface(each.boundary, each.patch, size))
+        return found
+
+    @cached_property
+    def _skins(self) -> dict[Placed, Surface]:
+        """The boundaries that wet or dry the soil under them."""
+        found = {}
         for each in self._survey.boundaries:
             pieces = each.patch.pieces
             soils = self._survey.soils_in(pieces.cells[pieces.weights.any(axis=1)])
             if (size := min(self._first_cell(each, soil) for soil in soils)) < np.inf:
-                size = self._survey.rounded(size)
-                at_rim = AT_RIM * size
-                if isinstance(each.boundary, Atmosphere):
-                    # Less passes its rim than a pond's, which a capillary length resolves.
-                    at_rim = max(
-                        at_rim, self._survey.rounded(AT_STEADY_BOUNDARY * soils[0].capillary_length)
-                    )
-                found.append(Surface(each.boundary.name, each.patch, size, at_rim))
+                found[each] = Surface(each.boundary, each.patch, self._survey.rounded(size))
+        return found
+
+    @property
+    def _bores(self) -> list[Surface]:
+        """The walls of wells in a section that turns, where the head goes with ln r."""
+        found = []
+        for each in self._survey.boundaries if self.domain.axisymmetric else ():
+            inner, outer = self._survey.span(each.patch.site.points[:, 0])
+            if inner == outer == self.domain.low[0] > 0:
+                found.append(Surface(each.boundary, each.patch, AT_BORE * inner))
         return found
 
     @cached_property
@@ -100,14 +128,19 @@ class Needs:
             low, high = self._survey.span(each.patch.site.points[:, -1])
             if high > low:
                 size = self._survey.rounded(AT_WALL * (high - low))
-                found.append(Surface(each.boundary.name, each.patch, size))
+                found.append(Surface(each.boundary, each.patch, size))
         return found
 
     @cached_property
-    def drippers(self) -> list[tuple[Emitter, float]]:
-        """Each emitter, with the size of the cells around it."""
-        emitters = [each for each in self._case.sinks if isinstance(each, Emitter)]
-        return [(each, self._survey.rounded(AT_CONTACT * self._least_length)) for each in emitters]
+    def drippers(self) -> list[tuple[Floats, float]]:
+        """Where each emitter starts and ends in plan, and the size of the cells around it."""
+        found, axes = [], "".join(self.domain.axes[:-1])
+        for key, sink in self._case.parts("sinks"):
+            if isinstance(sink, Emitter):
+                with about(key):
+                    ends = ends_of(sink, self.domain, axes)
+                found.append((ends, self._survey.rounded(AT_CONTACT * self._least_length)))
+        return found
 
     @cached_property
     def contacts(self) -> dict[tuple[int, int], float]:
@@ -128,7 +161,8 @@ class Needs:
 
     def profile(self, depth: float) -> list[Zone]:
         """The thickest cells through which water may percolate, in soil that is so deep."""
-        if not (self._percolates or self._is_unconfined):
+        has_drains = any(isinstance(each, Drain) for each in self._case.sinks)
+        if not (self._percolates or self._is_unconfined or has_drains):
             return []
         count = CELLS_IN_PROFILE * (2 if self.domain.node_map.size_global < SMALL_MESH else 1)
         size = max(self._survey.rounded(PERCOLATING * self._least_length), depth / count)
@@ -172,9 +206,9 @@ class Needs:
     def _percolates(self) -> bool:
         """Whether some flow depends on how water moves up or down through unsaturated soil."""
         has_roots = any(isinstance(each, Roots) for each in self._case.sinks)
-        return (
-            has_roots or any(each.drains for each in self._case.boundaries) or bool(self.surfaces)
-        )
+        if has_roots or any(each.drains for each in self._case.boundaries) or self._skins:
+            return True
+        return self._survey.recharge() > MUCH_RECHARGE
 
     @cached_property
     def _is_unconfined(self) -> bool:
@@ -208,8 +242,6 @@ class Needs:
         boundary, steady = placed.boundary, AT_STEADY_BOUNDARY * soil.capillary_length
         if isinstance(boundary, Atmosphere):
             return steady if self._case.time.steady else min(steady, self._under_the_sky(soil))
-        if isinstance(boundary, Leaky):
-            return np.inf
         size = steady if isinstance(boundary, Seepage) and placed.upward < -LEVEL else np.inf
         held = placed.heads
         if self._case.time.steady:

@@ -1,6 +1,7 @@
 """Grading triangles and tetrahedra: prisms along surfaces, level cuts, and halved edges."""
 
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 
@@ -11,20 +12,22 @@ from richardsx.adaptation.surfaces import MOST_LEAN, ROOM, Surfaces
 from richardsx.adaptation.unstructured import UnstructuredPlan
 from richardsx.case.boundaries import Outlet
 from richardsx.case.case import Case
+from richardsx.geometry.clipping import Limits
 from richardsx.geometry.simplices import signed_sizes
 from richardsx.geometry.slicing import sliced
 from richardsx.grading.grading import Grading
 from richardsx.grading.needs import GROWTH, GROWTH_FROM_POINT, Needs
 from richardsx.grading.spacing import TOLERATED, Spacing, Zone
+from richardsx.inputs.dolfinx_objects import digest
 from richardsx.meshing.domain import Domain
 from richardsx.meshing.selection.patches import FaceFinder, Patch
-from richardsx.meshing.selection.pipes import ends_of
+from richardsx.runtime.errors import about
 from richardsx.runtime.parallel import Floats, Indices, on_root, together
 
 # A contact holds water up if its normal has at least this upward part.
 LYING = 0.3
 # By dimension, how often an edge may be halved around a point.
-MOST_HALVINGS = {2: 4, 3: 2}
+MOST_HALVINGS = {2: 7, 3: 2}
 # An edge is halved if it rises by so many of the profile's cells, while the mesh stays within so
 # many nodes. Few edges are upright, so most cells are then about as thin as a grid's.
 STEEPEST, MOST_HALVED = 2.7, 2500
@@ -40,15 +43,20 @@ class SimplexGrader:
     def choose(self, needs: Needs, earlier: Grading) -> Grading:
         """It keeps what an `earlier` grading has."""
         given, base = self._given, self._base
-        patches = {each.name: each.patch for each in needs.surfaces}
-        faces = {name: self._faces(patch) for name, patch in patches.items()}
-        held = {name: base.joined(given.node_labels[each.nodes]) for name, each in patches.items()}
-        sizes = {each.name: each.size for each in needs.surfaces}
+        # A surface is named by its faces, which a later case may select under another name.
+        faces: dict[str, Indices] = {}
+        sizes: dict[str, float] = {}
+        for each in needs.surfaces:
+            name = digest(own := self._faces(each.patch))
+            faces[name], sizes[name] = own, min(each.size, sizes.get(name, np.inf))
+        rims = [
+            (each, self._faces(each.patch), base.joined(given.node_labels[each.patch.nodes]))
+            for each in needs.rims
+        ]
         sizes |= {self._contact_name(pair): size for pair, size in needs.contacts.items()}
         zones = needs.water_table(given.points[:, -1])
         profile = needs.profile(float(given.high[-1] - given.low[-1]))
-        axes = "".join(given.axes[:-1])
-        drippers = [(ends_of(each, given, axes), size) for each, size in needs.drippers]
+        drippers = needs.drippers
         places = np.array([np.append(ends[0], 0.0) for ends, _ in drippers])
         grounds = given.depth_of(places) if drippers else np.empty(0)
 
@@ -60,37 +68,38 @@ class SimplexGrader:
                 if (shares := self._shares(surfaces, names == name, size))
             }
             spots = [
-                [*base.points[node].tolist(), each.at_rim]
-                for each in needs.surfaces
-                if each.at_rim
-                for node in self._rim(faces[each.name], held[each.name])
+                [*point, each.size]
+                for each, own, held in rims
+                for point in self._rim(own, held, given.limits(each.boundary)).tolist()
             ]
             spots += [
                 [*ends[0].tolist(), float(ground), size]
                 for (ends, size), ground in zip(drippers, grounds, strict=True)
-                if np.array_equal(*ends)
+                if np.array_equal(*ends) and np.isfinite(ground)
             ]
+            lined = earlier.faces | {key: faces[key].tolist() for key in faces if key in linings}
             linings |= earlier.linings
             if self._case.overland and base.dimension == 3:
                 # Overland flow needs the ground's triangles to stay Delaunay's.
-                return Grading([], linings)
+                return Grading([], linings, lined)
             rises = max(earlier.rises, self._rises(profile), key=len)
             halved = self._halved(rises, [])
             if len(self._halved(rises, spots).points) == len(halved.points):
                 spots = []
             levels = earlier.levels or self._levels(zones, halved)
-            return Grading([], linings, rises, levels, earlier.spots or spots)
+            return Grading([], linings, lined, rises, levels, earlier.spots or spots)
 
         grading: Grading = given.comm.bcast(on_root(given.comm, on_whole_mesh))
         return grading
 
     def plan(self, grading: Grading, may_line_all: bool = False) -> UnstructuredPlan | None:
         """That of the graded mesh, in which other boundaries may be surfaces too."""
-        boundaries = [each for each in self._case.boundaries if not isinstance(each, Outlet)]
-        lined = [each for each in boundaries if each.name not in grading.linings and may_line_all]
-        lined += [each for each in boundaries if each.name in grading.linings]
-        finder = FaceFinder(self._given)
-        faces = {each.name: self._faces(finder.patch(each)) for each in lined}
+        faces = {}
+        for key, boundary in self._case.parts("boundaries") if may_line_all else ():
+            if not isinstance(boundary, Outlet):
+                with about(key):
+                    faces[key] = self._faces(FaceFinder(self._given).patch(boundary))
+        faces |= {name: np.array(each) for name, each in grading.faces.items()}
 
         def on_whole_mesh() -> UnstructuredPlan:
             surfaces, names = self._surfaces(faces)
@@ -108,10 +117,10 @@ class SimplexGrader:
 
     def _faces(self, patch: Patch) -> Indices:
         nodes = patch.pieces.nodes[patch.pieces.weights.any(axis=1)]
-        return self._base.joined(self._given.node_labels[nodes])
+        found = self._base.joined(self._given.node_labels[nodes]).astype(np.int64)
+        return np.unique(np.sort(found, axis=1), axis=0)
 
     def _contact_name(self, pair: tuple[int, int]) -> str:
-        # No boundary's name has a line break.
         return "\n".join(sorted([*self._case.soils][soil] for soil in pair))
 
     def _surfaces(self, boundaries: dict[str, Indices]) -> tuple[Surfaces, np.ndarray]:
@@ -142,12 +151,24 @@ class SimplexGrader:
         found[found] = (alike > MOST_LEAN).any(axis=1)
         return found
 
-    def _rim(self, faces: Indices, held: Indices) -> Indices:
-        """The held nodes of these faces that have a free one beside them, on the same surface."""
+    def _rim(self, faces: Indices, held: Indices, limits: Limits) -> Floats:
+        """Points where these faces end on a surface: at the limit of a range, or at a held node."""
         base = self._base
         near = faces_of(base.cells)[base.among(faces) | self._beside(faces)]
-        is_held = np.isin(near, held)
-        return np.unique(near[is_held & ~is_held.all(axis=1, keepdims=True)])
+        found = [np.empty((0, base.dimension))]
+        for one, other in permutations(near.T, 2):
+            inner, outer = base.points[one], base.points[other]
+            is_rim = np.isin(one, held) & ~np.isin(other, held)
+            reached = np.full(len(one), np.inf)
+            for axis, low, high in limits:
+                is_cut = (outer[:, axis] < low) | (outer[:, axis] > high)
+                room = np.clip(outer[:, axis], low, high) - inner[:, axis]
+                rise = np.where(is_cut & is_rim, outer[:, axis] - inner[:, axis], 1)
+                shares = np.divide(room, rise, out=np.zeros(len(one)), where=rise != 0)
+                reached = np.where(is_cut, np.minimum(reached, shares), reached)
+            shares = np.clip(np.where(np.isinf(reached), 0, reached), -1, 1)[:, None]
+            found.append((inner + shares * (outer - inner))[is_rim])
+        return np.unique(np.concatenate(found), axis=0)
 
     def _shares(self, surfaces: Surfaces, chosen: np.ndarray, size: float) -> list[float]:
         """The layers on these surfaces, unless their cells are thin enough."""

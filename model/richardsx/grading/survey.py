@@ -1,10 +1,10 @@
 """What grading needs to know of a case on the user's mesh: its soils, its start and its heads."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from richardsx.case.boundaries import Atmosphere, Boundary, Head, Leaky, Seepage
+from richardsx.case.boundaries import Atmosphere, Boundary, Flux, Head, Irrigation, Leaky, Seepage
 from richardsx.case.case import Case
 from richardsx.discretisation.materials import Materials
 from richardsx.grading.soil_scales import SoilScales
@@ -29,6 +29,11 @@ class Placed:
         areas = self.patch.pieces.weights.sum(axis=1)
         up, whole = total(self._comm, [areas @ self.patch.pieces.normals[:, -1], areas.sum()])
         self.upward = float(up / whole)
+        # In 3D, that of a square of its area.
+        flat = areas / finder.domain.girth[self.patch.pieces.nodes].mean(axis=1).clip(1e-300)
+        self.width = float(total(self._comm, flat.sum())) ** (
+            1 / max(finder.domain.dimension - 1, 1)
+        )
 
     @property
     def turn(self) -> float:
@@ -79,6 +84,20 @@ class Survey:
             for key, boundary in self.case.parts("boundaries")
             if isinstance(boundary, Atmosphere | Head | Seepage | Leaky)
         ]
+
+    def recharge(self) -> float:
+        """Roughly the water that given fluxes bring in all, over the soil's volume."""
+        domain, end, volume = self.domain, self.case.time.end or 0.0, 0.0
+        times = (np.arange(SAMPLES)[:, None] + 0.5) * end / SAMPLES
+        for key, boundary in self.case.parts("boundaries") if end else ():
+            if isinstance(boundary, Flux | Irrigation):
+                with about(key):
+                    site = FaceFinder(domain).patch(boundary).site
+                    asked = together(domain.comm, partial(boundary.condition, site, times))
+                inflows = np.broadcast_to(asked.inflow, (SAMPLES, len(site.size)))
+                volume += np.abs(inflows).sum() * end / SAMPLES
+        brought, whole = total(domain.comm, [volume, domain.cell_volumes.sum()])
+        return float(brought / whole)
 
     def water_levels(self, heights: Floats) -> Floats:
         """Those of all open water against this rank's nodes, which have these heights."""

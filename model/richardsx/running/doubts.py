@@ -26,9 +26,15 @@ LEAST_OF_GROSS, LEAST_OF_PORES = 0.01, 1e-5
 AT_SURFACE, AT_HELD_HEAD, OF_ROOTS, ELSEWHERE = 0.2, 1.5, 0.4, 1.0
 # A held head fills its own half cells at once, and is off by this share of their water besides.
 FILLED_AT_ONCE = 0.5
+# It also acts on the half cells beyond its rim. Its flow is off by this share of their part in it.
+AT_RIM = 0.7
 # Water that wrongly evaporates or runs off is missed below. Flows there are off by so many times
 # its share of the gross flow, but by no more than the next share of that water.
 HANDED_DOWN, MOST_HANDED_DOWN = 1.6, 0.45
+# A steady column's error over the share of it that is in steep cells, by its scheme.
+FITTED_SCHEME, OTHER_SCHEME = 0.25, 5.0
+# Rain less evaporation may come to nothing, so it counts as at least this share of the gross flow.
+LEAST_NET = 0.1
 # A flow is nearly steady if storage has changed by less than this share of the gross flow.
 NEARLY_STEADY = 0.1
 PRESCRIBED = Flux | Irrigation | Vent | Source | Well | Emitter
@@ -72,11 +78,12 @@ class Doubts:
         surfaces = self.surfaces.totals() if is_timed else {}
         at_surface = AT_SURFACE * sum(map(sum, surfaces.values()))
         rough = unresolved.rough_share() if self._is_seepage(budget) else 0.0
+        in_column = self._in_steady_column(budget)
         at_table = unresolved.at_water_table() if is_timed else 0.0
 
         def from_afar(flow: float) -> float:
             handed_down = min(HANDED_DOWN * abs(flow) / gross, MOST_HANDED_DOWN) * at_surface
-            return handed_down + rough * abs(flow)
+            return handed_down + (rough + in_column) * abs(flow)
 
         for term in self._terms:
             exchange, name = term.exchange, term.exchange.name
@@ -86,6 +93,8 @@ class Doubts:
                 shed = "overland_outflow" if "overland_outflow" in parts else "runoff"
                 yield name, "evaporation", parts["evaporation"], AT_SURFACE * dried
                 yield name, shed, parts[shed], AT_SURFACE * wetted
+                net = max(abs(flows[name]), LEAST_NET * gross)
+                yield name, "", net, AT_SURFACE * max(dried, wetted) + in_column * abs(flows[name])
             elif isinstance(exchange, Outlet):
                 every = sum(each.get("overland_outflow", 0.0) for each in budget.details.values())
                 share = abs(flows[name]) / every if every else 1.0
@@ -96,6 +105,8 @@ class Doubts:
                     yield from self._peak(name, history, soaked / max(abs(flows[name]), 1e-300))
             else:
                 error = from_afar(flows[name])
+                if isinstance(exchange, Head):
+                    error += AT_RIM * unresolved.beyond_rim(term) * abs(flows[name])
                 if is_timed:
                     error += _factor(exchange) * unresolved.at_nodes(term.patch.nodes)
                     if isinstance(exchange, Head):
@@ -116,6 +127,21 @@ class Doubts:
         driven = sum(abs(budget.boundaries[each.name]) for each in held)
         given = sum(abs(flow) for flow in (budget.boundaries | budget.sinks).values()) - driven
         return is_steady and self._model.domain.dimension > 1 and driven > 2 * given
+
+    def _in_steady_column(self, budget: Budget) -> float:
+        """The relative error of its one flow, unless that is prescribed. Its flux has no jumps."""
+        case, terms = self._model.case, self._model.forcing.terms
+        if not (self._unresolved and budget.steady and self._model.domain.dimension == 1):
+            return 0.0
+        for parts in (each for each in budget.details.values() if "runoff" in each):
+            if not parts["runoff"] and np.isclose(
+                parts["evaporation"], parts["potential_evaporation"]
+            ):
+                return 0.0
+        if len(self._terms) < len(terms):
+            return 0.0
+        factor = OTHER_SCHEME if case.solver.is_another_scheme or case.air else FITTED_SCHEME
+        return factor * self._unresolved.steep_share()
 
     def _share_of_table(self, exchange: Exchange, flows: dict[str, float]) -> float:
         """Its part among the flows that make up for what a water table does not release."""

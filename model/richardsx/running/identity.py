@@ -6,11 +6,12 @@ import numpy as np
 
 from richardsx.case.case import Case
 from richardsx.case.mesh import MeshFile, Terrain
-from richardsx.case.record import GRADED, fingerprint
+from richardsx.case.record import GRADING_KEY, fingerprint
 from richardsx.case.solutes import water_alone
 from richardsx.inputs.dolfinx_objects import digest
 from richardsx.meshing.domain import Domain
 from richardsx.running.starts import earlier_state
+from richardsx.runtime.errors import CaseError
 from richardsx.runtime.parallel import Comm, on_root, together
 from richardsx.storage.checkpoint import checkpoint_fingerprint
 
@@ -35,11 +36,19 @@ def as_it_began(case: Case, out: Path | None, comm: Comm) -> Case:
     stored = together(comm, lambda: out and checkpoint_fingerprint(out))
     if not stored:
         return case
-    if case.grades_mesh and GRADED not in stored:
+    if is_graded_by_default(case) and GRADING_KEY not in stored:
         case = case.on_given_mesh(BEGAN_UNGRADED)
+    elif case.grades_mesh and GRADING_KEY not in stored:
+        problem = "was not true when the run began. Remove it, or start afresh without --resume."
+        raise CaseError(problem, GRADING_KEY, case.source)
     if "solutes" in stored or not (case.solutes and case.source and case.source.is_dir()):
         return case
     return Case.read(water_alone(case.given(), "the run that is resumed began without them."))
+
+
+def is_graded_by_default(case: Case) -> bool:
+    """Such a case may be one from a release without grading. One that asks for it is not."""
+    return case.grades_mesh and case.mesh.auto_refine is None
 
 
 def starts_from_own_folder(case: Case, out: Path | None) -> bool:

@@ -51,13 +51,17 @@ class LiveFields:
         """The heads for any value that could start a run, or None if it changes nothing."""
         with framed(self.model.case.frame):
             given = Initial.read({name: value})
-        if isinstance(getattr(given, name), Held):
+        space, as_mean = getattr(value, "function_space", None), True
+        if space is not None and space == self.function(name).function_space:
+            # Such as the run's own, or a copy of it.
+            values = self._graded(name, self.transfer.read(value))
+        elif isinstance(getattr(given, name), Held):
             values = self._graded(name, given_at_nodes(given, name, self.domain.given, time))
         else:
-            values = np.array(given_at_nodes(given, name, self.domain, time))
+            values, as_mean = np.array(given_at_nodes(given, name, self.domain, time)), False
         if not self._differs(values, self._solved(name)):
             return None
-        return self._head_for(name, values)
+        return self._head_for(name, values, as_mean)
 
     def edited_head(self) -> Floats | None:
         """The heads that the user's edits ask for, or None if there are none."""
@@ -85,9 +89,10 @@ class LiveFields:
                 raise CaseError(f"is not finite at {describe(given.points[node])}.", name)
 
         together(given.comm, require_finite)
-        return self._head_for(name, self._graded(name, values))
+        return self._head_for(name, self._graded(name, values), as_mean=True)
 
-    def _head_for(self, name: str, values: Floats) -> Floats:
+    def _head_for(self, name: str, values: Floats, as_mean: bool) -> Floats:
+        """Values by node are means where soils meet, as the Functions show them."""
         self.model.require_settable(name)
         if name == "head":
             return values
@@ -95,7 +100,7 @@ class LiveFields:
         state = self.state
         head, same = state.head[: state.owned].copy(), values == self._solved(name)
         full = state.theta_s[state.volumes.first_slot[: state.owned]]
-        holding = state.head_holding(np.where(same, full, values))
+        holding = state.head_holding(np.where(same, full, values), as_mean)
         state.roll_back()
         return np.where(same, head, holding)
 

@@ -11,7 +11,7 @@ from richardsx.grading.grading import Grading
 from richardsx.grading.needs import Needs, may_need_grading
 from richardsx.grading.survey import Survey
 from richardsx.meshing.domain import Domain
-from richardsx.running.starts import earlier_fields, starting_head
+from richardsx.running.starts import earlier_fields, first_guess, starting_head
 from richardsx.runtime.parallel import anywhere, together
 from richardsx.storage.checkpoint import (
     checkpoint_fingerprint,
@@ -21,16 +21,20 @@ from richardsx.storage.checkpoint import (
 
 
 class Meshes:
-    """The graded meshes of cases that share a `given` one. It keeps the last."""
+    """The graded meshes of cases that share a `given` one. It keeps the last.
 
-    def __init__(self, given: Domain) -> None:
+    Unless a steady start `settles`, it is graded for its first guess.
+    """
+
+    def __init__(self, given: Domain, settles: bool = True) -> None:
+        self._settles = settles
         self.given = self._last = given
         self._grading = Grading()
 
     def of(self, case: Case) -> Domain:
         """The mesh on which this case is solved."""
         if not (can_grade(case, self.given) and may_need_grading(case)):
-            return self.given
+            return self.with_grading(case, self.grading_of(case))
         grader = grader_for(case, self.given)
         return self.with_grading(case, self.grading_of(case, grader), grader)
 
@@ -45,14 +49,16 @@ class Meshes:
         self, case: Case, grader: Grader | None = None, earlier: Grading | None = None
     ) -> Grading:
         """What that mesh adds to the given one. It keeps the nodes of an `earlier` grading."""
-        if not (can_grade(case, self.given) and may_need_grading(case)):
+        if not can_grade(case, self.given):
             return Grading()
+        earlier = earlier or self._earlier(case)
+        if not may_need_grading(case):
+            return earlier
         # A steady run's start is only a guess, on which its answer must not depend.
-        head = None if case.time.steady else starting_head(case, self.given)
+        start = starting_head if self._settles else first_guess
+        head = None if case.time.steady else start(case, self.given)
         needs = Needs(Survey(case, self.given, head))
-        return (grader or grader_for(case, self.given)).choose(
-            needs, earlier or self._earlier(case)
-        )
+        return (grader or grader_for(case, self.given)).choose(needs, earlier)
 
     def resumed(self, case: Case, folder: Path, fingerprint: dict[str, str]) -> Domain:
         """The mesh with which the run in this folder began."""
@@ -67,8 +73,7 @@ class Meshes:
 
     def with_grading(self, case: Case, grading: Grading, grader: Grader | None = None) -> Domain:
         """The given mesh with this grading."""
-        # A lining lies on the faces that the case's own boundaries select.
-        if grading != self._grading or grading.linings:
+        if grading != self._grading:
             self._last, self._grading = graded(case, self.given, grading, grader), grading
         return self._last
 

@@ -14,6 +14,7 @@ from richardsx.case.record import fingerprint, plain_case
 from richardsx.discretisation.interfaces import Step
 from richardsx.results.result import Result
 from richardsx.running.doubts import Doubts, notice
+from richardsx.running.starts import water_notice
 from richardsx.running.watch import Watch
 from richardsx.runtime.checkpointing import Kept
 from richardsx.runtime.collection import return_free_memory
@@ -61,6 +62,7 @@ class Recorder:
         self.last_step = self.seconds_before = self._seconds_resumed = 0.0
         self._started = self._solve_started = started
         self.notes: list[str] = []
+        self._at_start = [] if checkpoint else water_notice(self.model)
         self.changed: list[str] = []
         self._flush_due, self._checkpoint_due = 0.0, time.perf_counter() + LEAST_SECONDS
         # Whether an output has passed since the last checkpoint.
@@ -319,6 +321,7 @@ class Recorder:
         summary |= {"doubtful": [*doubted], "doubtful_parts": doubted}
         if doubted and status == "finished":
             summary["notes"].append(notice(doubted, self.stepper))
+        summary["notes"] += self._at_start
         summary["notes"] += self.watch.notices(summary["balance_error"], status == "finished")
         self.notes = summary["notes"]
         self._write_json("summary", summary)

@@ -12,12 +12,16 @@ from richardsx.geometry.sampling import Sampler
 from richardsx.inputs.units import UNITS
 from richardsx.meshing.domain import Domain
 from richardsx.models.choice import build_model
+from richardsx.models.model import Model
 from richardsx.runtime.errors import CaseError, SimulationError
-from richardsx.runtime.parallel import Floats, Indices, together
+from richardsx.runtime.parallel import Floats, Indices, one_total, together
 from richardsx.stepping.schedule import ToSteadyState
 from richardsx.stepping.stepper import Stepper
 from richardsx.storage.fields import Fields
 from richardsx.storage.store import Store
+
+# A start that changes the water by more than this share gets a notice.
+NOTICED = 1e-3
 
 
 def starting_head(case: Case, domain: Domain) -> Floats | None:
@@ -42,6 +46,29 @@ def steady_start(case: Case) -> Case:
         update={"air": None, "time": timeless, "solutes": {}, "transport": None}
         | ({"boundaries": own, "sinks": ()} if own else {})
     )
+
+
+def water_notice(model: Model) -> list[str]:
+    """What a start from a result has gained or lost, where grading has changed the cells.
+
+    The model is at its start.
+    """
+    case, domain, state = model.case, model.domain, model.state
+    if not case.initial.result or case.initial.steady or case.time.steady:
+        return []
+    earlier, length, time = together(domain.comm, lambda: earlier_fields(case))
+    has_nodes = len(earlier.points) == domain.given.node_map.size_global
+    if not has_nodes or earlier.about.get("grading", "") == domain.grading:
+        return []
+    before = earlier.volumes @ earlier.field("water_content", time) * length**domain.volume_power
+    now = one_total(domain.comm, float(state.volumes.slot_volume @ state.water_content()))
+    if abs(now - before) <= NOTICED * before:
+        return []
+    return [
+        f"The run starts with {now:.6g} of water in its pores, where initial.result has "
+        f"{before:.6g}. It takes over the heads, and the two are not graded alike. With the same "
+        "auto_refine, soils and boundaries in both, it would keep all of the water."
+    ]
 
 
 def earlier_state(case: Case) -> tuple[Floats, Indices, Floats]:

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from richardsx.case.case import Case
-from richardsx.case.record import GRADED, fingerprint, plain_value
+from richardsx.case.record import GRADING_KEY, fingerprint, plain_value
 from richardsx.meshing.domain import Domain
 from richardsx.results.result import Result
-from richardsx.running.identity import BEGAN_UNGRADED, identity
+from richardsx.running.identity import BEGAN_UNGRADED, identity, is_graded_by_default
 from richardsx.running.meshes import Meshes
 from richardsx.runtime.errors import CaseError, RichardsxError
 from richardsx.runtime.parallel import MPI, Comm, echo, on_root, together
@@ -45,7 +45,7 @@ def run_study(
     `measure` adds quantities of the user's own from each member's result.
     """
     folder, plan = Path(out).absolute(), study.plan()
-    if study.case.grades_mesh and comm.bcast(_began_ungraded(folder)):
+    if is_graded_by_default(study.case) and comm.bcast(_began_ungraded(folder)):
         study = study.model_copy(update={"case": study.case.on_given_mesh()})
         echo(f"richardsx: {BEGAN_UNGRADED}", file=sys.stderr)
     if comm.size % study.ranks_per_member:
@@ -90,7 +90,7 @@ def run_study(
 def _began_ungraded(folder: Path) -> bool:
     """All members must be solved alike. A damaged record is refused later."""
     with suppress(OSError, ValueError, LookupError, TypeError):
-        return GRADED not in json.loads((folder / "study.json").read_bytes())["case"]
+        return GRADING_KEY not in json.loads((folder / "study.json").read_bytes())["case"]
     return False
 
 

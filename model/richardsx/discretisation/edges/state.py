@@ -200,10 +200,11 @@ class NodalState:
     def by_node(self, by_slot: Floats) -> Floats:
         return np.bincount(self.volumes.slot_node, by_slot, self.volumes.count)[: self.owned]
 
-    def head_holding(self, water_content: Floats) -> Floats:
+    def head_holding(self, water_content: Floats, as_mean: bool = False) -> Floats:
         """On an interface, the last of the soils that can hold this water content decides.
 
         A soil that varies may have several forms at a node. Then their mean holds it, if it can.
+        So does that of all the soils, if the water content is meant `as_mean`.
         """
         (nodes, materials), wetness = self._own_slots, self._arrays.wetness
         slots, pores = np.arange(len(nodes)), self.theta_s - self.theta_r
@@ -226,7 +227,7 @@ class NodalState:
 
         together(self.comm, require_possible)
         soils = np.take(self._arrays.materials.soil_numbers, materials)
-        weights = np.where(soils == soils[deciding][nodes], self.pores[slots], 0)
+        weights = np.where((soils == soils[deciding][nodes]) | as_mean, self.pores[slots], 0)
         is_too_dry = np.bincount(nodes, weights * wanted, self.owned) <= 0
         weights[is_too_dry[nodes] & (slots != deciding[nodes])] = 0
         weights /= np.bincount(nodes, weights, self.owned)[nodes]
