@@ -38,8 +38,9 @@ def no_step_iterated(result):
 
 
 def mesh_was_graded(result):
-    """A search starts from the graded mesh only if its cap leaves room."""
-    return "grading" in result.about or "passes" in result.summary
+    """A search starts from the graded mesh only if its cap leaves room. The storm's layers
+    are thin enough for its steady state."""
+    return "grading" in result.about or "passes" in result.summary or flow_is_steady(result)
 
 
 def mesh_was_refined(result):

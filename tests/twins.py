@@ -68,6 +68,10 @@ def has_mirror_image(names):
     # The error is estimated on triangles, but only a grid is refined as a grid is.
     if "accuracy" in names:
         return False
+    # The mirror's file numbers its nodes otherwise. Transport solves for its corrections only to
+    # 1e-7, and in thin cells that shows.
+    if {"solutes", "graded"} <= set(names):
+        return False
     # A grid reads a formula at the centres of its boxes, and a file at those of its triangles.
     return not ("varying soil" in names and _feels_diagonals(names))
 

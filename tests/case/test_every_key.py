@@ -363,6 +363,8 @@ WITHOUT_MEANING = {("feddes", "sinks.0.density"), ("steady start", "initial.boun
 # The turns of these triggers are the same for many values. `test_seasons.py` times them.
 WITHOUT_MEANING |= {("sprinklers", "boundaries.0.trigger.head")}
 WITHOUT_MEANING |= {("drippers", "sinks.1.trigger.wilting_point")}
+# A case whose flows are all prescribed has nothing to grade.
+WITHOUT_MEANING |= {("times", "mesh.auto_refine")}
 
 
 @pytest.fixture(autouse=True)

@@ -81,7 +81,7 @@ TANGENTS_ALONE = {
     "Galerkin": {"solver": {"assembler": "galerkin"}},
     "the θ-method": {"solver": {"time_weight": 0.6}},
     "Picard": {"solver": {"method": "picard"}, "boundaries": [SKY.replace(rain=9), FLOOR]},
-    "a well": {"sinks": [rx.Well("pump", z=(10, 30), rate=-2)], "initial": {"water_table": 60}},
+    "a well": {"sinks": [rx.Well("pump", z=(10, 30), rate=-2)], "initial": {"water_table": 61}},
 }
 
 

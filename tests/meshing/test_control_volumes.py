@@ -7,7 +7,7 @@ from richardsx.verification import terrain
 
 MESHES = {
     "2D": grid(2),
-    "3D": rx.Grid(x=rx.Axis([0, 10, 60], [2, 1]), y=(0, 40, 2), z=(0, 100, 20)),
+    "3D": rx.Grid(x=rx.Axis([0, 10, 60], [2, 1]), y=(0, 40, 2), z=(0, 100, 20), auto_refine=False),
     "axisymmetric": grid(2).replace(axisymmetric=True),
 }
 

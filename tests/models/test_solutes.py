@@ -177,10 +177,10 @@ def test_a_uniform_concentration_stays_so_under_other_schemes(solver):
     ],
 )
 def test_harsh_cases_keep_their_bounds(generate, dimension, seed, tmp_path):
-    assert (
-        max(faults(rx.simulate(with_tracers(generate(seed, dimension, tmp_path), seed))).values())
-        < 1e-8
-    )
+    case = with_tracers(generate(seed, dimension, tmp_path), seed)
+    # Graded blocks take ten times as long. `benchmarks/harsh.py --tracers` runs those.
+    case = case.on_given_mesh() if dimension == 3 else case
+    assert max(faults(rx.simulate(case)).values()) < 1e-8
 
 
 def test_dimensions_agree_and_a_checkpoint_changes_next_to_nothing(tmp_path):
@@ -216,7 +216,8 @@ def test_ranks_agree_on_a_plume_that_spreads_on_tetrahedra(tmp_path):
         sky = rx.Atmosphere("sky", side="top", x=(0, 20), y=(0, 20), rain=20)
         sky = sky.replace(concentration={"c": 1})
         result = rx.simulate(column(
-            mesh={"file": "m.geo"}, boundaries=[sky], time={"end": 0.12}, solver={"step": 0.02},
+            mesh={"file": "m.geo", "auto_refine": False}, boundaries=[sky],
+            time={"end": 0.12}, solver={"step": 0.02},
             soils={"s": rx.texture("loam", wetting_ratio=2)},
             solutes={"c": {"kd": 0.1, "freundlich": 0.8, "exchange": 1, "decay": 0.1}},
             transport={"dispersivity": 3, "bulk_density": 1.5, "immobile_water": 0.05},

@@ -93,7 +93,7 @@ def test_a_section_that_cuts_nothing_is_refused(keys, message):
 def test_sinks_sections_and_varied_soils_agree_on_one_and_three_ranks(tmp_path):
     text = """
     units = { length = "m", time = "day" }
-    mesh = { size = 0.5, extrude = 2 }
+    mesh = { size = 0.5, extrude = 2, auto_refine = false }
     soils.s = { texture = "sandy loam", alpha = { formula = "6 + sin(x) + z / 3" } }
     regions = [{ name = "a", soil = "s", polygon = [[0, 0], [6, 0], [6, 1], [0, 2]] },
                { name = "b", soil = "s", polygon = [[0, 2], [6, 1], [6, 3], [0, 4]] }]

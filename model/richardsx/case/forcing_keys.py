@@ -1,5 +1,6 @@
 """Changing what a boundary or a sink prescribes, in a case that is being run."""
 
+from functools import cache
 from typing import Any, get_args
 
 from richardsx.case.case import Case
@@ -13,7 +14,8 @@ from richardsx.runtime.errors import CaseError
 TABLES = ("boundaries", "sinks")
 
 
-def forcing_keys(exchange: Exchange) -> dict[str, Dimension]:
+@cache
+def forcing_keys(kind: type[Exchange]) -> dict[str, Dimension]:
     """Its keys that may vary in time. The others say where it lies, or what it is."""
 
     def marks(annotation: Any) -> list[InTime]:
@@ -22,7 +24,7 @@ def forcing_keys(exchange: Exchange) -> dict[str, Dimension]:
 
     return {
         key: mark.dimension
-        for key, field in type(exchange).model_fields.items()
+        for key, field in kind.model_fields.items()
         for each in (field.annotation, *field.metadata)
         for mark in marks(each)
         if mark.dimension and not key.endswith(("concentration", "depth", "active"))
@@ -42,7 +44,7 @@ def with_forcing(case: Case, key: str, value: Any) -> Case:
             table, name, field = route[:3]
             index = [each.name for each in tables[table]].index(name)
             exchange = tables[table][index]
-            if field not in (known := forcing_keys(exchange)) and not solute:
+            if field not in (known := forcing_keys(type(exchange))) and not solute:
                 others = (
                     f"Those of it that can: {', '.join(known)}." if known else "None of it can."
                 )

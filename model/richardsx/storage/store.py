@@ -90,6 +90,10 @@ class Store:
         def fill(raw: Any) -> None:
             with h5py.File(raw, "w", libver="earliest") as file:
                 file.attrs.update(attributes)
+                if comm.size == 1:
+                    for key, values in arrays.items():
+                        file.create_dataset(key, data=values)
+                    return
                 sets = {
                     key: file.create_dataset(key, (size, *each.shape[1:]), each.dtype)
                     for (key, each), size in zip(arrays.items(), sizes, strict=True)
