@@ -76,7 +76,8 @@ def test_a_plate_whose_curve_jumps_is_named_and_its_cure_works():
         boundaries=[rx.Head("base", side="bottom", head=-1000)],
         time=rx.Time(end=100, outputs=[0.017, 0.5]),
     )
-    notices = rx.simulate(case.on_given_mesh()).
+    with rx.Simulation(case.on_given_mesh()) as run:
+        notices = run.notes
     assert any('soil "plate" jumps' in each and "air_entry" in each for each in notices)
     soils = {"s": soil, "plate": plate | {"air_entry": "-1000 m"}}
     cured = rx.simulate(case.replace(soils=soils, time=rx.Time(end=2e4)))
