@@ -43,7 +43,7 @@ def with_forcing(case: Case, key: str, value: Any) -> Case:
                 )
             table, name, field = route[:3]
             index = [each.name for each in tables[table]].index(name)
-            exchange = tables[table][index]
+            exchange: Exchange = tables[table][index]
             if field not in (known := forcing_keys(type(exchange))) and not solute:
                 others = (
                     f"Those of it that can: {', '.join(known)}." if known else "None of it can."
