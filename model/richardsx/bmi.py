@@ -49,9 +49,7 @@ class Bmi(bmipy.Bmi):
         self._dofs = self.run.node_numbers.argsort()
         self._last_step = 0.0
         parts = [(f"{t}.{each.name}", each) for t in TABLES for each in getattr(case, t)]
-        self._forcings = {
-            f"{key}.{k}": (key, k) for key, each in parts for k in forcing_keys(type(each))
-        }
+        self._forcings = {f"{key}.{k}": (key, k) for key, each in parts for k in forcing_keys(each)}
         self._totals = {f"{key}.inflow": each.name for key, each in parts}
         self._pointers: dict[str, Floats] = {}
         self._shown: dict[str, Floats] = {}
@@ -106,7 +104,7 @@ class Bmi(bmipy.Bmi):
         powers = {HEAD: (1, 0), WATER_CONTENT: (0, 0)}.get(self._known(name), (volume, 0))
         if name in self._forcings:
             exchange, key = self._forcing(name)
-            dimension = forcing_keys(type(exchange))[key]
+            dimension = forcing_keys(exchange)[key]
             powers = (volume if dimension == FLOW else dimension.length), dimension.time
         parts = [
             f"{unit}{power}".replace(f"{unit}1", unit)

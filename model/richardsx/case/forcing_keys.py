@@ -14,10 +14,13 @@ from richardsx.runtime.errors import CaseError
 TABLES = ("boundaries", "sinks")
 
 
-@cache
-def forcing_keys(kind: type[Exchange]) -> dict[str, Dimension]:
+def forcing_keys(exchange: Exchange) -> dict[str, Dimension]:
     """Its keys that may vary in time. The others say where it lies, or what it is."""
+    return _forcing_keys_of(type(exchange))
 
+
+@cache
+def _forcing_keys_of(kind: type[Exchange]) -> dict[str, Dimension]:
     def marks(annotation: Any) -> list[InTime]:
         inner = [mark for each in get_args(annotation) for mark in marks(each)]
         return [annotation] if isinstance(annotation, InTime) else inner
@@ -43,8 +46,8 @@ def with_forcing(case: Case, key: str, value: Any) -> Case:
                 )
             table, name, field = route[:3]
             index = [each.name for each in tables[table]].index(name)
-            exchange: Exchange = tables[table][index]
-            if field not in (known := forcing_keys(type(exchange))) and not solute:
+            exchange = tables[table][index]
+            if field not in (known := forcing_keys(exchange)) and not solute:
                 others = (
                     f"Those of it that can: {', '.join(known)}." if known else "None of it can."
                 )

@@ -114,7 +114,7 @@ def require_flows_fit(exchange: Exchange, domain: Domain) -> None:
     """Refuse a flow whose unit belongs to a mesh of another dimension."""
     power = domain.volume_power
     for key, value in exchange:
-        if forcing_keys(type(exchange)).get(key) != FLOW:
+        if forcing_keys(exchange).get(key) != FLOW:
             continue
         given = {getattr(each, "dimension", FLOW) for each in getattr(value, "values", [value])}
         if given - {FLOW, Dimension(power, -1)}:
