@@ -187,11 +187,11 @@ def test_what_would_change_the_flow_is_refused_by_name(tmp_path, old, new, messa
 def test_what_is_skipped_gets_a_notice_and_the_imported_case_runs_the_same(tmp_path):
     folder = project(tmp_path / "site", (" t f f t f", " t t t t f"))
     direct = launch("richardsx", "run", folder, "--out", tmp_path / "a", "--quiet", ranks=2)
-    skipped, reason = direct.stderr.splitlines()
+    skipped, reason, doubt = direct.stderr.splitlines()
     assert skipped.endswith(
         "Skipped solute transport and heat transport: only the water flow is run."
     )
-    assert "BLOCK F" in reason
+    assert "BLOCK F" in reason and "auto_refine = true" in doubt
     assert launch("richardsx", "import", folder, cwd=tmp_path).returncode == 0
     imported = rx.simulate(rx.load(tmp_path / "site.toml")).summary
     for key in ("boundaries", "sinks", "storage"):

@@ -104,7 +104,8 @@ def test_the_later_boundary_carries_the_outflow_and_no_rain_falls_under_water(
         initial=rx.Initial(water_table=100),
         time=rx.Time(steady=True),
     )
-    budget = rx.simulate(case).budget
+    # A graded rim has nodes on the bank below the held head, and the stream spills out of those.
+    budget = rx.simulate(case.on_given_mesh() if stream is rx.Head else case).budget
     assert budget.details["sky"]["rain"] == pytest.approx(0.01 * dry_width)
     if stream is not rx.Leaky:
         assert budget.boundaries["stream"] == pytest.approx(-0.01 * dry_width, rel=1e-5)

@@ -75,7 +75,7 @@ def test_a_drain_yields_by_the_logarithm_of_its_radius():
 
 @pins_default(rx.Drain, radius=4.3)
 def test_a_drain_without_a_radius_has_a_fifth_of_the_cells_size():
-    assert drained(SECTION) == pytest.approx(by_images(18 / 5), rel=5e-3)
+    assert drained(SECTION | {"auto_refine": False}) == pytest.approx(by_images(18 / 5), rel=5e-3)
 
 
 @pins_default(rx.Drain, y=(0, 25))
